@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The short asv pass: every timing at one size.
+ASV_SHORT := 'time_.*\(256,'
+
+.PHONY: bench test lint bench-asv bench-kernels
+
+bench: $(VENV)/with-asv asv-machine
+	$(BIN)/asv run --python=same --quick --show-stderr --bench $(ASV_SHORT)
+	$(BIN)/xproxbench run --out results/local $(ARGS)
+
+test: lint
+	$(BIN)/pytest --numprocesses auto $(ARGS)
+
+lint: $(VENV)/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The whole asv suite on the last commit of main, saved under .asv/results.
+bench-asv: $(VENV)/with-asv asv-machine
+	$(BIN)/asv run --show-stderr $(ARGS) 'main^!'
+
+bench-kernels: $(VENV)/with-test
+	$(BIN)/pytest tests/kernels/test_speed.py --benchmark-enable --benchmark-only $(ARGS)
+
+.PHONY: asv-machine
+asv-machine: $(VENV)/with-asv
+	test -f "$$HOME/.asv-machine.json" || $(BIN)/asv machine --yes
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Array namespaces, devices, dtype rules and the choice of kernel path."""

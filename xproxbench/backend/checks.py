@@ -1,0 +1,112 @@
+"""Argument checks for public entry points. Each raises a ValueError that names the argument."""
+
+import math
+import operator
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+from array_api_compat import device, is_array_api_obj
+
+from .arrays import Array, namespace, peak
+
+Choice = TypeVar("Choice")
+
+
+def real_array(value: Any, name: str, *, min_ndim: int = 1) -> Array:
+    """Return `value` as a float32 or float64 array. Narrower types become float32, unscaled."""
+    array = _any_array(value, name)
+    if array.ndim < min_ndim:
+        raise ValueError(f"{name} must have at least {min_ndim} axis, got shape {array.shape}")
+    if 0 in array.shape:
+        raise ValueError(f"{name} is empty: its shape is {array.shape}")
+    xp = namespace(array)
+    if array.dtype in (xp.float32, xp.float64):
+        return array
+    if xp.isdtype(array.dtype, ("bool", "integral")) or array.dtype == getattr(xp, "float16", ()):
+        return xp.astype(array, xp.float32)
+    raise ValueError(f"{name} must be real, of at most 64 bits, got dtype {array.dtype}")
+
+
+def _any_array(value: Any, name: str) -> Array:
+    if isinstance(value, np.ma.MaskedArray):
+        raise ValueError(f"{name} is a masked array: pass its data, and use operators.Mask")
+    if is_array_api_obj(value) and not isinstance(value, np.ndarray | np.generic):
+        return value
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} is not an array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must hold numbers, got dtype {array.dtype}")
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def finite_peak(array: Array, name: str) -> float:
+    """Return the largest magnitude in `array`, which must hold no NaN or infinity."""
+    largest = peak(array)
+    if not math.isfinite(largest):
+        raise ValueError(f"{name} holds NaN or infinity")
+    return largest
+
+
+def same_place(array: Array, name: str, like: Array, like_name: str) -> None:
+    if namespace(array) is not namespace(like) or device(array) != device(like):
+        raise ValueError(f"{name} must be of the same array library and device as {like_name}")
+
+
+def number(value: Any, name: str, *, infinite: bool = False) -> float:
+    """Return a Python float from any real scalar or 0-d array."""
+    complaint = f"{name} must be a real number, got {value!r}"
+    has_axes = getattr(value, "ndim", 0) > 0
+    if has_axes or isinstance(value, bool | str | bytes | np.complexfloating):
+        raise ValueError(complaint)
+    try:
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(complaint) from None
+    if math.isnan(result) or (math.isinf(result) and not infinite):
+        raise ValueError(f"{name} must be finite, got {result}")
+    return result
+
+
+def nonnegative(value: Any, name: str) -> float:
+    result = number(value, name)
+    if result < 0:
+        raise ValueError(f"{name} must not be negative, got {result}")
+    return result
+
+
+def integer(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise ValueError(f"{name} must be an integer, got {value!r}")
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise ValueError(f"{name} must be an integer, got {value!r}") from None
+
+
+def one_of(value: Choice, name: str, choices: Collection[Choice]) -> Choice:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def norm_order(value: Any) -> float:
+    """Return the argument `p` as 1.0, 2.0 or infinity."""
+    order = number(value, "p", infinite=True)
+    if order not in (1, 2, math.inf):
+        raise ValueError(f"p must be 1, 2 or math.inf, got {value!r}")
+    return order
+
+
+def channel_index(channel_axis: Any, ndim: int) -> int | None:
+    """Return `channel_axis` counted from the front of an image with `ndim` axes."""
+    if channel_axis is None:
+        return None
+    axis = integer(channel_axis, "channel_axis")
+    if not -ndim <= axis < ndim:
+        raise ValueError(f"channel_axis {axis} is out of range for an image with {ndim} axes")
+    if ndim < 2:
+        raise ValueError("channel_axis leaves the image no spatial axis")
+    return axis % ndim

@@ -1,0 +1,22 @@
+"""The choice between compiled kernels and their array-API definitions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+kernels_wanted: ContextVar[bool] = ContextVar("kernels_wanted", default=True)
+
+
+@contextmanager
+def use_kernels(enabled: bool) -> Iterator[None]:
+    """Turn compiled kernels on or off inside a `with` block, for the calling thread.
+
+    With kernels off, every step runs its array-API definition.
+    """
+    if enabled not in (True, False):
+        raise ValueError(f"enabled must be True or False, got {enabled!r}")
+    token = kernels_wanted.set(bool(enabled))
+    try:
+        yield
+    finally:
+        kernels_wanted.reset(token)

@@ -1,0 +1,77 @@
+"""Send each kernel call to CUDA, to the CPU loop, or to its array-API definition."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+from array_api_compat import is_cupy_array
+
+from ..backend.arrays import Array, namespace
+from ..backend.switch import kernels_wanted
+from . import cpu, cuda
+from .signature import Constants, Signature
+from .stencils import Stencil
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Launcher: TypeAlias = Callable[[Signature, Stencil, tuple[Any, ...], Constants], list[Any]]
+
+#: Every kernel by name. The tests walk it, so that none escapes them.
+KERNELS: dict[str, "Kernel[..., Any]"] = {}
+
+
+def launcher_for(stencil: Stencil, x: Array) -> Launcher | None:
+    """Return what runs kernels on `x`, or None if their definitions must run."""
+    if not (kernels_wanted.get() and stencil.compilable):
+        return None
+    if type(x) is np.ndarray:
+        return cpu.run if cpu.ready() else None
+    return cuda.run if is_cupy_array(x) else None
+
+
+def compiled(stencil: Stencil, x: Array) -> bool:
+    return launcher_for(stencil, x) is not None
+
+
+class Kernel(Generic[P, R]):
+    """A hot step. Call it as its definition, with positional arrays and scalars."""
+
+    def __init__(self, definition: Callable[P, R], header: str) -> None:
+        self.definition = definition
+        self.signature = Signature.of(definition, header)
+        functools.update_wrapper(self, definition)
+
+    def __call__(self, *args: P.args, **constants: P.kwargs) -> R:
+        stencil: Any = args[0]
+        values: tuple[Any, ...] = args[1:]
+        launcher = launcher_for(stencil, values[0])
+        if launcher is None:
+            roles = self.signature.inputs.values()
+            narrowed = [
+                value if role.shape else _narrow(value, values[0])
+                for role, value in zip(roles, values, strict=True)
+            ]
+            definition: Callable[..., R] = self.definition
+            return definition(stencil, *narrowed, **constants)
+        results = launcher(self.signature, stencil, values, constants)
+        outcome: R = results[0] if len(results) == 1 else tuple(results)  # type: ignore[assignment]
+        return outcome
+
+
+def _narrow(scalar: Any, like: Array) -> Any:
+    """Keep a float64 scalar from widening float32 arrays."""
+    if isinstance(scalar, int | float | np.generic):
+        return float(scalar)
+    return namespace(like).astype(scalar, like.dtype, copy=False)
+
+
+def kernel(header: str) -> Callable[[Callable[P, R]], Kernel[P, R]]:
+    """Pair an array-API definition with the C++ function of the same name in `header`."""
+
+    def declare(definition: Callable[P, R]) -> Kernel[P, R]:
+        declared = Kernel(definition, header)
+        KERNELS[definition.__name__] = declared
+        return declared
+
+    return declare

@@ -1,0 +1,29 @@
+// The half-steps of M+LFBF, a forward-backward-forward method.
+#include "norms.h"
+namespace xpb {
+
+template <class At>
+XPB_FN void fbf_prediction(At at, In x, In v, In force, T gamma, T force_step, T low, T high,
+                           Out trial, Out move) {
+  const auto old = at.pixel(x);
+  const auto target = clip(old - (gamma * at.adjoint(v) + force_step * at.pixel(force)), low, high);
+  at.store(trial, target);
+  at.store(move, target - old);
+}
+
+template <Norm P, class At>
+XPB_FN void fbf_ascent(At at, In v, In x, In move, T gamma, T weight, Out v_next, Out v_move) {
+  const auto old = at.block(v);
+  const auto trial = onto_dual_ball<P>(old + gamma * at.forward(x), weight);
+  at.store(v_next, trial + gamma * at.forward(move));
+  at.store(v_move, trial - old);
+}
+
+template <class At, class Force>
+XPB_FN void adjoint_step(At at, In x, In v, Force force, T step, T force_step, Out x_next) {
+  auto move = step * at.adjoint(v);
+  if constexpr (Given<Force>::value) move = move + force_step * at.pixel(force);
+  at.store(x_next, at.pixel(x) - move);
+}
+
+}  // namespace xpb

@@ -1,0 +1,31 @@
+// The sums that stopping rules and step rules need.
+#include "norms.h"
+namespace xpb {
+
+template <class At, class Other>
+XPB_FN void squared_distance(At at, In x, Other other, T& term) {
+  const auto difference = at.pixel(x) - at.pixel(other);
+  term = dot(difference, difference);
+}
+
+template <class At>
+XPB_FN void moments(At at, In x, T& first, T& second) {
+  const auto pixel = at.pixel(x);
+  first = sum(pixel), second = dot(pixel, pixel);
+}
+
+template <Norm P, class At>
+XPB_FN void norm_gap(At at, In x, In v, T weight, T& term) {
+  const auto block = at.forward(x);
+  term = weight * norm<P>(block) - dot(block, at.block(v));
+}
+
+template <class At>
+XPB_FN void denoising_gap(At at, In x, In v, In y, T low, T high, T& gap, T& disagreement) {
+  const auto here = at.pixel(x), free = at.pixel(y) - at.adjoint(v);
+  const auto implied = clip(free, low, high), apart = here - implied;
+  gap = T(0.5) * dot(apart, (here - free) + (implied - free));
+  disagreement = dot(apart, apart);
+}
+
+}  // namespace xpb

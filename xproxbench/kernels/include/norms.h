@@ -1,0 +1,75 @@
+// Block norms, and the projections on their dual balls and epigraphs.
+#include "stencils.h"
+namespace xpb {
+
+enum class Norm { L1, L2, LINF };
+
+template <Norm P, int N>
+XPB_FN T norm(Block<N> a) {
+  if constexpr (P == Norm::L2) {
+    return root(dot(a, a));
+  } else if constexpr (P == Norm::L1) {
+    return sum(magnitudes(a));
+  } else {
+    T result = 0;
+    XPB_EACH(k, N) result = larger(result, magnitude(a[k]));
+    return result;
+  }
+}
+
+// Entry k is the sum of the k + 1 largest magnitudes. A sorting network has no branches.
+template <int N>
+XPB_FN Block<N> largest_sums(Block<N> a) {
+  a = magnitudes(a);
+  XPB_EACH(round, N) XPB_EACH(pair, (N - round % 2) / 2) {
+    const int k = 2 * pair + round % 2;
+    const T first = a[k], second = a[k + 1];
+    a[k] = larger(first, second), a[k + 1] = smaller(first, second);
+  }
+  XPB_EACH(k, N - 1) a[k + 1] += a[k];
+  return a;
+}
+
+// The largest of 0 and every (sums[k] + shift) / (k + 1 + extra).
+template <int N>
+XPB_FN T highest_mean(Block<N> sums, T shift, int extra) {
+  T result = 0;
+  XPB_EACH(k, N) result = larger(result, (sums[k] + shift) * (T(1) / T(k + 1 + extra)));
+  return result;
+}
+
+// Project on the ball of the norm that is dual to P.
+template <Norm P, int N>
+XPB_FN Block<N> onto_dual_ball(Block<N> a, T radius) {
+  if constexpr (P == Norm::L2) {
+    return radius / larger(norm<P>(a), larger(radius, TINY)) * a;
+  } else if constexpr (P == Norm::L1) {
+    return clip(a, -radius, radius);
+  } else {
+    const T level = highest_mean(largest_sums(a), -radius, 0);
+    return a - clip(a, -level, level);
+  }
+}
+
+template <int N>
+struct Lifted {
+  Block<N> block;
+  T height;
+};
+
+template <Norm P, int N>
+XPB_FN Lifted<N> onto_epigraph(Block<N> a, T height) {
+  if constexpr (P == Norm::L2) {
+    const T length = norm<P>(a);
+    const T level = larger(larger(height, T(0)), T(0.5) * (length + height));
+    return {level / larger(length, larger(level, TINY)) * a, level};
+  } else if constexpr (P == Norm::LINF) {
+    const T level = larger(height, highest_mean(largest_sums(a), height, 1));
+    return {clip(a, -level, level), level};
+  } else {  // Moreau's decomposition: this cone is dual to the last
+    const Lifted<N> polar = onto_epigraph<Norm::LINF>(a, -height);
+    return {a - polar.block, height + polar.height};
+  }
+}
+
+}  // namespace xpb

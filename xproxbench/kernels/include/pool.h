@@ -1,0 +1,123 @@
+// The threads that CPU kernels share.
+//
+// OpenMP does not serve here: its wait policy can be set only for the whole process, its
+// barrier waits for a thread that the system has not scheduled, and libgomp hangs after a fork.
+// Here the caller starts work at once and takes over whatever the helpers have not claimed.
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <time.h>
+
+typedef long long Index;
+typedef void (*Task)(const void* context, Index first, Index last);
+
+namespace {
+
+constexpr int MOST_THREADS = 64;
+constexpr Index CLAIMS_PER_SHARE = 16;
+// Long enough to bridge the Python between two kernels of an iteration.
+constexpr long long SPIN_NANOSECONDS = 100000;
+
+// Each thread starts on the same rows at every call, which are then still in its cache.
+struct alignas(64) Share { Index next, end; };
+
+struct Pool {
+  pthread_mutex_t owner = PTHREAD_MUTEX_INITIALIZER, lock = PTHREAD_MUTEX_INITIALIZER;
+  pthread_cond_t posted = PTHREAD_COND_INITIALIZER, finished = PTHREAD_COND_INITIALIZER;
+  Index helpers = 0, job = 0, busy = 0, threads = 0, claim = 0;
+  bool open = false;
+  Task task = nullptr;
+  const void* context = nullptr;
+  Share shares[MOST_THREADS] = {};
+} pool;
+
+// Subnormal numbers are a hundred times slower on x86, and CuPy flushes them too.
+struct FlushSubnormals {
+#ifdef __SSE2__
+  const unsigned saved = __builtin_ia32_stmxcsr();
+  FlushSubnormals() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
+  ~FlushSubnormals() { __builtin_ia32_ldmxcsr(saved); }
+#endif
+};
+
+Index peek(const Index& value) { return __atomic_load_n(&value, __ATOMIC_ACQUIRE); }
+Index add(Index& value, Index step) { return __atomic_fetch_add(&value, step, __ATOMIC_ACQ_REL); }
+
+long long now() {
+  timespec time;
+  clock_gettime(CLOCK_MONOTONIC, &time);
+  return time.tv_sec * 1000000000LL + time.tv_nsec;
+}
+
+void work(Index rank) {
+  for (Index k = 0; k < pool.threads; ++k) {
+    Share& share = pool.shares[(rank + k) % pool.threads];
+    for (Index first; (first = add(share.next, pool.claim)) < share.end;) {
+      const Index last = first + pool.claim;
+      pool.task(pool.context, first, last < share.end ? last : share.end);
+    }
+  }
+}
+
+void* help(void* argument) {
+  const Index rank = reinterpret_cast<Index>(argument);
+  [[maybe_unused]] const FlushSubnormals flush;
+  for (Index seen = 0;;) {
+    const long long deadline = now() + SPIN_NANOSECONDS;
+    while (peek(pool.job) == seen && now() < deadline) sched_yield();
+    pthread_mutex_lock(&pool.lock);
+    while (pool.job == seen) pthread_cond_wait(&pool.posted, &pool.lock);
+    seen = pool.job;
+    const bool joins = pool.open && rank < pool.threads;
+    if (joins) add(pool.busy, 1);
+    pthread_mutex_unlock(&pool.lock);
+    if (!joins) continue;
+    work(rank);
+    pthread_mutex_lock(&pool.lock);
+    if (add(pool.busy, -1) == 1) pthread_cond_signal(&pool.finished);
+    pthread_mutex_unlock(&pool.lock);
+  }
+}
+
+void start_helpers(Index wanted) {
+  sigset_t all, saved;  // signals are for Python's threads
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &saved);
+  for (pthread_t thread; pool.helpers < wanted; ++pool.helpers) {
+    if (pthread_create(&thread, nullptr, help, reinterpret_cast<void*>(pool.helpers + 1))) break;
+    pthread_detach(thread);
+  }
+  pthread_sigmask(SIG_SETMASK, &saved, nullptr);
+}
+
+// A forked child inherits the locks but not the threads.
+[[maybe_unused]] const int fork_handler = pthread_atfork(nullptr, nullptr, [] { pool = Pool(); });
+
+}  // namespace
+
+extern "C" void parallel_for(Task task, const void* context, Index count, Index threads) {
+  [[maybe_unused]] const FlushSubnormals flush;
+  // While another Python thread has the helpers, this one works alone.
+  if (threads < 2 || pthread_mutex_trylock(&pool.owner)) return task(context, 0, count);
+  if (pool.helpers < threads - 1) start_helpers(threads - 1);
+
+  pthread_mutex_lock(&pool.lock);
+  pool.task = task, pool.context = context, pool.threads = threads, pool.open = true;
+  pool.claim = 1 + count / (threads * CLAIMS_PER_SHARE);
+  for (Index k = 0; k < threads; ++k) {
+    pool.shares[k] = {count * k / threads, count * (k + 1) / threads};
+  }
+  add(pool.job, 1);
+  pthread_mutex_unlock(&pool.lock);
+  pthread_cond_broadcast(&pool.posted);
+
+  work(0);
+
+  const long long deadline = now() + SPIN_NANOSECONDS;
+  while (peek(pool.busy) && now() < deadline) {}
+  pthread_mutex_lock(&pool.lock);
+  pool.open = false;
+  while (pool.busy) pthread_cond_wait(&pool.finished, &pool.lock);
+  pthread_mutex_unlock(&pool.lock);
+  pthread_mutex_unlock(&pool.owner);
+}

@@ -1,0 +1,52 @@
+// Proximity operators of whole arrays of blocks.
+#include "norms.h"
+namespace xpb {
+
+template <Norm P, class At>
+XPB_FN void mixed_norm(At at, In x, T& term) { term = norm<P>(at.forward(x)); }
+
+template <Norm P, class At>
+XPB_FN void dual_ball_projection(At at, In y, T radius, Out result) {
+  at.store(result, onto_dual_ball<P>(at.block(y), radius));
+}
+
+template <Norm P, class At>
+XPB_FN void block_shrinkage(At at, In y, T threshold, Out result) {
+  const auto block = at.block(y);
+  at.store(result, block - onto_dual_ball<P>(block, threshold));
+}
+
+template <Norm P, class At>
+XPB_FN void epigraph_projection(At at, In y, In zeta, Out y_next, Out zeta_next) {
+  const auto lifted = onto_epigraph<P>(at.block(y), zeta[at.i]);
+  at.store(y_next, lifted.block);
+  zeta_next[at.i] = lifted.height;
+}
+
+template <Norm P, class At, class Dual>
+XPB_FN void block_profile(At at, In x, Dual v, T step, Out profile) {
+  const auto block = step * at.forward(x) + at.block(v);
+  if constexpr (P == Norm::L2) {
+    profile[at.i] = norm<P>(block);
+  } else if constexpr (P == Norm::L1) {
+    at.store(profile, magnitudes(block));
+  } else {
+    at.store(profile, largest_sums(block));
+  }
+}
+
+template <class At>
+XPB_FN void level_line(At at, In profile, T threshold, T& intercept_term, T& slope_term) {
+  const auto sums = at.block(profile);
+  T level = 0, intercept = 0, slope = 0;
+  XPB_EACH(k, int(sizeof sums / sizeof(T))) {
+    const T share = T(1) / T(k + 1), candidate = (sums[k] - threshold) * share;
+    const bool higher = candidate > level;
+    intercept = higher ? sums[k] * share : intercept;
+    slope = higher ? share : slope;
+    level = larger(candidate, level);
+  }
+  intercept_term = intercept, slope_term = slope;
+}
+
+}  // namespace xpb

@@ -1,0 +1,117 @@
+// Stencils load and store the blocks at one site. Their array-API twins are in stencils.py.
+// At<true> is a site at least HALO columns from both ends of its row: the CPU vectorises those.
+#include "block.h"
+namespace xpb {
+
+struct Site {
+  Index i;            // the offset within one plane
+  Index position[3];  // slab, row, column
+  Index extent[3];
+
+  XPB_FN Index plane() const { return extent[0] * extent[1] * extent[2]; }
+  XPB_FN Index stride(int axis) const {
+    return axis == 2 ? 1 : axis == 1 ? extent[2] : extent[1] * extent[2];
+  }
+  template <int N> XPB_FN Block<N> load(In array) const XPB_ENTRYWISE(array[k * plane() + i])
+  template <int N> XPB_FN void store(Out array, Block<N> block) const {
+    XPB_EACH(k, N) array[k * plane() + i] = block[k];
+  }
+};
+
+XPB_FN Site locate(Index i, Index slabs, Index rows, Index columns) {
+  const Index line = i / columns;
+  return {i, {line / rows, line % rows, i % columns}, {slabs, rows, columns}};
+}
+
+template <int PIXEL, int BLOCK>
+struct Loader : Site {
+  XPB_FN Block<PIXEL> pixel(In x) const { return load<PIXEL>(x); }
+  XPB_FN Block<BLOCK> block(In v) const { return load<BLOCK>(v); }
+  XPB_FN Absent pixel(Absent) const { return {}; }
+  XPB_FN Absent block(Absent) const { return {}; }
+};
+
+template <int N>
+struct Pointwise {
+  static constexpr int HALO = 0;
+
+  template <bool INNER>
+  struct At : Loader<N, N> {
+    XPB_FN Block<N> forward(In x) const { return this->pixel(x); }
+    XPB_FN Block<N> adjoint(In v) const { return this->block(v); }
+  };
+};
+
+template <int AXES, int CHANNELS>
+struct Differences {
+  static constexpr int HALO = 1;
+
+  template <bool INNER>
+  struct At : Loader<CHANNELS, AXES * CHANNELS> {
+    XPB_FN bool has_next(int axis) const {
+      return (INNER && axis == 2) || this->position[axis] + 1 < this->extent[axis];
+    }
+    XPB_FN bool has_previous(int axis) const {
+      return (INNER && axis == 2) || this->position[axis] > 0;
+    }
+
+    // A missing neighbour is replaced by the site itself, so that every load is unconditional.
+    XPB_FN Block<AXES * CHANNELS> forward(In x) const {
+      Block<AXES * CHANNELS> result;
+      XPB_EACH(a, AXES) {
+        const int axis = 3 - AXES + a;
+        const Index step = has_next(axis) ? this->stride(axis) : 0;
+        XPB_EACH(c, CHANNELS) {
+          const Index here = c * this->plane() + this->i;
+          result[a * CHANNELS + c] = x[here + step] - x[here];
+        }
+      }
+      return result;
+    }
+
+    XPB_FN Block<CHANNELS> adjoint(In v) const {
+      Block<CHANNELS> result = filled<CHANNELS>(T(0));
+      XPB_EACH(a, AXES) {
+        const int axis = 3 - AXES + a;
+        const Index step = has_previous(axis) ? this->stride(axis) : 0;
+        const T inflow = T(has_previous(axis)), outflow = T(has_next(axis));
+        XPB_EACH(c, CHANNELS) {
+          const Index here = (a * CHANNELS + c) * this->plane() + this->i;
+          result[c] += inflow * v[here - step] - outflow * v[here];
+        }
+      }
+      return result;
+    }
+  };
+};
+
+// A box of SLABS x ROWS x COLUMNS sites that starts (BACK0, BACK1, BACK2) before the site.
+// It is never larger than the image, so an index wraps at most once.
+template <int SLABS, int ROWS, int COLUMNS, int BACK0, int BACK1, int BACK2>
+struct Window {
+  static constexpr int HALO = COLUMNS / 2;
+
+  template <bool INNER>
+  struct At : Loader<1, 1> {
+    XPB_FN Index offset(int axis, int shift) const {
+      if (shift == 0 || (INNER && axis == 2)) return shift * stride(axis);
+      const Index target = position[axis] + shift, size = extent[axis];
+      return (shift + (Index(target < 0) - Index(target >= size)) * size) * stride(axis);
+    }
+
+    XPB_FN Block<1> weighted_sum(In x, In taps) const {
+      T result = 0;
+      XPB_EACH(s, SLABS) XPB_EACH(r, ROWS) {
+        const Index line = i + offset(0, s - BACK0) + offset(1, r - BACK1);
+        T along = 0;  // one chain a row keeps several multiply-adds in flight
+        XPB_EACH(c, COLUMNS) {
+          along += taps[(s * ROWS + r) * COLUMNS + c] * x[line + offset(2, c - BACK2)];
+        }
+        result += along;
+      }
+      return {{result}};
+    }
+  };
+};
+
+}  // namespace xpb

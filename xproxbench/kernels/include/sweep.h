@@ -1,0 +1,98 @@
+// The CPU loop around a kernel body. It cuts each row into tiles and shares them among threads.
+#include "stencils.h"
+namespace xpb {
+
+constexpr Index TILE = 2048;
+constexpr Index LANES = 16;  // a multiple of every vector width
+
+typedef void (*Task)(const void* context, Index first, Index last);
+
+// The layout that cpu.py packs.
+template <class Body>
+struct Call {
+  void (*parallel_for)(Task task, const void* context, Index count, Index threads);
+  Index threads, slabs, rows, columns;
+  double* totals;
+  Body body;
+};
+
+// Adds in float64, in an order that the data's length alone decides.
+XPB_FN double add_up(const T* terms, Index count) {
+  double lanes[LANES] = {}, result = 0;
+  Index k = 0;
+  for (; k + LANES <= count; k += LANES) {
+    for (Index lane = 0; lane < LANES; ++lane) lanes[lane] += terms[k + lane];
+  }
+  for (; k < count; ++k) result += terms[k];
+  for (Index lane = 0; lane < LANES; ++lane) result += lanes[lane];
+  return result;
+}
+
+template <class Stencil, int TOTALS, class Body>
+void sweep_tiles(const void* context, Index first, Index last) {
+  const Call<Body> call = *static_cast<const Call<Body>*>(context);
+  const Index columns = call.columns, tiles_in_row = (columns + TILE - 1) / TILE;
+  alignas(64) T terms[TOTALS ? TOTALS * TILE : TILE];
+  Index tile_in_row = first % tiles_in_row, line = first / tiles_in_row;
+  Index slab = line / call.rows, row = line % call.rows;
+
+  for (Index tile = first; tile < last; ++tile) {
+    const Index begin = tile_in_row * TILE, end = begin + TILE < columns ? begin + TILE : columns;
+    Index low = begin > Stencil::HALO ? begin : Stencil::HALO;
+    Index high = end < columns - Stencil::HALO ? end : columns - Stencil::HALO;
+    if (high - low < LANES) low = high = end;
+#define XPB_VISIT(inner, column)                                                             \
+  call.body(typename Stencil::template At<inner>{{{line * columns + (column),                \
+                                                   {slab, row, (column)},                    \
+                                                   {call.slabs, call.rows, columns}}}},      \
+            terms + ((column) - begin))
+
+    // Whole vectors only: an aligned middle run, and one vector at each end that overlaps it.
+    // Outputs never alias inputs, so computing a site twice is harmless.
+    const Index middle = (low + LANES - 1) / LANES * LANES;
+    const Index starts[3] = {low, middle, high - LANES};
+    const Index vectors[3] = {middle > low, (high - middle) / LANES, high % LANES != 0};
+    const int runs = low < high ? 3 : 0;
+    _Pragma("GCC unroll 1") for (int run = 0; run < runs; ++run) {
+      const Index start = starts[run], count = vectors[run] * LANES;
+      XPB_VECTORISE
+      for (Index k = 0; k < count; ++k) XPB_VISIT(true, start + k);  // the vector loop
+    }
+    for (Index column = begin == low ? high : begin; column < end;) {
+      XPB_VISIT(false, column);
+      if (++column == low) column = high;
+    }
+
+    for (int k = 0; k < TOTALS; ++k) {
+      call.totals[tile * TOTALS + k] = add_up(terms + k * TILE, end - begin);
+    }
+    if (++tile_in_row == tiles_in_row) {
+      tile_in_row = 0, ++line;
+      if (++row == call.rows) row = 0, ++slab;
+    }
+  }
+}
+
+// Returns nonzero if memory ran out.
+template <class Stencil, int TOTALS, class Body>
+int sweep(const void* packed) {
+  Call<Body> call;
+  __builtin_memcpy(&call, packed, sizeof call);
+  const Index tiles = call.slabs * call.rows * ((call.columns + TILE - 1) / TILE);
+  double* const totals = call.totals;
+  if (TOTALS) {
+    // One partial sum a tile, so that a total does not depend on the number of threads.
+    call.totals = static_cast<double*>(__builtin_malloc(tiles * TOTALS * sizeof(double)));
+    if (!call.totals) return 1;
+  }
+  call.parallel_for(sweep_tiles<Stencil, TOTALS, Body>, &call, tiles, call.threads);
+  if (TOTALS) {
+    for (Index tile = 0; tile < tiles; ++tile) {
+      for (int k = 0; k < TOTALS; ++k) totals[k] += call.totals[tile * TOTALS + k];
+    }
+    __builtin_free(call.totals);
+  }
+  return 0;
+}
+
+}  // namespace xpb

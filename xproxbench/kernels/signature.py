@@ -1,0 +1,84 @@
+"""A kernel's annotations declare its arguments, for the CUDA and the CPU launcher alike."""
+
+import inspect
+import math
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+from ..backend.arrays import Array, Shape
+from .stencils import Stencil
+
+Constants: TypeAlias = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Role:
+    """What an argument or a result is. Arrays have a rule for their shape; scalars have none."""
+
+    shape: Callable[[Any, Constants], Shape] | None = None
+
+
+Blocks: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.block_shape)]
+Pixels: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.pixel_shape)]
+Sites: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.site_shape)]
+#: A Python float, or a 0-d array that stays on its device.
+Scalar: TypeAlias = Annotated[Any, Role()]
+#: A float64 sum over all sites, which stays on its device. Totals come last among results.
+Total: TypeAlias = Annotated[Array, Role()]
+
+
+@dataclass(frozen=True, eq=False)
+class Signature:
+    """The C++ function `name` in `header` takes: site, inputs, outputs, then one term a total."""
+
+    name: str
+    header: str
+    inputs: dict[str, Role]
+    outputs: tuple[Role, ...]
+    totals: int
+    #: Keyword-only parameters, which become template arguments.
+    constants: tuple[str, ...]
+
+    @classmethod
+    def of(cls, definition: Callable[..., Any], header: str) -> "Signature":
+        hints = typing.get_type_hints(definition, include_extras=True)
+        _stencil, *parameters = inspect.signature(definition).parameters.values()
+        constants = tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)
+        inputs = {p.name: _role(hints[p.name]) for p in parameters if p.name not in constants}
+        returned = hints["return"]
+        many = typing.get_origin(returned) is tuple
+        results = [_role(hint) for hint in (typing.get_args(returned) if many else [returned])]
+        outputs = tuple(role for role in results if role.shape)
+        totals = len(results) - len(outputs)
+        return cls(definition.__name__, header, inputs, outputs, totals, constants)
+
+    def cpp_function(self, constants: Constants) -> str:
+        arguments = ", ".join(_cpp_constant(name, constants[name]) for name in self.constants)
+        return f"{self.name}<{arguments}>"
+
+    def input_shapes(self, stencil: Stencil, constants: Constants) -> list[Shape | None]:
+        return [r.shape(stencil, constants) if r.shape else None for r in self.inputs.values()]
+
+    def output_shapes(self, stencil: Stencil, constants: Constants) -> list[Shape]:
+        return [role.shape(stencil, constants) for role in self.outputs if role.shape]
+
+    def mismatch(self, position: int, array: Array, shape: Shape, dtype: Any) -> ValueError:
+        """Describe an array that would make the C++ body read the wrong memory."""
+        return ValueError(
+            f"{self.name}: {list(self.inputs)[position]} must be {dtype} of shape {shape}, "
+            f"got {array.dtype} of shape {array.shape}"
+        )
+
+
+def _role(hint: Any) -> Role:
+    if typing.get_origin(hint) is not Annotated:  # an optional array
+        hint = typing.get_args(hint)[0]
+    return typing.cast(Role, hint.__metadata__[0])
+
+
+def _cpp_constant(name: str, value: Any) -> str:
+    if name == "p":
+        return "Norm::LINF" if math.isinf(value) else f"Norm::L{value:.0f}"
+    return f"{name.capitalize()}::{value.upper()}"

@@ -1,0 +1,115 @@
+"""Stencils say which values a kernel reads at a site. Their C++ twins are in stencils.h."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..backend.arrays import Array, Shape, along, namespace, zeros
+
+# A block lives in registers, so longer ones take the array-API path.
+LONGEST_BLOCK = 32
+GRID_AXES = 3
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """A linear map from pixels to blocks, taken one site at a time. This one is the identity."""
+
+    site_shape: Shape
+    #: The leading axes of a pixel: () for one value a site, (n,) for n.
+    lanes: Shape = ()
+
+    @property
+    def pixel_shape(self) -> Shape:
+        return self.lanes + self.site_shape
+
+    @property
+    def block_shape(self) -> Shape:
+        return self.pixel_shape
+
+    @property
+    def grid(self) -> Shape:
+        """The slabs, rows and columns that a kernel sweeps."""
+        return (1, 1, math.prod(self.site_shape))
+
+    @property
+    def cpp_type(self) -> str:
+        return f"Pointwise<{math.prod(self.lanes)}>"
+
+    @cached_property
+    def compilable(self) -> bool:
+        block = math.prod(self.block_shape) // math.prod(self.site_shape)
+        return len(self.grid) == GRID_AXES and block <= LONGEST_BLOCK
+
+    def forward(self, x: Array) -> Array:
+        return x
+
+    def adjoint(self, v: Array) -> Array:
+        return v
+
+
+def each_block(blocks: Array) -> Stencil:
+    """Return the stencil that visits the blocks along axis 0."""
+    return Stencil(tuple(blocks.shape[1:]), (blocks.shape[0],))
+
+
+def each_value(x: Array) -> Stencil:
+    return Stencil(tuple(x.shape))
+
+
+def _padded(shape: Shape) -> Shape:
+    return (1,) * (GRID_AXES - len(shape)) + shape
+
+
+@dataclass(frozen=True)
+class Differences(Stencil):
+    """Forward differences, zero across the last index. A block lists axes, then channels."""
+
+    @property
+    def block_shape(self) -> Shape:
+        return (len(self.site_shape) * math.prod(self.lanes), *self.site_shape)
+
+    @property
+    def grid(self) -> Shape:
+        return _padded(self.site_shape)
+
+    @property
+    def cpp_type(self) -> str:
+        return f"Differences<{len(self.site_shape)}, {math.prod(self.lanes)}>"
+
+    def _neighbours(self) -> list[tuple[tuple[object, ...], tuple[object, ...]]]:
+        axes = range(len(self.lanes), len(self.pixel_shape))
+        return [(along(axis, slice(None, -1)), along(axis, slice(1, None))) for axis in axes]
+
+    def forward(self, x: Array) -> Array:
+        blocks = zeros((len(self.site_shape), *self.pixel_shape), x)
+        for axis, (here, after) in enumerate(self._neighbours()):
+            blocks[(axis, *here)] = x[after] - x[here]
+        return namespace(x).reshape(blocks, self.block_shape)
+
+    def adjoint(self, v: Array) -> Array:
+        blocks = namespace(v).reshape(v, (len(self.site_shape), *self.pixel_shape))
+        x = zeros(self.pixel_shape, v)
+        for axis, (here, after) in enumerate(self._neighbours()):
+            inside = blocks[(axis, *here)]
+            x[here] -= inside
+            x[after] += inside
+        return x
+
+
+@dataclass(frozen=True)
+class Window(Stencil):
+    """The neighbours of a site within a box, wrapping around the image's borders."""
+
+    window: Shape = ()
+    #: How far the box reaches back from the site, along each axis.
+    back: Shape = ()
+
+    @property
+    def grid(self) -> Shape:
+        return _padded(self.site_shape)
+
+    @property
+    def cpp_type(self) -> str:
+        back = (0,) * (GRID_AXES - len(self.back)) + self.back
+        return f"Window<{', '.join(map(str, _padded(self.window) + back))}>"
