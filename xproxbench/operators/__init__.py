@@ -1,0 +1,7 @@
+"""Linear maps with an adjoint and a norm. Compose them with `@`."""
+
+from .blur import Blur
+from .gradient import Gradient
+from .mask import Mask
+
+__all__ = ["Blur", "Gradient", "Mask"]

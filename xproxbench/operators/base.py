@@ -1,0 +1,57 @@
+"""What all operators share: checked calls, composition and norms."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..backend import checks
+from ..backend.arrays import Array, Shape
+
+
+def is_operator(candidate: Any) -> bool:
+    return callable(candidate) and callable(getattr(candidate, "adjoint", None))
+
+
+class Operator(ABC):
+    """A linear map on the arrays of any array-API library."""
+
+    # Makes `A @ array` and `array @ A` plain type errors.
+    __array_ufunc__ = None
+
+    def __call__(self, x: Array) -> Array:
+        return self._forward(checks.real_array(x, "x"))
+
+    def adjoint(self, y: Array) -> Array:
+        return self._adjoint(checks.real_array(y, "y"))
+
+    def norm(self, shape: Shape) -> float:
+        """Return a bound on the spectral norm, for inputs of this shape."""
+        return self._norm(np.zeros(shape))
+
+    def __matmul__(self, inner: Any) -> "Operator":
+        return _compose(self, inner)
+
+    def __rmatmul__(self, outer: Any) -> "Operator":
+        return _compose(outer, self)
+
+    @abstractmethod
+    def _forward(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _adjoint(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def _norm(self, x: Array) -> float: ...
+
+
+def _compose(outer: Any, inner: Any) -> Operator:
+    from .composition import Composition, factors_of  # it subclasses Operator
+
+    for side in (outer, inner):
+        if not is_operator(side):
+            raise ValueError(
+                f"@ composes operators, which have __call__ and adjoint, got {type(side).__name__}"
+                "; to apply an operator, call it"
+            )
+    return Composition([*factors_of(outer), *factors_of(inner)])

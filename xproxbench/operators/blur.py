@@ -1,0 +1,108 @@
+"""Blur by a point spread function."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from ..backend import checks
+from ..backend.arrays import Array, along, namespace, peak, placement, to_host, zeros
+from .convolution import Convolution
+from .layout import PatternOperator, channels_back, channels_first
+
+
+class Blur(PatternOperator):
+    """Convolution with `psf`, centred on index `n // 2` of each axis and used as it is given.
+
+    `boundary` is `"periodic"` or `"reflect"` (`c b a | a b c`). `psf` has as many axes as the
+    image, or one fewer, and then blurs each channel alone. The channel axis is `channel_axis`,
+    or else that of the call that the blur is passed to, or else the last.
+
+    >>> Blur([0.25, 0.5, 0.25])([4.0, 0.0, 0.0, 0.0])
+    array([2., 1., 0., 1.])
+    """
+
+    _name = "psf"
+
+    def __init__(
+        self, psf: Array, boundary: str = "periodic", *, channel_axis: int | None = None
+    ) -> None:
+        values = to_host(checks.real_array(psf, "psf")).astype(np.float64)
+        if checks.finite_peak(values, "psf") == 0:
+            raise ValueError("psf is zero everywhere")
+        self._periodic = checks.one_of(boundary, "boundary", ("periodic", "reflect")) == "periodic"
+        super().__init__(values, channel_axis)
+
+    def _check_fit(self, x: Array) -> None:
+        sizes = zip(self._full_pattern(x.ndim).shape, x.shape, strict=True)
+        if any(width > size for width, size in sizes):
+            raise ValueError(
+                f"psf of shape {self._pattern.shape} is larger than the image, of shape {x.shape}"
+            )
+
+    def _psf_for(self, x: Array) -> tuple[int | None, np.ndarray]:
+        """Return the axis that `x` is to move to the front, and the PSF for that layout."""
+        self._check_fit(x)
+        axis = self._shared_axis(x.ndim)
+        return axis, self._pattern if axis is None else self._pattern[None]
+
+    def _convolution(self, psf: np.ndarray, x: Array) -> Convolution:
+        key = (psf.shape, placement(x))
+        prepared = self._prepared.get(key)
+        if prepared is None:
+            prepared = Convolution(psf, x)
+            self._prepared = {key: prepared}
+        return cast(Convolution, prepared)
+
+    def _forward(self, x: Array) -> Array:
+        axis, psf = self._psf_for(x)
+        x = channels_first(x, axis)
+        if self._periodic:
+            return channels_back(self._convolution(psf, x).misfit(x), axis)
+        mirrored = _mirror(x, psf)
+        blurred = self._convolution(psf, mirrored).misfit(mirrored)
+        return channels_back(blurred[_interior(x, psf)], axis)
+
+    def _adjoint(self, y: Array) -> Array:
+        axis, psf = self._psf_for(y)
+        y = channels_first(y, axis)
+        if self._periodic:
+            return channels_back(self._convolution(psf, y).adjoint(y), axis)
+        padded = zeros(tuple(n + w // 2 * 2 for n, w in zip(y.shape, psf.shape, strict=True)), y)
+        padded[_interior(y, psf)] = y
+        return channels_back(_fold(self._convolution(psf, padded).adjoint(padded), psf), axis)
+
+    def _norm(self, x: Array) -> float:
+        axis, psf = self._psf_for(x)
+        if self._periodic:
+            return self._convolution(psf, channels_first(x, axis)).norm()
+        # Schur's bound. Near a border an asymmetric PSF counts some pixels more than once.
+        magnitudes = self._changed(np.abs(self._pattern), self._channel_axis)
+        column_sums = magnitudes._adjoint(namespace(x).ones_like(x))
+        return math.sqrt(float(np.abs(psf).sum()) * peak(column_sums))
+
+
+def _interior(x: Array, psf: np.ndarray) -> tuple[slice, ...]:
+    return tuple(slice(w // 2, w // 2 + n) for n, w in zip(x.shape, psf.shape, strict=True))
+
+
+def _mirror(x: Array, psf: np.ndarray) -> Array:
+    xp = namespace(x)
+    for axis, width in enumerate(psf.shape):
+        if margin := width // 2:
+            first, last = x[along(axis, slice(margin))], x[along(axis, slice(-margin, None))]
+            x = xp.concat([xp.flip(first, axis=axis), x, xp.flip(last, axis=axis)], axis=axis)
+    return x
+
+
+def _fold(padded: Array, psf: np.ndarray) -> Array:
+    """Apply the adjoint of `_mirror`, writing into `padded`."""
+    xp = namespace(padded)
+    for axis, width in enumerate(psf.shape):
+        if margin := width // 2:
+            head, tail = along(axis, slice(margin)), along(axis, slice(-margin, None))
+            inside = padded[along(axis, slice(margin, -margin))]
+            inside[head] += xp.flip(padded[head], axis=axis)
+            inside[tail] += xp.flip(padded[tail], axis=axis)
+            padded = inside
+    return padded

@@ -1,0 +1,38 @@
+"""Products of operators."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..backend.arrays import Array
+from .base import Operator
+from .foreign import Foreign
+
+
+class Composition(Operator):
+    """`factors[0] @ factors[1] @ ...`: the last factor acts first."""
+
+    def __init__(self, factors: Sequence[Operator]) -> None:
+        self._factors = tuple(factors)
+
+    def _forward(self, x: Array) -> Array:
+        for factor in reversed(self._factors):
+            x = factor._forward(x)
+        return x
+
+    def _adjoint(self, y: Array) -> Array:
+        for factor in self._factors:
+            y = factor._adjoint(y)
+        return y
+
+    def _norm(self, x: Array) -> float:
+        bound = 1.0
+        for factor in reversed(self._factors):
+            bound *= factor._norm(x)
+            x = factor._forward(x)
+        return bound
+
+
+def factors_of(operator: Any) -> tuple[Operator, ...]:
+    if isinstance(operator, Composition):
+        return operator._factors
+    return (operator if isinstance(operator, Operator) else Foreign(operator),)

@@ -1,0 +1,99 @@
+"""The threshold that projects on an ℓ1,p ball.
+
+The projection is the prox of λ Σ‖·‖ₚ for the λ ≥ 0 at which the blocks' levels sum to the
+radius. A block's level is max(0, maxₖ (sₖ − λ)/k), where its *profile* s holds the sums of its
+k largest magnitudes for p = ∞, and its norm alone for p = 2. For p = 1 each entry is a block.
+The sum of the levels is convex, decreasing and piecewise linear in λ.
+"""
+
+import math
+from typing import Annotated, TypeAlias
+
+from ..backend.arrays import Array, epsilon, namespace, total, widest_float
+from ..kernels.dispatch import kernel
+from ..kernels.signature import Blocks, Pixels, Role, Scalar, Total
+from ..kernels.stencils import Stencil, each_block
+from .norms import block_norms, largest_sums
+
+Profile: TypeAlias = Annotated[
+    Array, Role(lambda s, constants: (1, *s.site_shape) if constants["p"] == 2 else s.block_shape)
+]
+
+
+@kernel("prox.h")
+def block_profile(
+    stencil: Stencil, x: Pixels, v: Blocks | None, step: Scalar, *, p: float
+) -> Profile:
+    """Return the profile of v + step · L x."""
+    blocks = stencil.forward(x)
+    if not (isinstance(step, float) and step == 1):
+        blocks = step * blocks
+    if v is not None:
+        blocks = v + blocks
+    if p == 2:
+        return block_norms(blocks, 2)[None, ...]
+    return namespace(x).abs(blocks) if p == 1 else largest_sums(blocks)
+
+
+@kernel("prox.h")
+def level_line(stencil: Stencil, profile: Blocks, threshold: Scalar) -> tuple[Total, Total]:
+    """Return (a, b) such that the levels sum to a − b λ just above λ = threshold."""
+    xp = namespace(profile)
+    sums = profile[0, ...]
+    slopes = xp.astype(sums > threshold, profile.dtype)
+    intercepts = sums * slopes
+    for k in range(1, profile.shape[0]):
+        share = 1 / (k + 1)
+        means = profile[k, ...] * share
+        # Blending by 0 and 1 is exact, and several times faster than `where` on noisy data.
+        higher = xp.astype(means - intercepts > threshold * (share - slopes), profile.dtype)
+        lower = 1 - higher
+        intercepts, slopes = lower * intercepts + higher * means, lower * slopes + higher * share
+    return total(intercepts), total(slopes)
+
+
+def _by_block(profile: Array, p: float) -> Array:
+    length = profile.shape[0] if math.isinf(p) else 1
+    return namespace(profile).reshape(profile, (length, -1))
+
+
+def newton_threshold(profile: Array, radius: Array | float, p: float, guess: float) -> float:
+    """Find λ by Newton's method, which ends exactly. Each pass reads one scalar to the host."""
+    profile = _by_block(profile, p)
+    xp, stencil, rounding = namespace(profile), each_block(profile), 4 * epsilon(profile)
+    threshold, may_be_too_high = guess, guess > 0
+    while True:
+        intercept, slope = level_line(stencil, profile, threshold)
+        # A slope is 0, or else at least that of one whole block.
+        root = max(0.0, float((intercept - radius) / xp.maximum(slope, 0.5 / profile.shape[0])))
+        # By convexity one step lands at or below the answer, and later steps only rise.
+        overshot = may_be_too_high and root < threshold * (1 - rounding)
+        if not (overshot or root > threshold * (1 + rounding)):
+            return max(root, threshold)
+        threshold, may_be_too_high = root, False
+
+
+def sorted_threshold(profile: Array, radius: Array | float, p: float) -> Array:
+    """Find λ by sorting every breakpoint, without reading the device.
+
+    This is the method of van den Berg et al. for p = 2, and of Quattoni et al. for p = ∞.
+    """
+    profile = _by_block(profile, p)
+    xp, wide = namespace(profile), widest_float(profile)
+    length, count = profile.shape
+    if length == 1:
+        falling = -xp.sort(-profile[0, :], stable=False)
+        intercepts = xp.cumulative_sum(falling, dtype=wide)
+        slopes = xp.arange(1, count + 1, dtype=wide, device=profile.device)
+    else:
+        # A level is Σₖ gainₖ · max(0, cornerₖ − λ).
+        rows = xp.unstack(profile)
+        corners = [rows[k - 1] - k * (rows[k] - rows[k - 1]) for k in range(1, length)]
+        gains = [1 / (k * (k + 1)) for k in range(1, length)] + [1 / length]
+        breakpoints = xp.concat([*corners, rows[-1]])
+        order = xp.argsort(-breakpoints, stable=False)
+        weights = xp.take(xp.asarray(gains, dtype=wide, device=profile.device), order // count)
+        intercepts = xp.cumulative_sum(weights * xp.take(breakpoints, order))
+        slopes = xp.cumulative_sum(weights)
+    # Every line lies below the convex sum, so the highest of their roots is its root.
+    return xp.maximum(xp.max((intercepts - radius) / slopes), 0.0)

@@ -1,0 +1,77 @@
+"""Block norms, their proximity operators, and the balls of their duals."""
+
+import math
+
+from ..backend.arrays import Array, namespace, smallest_normal, total
+from ..kernels.dispatch import kernel
+from ..kernels.signature import Blocks, Pixels, Scalar, Total
+from ..kernels.stencils import Stencil
+
+# Sorting along a short axis is slow in NumPy and CuPy; a network of whole-array steps is not.
+_LONGEST_NETWORK = 8
+
+
+def block_norms(blocks: Array, p: float) -> Array:
+    xp = namespace(blocks)
+    if p == 2:
+        return xp.sqrt(xp.sum(blocks * blocks, axis=0))
+    return (xp.sum if p == 1 else xp.max)(xp.abs(blocks), axis=0)
+
+
+def at_least(values: Array, floor: Array | float) -> Array:
+    """Return max(values, floor), kept above zero so that it can divide."""
+    xp, tiny = namespace(values), smallest_normal(values)
+    return xp.maximum(values, max(floor, tiny) if isinstance(floor, float) else floor + tiny)
+
+
+def clamp(blocks: Array, level: Array | float) -> Array:
+    xp = namespace(blocks)
+    return xp.minimum(xp.maximum(blocks, -level), level)
+
+
+def largest_sums(blocks: Array) -> Array:
+    """Return, at index k of each block, the sum of its k + 1 largest magnitudes."""
+    xp, length = namespace(blocks), blocks.shape[0]
+    magnitudes = xp.abs(blocks)
+    if length > _LONGEST_NETWORK:
+        return xp.cumulative_sum(-xp.sort(-magnitudes, axis=0, stable=False), axis=0)
+    rows = list(xp.unstack(magnitudes))
+    for sweep in range(length):
+        for k in range(sweep % 2, length - 1, 2):
+            rows[k : k + 2] = xp.maximum(rows[k], rows[k + 1]), xp.minimum(rows[k], rows[k + 1])
+    for k in range(1, length):
+        rows[k] = rows[k - 1] + rows[k]
+    return xp.stack(rows)
+
+
+def highest_mean(sums: Array, shift: Array | float, extra: int) -> Array:
+    """Return the largest of 0 and every (sums[k] + shift) / (k + 1 + extra)."""
+    xp = namespace(sums)
+    highest: Array = 0.0
+    for k in range(sums.shape[0]):
+        highest = xp.maximum((sums[k, ...] + shift) * (1 / (k + 1 + extra)), highest)
+    return highest
+
+
+def onto_dual_ball(blocks: Array, radius: Array | float, p: float) -> Array:
+    """Project each block on the ball of the norm that is dual to ℓp."""
+    if p == 2:
+        return blocks * (radius / at_least(block_norms(blocks, 2), radius))
+    if math.isinf(p):
+        return blocks - clamp(blocks, highest_mean(largest_sums(blocks), -radius, 0))
+    return clamp(blocks, radius)
+
+
+@kernel("prox.h")
+def mixed_norm(stencil: Stencil, x: Pixels, *, p: float) -> Total:
+    return total(block_norms(stencil.forward(x), p))
+
+
+@kernel("prox.h")
+def dual_ball_projection(stencil: Stencil, y: Blocks, radius: Scalar, *, p: float) -> Blocks:
+    return onto_dual_ball(y, radius, p)
+
+
+@kernel("prox.h")
+def block_shrinkage(stencil: Stencil, y: Blocks, threshold: Scalar, *, p: float) -> Blocks:
+    return y - onto_dual_ball(y, threshold, p)

@@ -1,0 +1,48 @@
+"""What all regularizers share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from ..backend import checks
+from ..backend.arrays import Array, Shape, safe_unit
+from ..kernels.dispatch import compiled
+from ..kernels.stencils import Stencil, each_block
+from ..operators.layout import channels_first
+from ..prox.norms import mixed_norm
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A regularizer Σᵢ ‖(L x)ᵢ‖ₚ, for images of one shape whose channels come first."""
+
+    stencil: Stencil
+    p: float
+    #: A bound on the spectral norm of L.
+    norm: float
+
+    def value(self, x: Array) -> Array:
+        return mixed_norm(self.stencil, x, p=self.p)
+
+    def operands(self, *images: Array) -> tuple[Stencil, list[Array]]:
+        """Return a stencil, and what to give it for L x, when several steps need L x.
+
+        A kernel takes differences on the fly, faster than it could load them. The array-API
+        path applies L once, here.
+        """
+        if compiled(self.stencil, images[0]):
+            return self.stencil, list(images)
+        blocks = [self.stencil.forward(x) for x in images]
+        return each_block(blocks[0]), blocks
+
+
+class Regularizer(ABC):
+    def __call__(self, x: Array, *, channel_axis: int | None = None) -> float:
+        """Return the value at the image `x`."""
+        x = checks.real_array(x, "x")
+        axis = checks.channel_index(channel_axis, x.ndim)
+        unit = safe_unit(checks.finite_peak(x, "x"))
+        x = channels_first(x if unit == 1 else x / unit, axis)
+        return unit * float(self._analysis(tuple(x.shape), axis is not None).value(x))
+
+    @abstractmethod
+    def _analysis(self, shape: Shape, has_channels: bool) -> Analysis: ...
