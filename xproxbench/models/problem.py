@@ -1,0 +1,126 @@
+"""Check a model's data, and bring it into the form that solvers take."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..backend import checks
+from ..backend.arrays import Array, clip, namespace, safe_unit, total
+from ..operators.layout import channels_back
+from ..operators.observation import Observation, observation, split_masks
+from ..regularizers.base import Analysis, Regularizer
+from ..terms.least_squares import UNBOUNDED, LeastSquares
+
+# A level this far above the data acts as an infinite one, and its square still fits float32.
+_HIGHEST_LEVEL = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A solver's image z has its channels first, and stands for x = unit · (z + offset).
+
+    Regularizers ignore a constant, so it is taken out: float32 then spends its digits on the
+    detail. The unit is a power of two, and is 1 unless squares would leave the dtype's range.
+    """
+
+    data: LeastSquares
+    analysis: Analysis
+    start: Array
+    offset: float
+    unit: float
+    channel_axis: int | None
+    bounds: tuple[float, float]
+    #: The data before centring, if the operator is the identity.
+    noisy: Array | None
+
+    def level(self, value: float) -> float:
+        """Return a weight or a radius in the solver's unit."""
+        return min(value / self.unit, _HIGHEST_LEVEL)
+
+    def image(self, z: Array) -> Array:
+        """Return a new array with the caller's image for the solver's `z`."""
+        return self._finished(z + self.offset)
+
+    def _finished(self, x: Array) -> Array:
+        x = x if self.unit == 1 else x * self.unit
+        return channels_back(clip(x, *self.bounds), self.channel_axis)
+
+    def data_within(self, level: float) -> Array | None:
+        """Return the image that fits the data best, if it is known and R is at most `level`."""
+        if self.noisy is None:
+            return None
+        fitted = clip(self.noisy, *(bound / self.unit for bound in self.bounds))
+        if level < math.inf and float(self.analysis.value(fitted)) > level:
+            return None
+        return self._finished(namespace(fitted).asarray(fitted, copy=True))
+
+
+def pose(
+    y: Any,
+    operator: Any,
+    regularizer: Any,
+    channel_axis: Any,
+    bounds: Any = None,
+    *,
+    centred: bool = True,
+) -> Problem:
+    """Return the problem. If it is not `centred`, it starts from zero and has no offset."""
+    y = checks.real_array(y, "y")
+    if not isinstance(regularizer, Regularizer):
+        raise ValueError(f"regularizer must be an instance such as TV(), got {regularizer!r}")
+    low, high = _checked_bounds(bounds, y)
+    factors, y, keep, axis = split_masks(operator, y, channel_axis)
+    xp = namespace(y)
+    if keep is not None and not bool(xp.any(keep > 0)):
+        raise ValueError("keep is false everywhere, so y says nothing about the image")
+    # Bounds that exclude zero set the solution's scale as much as the data do.
+    unit = safe_unit(max(checks.finite_peak(y, "y"), low, -high))
+    y = y if unit == 1 else y / unit
+    observed = observation(factors, y, keep)
+    noisy = y if observed.is_identity else None
+    offset, y = _centre(observed, y) if centred else (0.0, y)
+    back_projection = observed.adjoint(y)
+    if not centred:
+        start = xp.zeros_like(back_projection)
+    else:
+        start = back_projection if observed.norm == 1 else back_projection / observed.norm**2
+    largest = float(xp.finfo(y.dtype).max)
+    inner_low, inner_high = (
+        value if abs(value) < largest else math.copysign(math.inf, value)
+        for value in (low / unit - offset, high / unit - offset)
+    )
+    data = LeastSquares(observed, y, (inner_low, inner_high))
+    analysis = regularizer._analysis(tuple(start.shape), axis is not None)
+    return Problem(data, analysis, start, offset, unit, axis, (low, high), noisy)
+
+
+def _checked_bounds(bounds: Any, y: Array) -> tuple[float, float]:
+    if bounds is None:
+        return UNBOUNDED
+    try:
+        given = dict(zip(UNBOUNDED, bounds, strict=True))
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be a pair (low, high), got {bounds!r}") from None
+    low, high = (
+        default if value is None else checks.number(value, "bounds", infinite=True)
+        for default, value in given.items()
+    )
+    largest = float(namespace(y).finfo(y.dtype).max)
+    if low > high or low > largest or high < -largest:
+        raise ValueError(f"bounds {bounds!r} hold no value of dtype {y.dtype}")
+    return low if low >= -largest else -math.inf, high if high <= largest else math.inf
+
+
+def _centre(observed: Observation, y: Array) -> tuple[float, Array]:
+    """Return the constant image that explains `y` best, and what it leaves of `y`."""
+    xp = namespace(y)
+    if observed.is_identity:
+        offset = float(xp.astype(total(y) / math.prod(y.shape), y.dtype))
+        return offset, y - offset
+    flat = xp.ones_like(observed.adjoint(y))
+    response = observed.misfit(flat)
+    energy = float(total(response * response))
+    if energy <= 1e-8 * observed.norm**2 * math.prod(flat.shape):  # A removes constants
+        return 0.0, y
+    offset = float(total(response * y)) / energy
+    return offset, y - offset * response

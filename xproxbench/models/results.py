@@ -1,0 +1,46 @@
+"""What the models return, and what they show to a callback."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..backend.arrays import Array
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve reached `max_iter` before it met its tolerance."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    #: The image, in the namespace, device and float dtype of the input.
+    x: Array = field(repr=False)
+    iterations: int
+    converged: bool
+    #: "gap", "settled", "step" or "exact" if converged; otherwise "max_iter" or "callback".
+    reason: str
+    #: The duality gap, for penalised denoising; otherwise None.
+    gap: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RefitResult(Result):
+    #: The solution before refitting.
+    biased: Array = field(repr=False)
+    #: True at each pixel where the biased solution's block is not zero.
+    support: Array = field(repr=False)
+    #: The iterations behind `biased`. In joint mode they are the same ones as `iterations`.
+    biased_iterations: int
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """What a callback receives after each iteration."""
+
+    iteration: int
+    _image: Callable[[], Array] = field(repr=False)
+
+    @cached_property
+    def x(self) -> Array:
+        """A copy of the current image, made only if it is asked for."""
+        return self._image()

@@ -1,0 +1,66 @@
+"""The keywords that say how long a model runs."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from ..backend import checks
+from ..backend.arrays import Array
+from ..regularizers import TV
+from ..solvers.driver import MAX_ITER, Outcome, Rule, State, drive
+from ..solvers.stopping import Accuracy
+from ..terms.measures import spread_and_length
+from .problem import Problem
+from .results import ConvergenceWarning, Progress
+
+Callback: TypeAlias = Callable[[Progress], object]
+
+DEFAULT_REGULARIZER = TV()
+DEFAULT_TOL = 1e-3
+DEFAULT_MAX_ITER = 20_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    tol: float
+    max_iter: int
+    callback: Callback | None
+
+    @classmethod
+    def checked(cls, tol: Any, default_tol: float, max_iter: Any, callback: Any) -> "Settings":
+        tol = default_tol if tol is None else checks.nonnegative(tol, "tol")
+        max_iter = DEFAULT_MAX_ITER if max_iter is None else checks.integer(max_iter, "max_iter")
+        if max_iter < 1:
+            raise ValueError(f"max_iter must be at least 1, got {max_iter}")
+        if callback is not None and not callable(callback):
+            raise ValueError(f"callback must be callable, got {callback!r}")
+        return cls(tol, max_iter, callback)
+
+    def accuracy(self, problem: Problem) -> Accuracy:
+        return Accuracy(self.tol, problem.offset, spread_and_length(problem.start)[0])
+
+    def run(
+        self,
+        problem: Problem,
+        states: Iterator[State],
+        rules: Sequence[Rule[State]],
+        earlier_iterations: int = 0,
+    ) -> Outcome[State]:
+        def observe(iteration: int, z: Array) -> None:
+            assert self.callback is not None
+            image = functools.partial(problem.image, z)
+            self.callback(Progress(earlier_iterations + iteration, image))
+
+        observer = None if self.callback is None else observe
+        return drive(states, rules if self.tol else (), self.max_iter, observer)
+
+    def warn_if_unfinished(self, reason: str) -> None:
+        """Call this from the public function, so that the warning points at its caller."""
+        if self.tol and reason == MAX_ITER:
+            message = (
+                f"the solver did not reach tol={self.tol:g} in {self.max_iter} iterations; "
+                "raise max_iter, or tol"
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)

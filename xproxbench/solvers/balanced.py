@@ -1,0 +1,48 @@
+"""Over-relaxed Chambolle-Pock that finds its own steps.
+
+The best τ is close to a fixed multiple of the image's spread over the length of the dual
+variable, whatever the weight, the radius or the image's scale. Both settle early, so the steps
+do too. They are revised at ever longer intervals, on the device, with no read to the host.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..backend.arrays import Array, namespace, smallest_normal
+from ..terms.base import Dual, Term
+from ..terms.least_squares import LeastSquares
+from ..terms.measures import distance, spread_and_length
+from .chambolle_pock import PrimalDualState, chambolle_pock, shortest_step, start, steps_for
+
+_RELAXATION = 1.9
+# Fitted on deblurring, inpainting and denoising. Twice or half costs about a third more steps.
+_BALANCE, _DENOISING_BALANCE = 0.06, 0.02
+_FIRST_INTERVAL, _INTERVAL_GROWTH = 5, 1.2
+_LARGEST_CHANGE = 4.0
+# An inactive constraint has a dual of zero, which would ask for an infinite step.
+_LONGEST_STEP = 1e4
+
+
+def balanced_step(spread: Array, dual_length: Array, data: LeastSquares, term: Term[Any]) -> Array:
+    """Return τ, as if A had a norm of one. The arguments are 0-d arrays."""
+    xp = namespace(spread)
+    balance = _DENOISING_BALANCE if data.is_denoising else _BALANCE
+    reach = balance * data.operator.norm**2 * spread
+    length = xp.maximum(dual_length, reach / _LONGEST_STEP + smallest_normal(spread))
+    return xp.maximum(reach / length, shortest_step(term))
+
+
+def balanced(x: Array, data: LeastSquares, term: Term[Dual]) -> Iterator[PrimalDualState[Dual]]:
+    xp = namespace(x)
+    first_spread, _ = spread_and_length(x)
+    tau, interval = xp.ones_like(first_spread), float(_FIRST_INTERVAL)
+    state = start(x, data, term, steps_for(tau, data, term))
+    while True:
+        states = chambolle_pock(state, data, term, steps_for(tau, data, term), _RELAXATION)
+        for _ in range(round(interval)):
+            state = next(states)
+            yield state
+        spread = xp.maximum(spread_and_length(state.x)[0], first_spread)
+        wanted = balanced_step(spread, distance(state.dual.v), data, term)
+        tau = xp.minimum(xp.maximum(wanted, tau / _LARGEST_CHANGE), tau * _LARGEST_CHANGE)
+        interval *= _INTERVAL_GROWTH

@@ -1,0 +1,60 @@
+"""Run a solver until a rule stops it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from ..backend.arrays import Array
+from ..backend.buffers import recycling
+
+
+class HasImage(Protocol):
+    @property
+    def x(self) -> Array: ...
+
+
+State = TypeVar("State", bound=HasImage)
+Seen = TypeVar("Seen", contravariant=True)
+
+
+class Rule(Protocol[Seen]):
+    """A test for convergence. It sees every state, and chooses when to read the device."""
+
+    reason: str
+
+    def __call__(self, iteration: int, state: Seen) -> bool: ...
+
+
+MAX_ITER, CALLBACK = "max_iter", "callback"
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Generic[State]):
+    state: State
+    iterations: int
+    reason: str
+
+    @property
+    def converged(self) -> bool:
+        return self.reason not in (MAX_ITER, CALLBACK)
+
+
+def drive(
+    states: Iterator[State],
+    rules: Sequence[Rule[State]],
+    max_iter: int,
+    observe: Callable[[int, Array], object] | None,
+) -> Outcome[State]:
+    """Take up to `max_iter` states. `observe` may end the run by raising StopIteration."""
+    with recycling():
+        for iteration in range(1, max_iter + 1):
+            state = next(states)
+            if observe:
+                try:
+                    observe(iteration, state.x)
+                except StopIteration:
+                    return Outcome(state, iteration, CALLBACK)
+            for rule in rules:
+                if rule(iteration, state):
+                    return Outcome(state, iteration, rule.reason)
+    return Outcome(state, max_iter, MAX_ITER)

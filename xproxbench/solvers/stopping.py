@@ -1,0 +1,143 @@
+"""Stopping rules. Each test reads one scalar from the device."""
+
+import math
+from dataclasses import dataclass
+
+from ..backend.arrays import Array, epsilon, namespace, smallest_normal
+from ..terms.least_squares import LeastSquares
+from ..terms.measures import distance, duality_gap, spread_and_length
+from ..terms.penalty import BlockDual, Penalty
+from .chambolle_pock import PrimalDualState
+from .driver import HasImage
+from .joint_refit import JointState
+
+_SHORTEST_INTERVAL = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """The distance from the minimiser that `tol` allows.
+
+    It is relative to the image's distance from its mean. That is never more than its norm, and
+    neither a scale nor an added constant changes it.
+    """
+
+    tol: float
+    #: What was subtracted from the image before solving.
+    offset: float
+    #: The spread of the starting image, which stands in when the minimiser is flat.
+    data_spread: Array
+
+    def allowed(self, x: Array) -> Array:
+        xp = namespace(x)
+        spread, length = spread_and_length(x, self.offset)
+        scale = xp.minimum(xp.maximum(spread, 0.01 * self.data_spread), length)
+        rounding = epsilon(x) * (length + 4 * self.data_spread) + smallest_normal(x)
+        return xp.maximum(self.tol * scale, rounding)
+
+
+class CertifiedByGap:
+    """Stop when the duality gap proves the accuracy. For denoising, with a feasible dual."""
+
+    reason = "gap"
+
+    def __init__(self, accuracy: Accuracy, data: LeastSquares, penalty: Penalty) -> None:
+        self._accuracy, self._data, self._penalty = accuracy, data, penalty
+        self._due = _SHORTEST_INTERVAL
+
+    def __call__(self, iteration: int, state: PrimalDualState[BlockDual]) -> bool:
+        if iteration < self._due:
+            return False
+        self._due += max(_SHORTEST_INTERVAL, iteration // 10)
+        _, bound = duality_gap(self._data, self._penalty, state.x, state.dual.v)
+        return bool(bound <= self._accuracy.allowed(state.x))
+
+
+class _Odometer:
+    """Measures how far an image moves, over stretches of iterations that grow by one factor."""
+
+    _GROWTH = 1.3
+
+    def __init__(self, accuracy: Accuracy, first: int = 2 * _SHORTEST_INTERVAL) -> None:
+        self._accuracy, self._due = accuracy, first
+        self._last: Array | None = None
+        #: Each stretch's move, as a multiple of the allowed distance.
+        self._moves: list[float] = []
+
+    def _measured(self, iteration: int, x: Array) -> bool:
+        if iteration < self._due:
+            return False
+        self._due = iteration + max(_SHORTEST_INTERVAL, round(iteration * (self._GROWTH - 1)))
+        last, self._last = self._last, x
+        if last is not None:
+            self._moves.append(float(distance(x, last) / self._accuracy.allowed(x)))
+        return last is not None
+
+
+class Settled(_Odometer):
+    """Stop when the distance that the image has yet to travel is estimated to be small enough.
+
+    One step says little: a slow solver takes small ones far from its limit. But if the error
+    falls as any power of the iteration count, the moves over growing stretches form a geometric
+    series, and the error is its tail.
+    """
+
+    reason = "settled"
+
+    _SAFETY = 2.0
+    # A series that falls faster than this may be hiding a slower one.
+    _LEAST_RATIO = 0.5
+    # Moves this far below the tolerance may be rounding noise, which does not decay.
+    _NEGLIGIBLE = 0.03
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        if not self._measured(iteration, state.x) or len(self._moves) < 3:
+            return False
+        oldest, previous, latest = self._moves[-3:]
+        if max(oldest, previous, latest) <= self._NEGLIGIBLE:
+            return True
+        ratio = max(math.sqrt(latest / oldest), self._LEAST_RATIO) if oldest else 1.0
+        return self._SAFETY * max(latest, previous * ratio) * ratio <= 1 - ratio
+
+
+class Calm(_Odometer):
+    """Stop a refit when its last two stretches each moved it by less than ten times `tol`.
+
+    A refit keeps wandering a little while faint blocks enter and leave the support, so its
+    moves form no series with a tail to estimate.
+    """
+
+    reason = "settled"
+
+    _LEEWAY = 10.0
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        measured = self._measured(iteration, state.x) and len(self._moves) >= 2
+        return measured and max(self._moves[-2:]) <= self._LEEWAY
+
+
+class JointlySettled:
+    """Stop when the biased image has settled and the refitted one is calm."""
+
+    reason = "settled"
+
+    def __init__(self, accuracy: Accuracy) -> None:
+        self._biased, self._refitted = Settled(accuracy), Calm(accuracy)
+        self._biased_settled = False
+
+    def __call__(self, iteration: int, state: JointState) -> bool:
+        self._biased_settled = self._biased_settled or self._biased(iteration, state.biased)
+        return self._refitted(iteration, state) and self._biased_settled
+
+
+class SmallStep:
+    """The epigraph paper's stop, tested at every iteration: ‖x⁺ − x‖ ≤ tol · ‖x‖."""
+
+    reason = "step"
+
+    def __init__(self, tol: float, start: Array) -> None:
+        self._tol, self._last = tol, start
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        last, self._last = self._last, state.x
+        return bool(distance(state.x, last) <= self._tol * distance(last))

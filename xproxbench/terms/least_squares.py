@@ -1,0 +1,159 @@
+"""The data term ½‖A x − y‖², with bounds on x, and the primal half-steps that it takes."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..backend.arrays import Array, clip, namespace
+from ..kernels.dispatch import kernel
+from ..kernels.signature import Blocks, Pixels, Scalar
+from ..kernels.stencils import Stencil, each_value
+from ..operators.mask import masked_difference
+from ..operators.observation import Observation
+from .base import relax
+
+UNBOUNDED = (-math.inf, math.inf)
+
+
+@kernel("primal_dual.h")
+def data_ascent(
+    stencil: Stencil,
+    q: Pixels,
+    predicted: Pixels,
+    y: Pixels,
+    keep: Pixels | None,
+    sigma: Scalar,
+    relaxation: Scalar,
+) -> Pixels:
+    misfit = masked_difference.definition(stencil, predicted, y, keep)
+    return q + (relaxation * sigma / (1 + sigma)) * (misfit - q)
+
+
+@kernel("primal_dual.h")
+def extrapolation(
+    stencil: Stencil, x: Pixels, target: Pixels, theta: Scalar, relaxation: Scalar
+) -> tuple[Pixels, Pixels]:
+    return relax(x, target, relaxation), target + theta * (target - x)
+
+
+@kernel("primal_dual.h")
+def primal_descent(
+    stencil: Stencil,
+    x: Pixels,
+    v: Blocks,
+    force: Pixels | None,
+    y: Pixels | None,
+    keep: Pixels | None,
+    tau: Scalar,
+    theta: Scalar,
+    relaxation: Scalar,
+    low: Scalar,
+    high: Scalar,
+) -> tuple[Pixels, Pixels]:
+    """Take the prox of τ/2 ‖keep · (x − y)‖² and the bounds at x − τ (Lᵀv + force)."""
+    push = stencil.adjoint(v) if force is None else stencil.adjoint(v) + force
+    if y is None:
+        move = tau * push
+    elif keep is None:
+        move = (tau / (1 + tau)) * (push + (x - y))
+    else:
+        move = tau / (1 + tau * keep) * (push + keep * (x - y))
+    return extrapolation.definition(stencil, x, clip(x - move, low, high), theta, relaxation)
+
+
+@kernel("forward_backward.h")
+def adjoint_step(
+    stencil: Stencil, x: Pixels, v: Blocks, force: Pixels | None, step: Scalar, force_step: Scalar
+) -> Pixels:
+    move = step * stencil.adjoint(v)
+    return x - (move if force is None else move + force_step * force)
+
+
+@kernel("forward_backward.h")
+def fbf_prediction(
+    stencil: Stencil,
+    x: Pixels,
+    v: Blocks,
+    force: Pixels,
+    gamma: Scalar,
+    force_step: Scalar,
+    low: Scalar,
+    high: Scalar,
+) -> tuple[Pixels, Pixels]:
+    trial = clip(adjoint_step.definition(stencil, x, v, force, gamma, force_step), low, high)
+    return trial, trial - x
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """Its prox is exact for a mask, and for a periodic blur alone. Otherwise it is dualised."""
+
+    operator: Observation
+    y: Array
+    bounds: tuple[float, float]
+
+    @property
+    def is_denoising(self) -> bool:
+        return self.operator.is_identity
+
+    @cached_property
+    def is_dualised(self) -> bool:
+        operator = self.operator
+        diagonal = operator.convolution and operator.keep is None and self.bounds == UNBOUNDED
+        return operator.inner is not None and not diagonal
+
+    def start(self) -> Array | None:
+        return namespace(self.y).zeros_like(self.y) if self.is_dualised else None
+
+    def ascend(self, q: Array | None, x: Array, sigma: Any, relaxation: float) -> Array | None:
+        if q is None:
+            return None
+        predicted, keep = self.operator.unmasked(x), self.operator.keep
+        return data_ascent(each_value(q), q, predicted, self.y, keep, sigma, relaxation)
+
+    def descend(
+        self,
+        stencil: Stencil,
+        x: Array,
+        v: Array,
+        q: Array | None,
+        tau: Any,
+        theta: float,
+        relaxation: float,
+    ) -> tuple[Array, Array]:
+        """Return the next image, and the one extrapolated by `theta` for the next dual step."""
+        operator, scalars = self.operator, (tau, theta, relaxation, *self.bounds)
+        if q is not None:
+            return primal_descent(stencil, x, v, operator.adjoint(q), None, None, *scalars)
+        if operator.convolution is None:
+            return primal_descent(stencil, x, v, None, self.y, operator.keep, *scalars)
+        pushed = adjoint_step(stencil, x, v, self._back_projection, tau, -tau)
+        power = operator.convolution.power
+        step = tau if isinstance(tau, float) else namespace(x).astype(tau, x.dtype)
+        target = operator.convolution.filter(pushed, 1 / (1 + step * power))
+        return extrapolation(each_value(x), x, target, theta, relaxation)
+
+    @cached_property
+    def _back_projection(self) -> Array:
+        return self.operator.adjoint(self.y)
+
+    def fbf_predict(
+        self, stencil: Stencil, x: Array, v: Array, gamma: float, factor: float
+    ) -> tuple[Array, Array]:
+        """Step against Lᵀv and `factor` times the gradient. Return the point, and the move."""
+        gradient = self.operator.adjoint(self.operator.misfit(x, self.y))
+        return fbf_prediction(stencil, x, v, gradient, gamma, gamma * factor, *self.bounds)
+
+    def fbf_correct(
+        self,
+        stencil: Stencil,
+        trial: Array,
+        move: Array,
+        v_move: Array,
+        gamma: float,
+        factor: float,
+    ) -> Array:
+        """Correct the prediction by how much its step's direction changed along the way."""
+        change = self.operator.adjoint(self.operator.misfit(move))
+        return adjoint_step(stencil, trial, v_move, change, gamma, gamma * factor)

@@ -1,0 +1,65 @@
+"""The sums that stopping rules and step rules need. Each stays on the device."""
+
+import math
+
+from ..backend.arrays import Array, clip, namespace, total
+from ..kernels.dispatch import kernel
+from ..kernels.signature import Blocks, Pixels, Scalar, Total
+from ..kernels.stencils import Stencil, each_value
+from ..prox.norms import block_norms
+from .least_squares import LeastSquares
+from .penalty import Penalty
+
+
+@kernel("measures.h")
+def squared_distance(stencil: Stencil, x: Pixels, other: Pixels | None) -> Total:
+    difference = x if other is None else x - other
+    return total(difference * difference)
+
+
+@kernel("measures.h")
+def moments(stencil: Stencil, x: Pixels) -> tuple[Total, Total]:
+    return total(x), total(x * x)
+
+
+@kernel("measures.h")
+def norm_gap(stencil: Stencil, x: Pixels, v: Blocks, weight: Scalar, *, p: float) -> Total:
+    blocks = stencil.forward(x)
+    return total(weight * block_norms(blocks, p) - namespace(x).sum(blocks * v, axis=0))
+
+
+@kernel("measures.h")
+def denoising_gap(
+    stencil: Stencil, x: Pixels, v: Blocks, y: Pixels, low: Scalar, high: Scalar
+) -> tuple[Total, Total]:
+    """Return the data term's share of the gap, and ‖x − x(v)‖² for the image that v implies."""
+    free = y - stencil.adjoint(v)
+    implied = clip(free, low, high)
+    apart = x - implied
+    return 0.5 * total(apart * ((x - free) + (implied - free))), total(apart * apart)
+
+
+def distance(x: Array, other: Array | None = None) -> Array:
+    """Return ‖x − other‖, or ‖x‖."""
+    return namespace(x).sqrt(squared_distance(each_value(x), x, other))
+
+
+def spread_and_length(x: Array, offset: float = 0.0) -> tuple[Array, Array]:
+    """Return the distance of `x` from its mean, and ‖x + offset‖."""
+    first, second = moments(each_value(x), x)
+    xp, count = namespace(x), math.prod(x.shape)
+    variation = xp.maximum(second - first * first / count, 0.0)
+    return xp.sqrt(variation), xp.sqrt(variation + count * (first / count + offset) ** 2)
+
+
+def duality_gap(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tuple[Array, Array]:
+    """Return a denoising problem's gap at a feasible pair, and the bound it gives on ‖x − x*‖.
+
+    The gap is a sum of terms that are each at least zero, so float32 does not lose it to
+    cancellation. Strong convexity gives ‖x − x*‖² + ‖x(v) − x*‖² ≤ 2 gap, which confines x* to
+    a ball around the midpoint of x and x(v).
+    """
+    xp, stencil, p = namespace(x), penalty.analysis.stencil, penalty.analysis.p
+    data_gap, apart_squared = denoising_gap(stencil, x, v, data.y, *data.bounds)
+    gap = xp.maximum(data_gap + norm_gap(stencil, x, v, penalty.weight, p=p), 0.0)
+    return gap, xp.sqrt(apart_squared) / 2 + xp.sqrt(xp.maximum(gap - apart_squared / 4, 0.0))
