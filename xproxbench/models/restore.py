@@ -63,11 +63,11 @@ def restore(
     """
     weight = checks.nonnegative(weight, "weight")
     checks.one_of(solver, "solver", ("auto", "accelerated", "pd", "mlfbf"))
+    if solver == "accelerated" and operator is not None:
+        raise ValueError("solver 'accelerated' is for denoising: it takes no operator")
     settings = Settings.checked(tol, _default_tol(solver), max_iter, callback)
     problem = pose(y, operator, regularizer, channel_axis, bounds, centred=solver != "mlfbf")
     denoising = problem.data.is_denoising
-    if solver == "accelerated" and not denoising:
-        raise ValueError("solver 'accelerated' is for denoising: it takes no operator")
     if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
         return Result(x=exact, iterations=0, converged=True, reason="exact", gap=0.0)
 

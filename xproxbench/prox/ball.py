@@ -10,6 +10,7 @@ import math
 from typing import Annotated, TypeAlias
 
 from ..backend.arrays import Array, epsilon, namespace, total, widest_float
+from ..backend.reads import read
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Role, Scalar, Total
 from ..kernels.stencils import Stencil, each_block
@@ -65,7 +66,7 @@ def newton_threshold(profile: Array, radius: Array | float, p: float, guess: flo
     while True:
         intercept, slope = level_line(stencil, profile, threshold)
         # A slope is 0, or else at least that of one whole block.
-        root = max(0.0, float((intercept - radius) / xp.maximum(slope, 0.5 / profile.shape[0])))
+        root = max(0.0, read((intercept - radius) / xp.maximum(slope, 0.5 / profile.shape[0])))
         # By convexity one step lands at or below the answer, and later steps only rise.
         overshot = may_be_too_high and root < threshold * (1 - rounding)
         if not (overshot or root > threshold * (1 + rounding)):
@@ -73,27 +74,47 @@ def newton_threshold(profile: Array, radius: Array | float, p: float, guess: flo
         threshold, may_be_too_high = root, False
 
 
+class _SortedCorners:
+    """The levels' sum as Σₖ gainₖ Σᵢ max(0, cornerₖᵢ − λ), with the corners of each k sorted.
+
+    Sorting each k alone, and never merging, is several times faster than one `argsort`.
+    """
+
+    def __init__(self, profile: Array) -> None:
+        xp, length, rows = namespace(profile), profile.shape[0], namespace(profile).unstack(profile)
+        corners = [rows[k - 1] - k * (rows[k] - rows[k - 1]) for k in range(1, length)]
+        self.rising = [xp.sort(row, stable=False) for row in (*corners, rows[-1])]
+        self._gains = [1 / (k * (k + 1)) for k in range(1, length)] + [1 / length]
+        self._top_sums = [
+            xp.cumulative_sum(xp.flip(row), dtype=widest_float(row), include_initial=True)
+            for row in self.rising
+        ]
+
+    def best_root(self, points: Array, radius: Array | float) -> Array:
+        """Return the highest root of the tangents just below `points`. None is above λ."""
+        xp = namespace(points)
+        intercepts = slopes = 0.0
+        for row, sums, gain in zip(self.rising, self._top_sums, self._gains, strict=True):
+            above = row.shape[0] - xp.searchsorted(row, points)
+            intercepts = intercepts + gain * xp.take(sums, above)
+            slopes = slopes + gain * xp.astype(above, sums.dtype)
+        return xp.max((intercepts - radius) / slopes)
+
+
 def sorted_threshold(profile: Array, radius: Array | float, p: float) -> Array:
     """Find λ by sorting every breakpoint, without reading the device.
 
-    This is the method of van den Berg et al. for p = 2, and of Quattoni et al. for p = ∞.
+    This is the method of van den Berg et al. for p = 2, and of Quattoni et al. for p = ∞. A
+    coarse search of the sorted breakpoints ends within one stride of λ, and a fine one on it.
     """
     profile = _by_block(profile, p)
-    xp, wide = namespace(profile), widest_float(profile)
-    length, count = profile.shape
-    if length == 1:
-        falling = -xp.sort(-profile[0, :], stable=False)
-        intercepts = xp.cumulative_sum(falling, dtype=wide)
-        slopes = xp.arange(1, count + 1, dtype=wide, device=profile.device)
-    else:
-        # A level is Σₖ gainₖ · max(0, cornerₖ − λ).
-        rows = xp.unstack(profile)
-        corners = [rows[k - 1] - k * (rows[k] - rows[k - 1]) for k in range(1, length)]
-        gains = [1 / (k * (k + 1)) for k in range(1, length)] + [1 / length]
-        breakpoints = xp.concat([*corners, rows[-1]])
-        order = xp.argsort(-breakpoints, stable=False)
-        weights = xp.take(xp.asarray(gains, dtype=wide, device=profile.device), order // count)
-        intercepts = xp.cumulative_sum(weights * xp.take(breakpoints, order))
-        slopes = xp.cumulative_sum(weights)
-    # Every line lies below the convex sum, so the highest of their roots is its root.
-    return xp.maximum(xp.max((intercepts - radius) / slopes), 0.0)
+    xp, count, corners = namespace(profile), profile.shape[1], _SortedCorners(profile)
+    stride = math.isqrt(count)
+    coarse = corners.best_root(xp.concat([row[::stride] for row in corners.rising]), radius)
+    start = xp.reshape(xp.astype(coarse, profile.dtype), (1,))
+    window = xp.arange(-1, 2 * stride + 1, device=profile.device)
+    nearby = [
+        xp.take(row, xp.minimum(xp.maximum(xp.searchsorted(row, start) + window, 0), count - 1))
+        for row in corners.rising
+    ]
+    return xp.maximum(corners.best_root(xp.concat(nearby), radius), 0.0)

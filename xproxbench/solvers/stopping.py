@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..backend.arrays import Array, epsilon, namespace, smallest_normal
+from ..backend.reads import read
 from ..terms.least_squares import LeastSquares
 from ..terms.measures import distance, duality_gap, spread_and_length
 from ..terms.penalty import BlockDual, Penalty
@@ -50,7 +51,7 @@ class CertifiedByGap:
             return False
         self._due += max(_SHORTEST_INTERVAL, iteration // 10)
         _, bound = duality_gap(self._data, self._penalty, state.x, state.dual.v)
-        return bool(bound <= self._accuracy.allowed(state.x))
+        return read(bound - self._accuracy.allowed(state.x)) <= 0
 
 
 class _Odometer:
@@ -58,7 +59,7 @@ class _Odometer:
 
     _GROWTH = 1.3
 
-    def __init__(self, accuracy: Accuracy, first: int = 2 * _SHORTEST_INTERVAL) -> None:
+    def __init__(self, accuracy: Accuracy, first: int = 24) -> None:
         self._accuracy, self._due = accuracy, first
         self._last: Array | None = None
         #: Each stretch's move, as a multiple of the allowed distance.
@@ -67,10 +68,10 @@ class _Odometer:
     def _measured(self, iteration: int, x: Array) -> bool:
         if iteration < self._due:
             return False
-        self._due = iteration + max(_SHORTEST_INTERVAL, round(iteration * (self._GROWTH - 1)))
+        self._due = round(iteration * self._GROWTH)
         last, self._last = self._last, x
         if last is not None:
-            self._moves.append(float(distance(x, last) / self._accuracy.allowed(x)))
+            self._moves.append(read(distance(x, last) / self._accuracy.allowed(x)))
         return last is not None
 
 
@@ -140,4 +141,4 @@ class SmallStep:
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         last, self._last = self._last, state.x
-        return bool(distance(state.x, last) <= self._tol * distance(last))
+        return read(distance(state.x, last) - self._tol * distance(last)) <= 0
