@@ -1,0 +1,54 @@
+"""Every kernel compiles for real GPUs. That needs NVRTC, but no device."""
+
+import numpy as np
+import pytest
+
+from tests.support.kernel_cases import both_precisions, every_kernel
+from tests.support.paths import cuda_launches
+from tests.support.tools import need_cupy
+
+ARCHITECTURES = ["sm_70", "sm_80", "sm_90"]
+
+
+def source_of(case, dtype, colour=False, device_scalars=False):
+    sources = []
+
+    def record(kernel, arguments, size):
+        from tests.support.cuda_source import generated_source
+
+        sources.append(generated_source(kernel, arguments))
+        for output in arguments[kernel.nin :]:
+            output.fill(0)
+
+    stencil = case.stencil((5, 7), colour)
+    values = case.arguments(stencil, dtype)
+    if device_scalars:
+        values = [np.array(v) if isinstance(v, float) else v for v in values]
+    with cuda_launches(record):
+        case.run(stencil, values)
+    (source,) = sources
+    return source
+
+
+@both_precisions
+@every_kernel
+def test_compiles_and_stays_in_registers(case, dtype, colour):
+    for architecture in ARCHITECTURES:
+        source = source_of(case, dtype, colour, device_scalars=architecture == "sm_80")
+        from tests.support.cuda_source import compile_for_gpu
+
+        compiled = compile_for_gpu(source, architecture)
+        assert f".target {architecture}" in compiled.ptx
+        assert compiled.local_bytes == 0
+        if dtype is np.float32:
+            assert ".f64" not in compiled.ptx
+
+
+def test_nvrtc_rejects_a_broken_kernel():
+    need_cupy()
+    from tests.support.cuda_source import compile_for_gpu
+
+    (case,) = every_kernel.args[1][0].values
+    broken = source_of(case, np.float32).replace("return sqrt(a)", "return std::sqrt(a)")
+    with pytest.raises(RuntimeError, match="sqrt"):
+        compile_for_gpu(broken, "sm_80")

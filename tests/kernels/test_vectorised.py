@@ -1,0 +1,44 @@
+"""The compiler's own report says that each kernel's inner loop became vector code."""
+
+import subprocess
+
+import numpy as np
+
+from tests.support.kernel_cases import both_precisions, every_kernel
+from tests.support.tools import need_program
+from xproxbench.kernels import compiler, cpu
+
+REPORTS = {
+    "g++": ("-fopt-info-vec-optimized", "loop vectorized"),
+    "clang++": ("-Rpass=loop-vectorize", "vectorized loop"),
+}
+
+
+def assert_vectorised(program, case, dtype, colour):
+    need_program(program)
+    signature, (flag, verdict) = case.kernel.signature, REPORTS[program]
+    source = cpu.source(
+        signature,
+        signature.cpp_function(case.constants),
+        case.stencil((8, 8), colour).cpp_type,
+        dtype(0).dtype.char,
+        tuple(name in case.left_out for name in signature.inputs),
+    )
+    line = source[: source.index("// the vector loop")].count("\n") + 1
+    command = [program, *compiler.toolchain().command[1:], flag, "-S", "-xc++", "-", "-o", "-"]
+    done = subprocess.run(command, input=source, capture_output=True, text=True, check=True)
+    # Clang names the line of the pragma, which is the one before.
+    places = (f"<stdin>:{line}:", f"<stdin>:{line - 1}:")
+    said = [text for text in done.stderr.splitlines() if text.startswith(places)]
+    assert any(verdict in text for text in said), done.stderr
+
+
+@both_precisions
+@every_kernel
+def test_gcc_vectorises(case, dtype, colour):
+    assert_vectorised("g++", case, dtype, colour)
+
+
+@every_kernel
+def test_clang_vectorises(case):
+    assert_vectorised("clang++", case, np.float32, colour=False)

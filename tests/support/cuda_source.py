@@ -1,0 +1,135 @@
+"""Take the source that CuPy generates for a launch; compile it for a GPU, or run it here.
+
+This covers the launches that `kernels.cuda` makes: scalars, and flat contiguous raw arrays.
+It uses CuPy's private API, which is why the tests pin its version.
+"""
+
+import ctypes
+import functools
+import re
+from dataclasses import dataclass
+
+import cupy
+import numpy as np
+from cupy._core import _carray, _kernel, _scalar, core
+from cupy_backends.cuda.libs import nvrtc
+
+from xproxbench.kernels.compiler import Toolchain
+
+_ARRAY, _INDEXER, _SCALAR = 1, 2, 3  # CuPy's kinds of argument
+
+# The parts of CUDA C++ that CuPy's headers use. One block of one thread runs at a time.
+_CUDA_FOR_A_HOST = """
+#include <cassert>
+#include <cfloat>
+#include <cstring>
+#include <math.h>
+#include <stddef.h>
+#define __global__
+#define __host__
+#define __device__
+#define __forceinline__ inline
+struct Dim { unsigned x; };
+static Dim gridDim, blockIdx, blockDim = {1}, threadIdx = {0};
+template <class To, class From> To same_bits(From a) { To b; memcpy(&b, &a, sizeof b); return b; }
+inline float __int_as_float(int a) { return same_bits<float>(a); }
+inline double __longlong_as_double(long long a) { return same_bits<double>(a); }
+inline int __popc(unsigned a) { return __builtin_popcount(a); }
+inline int __popcll(unsigned long long a) { return __builtin_popcountll(a); }
+template <class A> A min(A a, A b) { return a < b ? a : b; }
+template <class A> A max(A a, A b) { return a < b ? b : a; }
+#include <cupy/carray.cuh>
+struct Argument {
+  void* bytes;
+  template <class Parameter> operator Parameter() const { return *static_cast<Parameter*>(bytes); }
+};
+"""
+
+
+def _typed(kernel, arguments):
+    """Return the arguments with scalars cast as CuPy casts them, and CuPy's map of types."""
+    dtypes = tuple(a.dtype if isinstance(a, np.ndarray) else None for a in arguments)
+    inputs, outputs, type_map = kernel._decide_params_type(
+        dtypes[: kernel.nin], dtypes[kernel.nin :]
+    )
+    typed = []
+    for argument, parameter, dtype in zip(arguments, kernel.params, inputs + outputs, strict=False):
+        if isinstance(argument, np.ndarray):
+            assert parameter.raw
+            assert argument.ndim == 1
+            assert argument.flags.c_contiguous
+        typed.append(argument if parameter.raw else np.array(argument, dtype))
+    assert len(typed) == len(arguments) == kernel.nargs
+    return typed, type_map
+
+
+def generated_source(kernel, arguments):
+    typed, type_map = _typed(kernel, arguments)
+    described = [
+        _kernel._ArgInfo(_ARRAY, cupy.ndarray, value.dtype, 1, True, True)
+        if value.ndim
+        else _kernel._ArgInfo(_SCALAR, _scalar.CScalar, value.dtype, 0, True, True)
+        for value in typed
+    ]
+    described.append(_kernel._ArgInfo(_INDEXER, _carray.Indexer, None, 1, True, True))
+    return _kernel._get_elementwise_kernel_code(
+        tuple(described), type_map, kernel.params, kernel.operation, kernel.name, kernel.preamble
+    )
+
+
+@dataclass
+class Compiled:
+    ptx: str
+    #: Bytes of each thread's data that did not stay in registers.
+    local_bytes: int
+
+
+def compile_for_gpu(source, architecture):
+    """Compile with NVRTC and the options that CuPy uses. A failure raises its log."""
+    includes = "".join(f"#include <{header}>\n" for header in core._cupy_header_list)
+    options = core.assemble_cupy_compiler_options(())
+    options = core.add_cupy_include_dirs(core.add_runtime_include_dirs(options))
+    extra = ("-ftz=true", "--device-as-default-execution-space", "--ptxas-options=-v")
+    program = nvrtc.createProgram(includes + source, "kernel.cu", (), ())
+    try:
+        try:
+            nvrtc.compileProgram(program, (*options, *extra, f"-arch={architecture}"))
+        except nvrtc.NVRTCError as error:
+            raise RuntimeError(nvrtc.getProgramLog(program)) from error
+        sizes = re.findall(r"(\d+) bytes (?:stack frame|spill)", nvrtc.getProgramLog(program))
+        assert sizes, "NVRTC printed no resource report"
+        return Compiled(nvrtc.getPTX(program).decode(), sum(map(int, sizes)))
+    finally:
+        nvrtc.destroyProgram(program)
+
+
+@functools.cache
+def _host_library(source, name, count):
+    arguments = ", ".join(f"Argument{{arguments[{k}]}}" for k in range(count))
+    entry = f"""
+    extern "C" void every_thread(void** arguments, int threads, int backwards) {{
+      gridDim.x = threads;
+      for (int k = 0; k < threads; ++k) {{
+        blockIdx.x = backwards ? threads - 1 - k : k;
+        {name}({arguments});
+      }}
+    }}"""
+    flags = ("-std=c++17", "-O1", "-fno-strict-aliasing", "-shared", "-fPIC", "-Wl,-Bsymbolic")
+    toolchain = Toolchain(("g++", *flags, *core.add_cupy_include_dirs(())), cupy.__version__)
+    return toolchain.load(_CUDA_FOR_A_HOST + source + entry)
+
+
+def run_on_host(kernel, arguments, size, backwards=False):
+    """Stand in for `kernels.cuda.launch`."""
+    typed, _ = _typed(kernel, arguments)
+    # A CArray is a pointer, a size, a shape and strides; a CIndexer a size, a shape and an index.
+    structs = [
+        np.int64([value.ctypes.data, value.size, value.size, value.itemsize])
+        if value.ndim
+        else value
+        for value in typed
+    ]
+    structs.append(np.int64([size, size, 0]))
+    addresses = np.uintp([struct.ctypes.data for struct in structs])
+    library = _host_library(generated_source(kernel, arguments), kernel.name, len(structs))
+    library.every_thread(ctypes.c_void_p(addresses.ctypes.data), size, int(backwards))

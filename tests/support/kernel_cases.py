@@ -1,0 +1,105 @@
+"""Arguments for every kernel, made from its signature. A new kernel joins by being declared."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import xproxbench  # noqa: F401  (declares the kernels)
+from xproxbench.kernels.dispatch import KERNELS, Kernel
+from xproxbench.kernels.stencils import Differences, Stencil, Window
+from xproxbench.prox.norms import largest_sums
+from xproxbench.prox.refit import PENALTIES
+
+_CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES}
+# All differ, so that two swapped arguments show, and all cut through standard normal data.
+_SCALARS = {
+    "edge": 1.35,
+    "force_step": 0.45,
+    "gamma": 0.35,
+    "height_step": 0.6,
+    "high": 0.9,
+    "low": -0.7,
+    "radius": 1.1,
+    "relaxation": 1.7,
+    "shift": 0.15,
+    "sigma": 0.4,
+    "step": 0.55,
+    "tau": 0.3,
+    "theta": 0.8,
+    "threshold": 0.95,
+    "weight": 1.25,
+}
+_ON_BLOCKS = {"block_shrinkage", "dual_ball_projection", "epigraph_projection", "level_line"}
+_ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "moments", "squared_distance"}
+# Optional arrays are all passed in one case. These are the other sets that callers leave out.
+_LEFT_OUT = {
+    "block_profile": [{"v"}],
+    "correlate": [{"y", "keep"}],
+    "data_ascent": [{"keep"}],
+    "masked_difference": [{"y"}],
+    "primal_descent": [{"force", "keep"}, {"y", "keep"}],
+    "squared_distance": [{"other"}],
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    kernel: Kernel
+    constants: dict
+    left_out: set
+
+    @property
+    def name(self):
+        return self.kernel.signature.name
+
+    def stencil(self, shape, colour=False):
+        if self.name == "correlate":
+            window = tuple(min(n, w) for n, w in zip(shape[::-1], (4, 3, 2), strict=False))[::-1]
+            return Window(shape, (), window, tuple(w // 2 for w in window))
+        if self.name in _ON_VALUES:
+            return Stencil(shape)
+        if self.name in _ON_BLOCKS:
+            return Stencil(shape, (6 if colour else 2,))
+        return Differences(shape, (3,) if colour else ())
+
+    def arguments(self, stencil, dtype):
+        rng, signature = np.random.default_rng(0), self.kernel.signature
+        values = []
+        shapes = signature.input_shapes(stencil, self.constants)
+        for name, shape in zip(signature.inputs, shapes, strict=True):
+            if shape is None or name in self.left_out:
+                values.append(None if shape else _SCALARS[name])
+                continue
+            array = rng.standard_normal(shape).astype(dtype)
+            if name == "keep":
+                array = (array > 0).astype(dtype)
+            elif name == "profile":
+                array = largest_sums(array)
+            elif name != "taps":  # a flat corner, for zero blocks
+                array[..., : shape[-1] // 4] = 0
+            values.append(array)
+        return values
+
+    def run(self, stencil, values):
+        results = self.kernel(stencil, *values, **self.constants)
+        return results if isinstance(results, tuple) else (results,)
+
+
+def _cases():
+    for name, kernel in KERNELS.items():
+        keys = kernel.signature.constants
+        for chosen in itertools.product(*(_CONSTANTS[key] for key in keys)):
+            for left_out in [set(), *_LEFT_OUT.get(name, [])]:
+                label = "-".join(map(str, [name, *chosen, *(f"no_{n}" for n in sorted(left_out))]))
+                case = Case(kernel, dict(zip(keys, chosen, strict=True)), left_out)
+                yield pytest.param(case, id=label)
+
+
+every_kernel = pytest.mark.parametrize("case", list(_cases()))
+#: Grey in single precision and colour in double: both precisions and both block lengths.
+both_precisions = pytest.mark.parametrize(
+    ("dtype", "colour"), [(np.float32, False), (np.float64, True)], ids=["float32", "float64"]
+)

@@ -1,0 +1,99 @@
+"""The same problems, stated for CVXPY with dense matrices. Nothing here uses the package."""
+
+import math
+import warnings
+from contextlib import suppress
+
+import cvxpy as cp
+import numpy as np
+import scipy.ndimage
+
+ASYMMETRIC_PSF = np.array([[1, 2, 0], [0, 3, 4]]) / 10
+ORDERS = [1, 2, math.inf]
+
+
+def solve(objective, constraints=()):
+    """Solve to the tightest tolerance that the solver can certify."""
+    for tol in (1e-11, 1e-10, 1e-9, 1e-8):
+        problem = cp.Problem(cp.Minimize(objective), list(constraints))
+        with warnings.catch_warnings(), suppress(cp.SolverError):
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(solver=cp.CLARABEL, tol_gap_abs=tol, tol_gap_rel=tol, tol_feas=tol)
+        if problem.status == cp.OPTIMAL:
+            return problem.value
+    raise AssertionError(f"the oracle ended as {problem.status}")
+
+
+def matrix_of(function, shape):
+    basis = np.eye(math.prod(shape)).reshape(-1, *shape)
+    return np.stack([np.ravel(function(image)) for image in basis], axis=1)
+
+
+def blur(x, psf, boundary="periodic"):
+    return scipy.ndimage.convolve(x, psf, mode={"periodic": "wrap"}.get(boundary, boundary))
+
+
+def gradient(x, channel_axis=None):
+    """Return the blocks of forward differences, along axis 0."""
+    channels = [x] if channel_axis is None else np.moveaxis(x, channel_axis, 0)
+    return np.array(
+        [
+            np.diff(channel, axis=axis, append=np.take(channel, [-1], axis))
+            for axis in range(channels[0].ndim)
+            for channel in channels
+        ]
+    )
+
+
+def gradient_blocks(variable, shape, channel_axis=None):
+    """Return the gradient of a flat CVXPY variable, with one block a column."""
+    length = len(gradient(np.zeros(shape), channel_axis))
+    flat = matrix_of(lambda x: gradient(x, channel_axis), shape) @ variable
+    return cp.reshape(flat, (length, flat.size // length), order="C")
+
+
+def restoration(
+    y, *, weight=None, radius=None, p=2, forward=None, channel_axis=None, bounds=None, shape=None
+):
+    shape = shape or y.shape
+    x = cp.Variable(math.prod(shape))
+    fit = 0.5 * cp.sum_squares((matrix_of(forward, shape) @ x if forward else x) - y.ravel())
+    variation = cp.sum(cp.norm(gradient_blocks(x, shape, channel_axis), p, axis=0))
+    constraints = [x >= bounds[0], x <= bounds[1]] if bounds else []
+    if radius is None:
+        solve(fit + weight * variation, constraints)
+    else:
+        solve(fit, [*constraints, variation <= radius])
+    return x.value.reshape(shape)
+
+
+def refit_penalty(blocks, guide, weight, penalty):
+    """Return the penalty summed over the columns of `blocks`, whose guides are not zero."""
+    lengths = np.linalg.norm(guide, axis=0)
+    directions = guide / lengths
+    along = cp.sum(cp.multiply(blocks, directions), axis=0, keepdims=True)
+    if penalty == "sd":
+        return weight * (cp.sum(cp.norm(blocks, 2, axis=0)) - cp.sum(along))
+    across = blocks - cp.multiply(np.ones((len(guide), 1)) @ along, directions)
+    return weight / 2 * cp.sum(cp.square(across) @ (1 / lengths))
+
+
+def refitting(y, weight, penalty, forward=None, channel_axis=None):
+    """Return the biased image, its support and the refitted image."""
+    biased = restoration(y, weight=weight, forward=forward, channel_axis=channel_axis)
+    guide = gradient(biased, channel_axis)
+    support = np.linalg.norm(guide, axis=0) > 1e-3
+    on, off = np.flatnonzero(support), np.flatnonzero(~support)
+    x = cp.Variable(y.size)
+    blocks = gradient_blocks(x, y.shape, channel_axis)
+    fit = 0.5 * cp.sum_squares((matrix_of(forward, y.shape) @ x if forward else x) - y.ravel())
+    solve(
+        fit + refit_penalty(blocks[:, on], guide[:, support], weight, penalty),
+        [blocks[:, off] == 0],
+    )
+    return biased, support, x.value.reshape(y.shape)
+
+
+def relative_error(x, reference):
+    """Return the distance in the measure that `tol` has: relative to the reference's spread."""
+    return np.linalg.norm(x - reference) / np.linalg.norm(reference - reference.mean())
