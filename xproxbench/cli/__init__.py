@@ -1,1 +1,1 @@
-"""."""
+"""The `xproxbench` command."""

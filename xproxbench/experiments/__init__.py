@@ -1,1 +1,1 @@
-"""."""
+"""The comparisons that `xproxbench run` makes, their timer, and their records."""

@@ -1,1 +1,1 @@
-"""."""
+"""Show a run: tables for a terminal, and one offline page."""

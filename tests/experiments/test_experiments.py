@@ -1,0 +1,146 @@
+"""The figures in the tables, against the same solves made by hand."""
+
+import dataclasses
+import functools
+
+import numpy as np
+import pytest
+import skimage.data
+from skimage.metrics import peak_signal_noise_ratio
+from skimage.restoration import denoise_tv_chambolle
+
+import xproxbench as xb
+from tests.support import oracle
+from xproxbench.backend.gpu import why_no_gpu
+from xproxbench.experiments import paths, plan, runner, scenes, timer
+from xproxbench.experiments.accuracy import fewest_iterations
+from xproxbench.experiments.records import NotMeasured, Spread
+from xproxbench.kernels import compiler, cpu
+
+SIDE = 16
+CLEAN = skimage.data.camera().reshape(SIDE, 32, SIDE, 32).mean((1, 3))
+NOISY = CLEAN + 20 * np.random.default_rng(0).standard_normal(CLEAN.shape)
+OPTIONS = plan.Options(
+    dataclasses.replace(plan.QUICK, most_rounds=1), (SIDE,), scenes.camera(), paths.CPU_KERNELS
+)
+
+
+@functools.cache
+def tables(experiment):
+    run = runner.new_run(OPTIONS)
+    for job in runner.planned([experiment], OPTIONS)[experiment]:
+        runner.perform(job, experiment, run)
+    return {table.key: table for table in run.sections[0].tables}
+
+
+def row(key, **wanted):
+    rows = tables(key.partition("-")[0])[key].rows
+    (found,) = [r for r in rows if wanted.items() <= r.items()]
+    return found
+
+
+def distance(x, reference):
+    return np.linalg.norm(x - reference) / np.linalg.norm(reference)
+
+
+@pytest.mark.parametrize("experiment", runner.EXPERIMENTS)
+def test_every_cell_has_a_column_and_every_plot_its_data(experiment):
+    for table in tables(experiment).values():
+        keys = {column.key for column in table.columns}
+        assert set().union(*table.rows) == keys
+        for plot in table.plots:
+            assert {plot.x, *plot.ys, *plot.panels, *plot.lines} <= keys
+
+
+def test_whole_solves_report_their_true_error_and_speed_up():
+    rng, psf = np.random.default_rng(0), np.full((3, 3), 1 / 9)
+    keep = rng.random(CLEAN.shape) < 0.4
+    y = keep * (oracle.blur(CLEAN, psf) + 10 * rng.standard_normal(CLEAN.shape))
+    radius = np.linalg.norm(oracle.gradient(CLEAN), axis=0).sum() / 2
+    minimiser = oracle.restoration(
+        y, radius=radius, forward=lambda x: keep * oracle.blur(x, psf), bounds=(0, 255)
+    )
+    operator = xb.operators.Mask(keep) @ xb.operators.Blur(psf)
+    split = row("epigraph-solve", norm="ℓ2", method="epigraph")
+    for method in ("epigraph", "direct"):
+        result = xb.restore_constrained(
+            y, radius, method, operator=operator, bounds=(0, 255), solver="mlfbf"
+        )
+        shown = row("epigraph-solve", norm="ℓ2", method=method)
+        assert shown["iterations"] == pytest.approx(result.iterations, abs=1)
+        assert shown["error"] == pytest.approx(distance(result.x, minimiser), rel=0.02)
+        assert shown["snr"] == pytest.approx(-20 * np.log10(distance(result.x, CLEAN)), abs=0.01)
+    assert shown["speed_up"].median == pytest.approx(shown["time"].median / split["time"].median)
+    assert split["reads"] == 1 < shown["reads"]
+
+
+@pytest.mark.parametrize("mode", ["joint", "posterior"])
+def test_refitting_reports_its_true_quality_and_all_its_iterations(mode):
+    seen = []
+    result = xb.refit(np.float32(NOISY), 36, "qo", mode, callback=seen.append)
+    shown = row("refit-modes", penalty="QO", mode=mode)
+    assert shown["iterations"] == len(seen)
+    for key, x in (("psnr", result.x), ("biased_psnr", result.biased)):
+        expected = peak_signal_noise_ratio(CLEAN, np.float64(x), data_range=255)
+        assert shown[key] == pytest.approx(expected, abs=0.01)
+
+
+def test_the_peer_runs_no_iteration_more_than_it_needs():
+    minimiser = oracle.restoration(NOISY, weight=15)
+    count = row("backends-denoising", solver="scikit-image")["iterations"]
+    fewer, used = (
+        distance(denoise_tv_chambolle(NOISY, 15, eps=0, max_num_iter=n), minimiser)
+        for n in (count - 2, count + 1)
+    )
+    assert used <= 1e-3 < fewer
+    assert row("backends-denoising", solver="CPU kernels")["error"] <= 1e-3
+
+
+def test_a_gpu_cell_holds_a_time_or_the_reason_for_none():
+    shown = row("backends-iteration", solver="M+LFBF")
+    for key in ("cupy", "cuda_kernels", "cuda_kernels_gain"):
+        assert shown[key] == NotMeasured(why_no_gpu()) if why_no_gpu() else shown[key].median > 0
+    assert isinstance(shown["cpu_kernels"], Spread)
+    assert 0 < shown["difference"] < 1e-5  # two texts ran, so their rounding differs
+
+
+@pytest.mark.parametrize("experiment", runner.EXPERIMENTS)
+def test_no_kernel_is_first_loaded_while_the_clock_runs(experiment, monkeypatch):
+    sample, load, loads, timed_loads = timer._sample, compiler.load, [], []
+
+    def watched_sample(*arguments):
+        before = len(loads)
+        outcome = sample(*arguments)
+        timed_loads.extend(loads[before:])
+        return outcome
+
+    def cold_race(*arguments):
+        cpu._plan.cache_clear()
+        cpu._entry_point.cache_clear()
+        return timer.race(*arguments)
+
+    monkeypatch.setattr(compiler, "load", lambda text: loads.append(text[-400:]) or load(text))
+    monkeypatch.setattr(timer, "_sample", watched_sample)
+    monkeypatch.setattr(plan, "race", cold_race)
+    tables.__wrapped__(experiment)
+    assert loads
+    assert not timed_loads
+
+
+@pytest.mark.parametrize(
+    "error", [lambda n: 1 / n, lambda n: 0.97**n, lambda n: 3 / n**2, lambda n: float(n < 5)]
+)
+def test_the_search_finds_the_first_count_that_is_enough(error):
+    assert fewest_iterations(error, 1e-3, 5000) == next(
+        n for n in range(1, 5000) if error(n) <= 1e-3
+    )
+
+
+def test_the_search_gives_up_at_its_limit():
+    assert fewest_iterations(lambda n: 1 / n, 1e-3, 999) is None
+
+
+def test_a_photograph_is_cropped_to_its_centre_and_never_enlarged():
+    photograph = scenes.Photograph("", np.array([[9, 1, 3, 9], [9, 5, 7, 9]]))
+    assert photograph.square(1).tolist() == [[4]]
+    assert photograph.square(3).tolist() == [[1, 3, 3], [5, 7, 7], [5, 7, 7]]

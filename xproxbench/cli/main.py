@@ -1,0 +1,79 @@
+"""The commands and their flags. Each imports its work when called, so that --help is quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .output import one_line_errors
+
+app = typer.Typer(
+    help="Benchmarks of proximal image restoration on NumPy and CuPy.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+class Comparison(StrEnum):
+    epigraph = "epigraph"
+    refit = "refit"
+    backends = "backends"
+
+
+class Backend(StrEnum):
+    numpy = "numpy"
+    cupy = "cupy"
+
+
+@app.command(epilog="Example: xproxbench run epigraph refit --image photo.png --sizes 128,256")
+def run(
+    comparisons: Annotated[
+        list[Comparison] | None, typer.Argument(help="What to run. All, if none is named.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Small images, few rounds.")] = False,
+    full: Annotated[bool, typer.Option("--full", help="Images up to 2048², more rounds.")] = False,
+    image: Annotated[
+        Path | None, typer.Option(help="A photograph to use, in grey, for scikit-image's camera.")
+    ] = None,
+    sizes: Annotated[
+        str | None, typer.Option(help="Sides of the square images, such as 128,256.")
+    ] = None,
+    backend: Annotated[
+        Backend, typer.Option(help="Where to solve. 'backends' measures every one it finds.")
+    ] = Backend.numpy,
+    out: Annotated[Path, typer.Option(help="The folder for results.json and report.html.")] = Path(
+        "results/local"
+    ),
+) -> None:
+    """Measure the comparisons, print their tables, and write the results and a report."""
+    from .run import checked_options, measure
+
+    with one_line_errors():
+        options = checked_options(quick, full, image, sizes, backend.value)
+        measure(list(dict.fromkeys(c.value for c in comparisons or Comparison)), options, out)
+
+
+@app.command()
+def report(
+    folders: Annotated[list[Path], typer.Argument(help="Folders that 'run' wrote.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The folder for report.html: a single run's own, or else this one."),
+    ] = None,
+) -> None:
+    """Make the report again from stored results, with several runs side by side."""
+    from .report import rebuild
+
+    with one_line_errors():
+        rebuild(folders, out)
+
+
+@app.command()
+def info() -> None:
+    """Say which backends are available, and why the others are not."""
+    from .info import show
+
+    with one_line_errors():
+        show()

@@ -1,0 +1,83 @@
+"""`xproxbench run`."""
+
+from pathlib import Path
+
+import numpy as np
+import typer
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from ..experiments import paths, plan, runner, scenes, storage
+from ..experiments.records import Run
+from ..report import cells, page, terminal
+from .images import read_photograph
+from .output import console, say
+from .report import write_page
+
+_SMALLEST_SIZE, _LARGEST_SIZE = 16, 8192
+_INTERRUPTED = 130
+
+
+def _parsed_sizes(text: str) -> tuple[int, ...]:
+    parts = [part.strip() for part in text.split(",")]
+    if not all(part.isdecimal() and _SMALLEST_SIZE <= int(part) <= _LARGEST_SIZE for part in parts):
+        raise ValueError(
+            f"--sizes takes whole numbers from {_SMALLEST_SIZE} to {_LARGEST_SIZE}, "
+            f"such as 128,256; got {text!r}"
+        )
+    return tuple(sorted(set(map(int, parts))))
+
+
+def checked_options(
+    quick: bool, full: bool, image: Path | None, sizes: str | None, backend: str
+) -> plan.Options:
+    if quick and full:
+        raise ValueError("--quick and --full exclude each other")
+    effort = plan.QUICK if quick else plan.FULL if full else plan.NORMAL
+    sides = effort.sizes if sizes is None else _parsed_sizes(sizes)
+    photograph = scenes.camera() if image is None else read_photograph(image)
+    for side in sides:
+        if np.ptp(photograph.square(side)) == 0:
+            raise ValueError(f"{image} is flat at {side}², so there is nothing to restore")
+    return plan.Options(effort, sides, photograph, paths.fastest_on(backend))
+
+
+def measure(names: list[str], options: plan.Options, out: Path) -> None:
+    run = runner.new_run(options)
+    out.mkdir(parents=True, exist_ok=True)
+    if archive := storage.set_aside(out, (storage.RESULTS, page.PAGE)):
+        say(f"The earlier run is now in {archive}")
+    storage.save(run, out)  # a folder that cannot be written fails now, not after the work
+    terminal.show_facts(console(), run.settings | run.machine)
+    say(cells.SPREAD_NOTE)
+    try:
+        for name, jobs in runner.planned(names, options).items():
+            _perform_all(name, jobs, run, out)
+            terminal.show_section(console(), run.sections[-1])
+        run.complete = True
+    except KeyboardInterrupt:
+        say("Interrupted. The finished rows are kept.", stderr=True)
+    storage.save(run, out)
+    say("")
+    say(f"Results: {out / storage.RESULTS}")
+    write_page({out.resolve().name: run}, out)
+    if not run.complete:
+        raise typer.Exit(_INTERRUPTED)
+
+
+def _perform_all(name: str, jobs: list[plan.Job], run: Run, out: Path) -> None:
+    screen = console(stderr=True)
+    columns = TextColumn(name), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    # Drawn only between jobs: a thread that redraws would take time from the rivals.
+    with Progress(
+        *columns,
+        TextColumn("{task.description}"),
+        console=screen,
+        auto_refresh=False,
+        transient=True,
+        disable=not screen.is_terminal,
+    ) as progress:
+        task = progress.add_task("", total=len(jobs))
+        for done, job in enumerate(jobs):
+            progress.update(task, completed=done, description=job.label, refresh=True)
+            runner.perform(job, name, run)
+            storage.save(run, out)

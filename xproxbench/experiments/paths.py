@@ -1,0 +1,75 @@
+"""The four ways in which the same solver runs."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..backend import gpu
+from ..backend.arrays import Array
+from ..backend.switch import use_kernels
+from ..kernels.compiler import why_no_compiler
+from ..models.results import ConvergenceWarning
+from .timer import Rival
+
+# Past the first stopping tests and step revision, so that their kernels are compiled too.
+_WARM_UP_ITERATIONS = 31
+
+
+@dataclass(frozen=True)
+class Path:
+    key: str
+    label: str
+    on_gpu: bool
+    kernels: bool
+
+    def why_unavailable(self) -> str | None:
+        if self.on_gpu:
+            return gpu.why_no_gpu()
+        return why_no_compiler() if self.kernels else None
+
+    def put(self, values: np.ndarray) -> Array:
+        return gpu.import_cupy().asarray(values) if self.on_gpu else values
+
+    def wait(self) -> None:
+        if self.on_gpu:
+            gpu.import_cupy().cuda.Device().synchronize()
+
+    def bind(self, function: Callable[..., Any], *args: Any, **keywords: Any) -> Callable[..., Any]:
+        """Return `function` on this path, with its arrays uploaded now. Keywords may follow."""
+        uploaded = [self.put(a) if isinstance(a, np.ndarray) else a for a in args]
+
+        def call(**more: Any) -> Any:
+            with use_kernels(self.kernels):
+                return function(*uploaded, **keywords | more)
+
+        return call
+
+    def rival(self, solve: Callable[..., Any], **keywords: Any) -> Rival:
+        """Return a rival for a model that `bind` has put on this path."""
+        run = functools.partial(solve, **keywords)
+        return Rival(run, self.wait, functools.partial(_briefly, run))
+
+
+def _briefly(solve: Callable[..., Any]) -> None:
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        solve(max_iter=_WARM_UP_ITERATIONS)
+
+
+NUMPY = Path("numpy", "NumPy array API", on_gpu=False, kernels=False)
+CPU_KERNELS = Path("cpu_kernels", "CPU kernels", on_gpu=False, kernels=True)
+CUPY = Path("cupy", "CuPy array API", on_gpu=True, kernels=False)
+CUDA_KERNELS = Path("cuda_kernels", "CUDA kernels", on_gpu=True, kernels=True)
+PATHS = (NUMPY, CPU_KERNELS, CUPY, CUDA_KERNELS)
+
+
+def fastest_on(backend: str) -> Path:
+    """Return the path that a solve takes by default. Raise ValueError if there is none."""
+    if backend == "numpy":
+        return NUMPY if CPU_KERNELS.why_unavailable() else CPU_KERNELS
+    if reason := CUDA_KERNELS.why_unavailable():
+        raise ValueError(f"the cupy backend is not available: {reason}")
+    return CUDA_KERNELS

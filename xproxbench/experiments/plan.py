@@ -1,0 +1,63 @@
+"""What an experiment is: a list of jobs, each of which adds rows and pictures to a table."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from .paths import Path
+from .records import Column, Picture, Row, Table
+from .scenes import Photograph
+from .timer import Rival, Timing, race
+
+SIZE = Column("size", "side", "count")
+ITERATIONS = Column("iterations", "iterations", "count")
+TIME = Column("time", "time", "seconds")
+
+_PICTURE_SIZE = 256
+
+
+@dataclass(frozen=True)
+class Effort:
+    name: str
+    sizes: tuple[int, ...]
+    most_rounds: int
+    #: The seconds after which a race may end early.
+    patience: float
+
+
+QUICK = Effort("quick", (64, 128), 3, 0.0)
+NORMAL = Effort("normal", (128, 256, 512), 7, 2.0)
+FULL = Effort("full", (64, 128, 256, 512, 1024, 2048), 9, 10.0)
+
+
+@dataclass(frozen=True)
+class Options:
+    effort: Effort
+    sizes: tuple[int, ...]
+    photograph: Photograph
+    #: The path of every comparison but that of the paths themselves.
+    path: Path
+
+    @property
+    def picture_size(self) -> int:
+        return min(self.sizes, key=lambda size: abs(size - _PICTURE_SIZE))
+
+    def race(self, rivals: Mapping[str, Rival]) -> dict[str, Timing]:
+        return race(rivals, self.effort.most_rounds, self.effort.patience)
+
+
+Findings: TypeAlias = Iterable[Row | Picture]
+
+
+@dataclass(frozen=True)
+class Job:
+    #: The table that its rows join. It is a template, and stays empty.
+    table: Table
+    label: str
+    measure: Callable[[], Findings]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    jobs: Callable[[Options], Iterable[Job]]

@@ -1,0 +1,43 @@
+"""How good an image is, and how it looks."""
+
+import io
+import math
+
+import numpy as np
+from PIL import Image
+
+from ..backend.arrays import Array, to_host
+from .records import Picture
+from .scenes import WHITE
+
+_LARGEST_PICTURE = 512
+
+
+def _length(x: np.ndarray) -> float:
+    # Not `linalg.norm`: its BLAS threads go on spinning, and would slow the next timing.
+    return math.sqrt(np.sum(np.square(x, dtype=np.float64)))
+
+
+def relative_error(x: Array, reference: np.ndarray) -> float:
+    """Return ‖x − reference‖ / ‖reference‖."""
+    return _length(to_host(x) - reference) / _length(reference)
+
+
+def _decibels(error: float) -> float:
+    return -20 * math.log10(max(error, np.finfo(np.float64).tiny))
+
+
+def snr(x: Array, clean: np.ndarray) -> float:
+    return _decibels(relative_error(x, clean))
+
+
+def psnr(x: Array, clean: np.ndarray) -> float:
+    return _decibels(_length(to_host(x) - clean) / (WHITE * math.sqrt(clean.size)))
+
+
+def picture(caption: str, x: Array) -> Picture:
+    image = Image.fromarray(np.clip(to_host(x), 0, WHITE).round().astype(np.uint8))
+    image.thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
+    png = io.BytesIO()
+    image.save(png, "PNG")
+    return Picture(caption, png.getvalue())

@@ -1,0 +1,81 @@
+"""What a run records. These structures are the format of `results.json`.
+
+A table carries its own columns, method and plots, so a stored run can be shown after the
+experiment behind it has changed. New fields need a default; anything else needs a new FORMAT
+and a migration in `storage`.
+"""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+FORMAT = 1
+
+
+class Spread(Struct, frozen=True, tag="spread"):
+    """The median, lowest and highest of several timings, or of their ratios."""
+
+    median: float
+    low: float
+    high: float
+    rounds: int
+
+
+class NotMeasured(Struct, frozen=True, tag="not measured"):
+    why: str
+
+
+#: None marks a cell that does not apply.
+Cell: TypeAlias = str | int | float | Spread | NotMeasured | None
+Row: TypeAlias = dict[str, Cell]
+Kind: TypeAlias = Literal[
+    "text", "count", "number", "seconds", "ratio", "error", "decibels", "share"
+]
+
+
+class Column(Struct, frozen=True):
+    key: str
+    label: str
+    kind: Kind
+
+
+class Plot(Struct, frozen=True):
+    """Columns `ys` against column `x`: a panel and a line for each value of the keys given."""
+
+    x: str
+    ys: tuple[str, ...]
+    y_label: str
+    panels: tuple[str, ...] = ()
+    lines: tuple[str, ...] = ()
+
+
+class Table(Struct):
+    key: str
+    title: str
+    method: str
+    columns: tuple[Column, ...]
+    plots: tuple[Plot, ...] = ()
+    rows: list[Row] = []
+
+
+class Picture(Struct, frozen=True):
+    caption: str
+    png: bytes
+
+
+class Section(Struct):
+    key: str
+    title: str
+    tables: list[Table] = []
+    pictures: list[Picture] = []
+
+
+class Run(Struct):
+    format: int
+    #: The time in UTC, in ISO 8601.
+    started: str
+    machine: dict[str, str]
+    settings: dict[str, str]
+    #: False until the last measurement is in.
+    complete: bool = False
+    sections: list[Section] = []

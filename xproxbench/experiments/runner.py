@@ -1,0 +1,49 @@
+"""Run experiments job by job, into one record."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from msgspec.structs import replace
+
+from . import backends, epigraph, machine, refit
+from .plan import Job, Options
+from .records import FORMAT, Picture, Run, Section
+
+EXPERIMENTS = {
+    "epigraph": epigraph.EXPERIMENT,
+    "refit": refit.EXPERIMENT,
+    "backends": backends.EXPERIMENT,
+}
+
+
+def new_run(options: Options) -> Run:
+    settings = {
+        "effort": options.effort.name,
+        "image": options.photograph.name,
+        "sides": ", ".join(map(str, options.sizes)),
+        "path": options.path.label,
+        "precision": "float32",
+    }
+    return Run(
+        FORMAT, datetime.now(UTC).isoformat(timespec="seconds"), machine.describe(), settings
+    )
+
+
+def planned(names: Iterable[str], options: Options) -> dict[str, list[Job]]:
+    return {name: list(EXPERIMENTS[name].jobs(options)) for name in names}
+
+
+def perform(job: Job, experiment: str, run: Run) -> None:
+    """Measure `job`, and add what it finds to `run`. An interrupted job adds nothing."""
+    findings = list(job.measure())
+    if not run.sections or run.sections[-1].key != experiment:
+        run.sections.append(Section(experiment, EXPERIMENTS[experiment].title))
+    section = run.sections[-1]
+    table = next((table for table in section.tables if table.key == job.table.key), None)
+    if table is None:
+        section.tables.append(table := replace(job.table, rows=[]))
+    for finding in findings:
+        if isinstance(finding, Picture):
+            section.pictures.append(finding)
+        else:
+            table.rows.append(finding)

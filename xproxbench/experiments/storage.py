@@ -1,0 +1,67 @@
+"""Read and write the folder of a run."""
+
+import itertools
+import secrets
+from pathlib import Path
+
+import msgspec
+
+from .records import FORMAT, Run
+
+RESULTS = "results.json"
+
+
+class _Header(msgspec.Struct):
+    format: int
+
+
+def write_atomically(file: Path, content: bytes) -> None:
+    partial = file.with_name(f".{file.name}.{secrets.token_hex(4)}")
+    try:
+        partial.write_bytes(content)
+        partial.replace(file)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(file)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def save(run: Run, folder: Path) -> None:
+    write_atomically(
+        folder / RESULTS, msgspec.json.format(msgspec.json.encode(run), indent=1) + b"\n"
+    )
+
+
+def set_aside(folder: Path, names: tuple[str, ...]) -> Path | None:
+    """Move an earlier run's files to a numbered folder of their own, and return it."""
+    present = [folder / name for name in names if (folder / name).exists()]
+    if not present:
+        return None
+    candidates = (folder / "earlier" / str(number) for number in itertools.count(1))
+    archive = next(candidate for candidate in candidates if not candidate.exists())
+    archive.mkdir(parents=True)
+    for file in present:
+        file.rename(archive / file.name)
+    return archive
+
+
+def load(place: Path) -> Run:
+    """Read a run from its folder or its file. Raise ValueError if it is not one."""
+    file = place / RESULTS if place.is_dir() else place
+    content = file.read_bytes()
+    try:
+        text = content.decode(_encoding(content))
+        version = msgspec.json.decode(text, type=_Header).format
+        run = msgspec.json.decode(text, type=Run) if version == FORMAT else None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise ValueError(f"{file} is not a results file: {error}") from None
+    if run is None:
+        raise ValueError(
+            f"{file} has format {version}, but this xproxbench reads format {FORMAT}: upgrade it"
+        )
+    return run
+
+
+def _encoding(content: bytes) -> str:
+    """Editors and shells on Windows add a byte-order mark, or save UTF-16."""
+    return "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"

@@ -1,0 +1,64 @@
+"""A table's cells as text, the same in the terminal and on the page."""
+
+from dataclasses import dataclass
+
+from ..experiments.records import Cell, Kind, NotMeasured, Spread, Table
+
+_MARKS = "¹²³⁴⁵⁶⁷⁸⁹"
+_FORMATS = {"count": ",.0f", "number": ".3g", "error": ".1e", "share": ".0%"}
+_TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"))
+
+SPREAD_NOTE = "A time or a ratio is a median, with the lowest and highest round in brackets."
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which would drive a terminal or break an SVG."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:.0f}" if value >= 99.95 else f"{value:#.3g}"
+
+
+def _parts(values: list[float], kind: Kind) -> tuple[list[str], str]:
+    """Return numbers in the unit that suits the first, and that unit."""
+    if kind == "seconds":
+        scale, unit = next((u for u in _TIME_UNITS if values[0] >= u[0]), _TIME_UNITS[-1])
+        return [_three_digits(value / scale) for value in values], f" {unit}"
+    if kind == "ratio":
+        return [f"{v:.2f}" if v < 9.995 else _three_digits(v) for v in values], "×"
+    if kind == "decibels":
+        return [f"{value:.2f}" for value in values], " dB"
+    return [format(value, _FORMATS.get(kind, "g")) for value in values], ""
+
+
+@dataclass(frozen=True)
+class Shown:
+    text: str
+    #: The spread, or nothing.
+    aside: str = ""
+
+
+def _shown(cell: Cell, kind: Kind, reasons: list[str]) -> Shown:
+    if cell is None or isinstance(cell, str):
+        return Shown(cell or "")
+    if isinstance(cell, NotMeasured):
+        if cell.why not in reasons:
+            reasons.append(cell.why)
+        return Shown("not measured" + _mark(reasons.index(cell.why)))
+    if isinstance(cell, Spread):
+        (median, low, high), unit = _parts([cell.median, cell.low, cell.high], kind)
+        return Shown(median + unit, f"({low}–{high})")
+    (value,), unit = _parts([cell], kind)
+    return Shown(value + unit)
+
+
+def _mark(index: int) -> str:
+    return _MARKS[index] if index < len(_MARKS) else f"[{index + 1}]"
+
+
+def laid_out(table: Table) -> tuple[list[list[Shown]], list[str]]:
+    """Return the rows as text, and a footnote for each reason that a cell was not measured."""
+    reasons: list[str] = []
+    rows = [[_shown(row.get(c.key), c.kind, reasons) for c in table.columns] for row in table.rows]
+    return rows, [f"{_mark(index)} {reason}" for index, reason in enumerate(reasons)]

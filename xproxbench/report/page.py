@@ -1,0 +1,41 @@
+"""One HTML page that needs no network and runs no script."""
+
+import base64
+from collections.abc import Mapping
+
+import jinja2
+
+from ..experiments.records import Run
+from . import cells, plots
+from .merge import merged_sections
+
+PAGE = "report.html"
+
+
+def _data_url(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def render(runs: Mapping[str, Run]) -> bytes:
+    """Return the page for one run, or for several by name."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("xproxbench.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["data_url"] = _data_url
+    facts = {
+        name: {"started": run.started} | run.settings | run.machine for name, run in runs.items()
+    }
+    page = environment.get_template("page.html").render(
+        runs=runs,
+        facts=facts,
+        fact_names=dict.fromkeys(key for known in facts.values() for key in known),
+        sections=merged_sections(runs),
+        laid_out=cells.laid_out,
+        svg=plots.svg,
+        spread_note=cells.SPREAD_NOTE,
+    )
+    return page.encode(errors="replace")
