@@ -7,7 +7,8 @@ ASV_SHORT := 'time_.*\(256,'
 .PHONY: bench test lint bench-asv bench-kernels
 
 bench: $(VENV)/with-asv asv-machine
-	$(BIN)/asv run --python=same --quick --show-stderr --bench $(ASV_SHORT)
+	$(BIN)/xproxbench info
+	$(BIN)/asv run --python=same --quick --bench $(ASV_SHORT)
 	$(BIN)/xproxbench run --out results/local $(ARGS)
 
 test: lint

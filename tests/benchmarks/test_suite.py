@@ -1,0 +1,90 @@
+"""The asv suite, called as asv calls it."""
+
+import ast
+import functools
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from asv_runner.discovery import disc_benchmarks
+
+import xproxbench as xb
+from benchmarks import backends, epigraph, inputs, refit
+from benchmarks.common import SIZES, Case, Solve
+from xproxbench.backend.gpu import why_no_gpu
+from xproxbench.kernels import cpu
+
+FOLDER = Path(inputs.__file__).parent
+CLASSES = [
+    value
+    for module in (backends, epigraph, refit)
+    for value in vars(module).values()
+    if isinstance(value, type) and issubclass(value, Case) and value.__module__ == module.__name__
+]
+CASES = [
+    pytest.param(cls, variant, id="-".join([cls.__name__, *variant]))
+    for cls in CLASSES
+    for variant in itertools.product(*cls.params[1:])
+]
+
+
+def arrays_in(call):
+    held = (
+        call.args
+        if isinstance(call, functools.partial)
+        else [c.cell_contents for c in call.__closure__]
+    )
+    return [value for value in held if hasattr(value, "shape")]
+
+
+@pytest.mark.parametrize(("cls", "variant"), CASES)
+def test_a_second_call_after_one_setup_does_the_same_work(cls, variant):
+    benchmark = cls()
+    if variant[0] in ("cupy", "cuda-kernels") and why_no_gpu():
+        with pytest.raises(NotImplementedError, match="no GPU"):
+            benchmark.setup(8, *variant)
+        return
+    benchmark.setup(8, *variant)
+    held = arrays_in(benchmark.call)
+    originals = [array.copy() for array in held]
+    (timed,) = [getattr(benchmark, name) for name in dir(cls) if name.startswith("time_")]
+    outcomes = []
+    for _ in range(2):
+        timed(8, *variant)
+        if isinstance(benchmark, Solve):
+            outcomes.append((benchmark.track_iterations(), benchmark.track_psnr()))
+    assert held
+    assert all((now == before).all() for now, before in zip(held, originals, strict=True))
+    assert outcomes[:1] == outcomes[1:]
+
+
+@pytest.mark.parametrize("name", ["numpy", "cpu-kernels"])
+def test_a_path_runs_what_its_name_says(name, monkeypatch):
+    benchmark, run, launches = backends.TwentyIterations(), cpu.run, []
+    benchmark.setup(8, name, "mlfbf")
+    monkeypatch.setattr(cpu, "run", lambda *arguments: launches.append(1) or run(*arguments))
+    assert benchmark.track_iterations() == 20
+    assert bool(launches) == (name == "cpu-kernels")
+
+
+def test_asv_finds_every_benchmark_with_a_pinned_version():
+    found = list(disc_benchmarks(str(FOLDER)))
+    assert {benchmark.name.split(".")[1] for benchmark in found} == {c.__name__ for c in CLASSES}
+    assert {benchmark.type for benchmark in found} == {"time", "peakmemory", "track"}
+    assert all(benchmark.version.isdecimal() and len(benchmark.version) < 4 for benchmark in found)
+    assert all(cls.params[0] == SIZES for cls in CLASSES)
+
+
+def test_the_suite_imports_only_public_names():
+    public = {m.__name__: m.__all__ for m in (xb, xb.operators, xb.prox, xb.regularizers)}
+    for file in FOLDER.glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("xproxbench"):
+                assert {alias.name for alias in node.names} <= set(public[node.module])
+
+
+def test_the_inputs_are_frozen():
+    assert inputs.noisy(64).dtype == np.float32
+    assert inputs.noisy(64).sum(dtype=np.float64) == pytest.approx(526451.31, abs=0.1)
+    assert inputs.kept(64).sum() == 1638
