@@ -19,7 +19,7 @@ from .quality import relative_error
 from .records import Column, NotMeasured, Plot, Row, Table
 from .timer import Rival
 
-_ITERATIONS = 50
+_ITERATIONS = 100
 _WEIGHT, _ACCURACY, _LIMIT = 15, 1e-3, 5000
 _PEER = "scikit-image"
 

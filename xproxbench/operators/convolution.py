@@ -16,7 +16,7 @@ Taps: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.window)]
 
 # Each path turns to the FFT where that becomes faster for it.
 _MOST_TAPS_COMPILED = 128
-_MOST_TAPS_IN_ARRAY_API = 16
+_MOST_TAPS_IN_ARRAY_API = 9
 
 
 @kernel("operators.h")

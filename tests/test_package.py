@@ -1,0 +1,62 @@
+"""The package as a user receives it."""
+
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import xproxbench as xb
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(*arguments, cwd=ROOT, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.parametrize("has_compiler", [True, False])
+def test_the_wheel_runs_outside_the_checkout(tmp_path, has_compiler):
+    python("-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path)
+    (wheel,) = tmp_path.glob("*-py3-none-any.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(site := tmp_path / "site")
+    environment = {"PYTHONPATH": str(site)} | ({} if has_compiler else {"PATH": "", "CXX": ""})
+    where = python("-c", "import xproxbench; print(xproxbench)", cwd=tmp_path, **environment)
+    assert str(site) in where.stdout
+    done = python("-m", "xproxbench", "run", "--quick", "--sizes", 16, cwd=tmp_path, **environment)
+    results = json.loads((tmp_path / "results/local/results.json").read_bytes())
+    assert results["complete"]
+    assert results["settings"]["path"] == ("CPU kernels" if has_compiler else "NumPy array API")
+    assert ("install GCC or Clang" in done.stdout) != has_compiler
+    assert "Warning" not in done.stderr
+
+
+def test_importing_loads_only_what_asv_installs():
+    script = (
+        "import sys, importlib.metadata as m; before = set(sys.modules); import xproxbench\n"
+        "owners = m.packages_distributions()\n"
+        "print(*{owner for name in set(sys.modules) - before for owner in owners.get(name, [])})"
+    )
+    loaded = set(python("-c", script).stdout.lower().replace("_", "-").split()) - {"xproxbench"}
+    pinned = json.loads((ROOT / "asv.conf.json").read_bytes())["matrix"]["req"]
+    assert "numpy" in loaded
+    assert loaded <= set(pinned) - {"scikit-image"}
+
+
+def test_the_docs_name_every_public_name():
+    docs = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    for module in (xb, xb.operators, xb.prox, xb.regularizers, xb.solvers):
+        assert [n for n in module.__all__ if n not in docs or not hasattr(module, n)] == []
