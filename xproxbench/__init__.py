@@ -2,6 +2,7 @@
 
 from . import operators, prox, regularizers, solvers
 from .backend.switch import use_kernels
+from .models.minimize import minimize
 from .models.refit import refit
 from .models.restore import restore, restore_constrained
 from .models.results import ConvergenceWarning
@@ -10,6 +11,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "minimize",
     "operators",
     "prox",
     "refit",

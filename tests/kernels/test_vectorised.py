@@ -20,7 +20,7 @@ def assert_vectorised(program, case, dtype, colour):
     source = cpu.source(
         signature,
         signature.cpp_function(case.constants),
-        case.stencil((8, 8), colour).cpp_type,
+        case.stencil((8, 8), colour),
         dtype(0).dtype.char,
         tuple(name in case.left_out for name in signature.inputs),
     )

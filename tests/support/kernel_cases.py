@@ -2,21 +2,26 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 import xproxbench  # noqa: F401  (declares the kernels)
 from xproxbench.kernels.dispatch import KERNELS, Kernel
+from xproxbench.kernels.links import Graph, Links
 from xproxbench.kernels.stencils import Differences, Stencil, Window
+from xproxbench.operators.patches import Search
 from xproxbench.prox.norms import largest_sums
 from xproxbench.prox.refit import PENALTIES
 
 _CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES}
 # All differ, so that two swapped arguments show, and all cut through standard normal data.
 _SCALARS = {
+    "down": -1.0,
     "edge": 1.35,
+    "far": 1e30,
+    "nudge": 0.01,
     "force_step": 0.45,
     "gamma": 0.35,
     "height_step": 0.6,
@@ -32,7 +37,13 @@ _SCALARS = {
     "threshold": 0.95,
     "weight": 1.25,
 }
-_ON_BLOCKS = {"block_shrinkage", "dual_ball_projection", "epigraph_projection", "level_line"}
+_ON_BLOCKS = {
+    "block_shrinkage",
+    "dual_ball_projection",
+    "epigraph_projection",
+    "level_line",
+    "weighted_epigraph_projection",
+}
 _ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "moments", "squared_distance"}
 # Optional arrays are all passed in one case. These are the other sets that callers leave out.
 _LEFT_OUT = {
@@ -45,11 +56,19 @@ _LEFT_OUT = {
 }
 
 
+def random_links(shape, degree, lanes=()):
+    rng, size = np.random.default_rng(1), (degree, math.prod(shape))
+    graph = Graph(rng.integers(size[1], size=size, dtype=np.int32), rng.uniform(0.1, 0.5, size))
+    return Links(shape, lanes, degree, graph)
+
+
 @dataclass(frozen=True)
 class Case:
     kernel: Kernel
     constants: dict
     left_out: set
+    #: The edges out of each site of a graph, or 0 for the kernel's usual stencil.
+    degree: int = 0
 
     @property
     def name(self):
@@ -59,6 +78,10 @@ class Case:
         if self.name == "correlate":
             window = tuple(min(n, w) for n, w in zip(shape[::-1], (4, 3, 2), strict=False))[::-1]
             return Window(shape, (), window, tuple(w // 2 for w in window))
+        if self.name == "search_row":
+            return Search(shape, (7,), 5, 3, 3 if colour else 1)
+        if self.degree:
+            return random_links(shape, self.degree, (3,) if colour else ())
         if self.name in _ON_VALUES:
             return Stencil(shape)
         if self.name in _ON_BLOCKS:
@@ -76,9 +99,15 @@ class Case:
             array = rng.standard_normal(shape).astype(dtype)
             if name == "keep":
                 array = (array > 0).astype(dtype)
+            elif name == "weights":
+                array = np.exp(array / 2)
+            elif name == "places":
+                array = np.full(shape, stencil.window**2 // 2, dtype)
+            elif name == "distances":
+                array = np.sort(2 * np.abs(array), axis=0)
             elif name == "profile":
                 array = largest_sums(array)
-            elif name != "taps":  # a flat corner, for zero blocks
+            elif name not in ("taps", "planes"):  # a flat corner, for zero blocks
                 array[..., : shape[-1] // 4] = 0
             values.append(array)
         return values
@@ -96,6 +125,9 @@ def _cases():
                 label = "-".join(map(str, [name, *chosen, *(f"no_{n}" for n in sorted(left_out))]))
                 case = Case(kernel, dict(zip(keys, chosen, strict=True)), left_out)
                 yield pytest.param(case, id=label)
+                on_differences = isinstance(case.stencil((5, 5)), Differences)
+                if on_differences and not left_out and 1.0 not in chosen:
+                    yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
 
 
 every_kernel = pytest.mark.parametrize("case", list(_cases()))

@@ -55,6 +55,17 @@ def to_device_of(values: Any, like: Array) -> Array:
     return namespace(like).asarray(values, dtype=like.dtype, device=device(like))
 
 
+def moved_to(table: Array, like: Array) -> Array:
+    """Return `table` on the device of `like`, and in its dtype unless it holds integers."""
+    xp = namespace(like)
+    if namespace(table) is not xp or device(table) != device(like):
+        table = to_host(table)
+        dtype = like.dtype if table.dtype.kind == "f" else None
+        return xp.asarray(table, dtype=dtype, device=device(like))
+    is_real = xp.isdtype(table.dtype, "real floating")
+    return xp.astype(table, like.dtype, copy=False) if is_real else table
+
+
 def placement(x: Array) -> tuple[type, str, Any, Shape]:
     """Return a key that is equal for arrays of one library, device, dtype and shape."""
     return type(x), str(device(x)), x.dtype, tuple(x.shape)

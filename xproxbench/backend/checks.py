@@ -77,6 +77,18 @@ def nonnegative(value: Any, name: str) -> float:
     return result
 
 
+def positive(value: Any, name: str) -> float:
+    result = number(value, name)
+    if result <= 0:
+        raise ValueError(f"{name} must be positive, got {result}")
+    return result
+
+
+def function(value: Any, name: str) -> None:
+    if not callable(value):
+        raise ValueError(f"{name} must be callable, got {value!r}")
+
+
 def integer(value: Any, name: str) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise ValueError(f"{name} must be an integer, got {value!r}")

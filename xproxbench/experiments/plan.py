@@ -25,7 +25,7 @@ class Effort:
     patience: float
 
 
-QUICK = Effort("quick", (64, 128), 3, 0.0)
+QUICK = Effort("quick", (32, 64), 3, 0.0)
 NORMAL = Effort("normal", (128, 256, 512), 7, 2.0)
 FULL = Effort("full", (64, 128, 256, 512, 1024, 2048), 9, 10.0)
 

@@ -18,6 +18,7 @@ from .stencils import Stencil
 # Below this many values a thread, waking it costs more than it saves.
 _VALUES_PER_THREAD = 16384
 _MOST_THREADS = 64
+_MOST_TABLES = 5  # as in stencils.h
 _CPP_TYPES = {"f": "float", "d": "double"}
 
 
@@ -49,7 +50,7 @@ def thread_count() -> int:
 
 
 def source(
-    signature: Signature, function: str, stencil_type: str, dtype: str, absent: tuple[bool, ...]
+    signature: Signature, function: str, stencil: Stencil, dtype: str, absent: tuple[bool, ...]
 ) -> str:
     """Return the translation unit of one kernel. Its argument struct has only 8-byte fields."""
     fields, arguments = [], ["at"]
@@ -62,7 +63,7 @@ def source(
     arguments += [f"terms[{k} * TILE]" for k in range(signature.totals)]
     return (
         f"typedef {_CPP_TYPES[dtype]} T;\n"
-        + headers.expand("cpu.h", signature.header, "sweep.h")
+        + headers.expand("cpu.h", stencil.header, signature.header, "sweep.h")
         + f"""namespace xpb {{
 struct Body {{
   struct {{ {" ".join(fields)} }} a;
@@ -71,7 +72,7 @@ struct Body {{
   }}
 }};
 extern "C" int run(const void* call) {{
-  return sweep<{stencil_type}, {signature.totals}, Body>(call);
+  return sweep<{stencil.cpp_type}, {signature.totals}, Body>(call);
 }}
 }}
 """
@@ -98,14 +99,16 @@ class _Plan:
     ) -> None:
         constants = dict(constant_items)
         function = signature.cpp_function(constants)
-        self.entry = _entry_point(source(signature, function, stencil.cpp_type, dtype, absent))
+        self.entry = _entry_point(source(signature, function, stencil, dtype, absent))
         self.input_shapes = signature.input_shapes(stencil, constants)
         self.output_shapes = signature.output_shapes(stencil, constants)
         self.grid = stencil.grid
         self.useful_threads = max(1, math.prod(stencil.block_shape) // _VALUES_PER_THREAD)
         self.pool = ctypes.cast(compiler.thread_pool().parallel_for, ctypes.c_void_p).value
         inputs = "".join("d" if shape is None else "P" for shape in self.input_shapes)
-        self.pack = struct.Struct(f"PqqqqP{inputs}{'P' * len(self.output_shapes)}").pack
+        self.pack = struct.Struct(
+            f"PqqqqP{_MOST_TABLES}P{inputs}{'P' * len(self.output_shapes)}"
+        ).pack
         self.totals_type = ctypes.c_double * signature.totals
 
 
@@ -117,7 +120,7 @@ def run(
 ) -> list[Any]:
     dtype = values[0].dtype
     absent = tuple([value is None for value in values])
-    plan = _plan(signature, stencil, dtype.char, absent, tuple(constants.items()))
+    plan = _plan(signature, stencil.form, dtype.char, absent, tuple(constants.items()))
     fields: list[Any] = []
     copies = []  # they must outlive the call
     for value, shape in zip(values, plan.input_shapes, strict=True):
@@ -141,7 +144,10 @@ def run(
         fields.append(address)
     totals = plan.totals_type()
     threads = min(plan.useful_threads, thread_count())
-    if plan.entry(plan.pack(plan.pool, threads, *plan.grid, ctypes.addressof(totals), *fields)):
+    tables = stencil.tables(values[0])
+    addresses = [*map(buffers.address, tables), *[0] * (_MOST_TABLES - len(tables))]
+    call = plan.pack(plan.pool, threads, *plan.grid, ctypes.addressof(totals), *addresses, *fields)
+    if plan.entry(call):
         raise MemoryError(f"{signature.name}: no memory for partial sums")
     results.extend(map(np.float64, totals))
     return results

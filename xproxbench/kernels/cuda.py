@@ -54,11 +54,18 @@ def run(
     sites = math.prod(stencil.grid)
     result_shapes = signature.output_shapes(stencil, constants) + [(sites,)] * signature.totals
     results = [xp.empty(shape, dtype=like.dtype, device=device(like)) for shape in result_shapes]
-    narrow = math.prod(stencil.block_shape) < _INT32_ELEMENTS
+    tables = stencil.tables(like)
+    largest = max(math.prod(shape) for shape in (*shapes, *result_shapes) if shape is not None)
     kernel = _elementwise(
-        signature, signature.cpp_function(constants), stencil.cpp_type, tuple(forms), narrow
+        signature,
+        signature.cpp_function(constants),
+        (stencil.header, stencil.cpp_type),
+        tuple(forms),
+        tuple("T" if table.dtype == like.dtype else "int32" for table in tables),
+        largest < _INT32_ELEMENTS,
     )
-    launch(kernel, [*arguments, *stencil.grid, *(array.reshape(-1) for array in results)], sites)
+    flat_results = [array.reshape(-1) for array in results]
+    launch(kernel, [*arguments, *tables, *stencil.grid, *flat_results], sites)
     # An elementwise kernel cannot reduce: it writes each site's term, and CuPy adds them up.
     outputs, terms = results[: len(signature.outputs)], results[len(signature.outputs) :]
     return outputs + [xp.sum(term, dtype=xp.float64) for term in terms]
@@ -68,18 +75,22 @@ def run(
 def _elementwise(
     signature: Signature,
     function: str,
-    stencil_type: str,
+    stencil: tuple[str, str],
     forms: tuple[tuple[str, str], ...],
+    table_types: tuple[str, ...],
     narrow: bool,
 ) -> Any:
     index, cpp_index = ("int32", "int") if narrow else ("int64", "long long")
     named = list(zip(signature.inputs, forms, strict=True))
     inputs = [declaration.format(name) for name, (declaration, _) in named if declaration]
+    inputs += [f"raw {kind} table{k}" for k, kind in enumerate(table_types)]
     inputs += [f"{index} {name}" for name in ("slabs", "rows", "columns")]
     outputs = [f"output{k}" for k in range(len(signature.outputs))]
     terms = [f"term{k}" for k in range(signature.totals)]
+    stencil_header, stencil_type = stencil
+    tables = ", ".join(f"&table{k}[0]" for k in range(len(table_types)))
     arguments = [
-        f"xpb::{stencil_type}::At<false>{{xpb::locate(i, slabs, rows, columns)}}",
+        f"xpb::{stencil_type}::At<false>{{xpb::locate(i, slabs, rows, columns, {{{{{tables}}}}})}}",
         *(use.format(name) for name, (_, use) in named),
         *(f"&{name}[0]" for name in outputs),
         *(f"{name}[i]" for name in terms),
@@ -89,5 +100,6 @@ def _elementwise(
         ", ".join(f"raw T {name}" for name in outputs + terms),
         f"using namespace xpb; xpb::{function}({', '.join(arguments)});",
         f"xpb_{signature.name}",
-        preamble=f"typedef {cpp_index} Index;\n" + headers.expand("cuda.h", signature.header),
+        preamble=f"typedef {cpp_index} Index;\n"
+        + headers.expand("cuda.h", stencil_header, signature.header),
     )

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 from ..backend.arrays import Array, Shape, along, namespace, zeros
 
 # A block lives in registers, so longer ones take the array-API path.
-LONGEST_BLOCK = 32
+LONGEST_BLOCK = 48
 GRID_AXES = 3
 
 
@@ -18,6 +19,9 @@ class Stencil:
     site_shape: Shape
     #: The leading axes of a pixel: () for one value a site, (n,) for n.
     lanes: Shape = ()
+
+    #: The header that defines `cpp_type`.
+    header: ClassVar[str] = "stencils.h"
 
     @property
     def pixel_shape(self) -> Shape:
@@ -39,7 +43,20 @@ class Stencil:
     @cached_property
     def compilable(self) -> bool:
         block = math.prod(self.block_shape) // math.prod(self.site_shape)
-        return len(self.grid) == GRID_AXES and block <= LONGEST_BLOCK
+        return len(self.grid) == GRID_AXES and block <= LONGEST_BLOCK and self._unrolls()
+
+    def _unrolls(self) -> bool:
+        """Say whether the stencil's own loops are short enough to compile."""
+        return True
+
+    @property
+    def form(self) -> "Stencil":
+        """This stencil without its tables, which a cache must not keep alive."""
+        return self
+
+    def tables(self, like: Array) -> tuple[Array, ...]:
+        """Return the flat arrays that the C++ twin reads, on the device of `like`."""
+        return ()
 
     def forward(self, x: Array) -> Array:
         return x

@@ -68,7 +68,7 @@ def pose(
     y = checks.real_array(y, "y")
     if not isinstance(regularizer, Regularizer):
         raise ValueError(f"regularizer must be an instance such as TV(), got {regularizer!r}")
-    low, high = _checked_bounds(bounds, y)
+    low, high = checked_bounds(bounds, y)
     factors, y, keep, axis = split_masks(operator, y, channel_axis)
     xp = namespace(y)
     if keep is not None and not bool(xp.any(keep > 0)):
@@ -94,7 +94,7 @@ def pose(
     return Problem(data, analysis, start, offset, unit, axis, (low, high), noisy)
 
 
-def _checked_bounds(bounds: Any, y: Array) -> tuple[float, float]:
+def checked_bounds(bounds: Any, y: Array) -> tuple[float, float]:
     if bounds is None:
         return UNBOUNDED
     try:

@@ -19,7 +19,7 @@ from ..terms.penalty import BlockDual, Penalty
 from ..terms.refit import FrozenRefit, Refitting
 from .problem import Problem, pose
 from .results import RefitResult
-from .settings import DEFAULT_REGULARIZER, DEFAULT_TOL, Callback, Settings
+from .settings import DEFAULT_REGULARIZER, Callback, Settings, default_tol
 
 
 def refit(
@@ -59,7 +59,7 @@ def refit(
     checks.one_of(penalty, "penalty", PENALTIES)
     checks.one_of(mode, "mode", ("joint", "posterior"))
     checks.one_of(solver, "solver", ("auto", "pd"))
-    settings = Settings.checked(tol, DEFAULT_TOL, max_iter, callback)
+    settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
     problem = pose(y, operator, regularizer, channel_axis)
     if problem.analysis.p != 2:
         raise ValueError(f"regularizer must have p=2 to be refitted, got {regularizer!r}")
@@ -90,7 +90,7 @@ def _jointly(
     problem: Problem, refitting: Refitting, steps: Steps, settings: Settings
 ) -> RefitResult:
     states = joint_refit(problem.start, problem.data, refitting, steps)
-    outcome = settings.run(problem, states, [JointlySettled(settings.accuracy(problem))])
+    outcome = settings.run(problem.image, states, [JointlySettled(settings.accuracy(problem))])
     del states
     biased = outcome.state.biased
     return _result(problem, outcome, outcome.iterations, biased.x, _guide(refitting, biased))
@@ -103,7 +103,7 @@ def _afterwards(
 
     def solve(term: Penalty | FrozenRefit, rule: Settled | Calm, earlier: int) -> Outcome[Any]:
         states = chambolle_pock(start(problem.start, data, term, steps), data, term, steps)
-        return settings.run(problem, states, [rule], earlier)
+        return settings.run(problem.image, states, [rule], earlier)
 
     first = solve(refitting.biased, Settled(accuracy), 0)
     biased, guide, count = first.state.x, _guide(refitting, first.state), first.iterations

@@ -14,15 +14,13 @@ from ..solvers.driver import Outcome, Rule
 from ..solvers.mlfbf import mlfbf
 from ..solvers.stopping import CertifiedByGap, Settled, SmallStep
 from ..terms.ball import Ball
-from ..terms.base import FbfTerm
 from ..terms.epigraph import Epigraph
 from ..terms.measures import duality_gap
 from ..terms.penalty import Penalty
 from .problem import Problem, pose
 from .results import Result
-from .settings import DEFAULT_REGULARIZER, DEFAULT_TOL, Callback, Settings
+from .settings import DEFAULT_REGULARIZER, Callback, Settings, default_tol
 
-_PAPER_TOL = 1e-4
 # Rounding can keep the gap of a float32 solution from ever proving its accuracy.
 _GAP_ALONE_UNTIL = 500
 
@@ -65,7 +63,7 @@ def restore(
     checks.one_of(solver, "solver", ("auto", "accelerated", "pd", "mlfbf"))
     if solver == "accelerated" and operator is not None:
         raise ValueError("solver 'accelerated' is for denoising: it takes no operator")
-    settings = Settings.checked(tol, _default_tol(solver), max_iter, callback)
+    settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
     problem = pose(y, operator, regularizer, channel_axis, bounds, centred=solver != "mlfbf")
     denoising = problem.data.is_denoising
     if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
@@ -113,7 +111,7 @@ def restore_constrained(
     radius = checks.nonnegative(radius, "radius")
     checks.one_of(method, "method", ("auto", "epigraph", "direct", "direct-sort"))
     checks.one_of(solver, "solver", ("auto", "pd", "mlfbf"))
-    settings = Settings.checked(tol, _default_tol(solver), max_iter, callback)
+    settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
     problem = pose(y, operator, regularizer, channel_axis, bounds, centred=solver != "mlfbf")
     radius = problem.level(radius)
     if settings.tol and (exact := problem.data_within(radius)) is not None:
@@ -121,7 +119,7 @@ def restore_constrained(
 
     if method == "auto":
         method = "epigraph" if solver == "mlfbf" or not on_host(problem.start) else "direct"
-    constraint: FbfTerm[Any]
+    constraint: Epigraph | Ball
     if method == "epigraph":
         constraint = Epigraph(problem.analysis, radius)
     else:
@@ -131,29 +129,27 @@ def restore_constrained(
     return _result(problem, outcome, None)
 
 
-def _default_tol(solver: str) -> float:
-    return _PAPER_TOL if solver == "mlfbf" else DEFAULT_TOL
-
-
 def _denoise(problem: Problem, penalty: Penalty, settings: Settings) -> Outcome[Any]:
     accuracy = settings.accuracy(problem)
     rules: list[Rule[Any]] = [
         CertifiedByGap(accuracy, problem.data, penalty),
         Settled(accuracy, first=_GAP_ALONE_UNTIL),
     ]
-    return settings.run(problem, accelerated(problem.start, problem.data, penalty), rules)
+    return settings.run(problem.image, accelerated(problem.start, problem.data, penalty), rules)
 
 
 def _solve(
-    problem: Problem, term: FbfTerm[Any], solver: str, settings: Settings, data_factor: float
+    problem: Problem, term: Any, solver: str, settings: Settings, data_factor: float
 ) -> Outcome[Any]:
     """Run M+LFBF or Chambolle-Pock. Only the former's iterates depend on `data_factor`."""
     x, data = problem.start, problem.data
     if solver == "mlfbf":
         return settings.run(
-            problem, mlfbf(x, data, term, data_factor), [SmallStep(settings.tol, x)]
+            problem.image, mlfbf(x, data, term, data_factor), [SmallStep(settings.tol, x)]
         )
-    return settings.run(problem, balanced(x, data, term), [Settled(settings.accuracy(problem))])
+    return settings.run(
+        problem.image, balanced(x, data, term), [Settled(settings.accuracy(problem))]
+    )
 
 
 def _gap(problem: Problem, penalty: Penalty, state: Any) -> float:

@@ -18,8 +18,11 @@ from .results import ConvergenceWarning, Progress
 Callback: TypeAlias = Callable[[Progress], object]
 
 DEFAULT_REGULARIZER = TV()
-DEFAULT_TOL = 1e-3
 DEFAULT_MAX_ITER = 20_000
+
+
+def default_tol(solver: str) -> float:
+    return 1e-4 if solver == "mlfbf" else 1e-3
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,8 @@ class Settings:
         max_iter = DEFAULT_MAX_ITER if max_iter is None else checks.integer(max_iter, "max_iter")
         if max_iter < 1:
             raise ValueError(f"max_iter must be at least 1, got {max_iter}")
-        if callback is not None and not callable(callback):
-            raise ValueError(f"callback must be callable, got {callback!r}")
+        if callback is not None:
+            checks.function(callback, "callback")
         return cls(tol, max_iter, callback)
 
     def accuracy(self, problem: Problem) -> Accuracy:
@@ -43,15 +46,16 @@ class Settings:
 
     def run(
         self,
-        problem: Problem,
+        image: Callable[[Array], Array],
         states: Iterator[State],
         rules: Sequence[Rule[State]],
         earlier_iterations: int = 0,
     ) -> Outcome[State]:
+        """Drive a solver. `image` turns its iterate into a copy that a callback may keep."""
+
         def observe(iteration: int, z: Array) -> None:
             assert self.callback is not None
-            image = functools.partial(problem.image, z)
-            self.callback(Progress(earlier_iterations + iteration, image))
+            self.callback(Progress(earlier_iterations + iteration, functools.partial(image, z)))
 
         observer = None if self.callback is None else observe
         return drive(states, rules if self.tol else (), self.max_iter, observer)

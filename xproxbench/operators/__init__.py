@@ -3,5 +3,6 @@
 from .blur import Blur
 from .gradient import Gradient
 from .mask import Mask
+from .wavelet import Wavelet
 
-__all__ = ["Blur", "Gradient", "Mask"]
+__all__ = ["Blur", "Gradient", "Mask", "Wavelet"]

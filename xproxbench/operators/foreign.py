@@ -31,10 +31,10 @@ class Foreign(Operator):
         self._wrapped = wrapped
 
     def _forward(self, x: Array) -> Array:
-        return _conformed(self._wrapped(x), "operator(x)", x)
+        return conformed(self._wrapped(x), "operator(x)", x)
 
     def _adjoint(self, y: Array) -> Array:
-        return _conformed(self._wrapped.adjoint(y), "operator.adjoint(y)", y)
+        return conformed(self._wrapped.adjoint(y), "operator.adjoint(y)", y)
 
     def _norm(self, x: Array) -> float:
         stated = getattr(self._wrapped, "norm", None)
@@ -63,9 +63,10 @@ class Foreign(Operator):
         return gain
 
 
-def _conformed(result: Any, name: str, like: Array) -> Array:
-    array = checks.real_array(result, name)
-    checks.same_place(array, name, like, "its input")
+def conformed(result: Any, name: str, like: Array, like_name: str = "its input") -> Array:
+    """Return a user's array in the dtype of `like`, whose device it must share."""
+    array = checks.real_array(result, name, min_ndim=min(1, like.ndim))
+    checks.same_place(array, name, like, like_name)
     return namespace(like).astype(array, like.dtype, copy=False)
 
 

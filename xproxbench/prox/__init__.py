@@ -1,17 +1,31 @@
-"""Proximity operators and projections. Blocks lie along axis 0."""
+"""Proximity operators and projections. Blocks lie along axis 0.
 
-from .checked import (
+Numbered propositions are those of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu.
+"""
+
+from .public_blocks import (
     block_soft_threshold,
     project_dual_ball,
     project_epigraph,
-    project_halfspace,
     project_l1p_ball,
+)
+from .public_halfspaces import project_halfspace, project_subgradient
+from .public_powers import (
+    project_distance_epigraph,
+    project_power_epigraph,
+    prox_power,
+    prox_squared_hinges,
 )
 
 __all__ = [
     "block_soft_threshold",
+    "project_distance_epigraph",
     "project_dual_ball",
     "project_epigraph",
     "project_halfspace",
     "project_l1p_ball",
+    "project_power_epigraph",
+    "project_subgradient",
+    "prox_power",
+    "prox_squared_hinges",
 ]

@@ -14,7 +14,7 @@ from ..backend.reads import read
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Role, Scalar, Total
 from ..kernels.stencils import Stencil, each_block
-from .norms import block_norms, largest_sums
+from .norms import LONGEST_LOOP, block_norms, largest_sums, ranks
 
 Profile: TypeAlias = Annotated[
     Array, Role(lambda s, constants: (1, *s.site_shape) if constants["p"] == 2 else s.block_shape)
@@ -40,6 +40,13 @@ def block_profile(
 def level_line(stencil: Stencil, profile: Blocks, threshold: Scalar) -> tuple[Total, Total]:
     """Return (a, b) such that the levels sum to a − b λ just above λ = threshold."""
     xp = namespace(profile)
+    if profile.shape[0] > LONGEST_LOOP:
+        levels = (profile - threshold) / ranks(profile)
+        highest = xp.max(levels, axis=0)
+        slopes = xp.astype(highest > 0, profile.dtype) / (
+            1 + xp.astype(xp.argmax(levels, axis=0), profile.dtype)
+        )
+        return total(xp.maximum(highest, 0.0) + threshold * slopes), total(slopes)
     sums = profile[0, ...]
     slopes = xp.astype(sums > threshold, profile.dtype)
     intercepts = sums * slopes
@@ -101,6 +108,20 @@ class _SortedCorners:
         return xp.max((intercepts - radius) / slopes)
 
 
+def _merged_threshold(profile: Array, radius: Array | float) -> Array:
+    """Find λ for long blocks, with one sort of all the corners that `_SortedCorners` describes."""
+    xp, (length, count) = namespace(profile), profile.shape
+    profile = xp.astype(profile, widest_float(profile))
+    k = ranks(profile)
+    corners = xp.concat([profile[:-1, :] - k[:-1, :] * xp.diff(profile, axis=0), profile[-1:, :]])
+    gains = xp.where(k[:, 0] < length, 1 / (k[:, 0] * (k[:, 0] + 1)), 1 / length)
+    corners = xp.reshape(corners, (-1,))
+    order = xp.argsort(-corners, stable=False)
+    slopes = xp.take(gains, order // count)
+    intercepts = xp.cumulative_sum(slopes * xp.take(corners, order))
+    return xp.maximum(xp.max((intercepts - radius) / xp.cumulative_sum(slopes)), 0.0)
+
+
 def sorted_threshold(profile: Array, radius: Array | float, p: float) -> Array:
     """Find λ by sorting every breakpoint, without reading the device.
 
@@ -108,6 +129,8 @@ def sorted_threshold(profile: Array, radius: Array | float, p: float) -> Array:
     coarse search of the sorted breakpoints ends within one stride of λ, and a fine one on it.
     """
     profile = _by_block(profile, p)
+    if profile.shape[0] > LONGEST_LOOP:
+        return _merged_threshold(profile, radius)
     xp, count, corners = namespace(profile), profile.shape[1], _SortedCorners(profile)
     stride = math.isqrt(count)
     coarse = corners.best_root(xp.concat([row[::stride] for row in corners.rising]), radius)

@@ -8,7 +8,9 @@ from ..kernels.signature import Blocks, Pixels, Scalar, Total
 from ..kernels.stencils import Stencil
 
 # Sorting along a short axis is slow in NumPy and CuPy; a network of whole-array steps is not.
-_LONGEST_NETWORK = 8
+_LONGEST_NETWORK = 16
+# Past this length, Python does not loop over the entries of a block.
+LONGEST_LOOP = 48
 
 
 def block_norms(blocks: Array, p: float) -> Array:
@@ -44,9 +46,18 @@ def largest_sums(blocks: Array) -> Array:
     return xp.stack(rows)
 
 
+def ranks(blocks: Array) -> Array:
+    """Return 1, 2, ... along axis 0, ready to broadcast against `blocks`."""
+    xp, length = namespace(blocks), blocks.shape[0]
+    counts = xp.arange(1, length + 1, dtype=blocks.dtype, device=blocks.device)
+    return xp.reshape(counts, (length,) + (1,) * (blocks.ndim - 1))
+
+
 def highest_mean(sums: Array, shift: Array | float, extra: int) -> Array:
     """Return the largest of 0 and every (sums[k] + shift) / (k + 1 + extra)."""
     xp = namespace(sums)
+    if sums.shape[0] > LONGEST_LOOP:
+        return xp.maximum(xp.max((sums + shift) / (ranks(sums) + extra), axis=0), 0.0)
     highest: Array = 0.0
     for k in range(sums.shape[0]):
         highest = xp.maximum((sums[k, ...] + shift) * (1 / (k + 1 + extra)), highest)

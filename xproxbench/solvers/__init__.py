@@ -1,6 +1,8 @@
-"""Solvers: each is a generator of states, and `driver` stops it.
+"""Solvers, and the terms of a problem of one's own.
 
-They are chosen with the `solver` keyword of the models. No name here is public.
+Each solver is a generator of states, which `driver` stops. The `solver` keyword chooses one.
 """
 
-__all__: list[str] = []
+from .statement import Constraint, EpigraphConstraint, Penalty, SquaredError
+
+__all__ = ["Constraint", "EpigraphConstraint", "Penalty", "SquaredError"]

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from ..backend.arrays import Array, epsilon, namespace, smallest_normal
 from ..backend.reads import read
+from ..terms.general import StackedDual
 from ..terms.least_squares import LeastSquares
 from ..terms.measures import distance, duality_gap, spread_and_length
 from ..terms.penalty import BlockDual, Penalty
 from .chambolle_pock import PrimalDualState
 from .driver import HasImage
 from .joint_refit import JointState
+from .mlfbf import FbfState
 
 _SHORTEST_INTERVAL = 10
 
@@ -129,6 +131,28 @@ class JointlySettled:
     def __call__(self, iteration: int, state: JointState) -> bool:
         self._biased_settled = self._biased_settled or self._biased(iteration, state.biased)
         return self._refitted(iteration, state) and self._biased_settled
+
+
+class SettledAndFeasible:
+    """Stop M+LFBF on stacked terms when x has settled, and each L x is where its term puts it.
+
+    Under constraints that exclude each other x settles too, while the duals grow without end.
+    """
+
+    reason = "settled"
+
+    def __init__(self, accuracy: Accuracy, reach: float) -> None:
+        """`reach` is γ ‖L‖: how far a dual moves in one iteration, for each unit of error in x."""
+        self._accuracy, self._settled, self._reach = accuracy, Settled(accuracy), reach
+
+    def __call__(self, iteration: int, state: FbfState[StackedDual]) -> bool:
+        if not self._settled(iteration, state):
+            return False
+        allowed = self._reach * self._accuracy.allowed(state.x)
+        return all(
+            read(distance(move) - allowed - 4 * epsilon(v) * distance(v)) <= 0
+            for v, move in zip(state.dual.v, state.dual.v_move, strict=True)
+        )
 
 
 class SmallStep:

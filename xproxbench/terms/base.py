@@ -13,21 +13,24 @@ class HasBlocks(Protocol):
 
 
 Dual = TypeVar("Dual", bound=HasBlocks)
+Dual_co = TypeVar("Dual_co", bound=HasBlocks, covariant=True)
 
 
-class Term(Protocol, Generic[Dual]):
-    """A term whose state is a `Dual`. Steps are floats, or 0-d arrays on the device."""
-
+class _Dualised(Protocol, Generic[Dual_co]):
     @property
     def analysis(self) -> Analysis: ...
 
-    def start(self, x: Array) -> Dual: ...
+    def start(self, x: Array) -> Dual_co: ...
+
+
+class Term(_Dualised[Dual], Protocol):
+    """A term whose state is a `Dual`. Steps are floats, or 0-d arrays on the device."""
 
     def ascend(self, dual: Dual, x: Array, sigma: Any, relaxation: float) -> Dual:
         """Move v towards the prox of σ g* at v + σ L x."""
 
 
-class FbfTerm(Term[Dual], Protocol):
+class FbfTerm(_Dualised[Dual], Protocol):
     def fbf_ascend(self, dual: Dual, x: Array, move: Array, gamma: float) -> tuple[Dual, Array]:
         """With a the prox of γ g* at v + γ L x, return the state at a + γ L move, and a − v."""
 

@@ -12,6 +12,7 @@ from ..kernels.stencils import Stencil, each_value
 from ..operators.mask import masked_difference
 from ..operators.observation import Observation
 from .base import relax
+from .forward_backward import adjoint_step
 
 UNBOUNDED = (-math.inf, math.inf)
 
@@ -60,29 +61,6 @@ def primal_descent(
     else:
         move = tau / (1 + tau * keep) * (push + keep * (x - y))
     return extrapolation.definition(stencil, x, clip(x - move, low, high), theta, relaxation)
-
-
-@kernel("forward_backward.h")
-def adjoint_step(
-    stencil: Stencil, x: Pixels, v: Blocks, force: Pixels | None, step: Scalar, force_step: Scalar
-) -> Pixels:
-    move = step * stencil.adjoint(v)
-    return x - (move if force is None else move + force_step * force)
-
-
-@kernel("forward_backward.h")
-def fbf_prediction(
-    stencil: Stencil,
-    x: Pixels,
-    v: Blocks,
-    force: Pixels,
-    gamma: Scalar,
-    force_step: Scalar,
-    low: Scalar,
-    high: Scalar,
-) -> tuple[Pixels, Pixels]:
-    trial = clip(adjoint_step.definition(stencil, x, v, force, gamma, force_step), low, high)
-    return trial, trial - x
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,22 +116,12 @@ class LeastSquares:
     def _back_projection(self) -> Array:
         return self.operator.adjoint(self.y)
 
-    def fbf_predict(
-        self, stencil: Stencil, x: Array, v: Array, gamma: float, factor: float
-    ) -> tuple[Array, Array]:
-        """Step against Lᵀv and `factor` times the gradient. Return the point, and the move."""
-        gradient = self.operator.adjoint(self.operator.misfit(x, self.y))
-        return fbf_prediction(stencil, x, v, gradient, gamma, gamma * factor, *self.bounds)
+    @property
+    def lipschitz(self) -> float:
+        return self.operator.norm**2
 
-    def fbf_correct(
-        self,
-        stencil: Stencil,
-        trial: Array,
-        move: Array,
-        v_move: Array,
-        gamma: float,
-        factor: float,
-    ) -> Array:
-        """Correct the prediction by how much its step's direction changed along the way."""
-        change = self.operator.adjoint(self.operator.misfit(move))
-        return adjoint_step(stencil, trial, v_move, change, gamma, gamma * factor)
+    def gradient(self, x: Array) -> Array:
+        return self.operator.adjoint(self.operator.misfit(x, self.y))
+
+    def gradient_change(self, move: Array) -> Array:
+        return self.operator.adjoint(self.operator.misfit(move))

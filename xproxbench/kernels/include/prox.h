@@ -23,6 +23,45 @@ XPB_FN void epigraph_projection(At at, In y, In zeta, Out y_next, Out zeta_next)
   zeta_next[at.i] = lifted.height;
 }
 
+// The highest of the weighted means over each set of largest entries, found without sorting.
+template <int N>
+XPB_FN Lifted<N> onto_weighted_max_epigraph(Block<N> a, T height, Block<N> weights) {
+  Block<N> reach;
+  XPB_EACH(k, N) reach[k] = T(1) / weights[k];
+  const Block<N> knots = weights * magnitudes(a), stiffness = reach * reach;
+  T level = larger(height, T(0));
+  XPB_EACH(k, N) {
+    Block<N> acting;
+    XPB_EACH(m, N) acting[m] = knots[m] >= knots[k] ? stiffness[m] : T(0);
+    level = larger(level, (height + dot(acting, knots)) / (T(1) + sum(acting)));
+  }
+  XPB_EACH(k, N) a[k] = smaller(larger(a[k], -level * reach[k]), level * reach[k]);
+  return {a, level};
+}
+
+template <Norm P, class At>
+XPB_FN void weighted_epigraph_projection(At at, In y, In zeta, In weights, Out y_next,
+                                         Out zeta_next) {
+  const auto block = at.block(y);
+  const T height = zeta[at.i];
+  if constexpr (P == Norm::L2) {
+    const T tau = weights[at.i], length = norm<P>(block);
+    const T reach = larger(length + tau * height, T(0)) / (T(1) + tau * tau);
+    at.store(y_next, reach / larger(length, larger(reach, TINY)) * block);
+    zeta_next[at.i] = larger(tau * smaller(reach, length), height);
+  } else if constexpr (P == Norm::LINF) {
+    const auto lifted = onto_weighted_max_epigraph(block, height, at.block(weights));
+    at.store(y_next, lifted.block);
+    zeta_next[at.i] = lifted.height;
+  } else {
+    auto inverse = at.block(weights);
+    XPB_EACH(k, int(sizeof inverse / sizeof(T))) inverse[k] = T(1) / inverse[k];
+    const auto polar = onto_weighted_max_epigraph(block, -height, inverse);
+    at.store(y_next, block - polar.block);
+    zeta_next[at.i] = height + polar.height;
+  }
+}
+
 template <Norm P, class At, class Dual>
 XPB_FN void block_profile(At at, In x, Dual v, T step, Out profile) {
   const auto block = step * at.forward(x) + at.block(v);

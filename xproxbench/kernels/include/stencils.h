@@ -3,10 +3,17 @@
 #include "block.h"
 namespace xpb {
 
+constexpr int MOST_TABLES = 5;
+struct Tables {
+  const void* address[MOST_TABLES];
+  XPB_FN const void* operator[](int k) const { return address[k]; }
+};
+
 struct Site {
   Index i;            // the offset within one plane
   Index position[3];  // slab, row, column
   Index extent[3];
+  Tables tables;      // the arrays that belong to the stencil
 
   XPB_FN Index plane() const { return extent[0] * extent[1] * extent[2]; }
   XPB_FN Index stride(int axis) const {
@@ -18,9 +25,9 @@ struct Site {
   }
 };
 
-XPB_FN Site locate(Index i, Index slabs, Index rows, Index columns) {
+XPB_FN Site locate(Index i, Index slabs, Index rows, Index columns, Tables tables) {
   const Index line = i / columns;
-  return {i, {line / rows, line % rows, i % columns}, {slabs, rows, columns}};
+  return {i, {line / rows, line % rows, i % columns}, {slabs, rows, columns}, tables};
 }
 
 template <int PIXEL, int BLOCK>

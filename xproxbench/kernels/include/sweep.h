@@ -13,6 +13,7 @@ struct Call {
   void (*parallel_for)(Task task, const void* context, Index count, Index threads);
   Index threads, slabs, rows, columns;
   double* totals;
+  Tables tables;
   Body body;
 };
 
@@ -44,7 +45,8 @@ void sweep_tiles(const void* context, Index first, Index last) {
 #define XPB_VISIT(inner, column)                                                             \
   call.body(typename Stencil::template At<inner>{{{line * columns + (column),                \
                                                    {slab, row, (column)},                    \
-                                                   {call.slabs, call.rows, columns}}}},      \
+                                                   {call.slabs, call.rows, columns},         \
+                                                   call.tables}}},                           \
             terms + ((column) - begin))
 
     // Whole vectors only: an aligned middle run, and one vector at each end that overlaps it.

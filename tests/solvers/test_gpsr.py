@@ -1,0 +1,32 @@
+import itertools
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from tests.support import oracle
+from tests.support.images import noisy_blocks
+from tests.support.paths import REAL, on
+from xproxbench.models.problem import pose
+from xproxbench.operators import Blur, Mask, Wavelet
+from xproxbench.regularizers import TV
+from xproxbench.solvers.gpsr import gpsr
+
+
+@on(REAL, ["strict-device"])
+@pytest.mark.parametrize("gain", [1, 20])
+def test_the_objective_falls_to_cvxpys_minimum(path, gain):
+    keep, psf = np.random.default_rng(1).random((8, 8)) < 0.6, gain * oracle.ASYMMETRIC_PSF
+    y, basis, weight = keep * noisy_blocks((8, 8)), Wavelet("db2", 2), 5.0 * gain
+    seen = oracle.matrix_of(lambda x: keep * oracle.blur(x, psf), y.shape)
+    analysis, x = oracle.matrix_of(basis, y.shape), cp.Variable(y.size)
+    objective = 0.5 * cp.sum_squares(seen @ x - y.ravel()) + weight * cp.norm1(analysis @ x)
+    least = oracle.solve(objective)
+
+    problem = pose(path.put(y), Mask(keep) @ Blur(psf), TV(), None, centred=False)
+    values = []
+    for state in itertools.islice(gpsr(problem.start, problem.data, basis, weight), 400):
+        x.value = path.get(state.x).ravel()
+        values.append(objective.value)
+    assert np.diff(values).max() <= 1e-9 * least
+    assert values[-1] == pytest.approx(least, rel=1e-6)

@@ -1,0 +1,50 @@
+"""Checks and scaling that the public proximity operators share."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backend import checks
+from ..backend.arrays import Array, Shape, namespace, safe_unit
+
+
+def unit_for(check_finite: bool, **arrays: Array) -> float:
+    """Refuse NaN, and return a unit in which squares stay in range."""
+    if not check_finite:
+        return 1.0
+    return safe_unit(max(checks.finite_peak(array, name) for name, array in arrays.items()))
+
+
+def down(x: Array, unit: float) -> Array:
+    return x if unit == 1 else x / unit
+
+
+def up(x: Array, unit: float) -> Array:
+    return x if unit == 1 else x * unit
+
+
+def level(value: float, name: str, unit: float, like: Array) -> float:
+    """Return a threshold or a radius in `unit`, kept finite in the dtype of `like`."""
+    return min(checks.nonnegative(value, name) / unit, float(namespace(like).finfo(like.dtype).max))
+
+
+def beside(value: Any, name: str, y: Array) -> Array:
+    """Return an array that goes with `y`, in its dtype. Numbers and lists go to its device."""
+    xp = namespace(y)
+    array = checks.real_array(value, name, min_ndim=0)
+    if isinstance(value, int | float | np.generic | list | tuple):
+        return xp.asarray(np.asarray(value, np.float64), dtype=y.dtype, device=y.device)
+    checks.same_place(array, name, y, "y")
+    return xp.astype(array, y.dtype, copy=False)
+
+
+def shaped(value: Any, name: str, y: Array, shape: Shape, meaning: str) -> Array:
+    """Return `value`, which has this shape or is one number, with this shape."""
+    array = beside(value, name, y)
+    if array.shape not in ((), shape):
+        raise ValueError(f"{name} must have shape {shape}, {meaning}, got {array.shape}")
+    return array if array.shape == shape else namespace(y).broadcast_to(array, shape)
+
+
+def heights(zeta: Any, y: Array) -> Array:
+    return shaped(zeta, "zeta", y, tuple(y.shape[1:]), "one height for each block of y")

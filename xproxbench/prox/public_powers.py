@@ -1,0 +1,110 @@
+"""The public proximity operators of powers, distances and hinges.
+
+They have no kernels, and compute in float64 where the device has it.
+"""
+
+from collections.abc import Callable
+
+from ..backend import checks
+from ..backend.arrays import Array, namespace, widest_float
+from .arguments import beside, heights, shaped, unit_for
+from .norms import at_least, block_norms
+from .power import onto_power_epigraph, shrunk_by_power
+from .weighted import hinges_prox
+
+
+def _exponent(beta: float) -> float:
+    beta = checks.number(beta, "beta")
+    if beta < 1:
+        raise ValueError(f"beta must be at least 1, for the power to be convex, got {beta}")
+    return beta
+
+
+def _wide(x: Array) -> Array:
+    return namespace(x).astype(x, widest_float(x), copy=False)
+
+
+def _like(x: Array, y: Array) -> Array:
+    return namespace(y).asarray(namespace(y).astype(x, y.dtype, copy=False))
+
+
+def prox_power(y: Array, tau: float, beta: float, *, check_finite: bool = True) -> Array:
+    """Return argmin ½‖x − y‖² + τ Σ|xᵢ|^β, for any β ≥ 1 (Example 2.3).
+
+    >>> prox_power([4.0, -14.0], 1, 3).round(12)
+    array([ 1., -2.])
+    """
+    y = checks.real_array(y, "y", min_ndim=0)
+    tau, beta, xp = checks.nonnegative(tau, "tau"), _exponent(beta), namespace(y)
+    unit_for(check_finite, y=y)
+    return _like(xp.sign(_wide(y)) * shrunk_by_power(xp.abs(_wide(y)), tau, beta), y)
+
+
+def project_power_epigraph(
+    y: Array, zeta: Array, tau: float, beta: float, *, check_finite: bool = True
+) -> tuple[Array, Array]:
+    """Project each pair of entries (yᵢ, ζᵢ) on {τ|yᵢ|^β ≤ ζᵢ} (Propositions 2.4 and 2.5).
+
+    >>> [part.round(12) for part in project_power_epigraph([3.0], [0.0], 1, 2)]
+    [array([1.]), array([1.])]
+    """
+    y = checks.real_array(y, "y", min_ndim=0)
+    tau, beta, xp = checks.positive(tau, "tau"), _exponent(beta), namespace(y)
+    zeta = shaped(zeta, "zeta", y, tuple(y.shape), "one height for each entry of y")
+    unit_for(check_finite, y=y, zeta=zeta)
+    size, level = onto_power_epigraph(xp.abs(_wide(y)), _wide(zeta), tau, beta)
+    return _like(xp.sign(_wide(y)) * size, y), _like(level, y)
+
+
+def project_distance_epigraph(
+    y: Array,
+    zeta: Array,
+    project: Callable[[Array], Array],
+    tau: float = 1,
+    beta: float = 1,
+    *,
+    check_finite: bool = True,
+) -> tuple[Array, Array]:
+    """Project each pair (yᵢ, ζᵢ) on {τ d(yᵢ, C)^β ≤ ζᵢ}, for blocks along axis 0 (Proposition 2.6).
+
+    `project(y)` projects each block on the convex set C. If it returns a fixed z, this is the
+    epigraph of τ‖· − z‖ (Corollary 2.7).
+
+    >>> project_distance_epigraph([[7.0], [8.0]], 0, lambda y: y.clip(0, [[1], [0]]))
+    (array([[4.],
+           [4.]]), array([5.]))
+    """
+    y = checks.real_array(y, "y")
+    tau, beta, zeta = checks.positive(tau, "tau"), _exponent(beta), heights(zeta, y)
+    checks.function(project, "project")
+    unit_for(check_finite, y=y, zeta=zeta)
+    nearest = shaped(project(y), "project(y)", y, tuple(y.shape), "that of y")
+    unit = unit_for(check_finite, **{"y": y, "project(y)": nearest})
+    away = _wide(y) - _wide(nearest)
+    distance = unit * block_norms(away / unit, 2)
+    reach, level = onto_power_epigraph(distance, _wide(zeta), tau, beta)
+    moved = _wide(nearest) + away * (reach / at_least(distance, 0.0))
+    return _like(namespace(y).where(reach < distance, moved, _wide(y)), y), _like(level, y)
+
+
+def prox_squared_hinges(y: Array, tau: Array, nu: Array, *, check_finite: bool = True) -> Array:
+    """Return, for each entry, argmin ½(x − y)² + ½ Σₘ max(0, τₘ (νₘ − x))² (Proposition 2.8).
+
+    `tau` and `nu` have shape (M,), or (M, *y.shape) to vary by entry. They may come in any order.
+
+    >>> prox_squared_hinges([-2.0, 0.5, 5.0], tau=[1.0, -1.0], nu=[0.0, 1.0])
+    array([-1. ,  0.5,  3. ])
+    """
+    y = checks.real_array(y, "y", min_ndim=0)
+    xp, given = namespace(y), {"tau": beside(tau, "tau", y), "nu": beside(nu, "nu", y)}
+    count = given["nu"].shape[:1] or (1,)
+    hinges = []
+    for name, values in given.items():
+        if values.shape not in (count, (*count, *y.shape)):
+            raise ValueError(
+                f"{name} must have shape {count} or {(*count, *y.shape)}, got {values.shape}"
+            )
+        spread = xp.reshape(values, values.shape + (1,) * (y.ndim + 1 - values.ndim))
+        hinges.append(xp.broadcast_to(_wide(spread), (*count, *y.shape)))
+    unit_for(check_finite, y=y, **given)
+    return _like(hinges_prox(_wide(y), *hinges), y)

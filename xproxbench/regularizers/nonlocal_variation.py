@@ -1,0 +1,112 @@
+"""Non-local total variation."""
+
+import math
+from typing import Any
+
+from ..backend import checks
+from ..backend.arrays import Array, Shape, namespace, safe_unit, smallest_normal
+from ..kernels.links import MOST_EDGES
+from ..operators.base import Operator
+from ..operators.graph_gradient import GraphGradient
+from ..operators.layout import channels_first
+from ..operators.patches import ADJACENT, similar_pixels
+from .base import Analysis, Regularizer
+
+# The paper's δ, for images from 0 to 255.
+_DELTA_PER_RANGE = 35 / 255
+_MOST_UNNAMED_CHANNELS = 4
+
+
+class NLTV(Regularizer):
+    """Non-local total variation: each pixel is compared with those that look like it in `guide`.
+
+    With weights ω that sum to one at each pixel, it is Σᵢ (Σₙ ωᵢₙ (xᵢ − xₙ)²)^½ for p = 2,
+    Σᵢ maxₙ ωᵢₙ |xᵢ − xₙ| for p = math.inf, and Σᵢ Σₙ ωᵢₙ |xᵢ − xₙ| for p = 1. ωᵢₙ is proportional
+    to exp(−d/δ²), where d is the mean squared difference of two foveated patches.
+
+    Args:
+        guide: A first estimate of a 2-D image, such as a TV restoration. A grey guide serves for
+            a colour image too.
+        window: The odd side of the square in which neighbours are sought.
+        patch: The odd side of a patch.
+        neighbours: How many to keep: the four adjacent pixels, and the most similar others.
+        delta: δ, in the guide's units. The default is 35/255 of the guide's range.
+        channel_axis: The guide's axis of channels. A last axis of up to four needs no naming.
+
+    >>> NLTV([[0.0, 0.0, 9.0, 9.0]], patch=1)([[1.0, 1.0, 5.0, 5.0]]) < 1e-6
+    True
+    """
+
+    def __init__(
+        self,
+        guide: Array,
+        p: float = 2,
+        *,
+        window: int = 11,
+        patch: int = 5,
+        neighbours: int = 14,
+        delta: float | None = None,
+        channel_axis: int | None = None,
+    ) -> None:
+        self._p = checks.norm_order(p)
+        window, patch = _odd(window, "window", 3), _odd(patch, "patch", 1)
+        if checks.integer(neighbours, "neighbours") < ADJACENT:
+            raise ValueError(f"neighbours must be at least {ADJACENT}, got {neighbours}")
+        guide, axis = _checked_guide(guide, channel_axis)
+        xp, sites = namespace(guide), tuple(guide.shape[1:])
+        window = min(window, 2 * max(sites) - 1)  # a wider one holds no more pixels
+        neighbours = min(int(neighbours), window**2 - 1)
+        if neighbours * math.prod(sites) > MOST_EDGES:
+            raise ValueError(f"guide of shape {sites} is too large for {neighbours} neighbours")
+        unit = safe_unit(checks.finite_peak(guide, "guide"))
+        guide = guide if unit == 1 else guide / unit
+        if delta is None:
+            delta = _DELTA_PER_RANGE * float(xp.max(guide) - xp.min(guide))
+        else:
+            delta = checks.positive(delta, "delta") / unit
+        delta = min(max(delta, smallest_normal(guide)), float(xp.finfo(guide.dtype).max))
+        targets, weights = similar_pixels(guide, window, patch, neighbours, delta)
+        weights = xp.sqrt(weights) if self._p == 2 else weights
+        self._gradient = GraphGradient(targets, weights, sites, axis)
+        self._settings = f"p={self._p:g}, window={window}, patch={patch}, neighbours={neighbours}"
+
+    @property
+    def p(self) -> float:
+        return self._p
+
+    @property
+    def operator(self) -> Operator:
+        """The weighted differences, for images laid out like the guide. Blocks lie on axis 0."""
+        return self._gradient
+
+    def __repr__(self) -> str:
+        return f"NLTV({self._settings})"
+
+    def _analysis(self, shape: Shape, has_channels: bool) -> Analysis:
+        return Analysis(
+            self._gradient._stencil(shape, has_channels), self._p, self._gradient._bound
+        )
+
+
+def _odd(value: Any, name: str, least: int) -> int:
+    side = checks.integer(value, name)
+    if side < least or side % 2 == 0:
+        raise ValueError(f"{name} must be odd and at least {least}, got {side}")
+    return side
+
+
+def _checked_guide(guide: Any, channel_axis: Any) -> tuple[Array, int | None]:
+    """Return the guide as (channels, rows, columns), and the axis that its channels had."""
+    guide = checks.real_array(guide, "guide")
+    if channel_axis is None and guide.ndim == 3 and guide.shape[-1] <= _MOST_UNNAMED_CHANNELS:
+        channel_axis = -1
+    if guide.ndim != 2 + (channel_axis is not None):
+        raise ValueError(
+            f"guide must have two spatial axes, got shape {guide.shape} with "
+            f"channel_axis={channel_axis}"
+        )
+    axis = checks.channel_index(channel_axis, guide.ndim)
+    arranged = guide[None, ...] if axis is None else channels_first(guide, axis)
+    if math.prod(arranged.shape[1:]) < 2:
+        raise ValueError("guide has a single pixel, which has no neighbour")
+    return arranged, axis

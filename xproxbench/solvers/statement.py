@@ -1,0 +1,53 @@
+"""The terms from which a user states a problem for `xproxbench.minimize`.
+
+Each `operator` is any object with `__call__` and `adjoint`, or None for the identity.
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from ..backend.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class SquaredError:
+    """The term weight · ‖operator(x) − y‖². What `y` holds where a Mask drops it is ignored."""
+
+    y: Array
+    _: KW_ONLY
+    operator: Any = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """The term g(operator(x)), for a convex g. `prox(z, step)` is the prox of step · g at z."""
+
+    prox: Callable[[Array, float], Array]
+    _: KW_ONLY
+    operator: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """The constraint that operator(x) lies in a convex set, on which `project(z)` projects."""
+
+    project: Callable[[Array], Array]
+    _: KW_ONLY
+    operator: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class EpigraphConstraint:
+    """The constraint Σᵢ h(zᵢ) ≤ bound on z = operator(x), split into epigraphs and a half-space.
+
+    `project(z, zeta)` returns the projection of each pair on h(zᵢ) ≤ ζᵢ. The zᵢ are the blocks
+    along axis 0, or the single entries if `entrywise`.
+    """
+
+    project: Callable[[Array, Array], tuple[Array, Array]]
+    bound: float
+    _: KW_ONLY
+    operator: Any = None
+    entrywise: bool = False
