@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend.arrays import Array, Shape, moved_to, namespace, placement, to_host, zeros
+from .dispatch import compiled, kernel
+from .signature import Blocks, Pixels
 from .stencils import Stencil
 
 #: Edges are numbered in int32, which halves the traffic of the tables.
@@ -92,6 +94,8 @@ class Links(Stencil):
     graph: Graph | None = field(default=None, compare=False)
 
     header = "links.h"
+    # The loop over incoming edges has no fixed length, so nothing around it could be vectorised.
+    fuses_adjoint = False
 
     @property
     def block_shape(self) -> Shape:
@@ -121,10 +125,33 @@ class Links(Stencil):
         return xp.reshape(blocks, self.block_shape)
 
     def adjoint(self, v: Array) -> Array:
-        xp, placed, sites = namespace(v), self._placed(v), math.prod(self.site_shape)
-        flows = xp.reshape(v, (-1, self.degree * sites)) * placed.edges.weights
-        (layers, ranks), inflow = placed.layers, zeros((flows.shape[0], sites), v)
+        if compiled(self, v):
+            return net_inflow(self, v, outflow(self, v))
+        flows = self.flows(v)
+        return self.arriving(flows) - self.leaving(flows)
+
+    def flows(self, v: Array) -> Array:
+        weights = self._placed(v).edges.weights
+        return namespace(v).reshape(v, (-1, weights.shape[0])) * weights
+
+    def leaving(self, flows: Array) -> Array:
+        xp = namespace(flows)
+        by_site = xp.reshape(flows, (flows.shape[0], self.degree, -1))
+        return xp.reshape(xp.sum(by_site, axis=1), self.pixel_shape)
+
+    def arriving(self, flows: Array) -> Array:
+        xp, (layers, ranks) = namespace(flows), self._placed(flows).layers
+        sums = zeros((flows.shape[0], ranks.shape[0]), flows)
         for layer in layers:
-            inflow[:, : layer.shape[0]] += xp.take(flows, layer, axis=1)
-        outflow = xp.sum(xp.reshape(flows, (-1, self.degree, sites)), axis=1)
-        return xp.reshape(xp.take(inflow, ranks, axis=1) - outflow, self.pixel_shape)
+            sums[:, : layer.shape[0]] += xp.take(flows, layer, axis=1)
+        return xp.reshape(xp.take(sums, ranks, axis=1), self.pixel_shape)
+
+
+@kernel("links.h")
+def outflow(stencil: Links, v: Blocks) -> Pixels:
+    return stencil.leaving(stencil.flows(v))
+
+
+@kernel("links.h")
+def net_inflow(stencil: Links, v: Blocks, lost: Pixels) -> Pixels:
+    return stencil.arriving(stencil.flows(v)) - lost

@@ -22,6 +22,8 @@ class Stencil:
 
     #: The header that defines `cpp_type`.
     header: ClassVar[str] = "stencils.h"
+    #: Whether the C++ twin has an `adjoint`, for other steps to fuse.
+    fuses_adjoint: ClassVar[bool] = True
 
     @property
     def pixel_shape(self) -> Shape:
@@ -63,6 +65,13 @@ class Stencil:
 
     def adjoint(self, v: Array) -> Array:
         return v
+
+    def adjoint_operands(self, v: Array) -> tuple["Stencil", Array]:
+        """Return the stencil, and the blocks, to give a kernel that needs Lᵀv."""
+        if self.fuses_adjoint:
+            return self, v
+        x = self.adjoint(v)
+        return each_value(x), x
 
 
 def each_block(blocks: Array) -> Stencil:

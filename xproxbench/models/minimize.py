@@ -102,6 +102,7 @@ def _assembled(terms: Any, x: Array, bounds: tuple[float, float]) -> tuple[Squar
             else:
                 parts.append(_part(term, operator, operator._forward(x)))
                 squared_norm += gain
+    parts = parts or [ProxPart(Composition(()), lambda z, _: z)]  # the zero function
     return Squares(squares, lipschitz, bounds), Stacked(
         parts, tuple(x.shape), math.sqrt(squared_norm)
     )

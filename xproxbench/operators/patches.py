@@ -1,8 +1,8 @@
 """Link each pixel to those with the most similar patches: section 4.0.4 of the epigraph paper.
 
-A neighbour's *place* is its index within the window, row by row. Slots 0 to 3 hold the four
-adjacent pixels, which keep the graph connected, and the others the nearest patches in order.
-An empty slot holds the window's centre, at a distance of FAR.
+A neighbour's *place* is its index within the window, row by row. A pixel's first four slots hold
+the adjacent pixels, which keep the graph connected, and the others hold the nearest patches. A
+neighbour beyond the border lies at a distance of FAR.
 """
 
 import math
@@ -11,10 +11,11 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from ..backend.arrays import Array, Shape, clip, moved_to, namespace, total
+from ..backend.arrays import Array, Shape, clip, moved_to, namespace, to_device_of, total, zeros
+from ..backend.buffers import recycling
 from ..kernels.dispatch import kernel
-from ..kernels.signature import Blocks, Role, Scalar
-from ..kernels.stencils import Stencil
+from ..kernels.signature import Blocks, Role, Scalar, Sites
+from ..kernels.stencils import Stencil, each_block
 from .convolution import Convolution
 
 ADJACENT = 4
@@ -25,29 +26,23 @@ _LARGEST_VALUE = 1e12
 _NUDGE = 1e-6
 # The deviation of the blur, in pixels, for each ring of a patch away from its centre.
 _FOVEATION = 0.3
-# The body unrolls one row of the window, and the compiler's time grows with it.
-_MOST_UNROLLED_TERMS = 1200
+# The body unrolls a whole patch, and the compiler's time grows with it.
+_MOST_UNROLLED_TERMS = 400
 
 
 @dataclass(frozen=True)
-class Search(Stencil):
-    """Patches around the sites of an image. Its lanes are the slots of a site."""
+class Patches(Stencil):
+    """The patches around the sites of an image that is padded by `margin`."""
 
-    window: int = 0
     patch: int = 0
     channels: int = 1
+    margin: int = 0
 
     header = "patches.h"
 
     @property
-    def margin(self) -> int:
-        return self.window // 2 + self.patch // 2
-
-    @property
-    def planes_shape(self) -> Shape:
-        """One padded copy of the guide for each ring of a patch."""
-        padded = (extent + 2 * self.margin for extent in self.site_shape)
-        return (self.patch // 2 + 1, self.channels, *padded)
+    def padded_shape(self) -> Shape:
+        return tuple(extent + 2 * self.margin for extent in self.site_shape)
 
     @property
     def grid(self) -> Shape:
@@ -55,66 +50,63 @@ class Search(Stencil):
 
     @property
     def cpp_type(self) -> str:
-        return f"Search<{self.window}, {self.patch}, {self.channels}, {self.lanes[0]}>"
+        return f"Patches<{self.patch}, {self.channels}, {self.margin}>"
 
     def _unrolls(self) -> bool:
-        return self.window * self.patch**2 * self.channels <= _MOST_UNROLLED_TERMS
+        return self.patch**2 * self.channels <= _MOST_UNROLLED_TERMS
 
-    def patch_distance(self, planes: Array, down: int, right: int) -> Array:
-        xp, (rows, columns), half = namespace(planes), self.site_shape, self.patch // 2
-        result = 0.0
-        for ring in range(half + 1):
-            edge, side = self.margin - ring, 2 * ring + 1
-            here, there = (
-                planes[ring, :, top : top + rows + side - 1, left : left + columns + side - 1]
-                for top, left in ((edge, edge), (edge + down, edge + right))
-            )
-            squares = xp.sum((there - here) ** 2, axis=0)
-            if ring == 0:
-                result = squares
-                continue
-            ends, sides = (
-                squares[:rows, :] + squares[-rows:, :],
-                squares[:, :columns] + squares[:, -columns:],
-            )
-            result += sum(ends[:, s : s + columns] for s in range(side))
-            result += sum(sides[r : r + rows, :] for r in range(1, side - 1))
-        return result * (1 / (self.channels * self.patch**2))
+    def view(self, padded: Array, down: int, right: int, border: int = 0) -> Array:
+        """Return the sites of a padded image, shifted, with `border` more on each side."""
+        (rows, columns), top, left = self.site_shape, self.margin + down, self.margin + right
+        return padded[
+            ..., top - border : top + rows + border, left - border : left + columns + border
+        ]
 
 
-Planes: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.planes_shape)]
+#: One padded copy of the guide for each ring of a patch.
+Planes: TypeAlias = Annotated[
+    Array, Role(lambda s, _: (s.patch // 2 + 1, s.channels, *s.padded_shape))
+]
+#: Zero on the image, and FAR in its padding.
+Walls: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.padded_shape)]
+OnePerSlot: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.lanes)]
 
 
 @kernel("patches.h")
-def search_row(
-    stencil: Search,
-    distances: Blocks,
-    places: Blocks,
-    planes: Planes,
-    down: Scalar,
-    far: Scalar,
-    nudge: Scalar,
+def patch_distance(
+    stencil: Patches, planes: Planes, walls: Walls, down: Scalar, right: Scalar, nudge: Scalar
+) -> Sites:
+    """Return the mean squared difference from the patch that lies `down` and `right`."""
+    xp, (rows, columns), down, right = namespace(planes), stencil.site_shape, int(down), int(right)
+    for ring in range(stencil.patch // 2 + 1):
+        plane = planes[ring, ...]
+        squares = (stencil.view(plane, down, right, ring) - stencil.view(plane, 0, 0, ring)) ** 2
+        squares = squares[0, ...] if stencil.channels == 1 else xp.sum(squares, axis=0)
+        if ring == 0:
+            result = squares
+            continue
+        ends = squares[:rows, :] + squares[-rows:, :]
+        sides = squares[:, :columns] + squares[:, -columns:]
+        for s in range(2 * ring + 1):
+            result += ends[:, s : s + columns]
+        for r in range(1, 2 * ring):
+            result += sides[r : r + rows, :]
+    score = result * (1 / (stencil.channels * stencil.patch**2)) + nudge
+    return xp.maximum(score, stencil.view(walls, down, right))
+
+
+@kernel("patches.h")
+def keep_nearest(
+    stencil: Stencil, distances: Blocks, places: Blocks, offered: Blocks, offered_places: OnePerSlot
 ) -> tuple[Blocks, Blocks]:
-    """Offer the slots every neighbour in the window's row that lies `down` from the centre."""
-    xp, window, down = namespace(planes), stencil.window, int(down)
-    best, where, centre = list(xp.unstack(distances)), list(xp.unstack(places)), window**2 // 2
-    adjacent = [centre - window, centre - 1, centre + 1, centre + window]
-    rows, columns = (xp.arange(extent, device=planes.device) for extent in stencil.site_shape)
-    row_exists = (rows + down >= 0) & (rows + down < rows.shape[0])
-    for right in range(-(window // 2), window // 2 + 1):
-        place = centre + down * window + right
-        if place == centre:
-            continue
-        exists = row_exists[:, None] & (columns + right >= 0) & (columns + right < columns.shape[0])
-        score = stencil.patch_distance(planes, down, right) + nudge * (down**2 + right**2)
-        distance = xp.where(exists, score, far)
-        if place in adjacent:
-            k = adjacent.index(place)
-            best[k], where[k] = distance, xp.where(exists, float(place), where[k])
-            continue
-        for k in range(ADJACENT, len(best)):
+    """Insert as many neighbours as there are slots, which stay in order of distance."""
+    xp = namespace(distances)
+    best, where = list(xp.unstack(distances)), list(xp.unstack(places))
+    for j, distance in enumerate(xp.unstack(offered)):
+        place = offered_places[j]
+        for k in range(len(best)):
             # Places are small integers, so blending by 0 and 1 is exact, and faster than `where`.
-            swap = xp.astype(distance < best[k], planes.dtype) * (place - where[k])
+            swap = xp.astype(distance < best[k], distances.dtype) * (place - where[k])
             best[k], distance = xp.minimum(distance, best[k]), xp.maximum(distance, best[k])
             where[k], place = where[k] + swap, place - swap
     return xp.stack(best), xp.stack(where)
@@ -127,17 +119,52 @@ def _mirrored(x: Array, margin: int) -> Array:
     return x
 
 
-def _foveated(guide: Array, search: Search) -> Array:
+def _foveated(guide: Array, stencil: Patches) -> Array:
     """Return the guide once for each ring, blurred more the further out that ring lies."""
-    planes = [_mirrored(guide, search.margin)]
-    for ring in range(1, search.patch // 2 + 1):
+    planes = [_mirrored(guide, stencil.margin)]
+    for ring in range(1, stencil.patch // 2 + 1):
         reach = math.ceil(3 * _FOVEATION * ring)
         taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (_FOVEATION * ring)) ** 2)
-        plane = _mirrored(guide, search.margin + reach)
+        plane = _mirrored(guide, stencil.margin + reach)
         for shape in ((1, -1, 1), (1, 1, -1)):
             plane = Convolution((taps / taps.sum()).reshape(shape), plane).misfit(plane)
         planes.append(plane[:, reach:-reach, reach:-reach])
     return namespace(guide).stack(planes)
+
+
+def _search(planes: Array, stencil: Patches, window: int, neighbours: int) -> tuple[Array, Array]:
+    """Return the distances and the places of each pixel's neighbours."""
+    xp, reach, centre = namespace(planes), window // 2, window**2 // 2
+    walls = to_device_of(
+        np.pad(np.zeros(stencil.site_shape), stencil.margin, constant_values=FAR), planes
+    )
+
+    def filled(count: int, value: float) -> Array:
+        return zeros((count, *stencil.site_shape), planes) + value
+
+    def distances_to(places: list[int]) -> Array:
+        steps = [(place // window - reach, place % window - reach) for place in places]
+        return xp.stack(
+            [
+                patch_distance(stencil, planes, walls, r, s, _NUDGE * (r * r + s * s))
+                for r, s in steps
+            ]
+        )
+
+    adjacent = [centre - window, centre - 1, centre + 1, centre + window]
+    distances = distances_to(adjacent)
+    places = xp.concat([filled(1, place) for place in adjacent])
+    if slots := neighbours - ADJACENT:
+        others = [place for place in range(window**2) if place not in (centre, *adjacent)]
+        best, where = filled(slots, FAR), filled(slots, centre)
+        for start in range(0, len(others), slots):
+            batch = others[start : start + slots]
+            offered, spare = distances_to(batch), slots - len(batch)
+            offered = xp.concat([offered, filled(spare, FAR)]) if spare else offered
+            batch_places = to_device_of(batch + [centre] * spare, planes)
+            best, where = keep_nearest(each_block(best), best, where, offered, batch_places)
+        distances, places = xp.concat([distances, best]), xp.concat([places, where])
+    return distances, xp.where(distances < FAR, places, float(centre))
 
 
 def similar_pixels(
@@ -149,16 +176,12 @@ def similar_pixels(
     empty slot, near a border, leads back to its own pixel with a weight of zero.
     """
     xp, (channels, rows, columns) = namespace(guide), guide.shape
-    search = Search((rows, columns), (neighbours,), window, patch, channels)
+    stencil = Patches((rows, columns), (), patch, channels, window // 2 + patch // 2)
     centred = guide - float(total(guide)) / math.prod(guide.shape)
     reach = min(_LARGEST_VALUE * delta, float(xp.finfo(guide.dtype).max))
-    planes = _foveated(clip(centred, -reach, reach) / delta, search)
-    distances, places = (
-        xp.full(search.block_shape, value, dtype=guide.dtype, device=guide.device)
-        for value in (FAR, window**2 // 2)
-    )
-    for down in range(-(window // 2), window // 2 + 1):
-        distances, places = search_row(search, distances, places, planes, down, FAR, _NUDGE)
+    planes = _foveated(clip(centred, -reach, reach) / delta, stencil)
+    with recycling():
+        distances, places = _search(planes, stencil, window, neighbours)
     steps = np.arange(window, dtype=np.int32) - window // 2
     jumps = moved_to((steps[:, None] * columns + steps).ravel(), guide)
     targets = xp.take(jumps, xp.reshape(xp.astype(places, xp.int32), (-1,)))

@@ -50,6 +50,7 @@ def predict(
     stencil: Stencil, smooth: Smooth, x: Array, v: Array, gamma: float, factor: float
 ) -> tuple[Array, Array]:
     """Step against Lᵀv and `factor` times the gradient. Return the point, and the move."""
+    stencil, v = stencil.adjoint_operands(v)
     return fbf_prediction(stencil, x, v, smooth.gradient(x), gamma, gamma * factor, *smooth.bounds)
 
 
@@ -63,4 +64,5 @@ def correct(
     factor: float,
 ) -> Array:
     """Correct the prediction by how much its step's direction changed along the way."""
+    stencil, v_move = stencil.adjoint_operands(v_move)
     return adjoint_step(stencil, trial, v_move, smooth.gradient_change(move), gamma, gamma * factor)

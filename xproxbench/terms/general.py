@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..backend.arrays import Array, Shape, namespace, total, zeros
 from ..kernels.stencils import Stencil
@@ -91,11 +91,11 @@ class _StackedOperators(Stencil):
 
     operators: Sequence[Operator] = field(default=(), compare=False)
 
-    def _unrolls(self) -> bool:
-        return False
+    fuses_adjoint = False
 
-    def adjoint(self, v: Sequence[Array]) -> Any:
-        return sum(op._adjoint(part) for op, part in zip(self.operators, v, strict=True))
+    def adjoint(self, v: Sequence[Array]) -> Array:
+        parts = [op._adjoint(part) for op, part in zip(self.operators, v, strict=True)]
+        return sum(parts[1:], parts[0])
 
 
 class StackedDual(NamedTuple):

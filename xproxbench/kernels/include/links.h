@@ -24,19 +24,33 @@ struct Links {
       return result;
     }
 
-    XPB_FN Block<CHANNELS> adjoint(In v) const {
-      const Index edges = DEGREE * this->plane();
+    XPB_FN Block<CHANNELS> outflow(In v) const {
       Block<CHANNELS> result = filled<CHANNELS>(T(0));
       XPB_EACH(k, DEGREE) {
         const Index edge = k * this->plane() + this->i;
-        XPB_EACH(c, CHANNELS) result[c] -= values(1)[edge] * v[c * edges + edge];
+        XPB_EACH(c, CHANNELS) result[c] += values(1)[edge] * v[c * DEGREE * this->plane() + edge];
       }
-      for (int e = indices(2)[this->i], end = indices(2)[this->i + 1]; e < end; ++e) {
-        XPB_EACH(c, CHANNELS) result[c] += values(4)[e] * v[c * edges + indices(3)[e]];
+      return result;
+    }
+
+    XPB_FN Block<CHANNELS> inflow(In v) const {
+      Block<CHANNELS> result = filled<CHANNELS>(T(0));
+      for (Index e = indices(2)[this->i], end = indices(2)[this->i + 1]; e < end; ++e) {
+        XPB_EACH(c, CHANNELS) {
+          result[c] += values(4)[e] * v[c * DEGREE * this->plane() + indices(3)[e]];
+        }
       }
       return result;
     }
   };
 };
+
+template <class At>
+XPB_FN void outflow(At at, In v, Out result) { at.store(result, at.outflow(v)); }
+
+template <class At>
+XPB_FN void net_inflow(At at, In v, In lost, Out result) {
+  at.store(result, at.inflow(v) - at.pixel(lost));
+}
 
 }  // namespace xpb

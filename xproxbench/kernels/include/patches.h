@@ -2,26 +2,31 @@
 #include "stencils.h"
 namespace xpb {
 
-template <int WINDOW, int PATCH, int CHANNELS, int DEGREE>
-struct Search {
+template <int PATCH, int CHANNELS, int MARGIN>
+struct Patches {
   static constexpr int HALO = 0;
 
   template <bool INNER>
-  struct At : Loader<DEGREE, DEGREE> {
-    static constexpr int REACH = WINDOW / 2, KEPT = DEGREE;
+  struct At : Loader<1, 1> {
+    XPB_FN Index width() const { return extent[2] + 2 * MARGIN; }
+    XPB_FN Index padded(int down, int right) const {
+      return (position[1] + MARGIN + down) * width() + position[2] + MARGIN + right;
+    }
 
-    // The mean squared difference between this site's patch and the one `down` and `right` of it.
-    XPB_FN T patch_distance(In planes, int down, int right) const {
-      constexpr int HALF = PATCH / 2, MARGIN = REACH + HALF;
-      const Index width = this->extent[2] + 2 * MARGIN;
-      const Index plane = (this->extent[1] + 2 * MARGIN) * width;
-      const In corner = planes + (this->position[1] + REACH) * width + this->position[2] + REACH;
+    XPB_FN T mean_square(In planes, int down, int right) const {
+      constexpr int HALF = PATCH / 2;
+      const Index plane = (extent[1] + 2 * MARGIN) * width();
       T result = 0;
-      XPB_EACH(c, CHANNELS) XPB_EACH(r, PATCH) XPB_EACH(s, PATCH) {
-        const int rise = r < HALF ? HALF - r : r - HALF, run = s < HALF ? HALF - s : s - HALF;
-        const In here = corner + ((rise > run ? rise : run) * CHANNELS + c) * plane + r * width + s;
-        const T difference = here[down * width + right] - here[0];
-        result += difference * difference;
+      XPB_EACH(c, CHANNELS) XPB_EACH(r, PATCH) {
+        T along = 0;  // one chain a row keeps several multiply-adds in flight
+        XPB_EACH(s, PATCH) {
+          const int rise = r < HALF ? HALF - r : r - HALF, run = s < HALF ? HALF - s : s - HALF;
+          const In ring = planes + ((rise > run ? rise : run) * CHANNELS + c) * plane;
+          const In here = ring + padded(r - HALF, s - HALF);
+          const T difference = here[down * width() + right] - here[0];
+          along += difference * difference;
+        }
+        result += along;
       }
       return result * (T(1) / T(CHANNELS * PATCH * PATCH));
     }
@@ -29,30 +34,23 @@ struct Search {
 };
 
 template <class At>
-XPB_FN void search_row(At at, In distances, In places, In planes, T down, T far, T nudge,
-                       Out distances_next, Out places_next) {
-  constexpr int REACH = At::REACH, WINDOW = 2 * REACH + 1, CENTRE = WINDOW * WINDOW / 2;
-  constexpr int ADJACENT[4] = {CENTRE - WINDOW, CENTRE - 1, CENTRE + 1, CENTRE + WINDOW};
+XPB_FN void patch_distance(At at, In planes, In walls, T down, T right, T nudge, Out distance) {
+  const T score = at.mean_square(planes, int(down), int(right)) + nudge;
+  distance[at.i] = larger(score, walls[at.padded(int(down), int(right))]);
+}
+
+template <class At>
+XPB_FN void keep_nearest(At at, In distances, In places, In offered, In offered_places,
+                         Out distances_next, Out places_next) {
   auto best = at.block(distances), where = at.block(places);
-  const int row = int(at.position[1]) + int(down);
-  XPB_EACH(s, WINDOW) {
-    const int right = s - REACH, column = int(at.position[2]) + right;
-    T place = T(CENTRE + right) + down * T(WINDOW);
-    const T score =
-        at.patch_distance(planes, int(down), right) + nudge * (down * down + T(right * right));
-    const bool exists = (unsigned(row) < unsigned(at.extent[1])) &
-                        (unsigned(column) < unsigned(at.extent[2])) & (place != T(CENTRE));
-    T distance = larger(score, exists ? T(0) : far);
-    XPB_EACH(k, 4) {
-      const bool is_this = place == T(ADJACENT[k]);
-      best[k] = is_this ? distance : best.value[k];
-      where[k] = is_this & exists ? place : where.value[k];
-      distance = is_this ? far : distance;
-    }
-    XPB_EACH(j, At::KEPT - 4) {
-      const T held = best[j + 4], held_place = where[j + 4];
+  const auto offers = at.block(offered);
+  constexpr int SLOTS = sizeof best / sizeof(T);
+  XPB_EACH(j, SLOTS) {
+    T distance = offers[j], place = offered_places[j];
+    XPB_EACH(k, SLOTS) {
+      const T held = best[k], held_place = where[k];
       const bool nearer = distance < held;
-      best[j + 4] = smaller(distance, held), where[j + 4] = nearer ? place : held_place;
+      best[k] = smaller(distance, held), where[k] = nearer ? place : held_place;
       distance = larger(distance, held), place = nearer ? held_place : place;
     }
   }
