@@ -1,5 +1,6 @@
 """The compiler's own report says that each kernel's inner loop became vector code."""
 
+import inspect
 import subprocess
 
 import numpy as np
@@ -24,13 +25,18 @@ def assert_vectorised(program, case, dtype, colour):
         dtype(0).dtype.char,
         tuple(name in case.left_out for name in signature.inputs),
     )
-    line = source[: source.index("// the vector loop")].count("\n") + 1
     command = [program, *compiler.toolchain().command[1:], flag, "-S", "-xc++", "-", "-o", "-"]
     done = subprocess.run(command, input=source, capture_output=True, text=True, check=True)
-    # Clang names the line of the pragma, which is the one before.
-    places = (f"<stdin>:{line}:", f"<stdin>:{line - 1}:")
-    said = [text for text in done.stderr.splitlines() if text.startswith(places)]
-    assert any(verdict in text for text in said), done.stderr
+    marks = ["// the vector loop"]
+    if case.degree:
+        uses_adjoint = "adjoint" in inspect.getsource(case.kernel.definition)
+        marks += ["+= at.arriving(", "-= at.leaving("] if uses_adjoint else ["= at.difference("]
+    for mark in marks:
+        line = source[: source.index(mark)].count("\n") + 1
+        # Clang names the line of the pragma, which is the one before.
+        places = (f"<stdin>:{line}:", f"<stdin>:{line - 1}:")
+        said = [text for text in done.stderr.splitlines() if text.startswith(places)]
+        assert any(verdict in text for text in said), f"{mark}\n{done.stderr}"
 
 
 @both_precisions

@@ -9,9 +9,10 @@ import pytest
 
 import xproxbench  # noqa: F401  (declares the kernels)
 from xproxbench.kernels.dispatch import KERNELS, Kernel
-from xproxbench.kernels.links import Graph, Links
+from xproxbench.kernels.graph import Graph
+from xproxbench.kernels.links import Links
 from xproxbench.kernels.stencils import Differences, Stencil, Window
-from xproxbench.operators.patches import Search
+from xproxbench.operators.patches import Patches
 from xproxbench.prox.norms import largest_sums
 from xproxbench.prox.refit import PENALTIES
 
@@ -20,7 +21,6 @@ _CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES}
 _SCALARS = {
     "down": -1.0,
     "edge": 1.35,
-    "far": 1e30,
     "nudge": 0.01,
     "force_step": 0.45,
     "gamma": 0.35,
@@ -29,6 +29,7 @@ _SCALARS = {
     "low": -0.7,
     "radius": 1.1,
     "relaxation": 1.7,
+    "right": 2.0,
     "shift": 0.15,
     "sigma": 0.4,
     "step": 0.55,
@@ -41,6 +42,7 @@ _ON_BLOCKS = {
     "block_shrinkage",
     "dual_ball_projection",
     "epigraph_projection",
+    "keep_nearest",
     "level_line",
     "weighted_epigraph_projection",
 }
@@ -78,8 +80,8 @@ class Case:
         if self.name == "correlate":
             window = tuple(min(n, w) for n, w in zip(shape[::-1], (4, 3, 2), strict=False))[::-1]
             return Window(shape, (), window, tuple(w // 2 for w in window))
-        if self.name == "search_row":
-            return Search(shape, (7,), 5, 3, 3 if colour else 1)
+        if self.name == "patch_distance":
+            return Patches(shape, (), 3, 3 if colour else 1, 3)
         if self.degree:
             return random_links(shape, self.degree, (3,) if colour else ())
         if self.name in _ON_VALUES:
@@ -101,8 +103,8 @@ class Case:
                 array = (array > 0).astype(dtype)
             elif name == "weights":
                 array = np.exp(array / 2)
-            elif name == "places":
-                array = np.full(shape, stencil.window**2 // 2, dtype)
+            elif name.endswith("places"):
+                array = rng.integers(25, size=shape).astype(dtype)
             elif name == "distances":
                 array = np.sort(2 * np.abs(array), axis=0)
             elif name == "profile":

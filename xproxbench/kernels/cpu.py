@@ -18,7 +18,7 @@ from .stencils import Stencil
 # Below this many values a thread, waking it costs more than it saves.
 _VALUES_PER_THREAD = 16384
 _MOST_THREADS = 64
-_MOST_TABLES = 5  # as in stencils.h
+_MOST_TABLES = 6  # as in stencils.h
 _CPP_TYPES = {"f": "float", "d": "double"}
 
 
@@ -61,9 +61,10 @@ def source(
         fields.append(f"T* output{k};")
         arguments.append(f"a.output{k}")
     arguments += [f"terms[{k} * TILE]" for k in range(signature.totals)]
+    stencil_header, stencil_type = stencil.cpu_twin
     return (
         f"typedef {_CPP_TYPES[dtype]} T;\n"
-        + headers.expand("cpu.h", stencil.header, signature.header, "sweep.h")
+        + headers.expand("cpu.h", stencil_header, signature.header, "sweep.h")
         + f"""namespace xpb {{
 struct Body {{
   struct {{ {" ".join(fields)} }} a;
@@ -72,7 +73,7 @@ struct Body {{
   }}
 }};
 extern "C" int run(const void* call) {{
-  return sweep<{stencil.cpp_type}, {signature.totals}, Body>(call);
+  return sweep<{stencil_type}, {signature.totals}, Body>(call);
 }}
 }}
 """

@@ -22,8 +22,6 @@ class Stencil:
 
     #: The header that defines `cpp_type`.
     header: ClassVar[str] = "stencils.h"
-    #: Whether the C++ twin has an `adjoint`, for other steps to fuse.
-    fuses_adjoint: ClassVar[bool] = True
 
     @property
     def pixel_shape(self) -> Shape:
@@ -41,6 +39,11 @@ class Stencil:
     @property
     def cpp_type(self) -> str:
         return f"Pointwise<{math.prod(self.lanes)}>"
+
+    @property
+    def cpu_twin(self) -> tuple[str, str]:
+        """The header and the type for a CPU, which may want the twin's loops in another order."""
+        return self.header, self.cpp_type
 
     @cached_property
     def compilable(self) -> bool:
@@ -68,10 +71,7 @@ class Stencil:
 
     def adjoint_operands(self, v: Array) -> tuple["Stencil", Array]:
         """Return the stencil, and the blocks, to give a kernel that needs Lᵀv."""
-        if self.fuses_adjoint:
-            return self, v
-        x = self.adjoint(v)
-        return each_value(x), x
+        return self, v
 
 
 def each_block(blocks: Array) -> Stencil:

@@ -3,9 +3,10 @@
 import math
 
 from ..backend.arrays import Array, Shape, namespace, peak
-from ..kernels.links import Graph, Links
+from ..kernels.graph import Graph
+from ..kernels.links import Links
 from .base import Operator
-from .gradient import stencil_forward
+from .gradient import stencil_adjoint, stencil_forward
 from .layout import channels_back, channels_first
 
 _NORM_STEPS = 5
@@ -49,7 +50,7 @@ class GraphGradient(Operator):
         if y.shape != (expected := (channels * degree, *self._site_shape)):
             raise ValueError(f"y must have shape {expected}, got {y.shape}")
         stencil = self._stencil((channels,) * has_channels + self._site_shape, has_channels)
-        return channels_back(stencil.adjoint(y), self._channel_axis)
+        return channels_back(stencil_adjoint(stencil, y), self._channel_axis)
 
     def _norm(self, x: Array) -> float:
         self._arranged(x)
@@ -64,9 +65,9 @@ def _norm_bound(stencil: Links, weights: Array) -> float:
     """
     xp = namespace(weights)
     blocks = xp.reshape(weights, stencil.block_shape)
-    diagonal = stencil.adjoint(blocks) + 2 * xp.sum(blocks * blocks, axis=0)
+    diagonal = stencil_adjoint(stencil, blocks) + 2 * xp.sum(blocks * blocks, axis=0)
     z = xp.ones_like(diagonal)
     for _ in range(_NORM_STEPS):
-        ratios = 2 * diagonal - stencil.adjoint(stencil_forward(stencil, z)) / z
+        ratios = 2 * diagonal - stencil_adjoint(stencil, stencil_forward(stencil, z)) / z
         z = xp.maximum(z * ratios / xp.max(ratios), 0.01)
     return math.sqrt(peak(ratios))

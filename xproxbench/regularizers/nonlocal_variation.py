@@ -5,7 +5,7 @@ from typing import Any
 
 from ..backend import checks
 from ..backend.arrays import Array, Shape, namespace, safe_unit, smallest_normal
-from ..kernels.links import MOST_EDGES
+from ..kernels.graph import MOST_EDGES
 from ..operators.base import Operator
 from ..operators.graph_gradient import GraphGradient
 from ..operators.layout import channels_first

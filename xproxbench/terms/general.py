@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..backend.arrays import Array, Shape, namespace, total, zeros
-from ..kernels.stencils import Stencil
+from ..kernels.stencils import Stencil, each_value
 from ..operators.base import Operator
 from ..prox.epigraph import halfspace_shift
 from ..regularizers.base import Analysis
@@ -91,11 +91,10 @@ class _StackedOperators(Stencil):
 
     operators: Sequence[Operator] = field(default=(), compare=False)
 
-    fuses_adjoint = False
-
-    def adjoint(self, v: Sequence[Array]) -> Array:
+    def adjoint_operands(self, v: Sequence[Array]) -> tuple[Stencil, Array]:
         parts = [op._adjoint(part) for op, part in zip(self.operators, v, strict=True)]
-        return sum(parts[1:], parts[0])
+        x = sum(parts[1:], parts[0])
+        return each_value(x), x
 
 
 class StackedDual(NamedTuple):

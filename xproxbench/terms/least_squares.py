@@ -102,7 +102,6 @@ class LeastSquares:
     ) -> tuple[Array, Array]:
         """Return the next image, and the one extrapolated by `theta` for the next dual step."""
         operator, scalars = self.operator, (tau, theta, relaxation, *self.bounds)
-        stencil, v = stencil.adjoint_operands(v)
         if q is not None:
             return primal_descent(stencil, x, v, operator.adjoint(q), None, None, *scalars)
         if operator.convolution is None:

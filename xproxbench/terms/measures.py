@@ -60,7 +60,6 @@ def duality_gap(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tup
     a ball around the midpoint of x and x(v).
     """
     xp, stencil, p = namespace(x), penalty.analysis.stencil, penalty.analysis.p
-    adjoint_stencil, blocks = stencil.adjoint_operands(v)
-    data_gap, apart_squared = denoising_gap(adjoint_stencil, x, blocks, data.y, *data.bounds)
+    data_gap, apart_squared = denoising_gap(stencil, x, v, data.y, *data.bounds)
     gap = xp.maximum(data_gap + norm_gap(stencil, x, v, penalty.weight, p=p), 0.0)
     return gap, xp.sqrt(apart_squared) / 2 + xp.sqrt(xp.maximum(gap - apart_squared / 4, 0.0))

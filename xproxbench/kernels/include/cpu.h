@@ -2,9 +2,11 @@
 #define XPB_FN inline __attribute__((always_inline))
 #ifdef __clang__
 #define XPB_UNROLL _Pragma("unroll")
+#define XPB_ROLLED _Pragma("nounroll")
 #define XPB_VECTORISE _Pragma("clang loop vectorize(assume_safety) interleave_count(1)")
 #else
 #define XPB_UNROLL _Pragma("GCC unroll 128")
+#define XPB_ROLLED _Pragma("GCC unroll 1")  // GCC vectorises no gather once it has unrolled it
 #define XPB_VECTORISE _Pragma("GCC ivdep")
 #endif
 

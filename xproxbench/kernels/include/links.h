@@ -1,6 +1,8 @@
-// Weighted differences along a graph's edges. links.py describes the tables.
+// Weighted differences along a graph's edges. graph.py describes the tables.
 #include "stencils.h"
 namespace xpb {
+
+constexpr int CHUNK = 16;  // as in graph.py
 
 template <int DEGREE, int CHANNELS>
 struct Links {
@@ -8,49 +10,40 @@ struct Links {
 
   template <bool INNER>
   struct At : Loader<CHANNELS, DEGREE * CHANNELS> {
-    XPB_FN const int* indices(int table) const { return (const int*)this->tables[table]; }
-    XPB_FN In values(int table) const { return (In)this->tables[table]; }
+    enum Table { TARGETS, WEIGHTS, RANKS, FIRST, INCOMING, INCOMING_WEIGHTS };
+    XPB_FN const int* indices(Table table) const { return (const int*)this->tables[table]; }
+    XPB_FN In values(Table table) const { return (In)this->tables[table]; }
+
+    // One edge's share of each map, in channel c: the k-th edge out of `site`, or incoming entry e.
+    XPB_FN T difference(In x, int c, int k, Index site) const {
+      const Index edge = k * this->plane() + site;
+      const In channel = x + c * this->plane();
+      return values(WEIGHTS)[edge] * (channel[indices(TARGETS)[edge]] - channel[site]);
+    }
+    XPB_FN T leaving(In v, int c, int k, Index site) const {
+      const Index edge = k * this->plane() + site;
+      return values(WEIGHTS)[edge] * (v + c * DEGREE * this->plane())[edge];
+    }
+    XPB_FN T arriving(In v, int c, Index e) const {
+      return values(INCOMING_WEIGHTS)[e] * (v + c * DEGREE * this->plane())[indices(INCOMING)[e]];
+    }
 
     XPB_FN Block<DEGREE * CHANNELS> forward(In x) const {
       Block<DEGREE * CHANNELS> result;
-      XPB_EACH(k, DEGREE) {
-        const Index edge = k * this->plane() + this->i;
-        const int target = indices(0)[edge];
-        XPB_EACH(c, CHANNELS) {
-          const In channel = x + c * this->plane();
-          result[c * DEGREE + k] = values(1)[edge] * (channel[target] - channel[this->i]);
-        }
-      }
+      XPB_EACH(c, CHANNELS) XPB_EACH(k, DEGREE) result[c * DEGREE + k] = difference(x, c, k, this->i);
       return result;
     }
 
-    XPB_FN Block<CHANNELS> outflow(In v) const {
+    XPB_FN Block<CHANNELS> adjoint(In v) const {
       Block<CHANNELS> result = filled<CHANNELS>(T(0));
-      XPB_EACH(k, DEGREE) {
-        const Index edge = k * this->plane() + this->i;
-        XPB_EACH(c, CHANNELS) result[c] += values(1)[edge] * v[c * DEGREE * this->plane() + edge];
+      const int rank = indices(RANKS)[this->i], *first = indices(FIRST) + rank / CHUNK;
+      for (Index e = first[0] + rank % CHUNK; e < first[1]; e += CHUNK) {
+        XPB_EACH(c, CHANNELS) result[c] += arriving(v, c, e);
       }
-      return result;
-    }
-
-    XPB_FN Block<CHANNELS> inflow(In v) const {
-      Block<CHANNELS> result = filled<CHANNELS>(T(0));
-      for (Index e = indices(2)[this->i], end = indices(2)[this->i + 1]; e < end; ++e) {
-        XPB_EACH(c, CHANNELS) {
-          result[c] += values(4)[e] * v[c * DEGREE * this->plane() + indices(3)[e]];
-        }
-      }
+      XPB_EACH(c, CHANNELS) XPB_EACH(k, DEGREE) result[c] -= leaving(v, c, k, this->i);
       return result;
     }
   };
 };
-
-template <class At>
-XPB_FN void outflow(At at, In v, Out result) { at.store(result, at.outflow(v)); }
-
-template <class At>
-XPB_FN void net_inflow(At at, In v, In lost, Out result) {
-  at.store(result, at.inflow(v) - at.pixel(lost));
-}
 
 }  // namespace xpb

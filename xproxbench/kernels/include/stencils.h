@@ -3,7 +3,7 @@
 #include "block.h"
 namespace xpb {
 
-constexpr int MOST_TABLES = 5;
+constexpr int MOST_TABLES = 6;
 struct Tables {
   const void* address[MOST_TABLES];
   XPB_FN const void* operator[](int k) const { return address[k]; }

@@ -29,6 +29,12 @@ XPB_FN double add_up(const T* terms, Index count) {
   return result;
 }
 
+// A stencil may overload this, to work ahead on the `count` sites from `first`.
+template <class Stencil, class Body>
+XPB_FN Tables tables_for_tile(Stencil, Site first, Index count, const Body&, T* terms) {
+  return first.tables;
+}
+
 template <class Stencil, int TOTALS, class Body>
 void sweep_tiles(const void* context, Index first, Index last) {
   const Call<Body> call = *static_cast<const Call<Body>*>(context);
@@ -42,12 +48,12 @@ void sweep_tiles(const void* context, Index first, Index last) {
     Index low = begin > Stencil::HALO ? begin : Stencil::HALO;
     Index high = end < columns - Stencil::HALO ? end : columns - Stencil::HALO;
     if (high - low < LANES) low = high = end;
-#define XPB_VISIT(inner, column)                                                             \
-  call.body(typename Stencil::template At<inner>{{{line * columns + (column),                \
-                                                   {slab, row, (column)},                    \
-                                                   {call.slabs, call.rows, columns},         \
-                                                   call.tables}}},                           \
-            terms + ((column) - begin))
+#define XPB_SITE(column, tables) \
+  Site{line * columns + (column), {slab, row, (column)}, {call.slabs, call.rows, columns}, tables}
+#define XPB_VISIT(inner, column) \
+  call.body(typename Stencil::template At<inner>{{XPB_SITE(column, tables)}}, terms + ((column) - begin))
+    const Tables tables =
+        tables_for_tile(Stencil{}, XPB_SITE(begin, call.tables), end - begin, call.body, terms);
 
     // Whole vectors only: an aligned middle run, and one vector at each end that overlaps it.
     // Outputs never alias inputs, so computing a site twice is harmless.
