@@ -82,8 +82,8 @@ def test_a_flat_image_survives_deblurring(path, model, level, value):
         lambda: xb.restore(Y, 1e300),
         lambda: xb.restore(np.float32(Y), 1e6),
         lambda: xb.refit(Y, 1e6),
-        lambda: xb.restore_constrained(Y, 0, "direct"),
-        lambda: xb.restore_constrained(Y, 0, "epigraph"),
+        lambda: xb.restore_constrained(Y, 0, "direct", tol=0, max_iter=3000),
+        lambda: xb.restore_constrained(Y, 0, "epigraph", tol=0, max_iter=3000),
     ],
 )
 def test_the_strongest_regularization_gives_the_mean(solve):

@@ -97,8 +97,9 @@ def test_rounding_leaves_no_point_outside_the_epigraph(path, dtype, p):
 
 @every_order
 @pytest.mark.parametrize("method", ["direct", "direct-sort"])
-def test_a_large_float32_projection_lands_on_the_sphere(path, p, method):
-    y = np.random.default_rng(0).standard_normal((2, 300, 300))
+@pytest.mark.parametrize("shape", [(2, 300, 300), (3, 9001), (14, 4099)])
+def test_a_large_float32_projection_lands_on_the_sphere(path, p, method, shape):
+    y = np.random.default_rng(0).standard_normal(shape)
     radius = 0.3 * np.linalg.norm(y, p, axis=0).sum()
     result = path.get(prox.project_l1p_ball(path.put(y, np.float32), radius, p, method=method))
     assert np.linalg.norm(result.astype(float), p, axis=0).sum() == pytest.approx(radius, rel=1e-6)

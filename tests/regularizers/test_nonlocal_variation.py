@@ -93,6 +93,15 @@ def test_the_adjoint_is_the_transpose_and_the_norm_a_close_bound(path, shape, ax
     assert 1 <= operator.norm(shape) / np.linalg.norm(matrix, 2) <= 1.15
 
 
+@pytest.mark.parametrize("shape", [(70, 91), (41, 53, 3)])
+def test_the_adjoint_holds_across_many_tiles(path, shape):
+    rng, operator = np.random.default_rng(0), NLTV(noisy_blocks(shape)).operator
+    x = rng.standard_normal(shape)
+    blocks = path.get(operator(path.put(x)))
+    v = rng.standard_normal(blocks.shape)
+    assert np.vdot(x, path.get(operator.adjoint(path.put(v)))) == pytest.approx(np.vdot(blocks, v))
+
+
 @functools.cache
 def minimiser(p, constrained):
     x = cp.Variable(Y.size)
@@ -107,6 +116,15 @@ def minimiser(p, constrained):
     return x.value.reshape(Y.shape)
 
 
+def constrained(path, p, method, gain=1, **keywords):
+    regularizer, operator = (
+        NLTV(GUIDE, p, delta=35),
+        Mask(KEEP) @ Blur(gain * oracle.ASYMMETRIC_PSF),
+    )
+    keywords |= {"operator": operator, "regularizer": regularizer, "bounds": (55, None)}
+    return xb.restore_constrained(path.put(gain * Y), 0.4 * regularizer(GUIDE), method, **keywords)
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("p", [2, math.inf])
 def test_restore(path, p, dtype):
@@ -115,23 +133,19 @@ def test_restore(path, p, dtype):
     assert oracle.relative_error(path.get(result.x), minimiser(p, False)) <= 1e-3
 
 
-@pytest.mark.parametrize(("solver", "tol"), [("auto", None), ("mlfbf", 1e-8)])
 @pytest.mark.parametrize("method", ["epigraph", "direct", "direct-sort"])
 @pytest.mark.parametrize("p", [2, math.inf])
-def test_restore_constrained(path, p, method, solver, tol):
-    if solver == "mlfbf" and (method == "direct-sort" or path.name in ("numpy", "cupy")):
-        pytest.skip("tens of thousands of iterations, which the other cases cover")
-    regularizer, operator = NLTV(GUIDE, p, delta=35), Mask(KEEP) @ Blur(oracle.ASYMMETRIC_PSF)
-    keywords = {"operator": operator, "regularizer": regularizer, "bounds": (55, None)}
-    result = xb.restore_constrained(
-        path.put(Y),
-        0.4 * regularizer(GUIDE),
-        method,
-        solver=solver,
-        tol=tol,
-        max_iter=10**5,
-        **keywords,
-    )
+def test_restore_constrained(path, p, method):
+    x = path.get(constrained(path, p, method).x)
+    assert oracle.relative_error(x, minimiser(p, True)) <= 1e-3
+
+
+@on(["cpu-kernels", "cuda-kernels"])
+@pytest.mark.parametrize("method", ["epigraph", "direct"])
+@pytest.mark.parametrize("p", [2, math.inf])
+def test_the_papers_algorithm_has_the_same_limit(path, p, method):
+    # Its fixed step creeps when L is far weaker than A. Scaling A and y keeps the minimiser.
+    result = constrained(path, p, method, gain=0.15, solver="mlfbf", tol=0, max_iter=8000)
     assert oracle.relative_error(path.get(result.x), minimiser(p, True)) <= 1e-3
 
 

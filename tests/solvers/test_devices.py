@@ -18,11 +18,12 @@ from xproxbench.backend.reads import counting_reads
 from xproxbench.kernels.dispatch import KERNELS
 from xproxbench.operators import Blur, Mask
 from xproxbench.prox import ball
-from xproxbench.regularizers import TV
+from xproxbench.regularizers import NLTV, TV
 
 Y = noisy_blocks((9, 20))
 BLUR = Blur(ASYMMETRIC_PSF)
 PAPER = {"operator": Mask(Y > 55) @ BLUR, "bounds": (50, 170)}
+GRAPH = {"window": 3, "patch": 3, "neighbours": 6}
 restore = functools.partial(xb.restore, weight=15)
 refit = functools.partial(xb.refit, weight=30)
 SOLVES = {
@@ -42,6 +43,18 @@ SOLVES = {
         for solver in ("pd", "mlfbf")
         for method in ("epigraph", "direct", "direct-sort")
         for p in (2, math.inf)
+    },
+    "nltv-accelerated": functools.partial(restore, regularizer=NLTV(Y, **GRAPH)),
+    **{
+        f"nltv-{solver}-{method}-{p}": functools.partial(
+            xb.restore_constrained,
+            radius=500,
+            method=method,
+            solver=solver,
+            regularizer=NLTV(Y, p, **GRAPH),
+            **PAPER,
+        )
+        for solver, method, p in [("pd", "direct", 2), ("mlfbf", "epigraph", math.inf)]
     },
     **{
         f"{mode}-{penalty}": functools.partial(refit, penalty=penalty, mode=mode)

@@ -17,6 +17,7 @@ from ..terms.ball import Ball
 from ..terms.epigraph import Epigraph
 from ..terms.measures import duality_gap
 from ..terms.penalty import Penalty
+from .flat import best_flat_image
 from .problem import Problem, pose
 from .results import Result
 from .settings import DEFAULT_REGULARIZER, Callback, Settings, default_tol
@@ -116,6 +117,9 @@ def restore_constrained(
     radius = problem.level(radius)
     if settings.tol and (exact := problem.data_within(radius)) is not None:
         return Result(x=exact, iterations=0, converged=True, reason="exact")
+    if settings.tol and radius == 0:
+        flat = best_flat_image(problem.data, problem.start, problem.analysis.stencil.lanes)
+        return Result(x=problem.image(flat), iterations=0, converged=True, reason="exact")
 
     if method == "auto":
         method = "epigraph" if solver == "mlfbf" or not on_host(problem.start) else "direct"

@@ -125,19 +125,25 @@ def _merged_threshold(profile: Array, radius: Array | float) -> Array:
 def sorted_threshold(profile: Array, radius: Array | float, p: float) -> Array:
     """Find λ by sorting every breakpoint, without reading the device.
 
-    This is the method of van den Berg et al. for p = 2, and of Quattoni et al. for p = ∞. A
-    coarse search of the sorted breakpoints ends within one stride of λ, and a fine one on it.
+    This is the method of van den Berg et al. for p = 2, and of Quattoni et al. for p = ∞. Each
+    search of the sorted breakpoints ends within one stride of λ, and the last one on it.
     """
     profile = _by_block(profile, p)
     if profile.shape[0] > LONGEST_LOOP:
         return _merged_threshold(profile, radius)
-    xp, count, corners = namespace(profile), profile.shape[1], _SortedCorners(profile)
-    stride = math.isqrt(count)
-    coarse = corners.best_root(xp.concat([row[::stride] for row in corners.rising]), radius)
-    start = xp.reshape(xp.astype(coarse, profile.dtype), (1,))
-    window = xp.arange(-1, 2 * stride + 1, device=profile.device)
-    nearby = [
-        xp.take(row, xp.minimum(xp.maximum(xp.searchsorted(row, start) + window, 0), count - 1))
-        for row in corners.rising
-    ]
-    return xp.maximum(corners.best_root(xp.concat(nearby), radius), 0.0)
+    xp, (length, count), corners = namespace(profile), profile.shape, _SortedCorners(profile)
+    # Every row is searched for the points of all rows, so longer blocks want fewer at a time.
+    fan = math.ceil(count ** (1 / 2 if length <= 2 else 1 / 3))
+    stride = -(-count // fan)
+    root = corners.best_root(xp.concat([row[::stride] for row in corners.rising]), radius)
+    while True:
+        reach, stride = 2 * stride, -(-stride // fan)
+        start = xp.reshape(xp.astype(root, profile.dtype), (1,))
+        window = xp.arange(-1, reach + stride, stride, device=profile.device)
+        nearby = [
+            xp.take(row, xp.minimum(xp.maximum(xp.searchsorted(row, start) + window, 0), count - 1))
+            for row in corners.rising
+        ]
+        root = xp.maximum(corners.best_root(xp.concat(nearby), radius), root)
+        if stride == 1:
+            return xp.maximum(root, 0.0)

@@ -21,6 +21,9 @@ _FIRST_INTERVAL, _INTERVAL_GROWTH = 5, 1.2
 _LARGEST_CHANGE = 4.0
 # An inactive constraint has a dual of zero, which would ask for an infinite step.
 _LONGEST_STEP = 1e4
+# A dualised data term is damped by its own step, which falls as 1/τ. If τ grew faster than this
+# share of the iteration count, the image would ring, or stall short of the minimiser.
+_GROWTH_WITH_DUAL_DATA = 1 / 20
 
 
 def balanced_step(spread: Array, dual_length: Array, data: LeastSquares, term: Term[Any]) -> Array:
@@ -36,13 +39,16 @@ def balanced(x: Array, data: LeastSquares, term: Term[Dual]) -> Iterator[PrimalD
     xp = namespace(x)
     first_spread, _ = spread_and_length(x)
     tau, interval = xp.ones_like(first_spread), float(_FIRST_INTERVAL)
-    state = start(x, data, term, steps_for(tau, data, term))
+    state, done = start(x, data, term, steps_for(tau, data, term)), 0
     while True:
         states = chambolle_pock(state, data, term, steps_for(tau, data, term), _RELAXATION)
         for _ in range(round(interval)):
             state = next(states)
             yield state
+        done += round(interval)
         spread = xp.maximum(spread_and_length(state.x)[0], first_spread)
         wanted = balanced_step(spread, distance(state.dual.v), data, term)
+        if data.is_dualised:
+            wanted = xp.minimum(wanted, max(_LARGEST_CHANGE, _GROWTH_WITH_DUAL_DATA * done))
         tau = xp.minimum(xp.maximum(wanted, tau / _LARGEST_CHANGE), tau * _LARGEST_CHANGE)
         interval *= _INTERVAL_GROWTH

@@ -28,13 +28,13 @@ class Accuracy:
     tol: float
     #: What was subtracted from the image before solving.
     offset: float
-    #: The spread of the starting image, which stands in when the minimiser is flat.
+    #: The spread of the starting image. A tenth of it stands in when the minimiser is flatter.
     data_spread: Array
 
     def allowed(self, x: Array) -> Array:
         xp = namespace(x)
         spread, length = spread_and_length(x, self.offset)
-        scale = xp.minimum(xp.maximum(spread, 0.01 * self.data_spread), length)
+        scale = xp.minimum(xp.maximum(spread, 0.1 * self.data_spread), length)
         rounding = epsilon(x) * (length + 4 * self.data_spread) + smallest_normal(x)
         return xp.maximum(self.tol * scale, rounding)
 
@@ -89,7 +89,7 @@ class Settled(_Odometer):
 
     _SAFETY = 2.0
     # A series that falls faster than this may be hiding a slower one.
-    _LEAST_RATIO = 0.5
+    _LEAST_RATIO = 0.6
     # Moves this far below the tolerance may be rounding noise, which does not decay.
     _NEGLIGIBLE = 0.03
 
