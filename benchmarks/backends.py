@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import xproxbench as xb
+from xproxbench.regularizers import TV
 
 from . import inputs
 from .common import KERNEL_PATHS, PATHS, SIZES, Solve
@@ -20,7 +21,7 @@ class TwentyIterations(Solve):
 
     def prepare(self, size: int, solver: str) -> Callable[[], Any]:
         if solver == "mlfbf":
-            solve = partial(paper_problem(self.xp, size, "l2"), "epigraph", solver="mlfbf")
+            solve = partial(paper_problem(self.xp, size, TV()), "epigraph", solver="mlfbf")
         else:
             y = self.xp.asarray(inputs.noisy(size))
             solve = (

@@ -65,7 +65,7 @@ class Case(ABC):
     def setup(self, size: int, path: str, *variant: str) -> None:
         if self._prepared_for == (size, path, *variant):  # asv calls this before every sample
             return
-        self.xp, self._kernels, self._size = _library(path), path.endswith("kernels"), size
+        self.xp, self.kernels, self._size = _library(path), path.endswith("kernels"), size
         with xb.use_kernels(False):
             self.call = self.prepare(_WARM_UP_SIZE, *variant)
             self.run()
@@ -78,7 +78,7 @@ class Case(ABC):
             self.xp.cuda.Device().synchronize()
 
     def run(self) -> Any:
-        with xb.use_kernels(self._kernels):
+        with xb.use_kernels(self.kernels):
             result = self.call()
         self._wait()
         return result

@@ -16,13 +16,13 @@ from .common import KERNEL_PATHS, NORMS, SIZES, Case, Solve, stop_for
 METHODS = ["epigraph", "direct", "direct-sort"]
 
 
-def paper_problem(xp: Any, size: int, norm: str) -> Callable[..., Any]:
-    """A 3×3 blur, 60% of the pixels lost, noise 10, and half the true image's TV."""
-    clean, tv = inputs.clean(size), TV(NORMS[norm])
+def paper_problem(xp: Any, size: int, regularizer: Any) -> Callable[..., Any]:
+    """A 3×3 blur, 60% of the pixels lost, noise 10, and half the true image's variation."""
+    clean = inputs.clean(size)
     operator = Mask(inputs.kept(size)) @ Blur(np.full((3, 3), 1 / 9))
     y = xp.asarray(operator(clean) + 10 * inputs.noise(size))
-    keywords = {"operator": operator, "regularizer": tv, "bounds": (0, 255)}
-    return partial(xb.restore_constrained, y, tv(clean) / 2, **keywords)
+    keywords = {"operator": operator, "regularizer": regularizer, "bounds": (0, 255)}
+    return partial(xb.restore_constrained, y, regularizer(clean) / 2, **keywords)
 
 
 class Projection(Case):
@@ -62,7 +62,9 @@ class PaperSolve(Solve):
     param_names = ["size", "path", "norm", "method"]
 
     def prepare(self, size: int, norm: str, method: str) -> Callable[[], Any]:
-        return partial(paper_problem(self.xp, size, norm), method, solver="mlfbf", **stop_for(size))
+        return partial(
+            paper_problem(self.xp, size, TV(NORMS[norm])), method, solver="mlfbf", **stop_for(size)
+        )
 
 
 class DefaultSolve(Solve):
@@ -73,4 +75,4 @@ class DefaultSolve(Solve):
     param_names = ["size", "path", "norm"]
 
     def prepare(self, size: int, norm: str) -> Callable[[], Any]:
-        return partial(paper_problem(self.xp, size, norm), **stop_for(size))
+        return partial(paper_problem(self.xp, size, TV(NORMS[norm])), **stop_for(size))

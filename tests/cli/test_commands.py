@@ -33,6 +33,18 @@ def test_every_experiment_can_be_named():
     assert list(Comparison) == list(runner.EXPERIMENTS)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "has_tables"), [("", False), ("--full", True), ("epigraph", True)]
+)
+def test_naming_a_comparison_adds_the_papers_tables(arguments, has_tables):
+    with mock.patch("xproxbench.cli.run.measure") as measure:
+        command("run", *arguments.split())
+    names, options, _ = measure.call_args.args
+    keys = [job.table.key for job in runner.planned(names, options)["epigraph"]]
+    assert keys.count("epigraph-table-5") == 9 * has_tables
+    assert "epigraph-solve" in keys
+
+
 def test_run_prints_tables_and_writes_results_and_a_report(tmp_path):
     Image.fromarray(PIXELS).save("my [b]phöto.PNG")
     result = command(*TINY_RUN, "--image", "my [b]phöto.PNG")

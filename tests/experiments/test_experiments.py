@@ -1,46 +1,20 @@
 """The figures in the tables, against the same solves made by hand."""
 
-import dataclasses
-import functools
-
 import numpy as np
 import pytest
-import skimage.data
 from skimage.metrics import peak_signal_noise_ratio
 from skimage.restoration import denoise_tv_chambolle
 
 import xproxbench as xb
 from tests.support import oracle
+from tests.support.experiments import CLEAN, distance, row, tables
 from xproxbench.backend.gpu import why_no_gpu
-from xproxbench.experiments import paths, plan, runner, scenes, timer
+from xproxbench.experiments import plan, runner, scenes, timer
 from xproxbench.experiments.accuracy import fewest_iterations
 from xproxbench.experiments.records import NotMeasured, Spread
 from xproxbench.kernels import compiler, cpu
 
-SIDE = 16
-CLEAN = skimage.data.camera().reshape(SIDE, 32, SIDE, 32).mean((1, 3))
 NOISY = CLEAN + 20 * np.random.default_rng(0).standard_normal(CLEAN.shape)
-OPTIONS = plan.Options(
-    dataclasses.replace(plan.QUICK, most_rounds=1), (SIDE,), scenes.camera(), paths.CPU_KERNELS
-)
-
-
-@functools.cache
-def tables(experiment):
-    run = runner.new_run(OPTIONS)
-    for job in runner.planned([experiment], OPTIONS)[experiment]:
-        runner.perform(job, experiment, run)
-    return {table.key: table for table in run.sections[0].tables}
-
-
-def row(key, **wanted):
-    rows = tables(key.partition("-")[0])[key].rows
-    (found,) = [r for r in rows if wanted.items() <= r.items()]
-    return found
-
-
-def distance(x, reference):
-    return np.linalg.norm(x - reference) / np.linalg.norm(reference)
 
 
 @pytest.mark.parametrize("experiment", runner.EXPERIMENTS)

@@ -43,6 +43,8 @@ class Parsed(HTMLParser):
         ("seconds", 1234.5, "1234 s"),
         ("seconds", 2e-7, "0.200 µs"),
         ("ratio", Spread(0.876, 0.5, 12.34, 3), "0.88× (0.50–12.3)"),
+        ("ratio", Spread(2.0, 2.0, 2.0, 1), "2.00×"),
+        ("similarity", 0.77, "0.770"),
         ("count", 1206, "1,206"),
         ("error", 0.0, "0.0e+00"),
         ("share", 0.526, "53%"),
@@ -61,6 +63,14 @@ def test_what_was_not_measured_says_why_and_is_not_plotted():
     assert [row[1].text for row in rows] == ["not measured¹", "not measured²", "not measured¹"]
     assert footnotes == ["¹ no GPU", "² no compiler"]
     assert plots.svg(table, table.plots[0]) is None
+
+
+def test_an_unlisted_table_shows_only_its_plot_and_linear_axes_keep_negative_values():
+    table = table_of(-40.0, -20.0)
+    table.listed, table.plots = False, (Plot("size", ("time",), "dB", axes="linear"),)
+    parsed = Parsed({"a": run_of(table)})
+    assert (parsed.tags.count("table"), parsed.tags.count("img")) == (1, 1)  # the machine's
+    assert "−30" in plots.svg(table, table.plots[0]).decode()
 
 
 def test_the_page_is_offline_and_names_stay_text():

@@ -30,7 +30,8 @@ class Backend(StrEnum):
 @app.command(epilog="Example: xproxbench run epigraph refit --image photo.png --sizes 128,256")
 def run(
     comparisons: Annotated[
-        list[Comparison] | None, typer.Argument(help="What to run. All, if none is named.")
+        list[Comparison] | None,
+        typer.Argument(help="What to run in depth. With none, all run briefly."),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Small images, few rounds.")] = False,
     full: Annotated[bool, typer.Option("--full", help="Images up to 2048², more rounds.")] = False,
@@ -51,7 +52,7 @@ def run(
     from .run import checked_options, measure
 
     with one_line_errors():
-        options = checked_options(quick, full, image, sizes, backend.value)
+        options = checked_options(quick, full, image, sizes, backend.value, bool(comparisons))
         measure(list(dict.fromkeys(c.value for c in comparisons or Comparison)), options, out)
 
 

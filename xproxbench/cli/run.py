@@ -28,7 +28,7 @@ def _parsed_sizes(text: str) -> tuple[int, ...]:
 
 
 def checked_options(
-    quick: bool, full: bool, image: Path | None, sizes: str | None, backend: str
+    quick: bool, full: bool, image: Path | None, sizes: str | None, backend: str, named: bool
 ) -> plan.Options:
     if quick and full:
         raise ValueError("--quick and --full exclude each other")
@@ -38,7 +38,8 @@ def checked_options(
     for side in sides:
         if np.ptp(photograph.square(side)) == 0:
             raise ValueError(f"{image} is flat at {side}², so there is nothing to restore")
-    return plan.Options(effort, sides, photograph, paths.fastest_on(backend))
+    others = scenes.other_samples() if image is None else ()
+    return plan.Options(effort, sides, photograph, paths.fastest_on(backend), named or full, others)
 
 
 def measure(names: list[str], options: plan.Options, out: Path) -> None:

@@ -12,14 +12,14 @@ from ..models.refit import refit
 from ..models.restore import restore
 from . import scenes
 from .accuracy import fewest_iterations, iterations_within
-from .epigraph import PaperProblem
+from .epigraph.problem import L2_NLTV, bounded, tv_problem
 from .paths import CPU_KERNELS, CUDA_KERNELS, NUMPY, PATHS, Path
 from .plan import ITERATIONS, SIZE, TIME, Experiment, Findings, Job, Options
 from .quality import relative_error
 from .records import Column, NotMeasured, Plot, Row, Table
 from .timer import Rival
 
-_ITERATIONS = 100
+_ITERATIONS, _GUIDE_ITERATIONS = 100, 40
 _WEIGHT, _ACCURACY, _LIMIT = 15, 1e-3, 5000
 _PEER = "scikit-image"
 
@@ -63,14 +63,22 @@ def _denoising(path: Path, clean: np.ndarray) -> Callable[..., Any]:
 
 
 def _mlfbf(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    return partial(PaperProblem(clean, 2).on(path), method="epigraph", solver="mlfbf")
+    return partial(tv_problem(clean, 2, path), method="epigraph", solver="mlfbf")
 
 
 def _joint_refit(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     return path.bind(refit, scenes.noisy(clean).y, 36)
 
 
+def _nltv(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    scene = scenes.blurred_and_decimated(clean)
+    guide = tv_problem(clean, 2, path)(tol=0, max_iter=_GUIDE_ITERATIONS).x
+    solve = bounded(scene, L2_NLTV.regularizer(path, guide), path)
+    return partial(solve, method="epigraph", solver="mlfbf")
+
+
 _SOLVERS = {"TV denoising": _denoising, "M+LFBF": _mlfbf, "joint refit": _joint_refit}
+_SOLVERS_IN_DEPTH = _SOLVERS | {"NLTV M+LFBF": _nltv}
 
 
 def _compare_paths(options: Options, solver: str, size: int) -> Findings:
@@ -82,7 +90,7 @@ def _compare_paths(options: Options, solver: str, size: int) -> Findings:
             row[path.key] = NotMeasured(reason)
         else:
             rivals[path.key] = path.rival(
-                _SOLVERS[solver](path, clean), tol=0, max_iter=_ITERATIONS
+                _SOLVERS_IN_DEPTH[solver](path, clean), tol=0, max_iter=_ITERATIONS
             )
     timings = options.race(rivals)
     row |= {key: timing.seconds(per=_ITERATIONS) for key, timing in timings.items()}
@@ -129,7 +137,7 @@ def _compare_with_peer(options: Options, size: int) -> Findings:
 
 
 def _jobs(options: Options) -> Iterator[Job]:
-    for solver in _SOLVERS:
+    for solver in _SOLVERS_IN_DEPTH if options.in_depth else _SOLVERS:
         for size in options.sizes:
             yield Job(
                 _BY_PATH, f"{solver}, {size}²", partial(_compare_paths, options, solver, size)

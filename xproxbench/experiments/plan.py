@@ -23,11 +23,15 @@ class Effort:
     most_rounds: int
     #: The seconds after which a race may end early.
     patience: float
+    #: The rounds of a race in which one call takes many seconds.
+    long_rounds: int = 1
+    #: Whether a paper's tables get only a sample of their rows.
+    sampled: bool = False
 
 
-QUICK = Effort("quick", (32, 64), 3, 0.0)
+QUICK = Effort("quick", (32, 64), 3, 0.0, sampled=True)
 NORMAL = Effort("normal", (128, 256, 512), 7, 2.0)
-FULL = Effort("full", (64, 128, 256, 512, 1024, 2048), 9, 10.0)
+FULL = Effort("full", (64, 128, 256, 512, 1024, 2048), 9, 10.0, long_rounds=3)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,10 @@ class Options:
     photograph: Photograph
     #: The path of every comparison but that of the paths themselves.
     path: Path
+    #: Whether to add a paper's own tables to the comparisons across sizes.
+    in_depth: bool = False
+    #: For the tables that compare images.
+    more_photographs: tuple[Photograph, ...] = ()
 
     @property
     def picture_size(self) -> int:

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 from PIL import Image
+from skimage.metrics import structural_similarity
 
 from ..backend.arrays import Array, to_host
 from .records import Picture
@@ -33,6 +34,12 @@ def snr(x: Array, clean: np.ndarray) -> float:
 
 def psnr(x: Array, clean: np.ndarray) -> float:
     return _decibels(_length(to_host(x) - clean) / (WHITE * math.sqrt(clean.size)))
+
+
+def ssim(x: Array, clean: np.ndarray) -> float:
+    """Return the SSIM of Wang et al., with their Gaussian window."""
+    gaussian = {"gaussian_weights": True, "use_sample_covariance": False}
+    return float(structural_similarity(clean, to_host(x), data_range=WHITE, **gaussian))
 
 
 def picture(caption: str, x: Array) -> Picture:

@@ -29,7 +29,7 @@ class NotMeasured(Struct, frozen=True, tag="not measured"):
 Cell: TypeAlias = str | int | float | Spread | NotMeasured | None
 Row: TypeAlias = dict[str, Cell]
 Kind: TypeAlias = Literal[
-    "text", "count", "number", "seconds", "ratio", "error", "decibels", "share"
+    "text", "count", "number", "seconds", "ratio", "error", "decibels", "share", "similarity"
 ]
 
 
@@ -47,6 +47,10 @@ class Plot(Struct, frozen=True):
     y_label: str
     panels: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
+    #: "diagonal" is linear, with the line y = x.
+    axes: Literal["log", "linear", "diagonal"] = "log"
+    #: The label of column `x`, unless one is given.
+    x_label: str = ""
 
 
 class Table(Struct):
@@ -56,6 +60,8 @@ class Table(Struct):
     columns: tuple[Column, ...]
     plots: tuple[Plot, ...] = ()
     rows: list[Row] = []
+    #: False if the rows are only the points of its plots.
+    listed: bool = True
 
 
 class Picture(Struct, frozen=True):

@@ -36,6 +36,15 @@ def camera() -> Photograph:
     return Photograph("scikit-image's camera", skimage.data.camera())
 
 
+def other_samples() -> tuple[Photograph, ...]:
+    """Return more of the photographs that scikit-image ships, in grey."""
+    pictures = {n: getattr(skimage.data, n)() for n in ("astronaut", "coins")}
+    return tuple(
+        Photograph(f"scikit-image's {name}", np.array(Image.fromarray(pixels).convert("L")))
+        for name, pixels in pictures.items()
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     clean: np.ndarray
@@ -48,11 +57,20 @@ def noisy(clean: np.ndarray, sigma: float = 20) -> Scene:
     return Scene(clean, (clean + noise).astype(clean.dtype))
 
 
-def blurred_and_decimated(clean: np.ndarray, width: int = 3, sigma: float = 10) -> Scene:
+def _box(width: int) -> Blur:
+    return Blur(np.full((width, width), 1 / width**2))
+
+
+def blurred(clean: np.ndarray, width: int, sigma: float) -> Scene:
+    with use_kernels(False):
+        return Scene(clean, noisy(_box(width)(clean), sigma).y, _box(width))
+
+
+def blurred_and_decimated(clean: np.ndarray) -> Scene:
     """Return the epigraph paper's problem: a uniform blur, 60% of the pixels lost, and noise."""
     rng = np.random.default_rng(0)
     mask = Mask(rng.random(clean.shape) < 0.4)
-    operator = mask @ Blur(np.full((width, width), 1 / width**2))
+    operator = mask @ _box(3)
     with use_kernels(False):
-        y = mask(operator(clean) + sigma * rng.standard_normal(clean.shape))
+        y = mask(operator(clean) + 10 * rng.standard_normal(clean.shape))
     return Scene(clean, y.astype(clean.dtype), operator)

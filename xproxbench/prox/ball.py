@@ -92,10 +92,9 @@ class _SortedCorners:
         corners = [rows[k - 1] - k * (rows[k] - rows[k - 1]) for k in range(1, length)]
         self.rising = [xp.sort(row, stable=False) for row in (*corners, rows[-1])]
         self._gains = [1 / (k * (k + 1)) for k in range(1, length)] + [1 / length]
-        self._top_sums = [
-            xp.cumulative_sum(xp.flip(row), dtype=widest_float(row), include_initial=True)
-            for row in self.rising
-        ]
+        # Widening first is faster than summing in another dtype. Entry k sums the k + 1 highest.
+        wide = widest_float(profile)
+        self._top_sums = [xp.cumulative_sum(xp.astype(xp.flip(row), wide)) for row in self.rising]
 
     def best_root(self, points: Array, radius: Array | float) -> Array:
         """Return the highest root of the tangents just below `points`. None is above λ."""
@@ -103,7 +102,8 @@ class _SortedCorners:
         intercepts = slopes = 0.0
         for row, sums, gain in zip(self.rising, self._top_sums, self._gains, strict=True):
             above = row.shape[0] - xp.searchsorted(row, points)
-            intercepts = intercepts + gain * xp.take(sums, above)
+            highest = xp.where(above > 0, xp.take(sums, xp.maximum(above, 1) - 1), 0.0)
+            intercepts = intercepts + gain * highest
             slopes = slopes + gain * xp.astype(above, sums.dtype)
         return xp.max((intercepts - radius) / slopes)
 

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from ..experiments.records import Cell, Kind, NotMeasured, Spread, Table
 
 _MARKS = "¹²³⁴⁵⁶⁷⁸⁹"
-_FORMATS = {"count": ",.0f", "number": ".3g", "error": ".1e", "share": ".0%"}
+_FORMATS = {"count": ",.0f", "number": ".3g", "error": ".1e", "share": ".0%", "similarity": ".3f"}
 _TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"))
 
-SPREAD_NOTE = "A time or a ratio is a median, with the lowest and highest round in brackets."
+SPREAD_NOTE = (
+    "A time or a ratio is a median, with the lowest and highest round in brackets. "
+    "One without brackets is from a single round."
+)
 
 
 def printable(text: str) -> str:
@@ -48,7 +51,7 @@ def _shown(cell: Cell, kind: Kind, reasons: list[str]) -> Shown:
         return Shown("not measured" + _mark(reasons.index(cell.why)))
     if isinstance(cell, Spread):
         (median, low, high), unit = _parts([cell.median, cell.low, cell.high], kind)
-        return Shown(median + unit, f"({low}–{high})")
+        return Shown(median + unit, f"({low}–{high})" if cell.rounds > 1 else "")
     (value,), unit = _parts([cell], kind)
     return Shown(value + unit)
 

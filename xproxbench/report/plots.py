@@ -1,6 +1,7 @@
 """Draw the plots that a table asks for."""
 
 import io
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -20,13 +21,13 @@ _PANELS_ACROSS = 3
 Point = tuple[float, float, float, float]
 
 
-def _point(x: Cell, y: Cell) -> Point | None:
+def _point(x: Cell, y: Cell, floor: float) -> Point | None:
     x = x.median if isinstance(x, Spread) else x
-    if not isinstance(x, int | float) or x <= 0:
+    if not isinstance(x, int | float) or x <= floor:
         return None
     if isinstance(y, Spread):
         return x, y.median, y.low, y.high
-    return (x, y, y, y) if isinstance(y, int | float) and y > 0 else None
+    return (x, y, y, y) if isinstance(y, int | float) and y > floor else None
 
 
 def _named(row: Row, keys: tuple[str, ...]) -> list[str]:
@@ -38,18 +39,31 @@ def _panels(table: Table, plot: Plot) -> dict[str, dict[str, list[Point]]]:
     panels: dict[str, dict[str, list[Point]]] = defaultdict(lambda: defaultdict(list))
     for row in table.rows:
         for key in plot.ys:
-            if point := _point(row.get(plot.x), row.get(key)):
+            if point := _point(
+                row.get(plot.x), row.get(key), 0 if plot.axes == "log" else -math.inf
+            ):
                 line = _named(row, plot.lines) + [labels.get(key, key)] * (len(plot.ys) > 1)
                 panels[", ".join(_named(row, plot.panels))][", ".join(line)].append(point)
     return panels
 
 
-def _draw(axes: Axes, lines: dict[str, list[Point]]) -> None:
+def _draw(axes: Axes, lines: dict[str, list[Point]], plot: Plot) -> None:
     for label, points in lines.items():
         xs, medians, lows, highs = zip(*sorted(points), strict=True)
         marker = "o" if len(xs) <= _MOST_MARKED_POINTS else ""
-        (line,) = axes.loglog(xs, medians, marker=marker, markersize=4, label=label)
+        (line,) = axes.plot(xs, medians, marker=marker, markersize=4, label=label)
         axes.fill_between(xs, lows, highs, color=line.get_color(), alpha=0.2, linewidth=0)
+    if plot.axes == "log":
+        _make_logarithmic(axes, lines)
+    elif plot.axes == "diagonal":
+        axes.axline((axes.get_xlim()[0],) * 2, slope=1, color="grey", linewidth=0.8)
+    axes.grid(alpha=0.3)
+    if any(lines):
+        axes.legend(fontsize=8)
+
+
+def _make_logarithmic(axes: Axes, lines: dict[str, list[Point]]) -> None:
+    axes.set(xscale="log", yscale="log")
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -58,24 +72,21 @@ def _draw(axes: Axes, lines: dict[str, list[Point]]) -> None:
     if len(places) <= _MOST_MARKED_POINTS:
         axes.set_xticks(places)
         axes.set_xticks([], minor=True)
-    axes.grid(alpha=0.3)
-    if any(lines):
-        axes.legend(fontsize=8)
 
 
 def svg(table: Table, plot: Plot) -> bytes | None:
-    """Return the plot on logarithmic axes, or None if nothing in it was measured."""
+    """Return the plot, or None if nothing in it was measured."""
     panels = _panels(table, plot)
     if not panels:
         return None
     across = 2 if len(panels) == 4 else min(len(panels), _PANELS_ACROSS)
     down = -(-len(panels) // across)
-    x_label = next((c.label for c in table.columns if c.key == plot.x), plot.x)
+    x_label = plot.x_label or next((c.label for c in table.columns if c.key == plot.x), plot.x)
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(max(5.5, 4 * across), 3.2 * down), layout="constrained")
         for index, (title, lines) in enumerate(panels.items()):
             axes = figure.add_subplot(down, across, index + 1)
-            _draw(axes, lines)
+            _draw(axes, lines, plot)
             axes.set(title=title, xlabel=x_label, ylabel=plot.y_label)
         file = io.BytesIO()
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})

@@ -29,7 +29,8 @@ def show_section(console: Console, section: Section) -> None:
     console.print()
     console.rule(plain(section.title, "bold"))
     for table in section.tables:
-        _show_table(console, table)
+        if table.listed:
+            _show_table(console, table)
 
 
 def _cell(shown: Shown) -> Text:

@@ -1,27 +1,24 @@
-"""Epigraphical against direct projection."""
+"""Epigraphical against direct projection, across image sizes."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..backend.arrays import Array, to_host
-from ..backend.reads import counting_reads
-from ..models.restore import restore_constrained
-from ..operators import Gradient
-from ..prox import project_epigraph, project_halfspace, project_l1p_ball
-from ..regularizers import TV
-from . import scenes
-from .paths import NUMPY, Path
-from .plan import ITERATIONS, SIZE, TIME, Experiment, Findings, Job, Options
-from .quality import picture, relative_error, snr
-from .records import Column, Plot, Table
-from .timer import Rival
+from ...backend.arrays import Array, to_host
+from ...backend.reads import counting_reads
+from ...operators import Gradient
+from ...prox import project_epigraph, project_halfspace, project_l1p_ball
+from ...regularizers import TV
+from .. import scenes
+from ..paths import NUMPY
+from ..plan import ITERATIONS, NORMAL, SIZE, TIME, Findings, Job, Options
+from ..quality import picture, relative_error, snr
+from ..records import Column, Plot, Table
+from ..timer import Rival
+from .problem import METHODS, NORMS, bounded
 
-_METHODS = ("epigraph", "direct", "direct-sort")
-_NORMS = {2: "ℓ2", math.inf: "ℓ∞"}
 _NORM, _METHOD = Column("norm", "norm", "text"), Column("method", "method", "text")
 _SPEED_UP = Column("speed_up", "epigraph's speed-up", "ratio")
 _BY_SIZE = Plot("size", ("time",), "seconds", panels=("norm",), lines=("method",))
@@ -67,24 +64,6 @@ _SOLVE = Table(
 )
 
 
-class PaperProblem:
-    """The paper's restoration problem, under a bound on TV."""
-
-    def __init__(self, clean: np.ndarray, p: float, fraction: float = 0.5) -> None:
-        self.scene, self.regularizer = scenes.blurred_and_decimated(clean), TV(p)
-        self.radius = fraction * NUMPY.bind(self.regularizer, clean)()
-
-    def on(self, path: Path) -> Callable[..., Any]:
-        return path.bind(
-            restore_constrained,
-            self.scene.y,
-            self.radius,
-            operator=self.scene.operator,
-            regularizer=self.regularizer,
-            bounds=(0, scenes.WHITE),
-        )
-
-
 def _split_projection(
     blocks: Array, heights: Array, radius: float, p: float
 ) -> tuple[Array, Array]:
@@ -98,7 +77,7 @@ def _compare_projections(options: Options, p: float, size: int) -> Findings:
     norms = np.linalg.norm(blocks, p, axis=0)
     radius = 0.5 * float(norms.sum(dtype=np.float64))
     calls = {"epigraph": path.bind(_split_projection, blocks, 0.75 * norms, radius, p)}
-    for method in _METHODS[1:]:
+    for method in METHODS[1:]:
         calls[method] = path.bind(
             project_l1p_ball, blocks, radius, p, method=method, check_finite=False
         )
@@ -109,7 +88,7 @@ def _compare_projections(options: Options, p: float, size: int) -> Findings:
         is_split = method == "epigraph"
         levels = to_host(result[1]) if is_split else np.linalg.norm(to_host(result), p, axis=0)
         yield {
-            "norm": _NORMS[p],
+            "norm": NORMS[p],
             "size": size,
             "method": method,
             "time": timing.seconds(),
@@ -125,21 +104,22 @@ def _counted(solve: Callable[..., Any], **keywords: Any) -> tuple[Any, int]:
 
 
 def _compare_solves(options: Options, p: float, size: int) -> Findings:
-    path, problem = options.path, PaperProblem(options.photograph.square(size), p)
-    solve, clean = problem.on(path), problem.scene.clean
+    scene = scenes.blurred_and_decimated(options.photograph.square(size))
+    path, clean = options.path, scene.clean
+    solve = bounded(scene, TV(p), path)
     minimiser = to_host(solve(tol=1e-4).x)
     counted = partial(_counted, solve)
-    rivals = {method: path.rival(counted, method=method, solver="mlfbf") for method in _METHODS}
+    rivals = {method: path.rival(counted, method=method, solver="mlfbf") for method in METHODS}
     timings = options.race(rivals | {"defaults": path.rival(counted)})
-    pictured = size == options.picture_size
+    pictured = size == options.picture_size and not options.in_depth  # else Figure 1 has them
     if pictured and p == 2:
         yield picture("Original", clean)
-        yield picture(f"Degraded: SNR {snr(problem.scene.y, clean):.2f} dB", problem.scene.y)
+        yield picture(f"Degraded: SNR {snr(scene.y, clean):.2f} dB", scene.y)
     for method, timing in timings.items():
         result, reads = timing.result
-        is_rival = method in _METHODS[1:]
+        is_rival = method in METHODS[1:]
         yield {
-            "norm": _NORMS[p],
+            "norm": NORMS[p],
             "size": size,
             "method": method,
             "time": timing.seconds(),
@@ -150,16 +130,16 @@ def _compare_solves(options: Options, p: float, size: int) -> Findings:
             "snr": snr(result.x, clean),
         }
         if pictured and method in ("epigraph", "direct"):
-            caption = f"{_NORMS[p]}-TV, {method}: SNR {snr(result.x, clean):.2f} dB"
+            caption = f"{NORMS[p]}-TV, {method}: SNR {snr(result.x, clean):.2f} dB"
             yield picture(caption, result.x)
 
 
-def _jobs(options: Options) -> Iterator[Job]:
+def jobs(options: Options) -> Iterator[Job]:
+    sizes = options.sizes
+    if options.in_depth and sizes == NORMAL.sizes:  # leave the time to the paper's tables
+        sizes = tuple(size for size in sizes if size <= options.picture_size)
     for table, compare in ((_PROJECTION, _compare_projections), (_SOLVE, _compare_solves)):
-        for p, norm in _NORMS.items():
-            for size in options.sizes:
+        for p, norm in NORMS.items():
+            for size in sizes:
                 label = f"{table.title.lower()}, {norm}, {size}²"
                 yield Job(table, label, partial(compare, options, p, size))
-
-
-EXPERIMENT = Experiment("Epigraph against direct projection", _jobs)
