@@ -25,13 +25,17 @@ class Effort:
     patience: float
     #: The rounds of a race in which one call takes many seconds.
     long_rounds: int = 1
+    #: The largest side for a table that would otherwise take half of a run.
+    slow_side: int = 128
     #: Whether a paper's tables get only a sample of their rows.
     sampled: bool = False
 
 
 QUICK = Effort("quick", (32, 64), 3, 0.0, sampled=True)
 NORMAL = Effort("normal", (128, 256, 512), 7, 2.0)
-FULL = Effort("full", (64, 128, 256, 512, 1024, 2048), 9, 10.0, long_rounds=3)
+FULL = Effort(
+    "full", (64, 128, 256, 512, 1024, 2048), 9, 10.0, long_rounds=3, slow_side=_PICTURE_SIZE
+)
 
 
 @dataclass(frozen=True)

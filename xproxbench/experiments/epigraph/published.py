@@ -38,6 +38,7 @@ class Case(NamedTuple):
         return self.fraction == (0.8 if self.constraint.p == 2 else 0.7)
 
 
+SIDE = 256
 CASES = (
     Case(L2_TV, None, 0.6, 19.70, 0.839, 116, 5.74, 146, 2.23, 2.58),
     Case(L2_TV, None, 0.7, 20.62, 0.862, 132, 7.14, 151, 2.29, 3.11),

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 from ...backend.arrays import to_host
+from ...regularizers import TV
 from .. import scenes
-from ..plan import Findings, Job, Options
+from ..plan import SIZE, Findings, Job, Options
 from ..quality import snr, ssim
 from ..records import Column, Plot, Row, Spread, Table
 from ..traces import Trace, race_watched, time_to, watch
 from . import published
-from .problem import CONSTRAINTS, L2_TV, METHODS, WINDOW, Constraint, bounded
+from .problem import CONSTRAINTS, L2_TV, LINF_NLTV, METHODS, WINDOW, Constraint, bounded
 from .published import Case
 from .restorations import SOURCE, Restorations
 
@@ -39,14 +40,16 @@ def _paper_table(number: int, constraint: Constraint) -> Table:
         f"Table {number}: {constraint.name}, at the paper's stop",
         "M+LFBF on the problem of Table 1, until a relative step of 1e-4. η is the radius, as a "
         "fraction of the true image's value. "
-        + "Q is the side of the search window. "
-        * constraint.is_nonlocal
+        + "Q is the side of the search window. " * constraint.is_nonlocal
+        + "This is the slowest table, so only --full gives it the paper's side. "
+        * (constraint == LINF_NLTV)
         + "Rows from the paper are quoted, not measured: they are for its culicoidae image, in "
         "Matlab, and its direct method stands under direct-sort.",
         (
             *[_Q] * constraint.is_nonlocal,
             _ETA,
             SOURCE,
+            SIZE,
             Column("snr", "SNR", "decibels"),
             Column("ssim", "SSIM", "similarity"),
             *_effort_columns(*BASELINES, "epigraph"),
@@ -116,6 +119,7 @@ class Contest:
 def _quoted(case: Case) -> Row:
     return {
         "source": "paper",
+        "size": published.SIDE,
         "snr": case.snr,
         "ssim": case.ssim,
         "direct-sort_iterations": case.direct_iterations,
@@ -148,10 +152,18 @@ class SpeedUps:
         yield Job(_EQUAL, "equal accuracy", self._at_equal_accuracy)
         yield Job(_FIGURE_3, "Figure 3", self._curves)
 
+    def _side(self, case: Case) -> int:
+        size = self._options.picture_size
+        return min(size, self._options.effort.slow_side) if case.constraint == LINF_NLTV else size
+
     def _contest(self, case: Case) -> Contest:
         options, path, is_nonlocal = self._options, self._options.path, case.constraint.is_nonlocal
-        scene = scenes.blurred_and_decimated(options.photograph.square(options.picture_size))
-        guide = self._restorations.by_image[0][L2_TV.key].x
+        size = self._side(case)
+        scene = scenes.blurred_and_decimated(options.photograph.square(size))
+        tuned = self._restorations.by_image[0][L2_TV.key]
+        guide = tuned.x
+        if size != options.picture_size:
+            guide = bounded(scene, TV(), path, tuned.parameter)(solver="mlfbf").x
         regularizer = case.constraint.regularizer(path, guide, case.window or WINDOW)
         solve = bounded(scene, regularizer, path, case.fraction)
         minimiser = to_host(solve(tol=_MINIMISER_TOL[is_nonlocal]).x)
@@ -167,7 +179,12 @@ class SpeedUps:
     def _at_the_papers_stop(self, case: Case) -> Findings:
         self.contests[case] = contest = self._contest(case)
         row = _setting(case)
-        row |= {"source": "ours", "snr": contest.snr, "ssim": contest.ssim}
+        row |= {
+            "source": "ours",
+            "size": self._side(case),
+            "snr": contest.snr,
+            "ssim": contest.ssim,
+        }
         for method, traces in contest.traces.items():
             row[f"{method}_iterations"] = contest.iterations(method)
             row[f"{method}_time"] = time_to(traces).seconds()
