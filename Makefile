@@ -12,7 +12,7 @@ bench: $(VENV)/with-asv asv-machine
 	$(BIN)/xproxbench run --out results/local $(ARGS)
 
 test: lint
-	$(BIN)/pytest --numprocesses auto $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/with-test
 	$(BIN)/ruff check .

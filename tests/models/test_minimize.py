@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
-from tests.support.paths import REAL, on
+from tests.support.paths import Path, on
 from xproxbench import prox
 from xproxbench.operators import Blur, Gradient, Mask, Wavelet
 from xproxbench.solvers import Constraint, EpigraphConstraint, Penalty, SquaredError
@@ -30,7 +30,25 @@ def assert_solves(path, terms, x, objective, constraints, **keywords):
     assert oracle.relative_error(path.get(result.x).ravel(), x.value) <= 1e-3
 
 
-@on(REAL, ["strict-device"])
+def five_terms(path):
+    haar = Wavelet("haar", 1)
+    return [
+        SquaredError(path.put(Y), operator=BLUR),
+        SquaredError(path.put(np.where(KEEP, OTHER, np.nan)), operator=Mask(KEEP), weight=0.5),
+        Penalty(lambda z, step: prox.block_soft_threshold(z, 0.1 * step, 1), operator=haar),
+        EpigraphConstraint(partial(prox.project_epigraph, p=math.inf), 6, operator=Gradient()),
+        Constraint(partial(prox.project_halfspace, bound=35)),
+    ]
+
+
+@on(["strict-device"])
+def test_a_device_stops_where_numpy_does(path):
+    expected = xb.minimize(0 * Y, five_terms(Path("numpy", np)), tol=0.1)
+    result = xb.minimize(path.put(0 * Y), five_terms(path), tol=0.1)
+    assert result.iterations == expected.iterations
+    assert oracle.relative_error(path.get(result.x), expected.x) <= 1e-9
+
+
 def test_two_data_terms_a_penalty_and_three_constraints(path):
     x, haar = cp.Variable(Y.size), Wavelet("haar", 1)
     objective = (
@@ -39,13 +57,7 @@ def test_two_data_terms_a_penalty_and_three_constraints(path):
         + 0.1 * cp.norm1(oracle.matrix_of(haar, SHAPE) @ x)
     )
     variation = cp.sum(cp.norm(oracle.gradient_blocks(x, SHAPE), "inf", axis=0))
-    terms = [
-        SquaredError(path.put(Y), operator=BLUR),
-        SquaredError(path.put(np.where(KEEP, OTHER, np.nan)), operator=Mask(KEEP), weight=0.5),
-        Penalty(lambda z, step: prox.block_soft_threshold(z, 0.1 * step, 1), operator=haar),
-        EpigraphConstraint(partial(prox.project_epigraph, p=math.inf), 6, operator=Gradient()),
-        Constraint(partial(prox.project_halfspace, bound=35)),
-    ]
+    terms = five_terms(path)
     assert_solves(
         path, terms, x, objective, [variation <= 6, cp.sum(x) <= 35, x <= 1.2], bounds=(None, 1.2)
     )
@@ -67,11 +79,12 @@ def test_no_smooth_term_and_an_entrywise_epigraph(path, beta):
     assert_solves(path, terms, x, variation, [cp.sum(cp.power(cp.abs(x - Y.ravel()), beta)) <= 2])
 
 
-def test_a_smooth_term_alone(path):
+@pytest.mark.parametrize("tol", [None, 1e-4, 1e-5])
+def test_a_smooth_term_alone(path, tol):
     x = cp.Variable(Y.size)
     terms = [SquaredError(path.put(Y)), SquaredError(path.put(OTHER), weight=3)]
     objective = cp.sum_squares(x - Y.ravel()) + 3 * cp.sum_squares(x - OTHER.ravel())
-    assert_solves(path, terms, x, objective, [])
+    assert_solves(path, terms, x, objective, [], tol=tol)
 
 
 @pytest.mark.parametrize("method", ["epigraph", "direct"])

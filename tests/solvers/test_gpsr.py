@@ -6,14 +6,13 @@ import pytest
 
 from tests.support import oracle
 from tests.support.images import noisy_blocks
-from tests.support.paths import REAL, on
+from tests.support.paths import on
 from xproxbench.models.problem import pose
 from xproxbench.operators import Blur, Mask, Wavelet
 from xproxbench.regularizers import TV
 from xproxbench.solvers.gpsr import gpsr
 
 
-@on(REAL, ["strict-device"])
 @pytest.mark.parametrize("gain", [1, 20])
 def test_the_objective_falls_to_cvxpys_minimum(path, gain):
     keep, psf = np.random.default_rng(1).random((8, 8)) < 0.6, gain * oracle.ASYMMETRIC_PSF
@@ -30,3 +29,14 @@ def test_the_objective_falls_to_cvxpys_minimum(path, gain):
         values.append(objective.value)
     assert np.diff(values).max() <= 1e-9 * least
     assert values[-1] == pytest.approx(least, rel=1e-6)
+
+
+@on(["strict-device"])
+def test_a_device_gives_numpys_iterates(path):
+    def tenth(y):
+        problem = pose(y, Blur(oracle.ASYMMETRIC_PSF), TV(), None, centred=False)
+        states = gpsr(problem.start, problem.data, Wavelet("db2", 2), 5.0)
+        return next(itertools.islice(states, 9, None)).x
+
+    y = noisy_blocks((8, 8))
+    assert oracle.relative_error(path.get(tenth(path.put(y))), tenth(y)) <= 1e-9

@@ -128,7 +128,8 @@ def _cases():
                 case = Case(kernel, dict(zip(keys, chosen, strict=True)), left_out)
                 yield pytest.param(case, id=label)
                 on_differences = isinstance(case.stencil((5, 5)), Differences)
-                if on_differences and not left_out and 1.0 not in chosen:
+                # A graph changes only the stencil, so one variant of each kernel meets it.
+                if on_differences and not left_out and set(chosen) <= {2.0, "sd"}:
                     yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
 
 

@@ -102,7 +102,8 @@ def _assembled(terms: Any, x: Array, bounds: tuple[float, float]) -> tuple[Squar
             else:
                 parts.append(_part(term, operator, operator._forward(x)))
                 squared_norm += gain
-    parts = parts or [ProxPart(Composition(()), lambda z, _: z)]  # the zero function
+    if not parts:  # the zero function, whose dual holds only rounding errors
+        parts, squared_norm = [ProxPart(Composition(()), lambda z, _: z)], 1.0
     return Squares(squares, lipschitz, bounds), Stacked(
         parts, tuple(x.shape), math.sqrt(squared_norm)
     )
