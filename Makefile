@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# The short asv pass: every timing at one size.
-ASV_SHORT := 'time_.*\(256,'
+# The short asv pass: the three comparisons' timings at one size.
+ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
 
 .PHONY: bench test lint bench-asv bench-kernels
 

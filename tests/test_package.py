@@ -36,7 +36,9 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, has_compiler):
     environment = {"PYTHONPATH": str(site)} | ({} if has_compiler else {"PATH": "", "CXX": ""})
     where = python("-c", "import xproxbench; print(xproxbench)", cwd=tmp_path, **environment)
     assert str(site) in where.stdout
-    done = python("-m", "xproxbench", "run", "--quick", "--sizes", 16, cwd=tmp_path, **environment)
+    # The other tests run every comparison with a compiler.
+    command = ["run", *["backends"] * has_compiler, "--quick", "--sizes", 16]
+    done = python("-m", "xproxbench", *command, cwd=tmp_path, **environment)
     results = json.loads((tmp_path / "results/local/results.json").read_bytes())
     assert results["complete"]
     assert results["settings"]["path"] == ("CPU kernels" if has_compiler else "NumPy array API")

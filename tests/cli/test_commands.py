@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -11,14 +12,18 @@ from xproxbench.backend import gpu
 from xproxbench.cli.images import read_photograph
 from xproxbench.cli.main import Comparison, app
 from xproxbench.experiments import runner
+from xproxbench.experiments.refit import modes
 
 PIXELS = np.uint8(noisy_blocks((20, 30), sigma=5))
 TINY_RUN = ("run", "refit", "--quick", "--sizes", "16")
 
 
 @pytest.fixture(autouse=True)
-def _elsewhere(tmp_path, monkeypatch):
+def _small_and_elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # The paper's figures take most of a tiny run, and have tests of their own.
+    modes_alone = replace(runner.EXPERIMENTS["refit"], jobs=modes.jobs)
+    monkeypatch.setitem(runner.EXPERIMENTS, "refit", modes_alone)
 
 
 def command(*arguments):
@@ -65,7 +70,7 @@ def test_a_second_run_keeps_the_first_and_report_shows_both(tmp_path):
     assert "earlier" in command(*TINY_RUN, "--out", "out").stdout
     assert stored(tmp_path / "out/earlier/1") == first != stored(tmp_path / "out")
     assert command("report", "out", "out/earlier/1").exit_code == 0
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count(">posterior</td>") == 4
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count(">posterior</td>") == 6
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, MemoryError])

@@ -2,17 +2,15 @@
 
 import numpy as np
 import pytest
-from skimage.metrics import peak_signal_noise_ratio
 from skimage.restoration import denoise_tv_chambolle
 
 import xproxbench as xb
 from tests.support import oracle
-from tests.support.experiments import CLEAN, distance, row, tables
+from tests.support.experiments import CLEAN, distance, row, tables, watched_run
 from xproxbench.backend.gpu import why_no_gpu
-from xproxbench.experiments import plan, runner, scenes, timer
+from xproxbench.experiments import runner, scenes
 from xproxbench.experiments.accuracy import fewest_iterations
 from xproxbench.experiments.records import NotMeasured, Spread
-from xproxbench.kernels import compiler, cpu
 
 NOISY = CLEAN + 20 * np.random.default_rng(0).standard_normal(CLEAN.shape)
 
@@ -48,17 +46,6 @@ def test_whole_solves_report_their_true_error_and_speed_up():
     assert split["reads"] == 1 < shown["reads"]
 
 
-@pytest.mark.parametrize("mode", ["joint", "posterior"])
-def test_refitting_reports_its_true_quality_and_all_its_iterations(mode):
-    seen = []
-    result = xb.refit(np.float32(NOISY), 36, "qo", mode, callback=seen.append)
-    shown = row("refit-modes", penalty="QO", mode=mode)
-    assert shown["iterations"] == len(seen)
-    for key, x in (("psnr", result.x), ("biased_psnr", result.biased)):
-        expected = peak_signal_noise_ratio(CLEAN, np.float64(x), data_range=255)
-        assert shown[key] == pytest.approx(expected, abs=0.01)
-
-
 def test_the_peer_runs_no_iteration_more_than_it_needs():
     minimiser = oracle.restoration(NOISY, weight=15)
     count = row("backends-denoising", solver="scikit-image")["iterations"]
@@ -79,24 +66,8 @@ def test_a_gpu_cell_holds_a_time_or_the_reason_for_none():
 
 
 @pytest.mark.parametrize("experiment", runner.EXPERIMENTS)
-def test_no_kernel_is_first_loaded_while_the_clock_runs(experiment, monkeypatch):
-    sample, load, loads, timed_loads = timer._sample, compiler.load, [], []
-
-    def watched_sample(*arguments):
-        before = len(loads)
-        outcome = sample(*arguments)
-        timed_loads.extend(loads[before:])
-        return outcome
-
-    def cold_race(*arguments):
-        cpu._plan.cache_clear()
-        cpu._entry_point.cache_clear()
-        return timer.race(*arguments)
-
-    monkeypatch.setattr(compiler, "load", lambda text: loads.append(text[-400:]) or load(text))
-    monkeypatch.setattr(timer, "_sample", watched_sample)
-    monkeypatch.setattr(plan, "race", cold_race)
-    tables.__wrapped__(experiment)
+def test_no_kernel_is_first_loaded_while_the_clock_runs(experiment):
+    _, loads, timed_loads = watched_run(experiment)
     assert loads
     assert not timed_loads
 

@@ -56,7 +56,7 @@ def test_body_matches_definition(case, path, dtype, colour):
     [
         c
         for c in every_kernel.args[1]
-        if c.id in ("stencil_forward", "stencil_adjoint", "correlate")
+        if c.id.removesuffix("-tgv") in ("stencil_forward", "stencil_adjoint", "correlate")
     ],
 )
 def test_stencils_in_one_and_three_dimensions(case, path, shape):

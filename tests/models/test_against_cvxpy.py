@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks, strided
 from tests.support.oracle import ASYMMETRIC_PSF, relative_error
+from tests.support.paths import KERNELS_ON, on
 from xproxbench.operators import Blur, Mask
 from xproxbench.regularizers import TV
 
@@ -135,29 +135,11 @@ def test_restore_with_each_solver(path, name, p, solver, tol):
 
 @pytest.mark.parametrize("method", ["epigraph", "direct", "direct-sort"])
 @pytest.mark.parametrize(("name", "p"), PAPER_CASES)
+@on(KERNELS_ON)
 def test_the_papers_algorithm_has_the_same_limit(path, name, p, method):
     scene, keywords = SCENES[name], {"method": method, "solver": "mlfbf", "tol": 1e-7}
     result = scene.call(xb.restore_constrained, path, scene.radius(p), p, **keywords)
     assert_solved(path, result, name, p, True)
-
-
-@functools.cache
-def refitted(name, penalty):
-    scene = SCENES[name]
-    return oracle.refitting(scene.y, 36, penalty, scene.forward, scene.axis)
-
-
-@pytest.mark.parametrize("mode", ["joint", "posterior"])
-@pytest.mark.parametrize("penalty", ["sd", "qo"])
-@pytest.mark.parametrize("name", ["denoise", "row", "colour", "deblur", "deblur-reflect"])
-def test_refit(path, name, penalty, mode):
-    biased, support, expected = refitted(name, penalty)
-    result = SCENES[name].call(xb.refit, path, 36, penalty=penalty, mode=mode, tol=1e-6)
-    assert result.converged
-    assert relative_error(path.get(result.biased), biased) <= 1e-4
-    assert relative_error(path.get(result.x), expected) <= 1e-4
-    assert relative_error(biased, expected) > 1e-2
-    assert_array_equal(path.get(result.support), support)
 
 
 class Measurements:

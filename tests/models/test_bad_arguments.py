@@ -10,7 +10,7 @@ import xproxbench as xb
 from tests.support.oracle import ASYMMETRIC_PSF
 from xproxbench.kernels import dispatch
 from xproxbench.operators import Blur, Mask
-from xproxbench.regularizers import TV
+from xproxbench.regularizers import TGV, TV
 
 ONES = np.ones((8, 8))
 
@@ -64,9 +64,20 @@ CASES = [
         "'accelerated' is for denoising",
     ),
     (xb.restore_constrained, {"method": "newton"}, "method must be one of"),
-    (xb.refit, {"penalty": "l1"}, "penalty must be one of 'sd', 'qo'"),
+    (xb.refit, {"penalty": "l1"}, "penalty must be one of 'ho', 'hd', 'qo', 'qd', 'so', 'sd'"),
     (xb.refit, {"mode": "both"}, "mode must be one of"),
-    (xb.refit, {"regularizer": TV(np.inf)}, "regularizer must have p=2"),
+    (
+        xb.refit,
+        {"regularizer": TV(np.inf)},
+        "regularizer must be TGV, or TV or NLTV with p=2 or p=1",
+    ),
+    (xb.refit, {"solver": "mlfbf"}, "solver must be one of 'auto', 'pd', 'dr'"),
+    (
+        xb.restore,
+        {"regularizer": TGV(), "solver": "mlfbf"},
+        "solver must be 'auto' or 'pd' for TGV",
+    ),
+    (xb.restore_constrained, {"regularizer": TGV()}, "regularizer must be TV or NLTV"),
 ]
 
 

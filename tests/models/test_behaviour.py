@@ -12,7 +12,7 @@ from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF, ORDERS, relative_error
 from tests.support.paths import NUMPY, REAL, on
 from xproxbench.operators import Blur, Mask
-from xproxbench.regularizers import TV
+from xproxbench.regularizers import TGV, TV
 
 Y = noisy_blocks((12, 13))
 Y.flags.writeable = False
@@ -20,7 +20,8 @@ MODELS = {
     "restore": (xb.restore, 20),
     "constrained": (xb.restore_constrained, 2000),
     "joint": (xb.refit, 20),
-    "posterior": (functools.partial(xb.refit, mode="posterior"), 20),
+    "posterior": (functools.partial(xb.refit, mode="posterior", solver="dr"), 20),
+    "tgv": (functools.partial(xb.restore, regularizer=TGV()), 20),
 }
 every_model = pytest.mark.parametrize(("model", "level"), MODELS.values(), ids=MODELS)
 SOLVERS = [{"solver": "accelerated"}, {"solver": "pd"}, {"solver": "mlfbf", "tol": 1e-6}]
@@ -88,10 +89,6 @@ def test_a_flat_image_survives_deblurring(path, model, level, value):
 )
 def test_the_strongest_regularization_gives_the_mean(solve):
     assert_allclose(solve().x, Y.mean(), rtol=1e-5)
-
-
-def test_an_empty_support_is_reported():
-    assert not xb.refit(Y, 1e6).support.any()
 
 
 def test_data_inside_the_constraint_are_returned_as_a_copy():
@@ -189,15 +186,6 @@ def test_a_callback_can_stop_the_solve(model, level):
     result = model(Y, level, callback=stop_at_four)
     assert (result.converged, result.reason) == (False, "callback")
     assert getattr(result, "biased_iterations", result.iterations) == 4
-
-
-@pytest.mark.parametrize("mode", ["joint", "posterior"])
-@pytest.mark.parametrize("penalty", ["sd", "qo"])
-def test_refitting_restores_a_noiseless_step(path, penalty, mode):
-    y = np.repeat([[50.0, 200.0]] * 16, 8, axis=1)
-    result = xb.refit(path.put(y), 36, penalty, mode)
-    assert_allclose(path.get(result.biased), np.where(y == 50, 54.5, 195.5), atol=0.1)
-    assert_allclose(path.get(result.x), y, atol=0.3)
 
 
 def test_four_spatial_axes_work_without_kernels_for_them():

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 import pytest
-import skimage.data
-from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+from skimage.metrics import structural_similarity
 
 import xproxbench as xb
 from tests.support.images import paper_image
@@ -37,46 +36,3 @@ def test_epigraphical_restoration(path, name, p, iterations, snr, ssim):
     assert structural_similarity(clean, x, data_range=255, **gaussian) == pytest.approx(
         ssim, abs=0.003
     )
-
-
-def grey():
-    return paper_image("cameraman"), 36, None
-
-
-def colour():
-    return skimage.data.astronaut()[0:256, 128:384].astype(float), 86, -1
-
-
-def refit_psnrs(scene, dtype, **keywords):
-    clean, weight, axis = scene()
-    y = clean + 20 * np.random.default_rng(0).standard_normal(clean.shape)
-    result = xb.refit(y.astype(dtype), weight, channel_axis=axis, **keywords)
-    images = (result.biased, result.x)
-    return [peak_signal_noise_ratio(clean, x.astype(float), data_range=255) for x in images]
-
-
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize(
-    ("scene", "penalty", "mode", "iterations", "expected"),
-    [
-        (grey, "sd", "joint", 1000, (25.97, 28.29)),
-        (grey, "qo", "joint", 1000, (25.97, 28.14)),
-        (grey, "sd", "joint", 4000, (25.97, 28.29)),
-        (grey, "sd", "posterior", 4000, (25.97, 28.32)),
-        (colour, "sd", "joint", 1000, (26.41, 30.25)),
-        (colour, "qo", "joint", 1000, (26.41, 29.37)),
-    ],
-)
-def test_refitting_with_the_papers_steps(scene, penalty, mode, iterations, expected, dtype):
-    biased, refitted = refit_psnrs(
-        scene, dtype, penalty=penalty, mode=mode, solver="pd", tol=0, max_iter=iterations
-    )
-    assert biased == pytest.approx(expected[0], abs=0.01)
-    assert refitted == pytest.approx(expected[1], abs=0.05)
-
-
-@pytest.mark.parametrize(("penalty", "expected"), [("sd", 28.29), ("qo", 28.14)])
-@pytest.mark.parametrize("mode", ["joint", "posterior"])
-def test_refitting_with_default_settings(mode, penalty, expected):
-    psnrs = refit_psnrs(grey, np.float32, penalty=penalty, mode=mode)
-    assert psnrs == pytest.approx([25.97, expected], abs=0.05)

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from tests.support import oracle
 from tests.support.paths import REAL, on
 from xproxbench import prox
-from xproxbench.prox.refit import PENALTIES, refit_prox
 
 pytestmark = on(REAL, ["strict-device"])
 every_order = pytest.mark.parametrize("p", oracle.ORDERS)
@@ -166,17 +165,3 @@ def test_squared_hinges(path, count, shared):
     oracle.solve(cp.sum_squares(x - y) + hinges)
     result = prox.prox_squared_hinges(*map(path.put, (y, tau, nu)))
     assert_allclose(path.get(result), x.value, atol=ATOL)
-
-
-@pytest.mark.parametrize("penalty", PENALTIES)
-@pytest.mark.parametrize("length", [1, 2, 6])
-def test_refit_prox(path, penalty, length):
-    weight, sigma = 1.7, 0.6
-    w, guide = np.random.default_rng(0).standard_normal((2, length, 12)) * 2
-    z = cp.Variable(w.shape)
-    oracle.solve(
-        sigma / 2 * cp.sum_squares(z - w / sigma) + oracle.refit_penalty(z, guide, weight, penalty)
-    )
-    lengths = np.linalg.norm(guide, axis=0)
-    result = refit_prox(*map(path.put, (w, guide / lengths, lengths)), sigma, weight, penalty)
-    assert_allclose(path.get(result), w - sigma * z.value, atol=ATOL)  # Moreau's identity

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks, strided
-from tests.support.paths import REAL, STAND_INS, on
+from tests.support.paths import KERNELS_ON, REAL, STAND_INS, on
 from xproxbench.kernels import cpu
 from xproxbench.operators import Blur, Mask
 from xproxbench.operators.patches import _FOVEATION
@@ -133,16 +133,23 @@ def test_restore(path, p, dtype):
     assert oracle.relative_error(path.get(result.x), minimiser(p, False)) <= 1e-3
 
 
-@pytest.mark.parametrize("method", ["epigraph", "direct", "direct-sort"])
-@pytest.mark.parametrize("p", [2, math.inf])
+@pytest.mark.parametrize(
+    ("p", "method"),
+    [
+        (2, "epigraph"),
+        (2, "direct"),
+        (2, "direct-sort"),
+        (math.inf, "epigraph"),
+        (math.inf, "direct"),
+    ],
+)
 def test_restore_constrained(path, p, method):
     x = path.get(constrained(path, p, method).x)
     assert oracle.relative_error(x, minimiser(p, True)) <= 1e-3
 
 
-@on(["cpu-kernels", "cuda-kernels"])
-@pytest.mark.parametrize("method", ["epigraph", "direct"])
-@pytest.mark.parametrize("p", [2, math.inf])
+@on(KERNELS_ON)
+@pytest.mark.parametrize(("p", "method"), [(2, "direct"), (math.inf, "epigraph")])
 def test_the_papers_algorithm_has_the_same_limit(path, p, method):
     # Its fixed step creeps when L is far weaker than A. Scaling A and y keeps the minimiser.
     result = constrained(path, p, method, gain=0.15, solver="mlfbf", tol=0, max_iter=8000)

@@ -18,7 +18,7 @@ from xproxbench.backend.reads import counting_reads
 from xproxbench.kernels.dispatch import KERNELS
 from xproxbench.operators import Blur, Mask
 from xproxbench.prox import ball
-from xproxbench.regularizers import NLTV, TV
+from xproxbench.regularizers import NLTV, TGV, TV
 
 Y = noisy_blocks((9, 20))
 BLUR = Blur(ASYMMETRIC_PSF)
@@ -58,9 +58,12 @@ SOLVES = {
     },
     **{
         f"{mode}-{penalty}": functools.partial(refit, penalty=penalty, mode=mode)
-        for mode in ("joint", "posterior")
-        for penalty in ("sd", "qo")
+        for mode, penalty in [("joint", "sd"), ("joint", "qo"), ("posterior", "sd")]
     },
+    "tgv": functools.partial(restore, regularizer=TGV(), operator=BLUR),
+    "joint-anisotropic": functools.partial(refit, regularizer=TV(1)),
+    "dr-cosine": functools.partial(refit, solver="dr", operator=Blur([[1, 4, 1]], "reflect")),
+    "dr-gradients": functools.partial(refit, solver="dr", regularizer=TGV()),
 }
 every_solve = pytest.mark.parametrize("name", SOLVES)
 

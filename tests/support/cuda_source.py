@@ -4,9 +4,13 @@ This covers the launches that `kernels.cuda` makes: scalars, and flat contiguous
 It uses CuPy's private API, which is why the tests pin its version.
 """
 
+import atexit
 import ctypes
 import functools
+import pathlib
 import re
+import subprocess
+import tempfile
 from dataclasses import dataclass
 
 import cupy
@@ -17,6 +21,9 @@ from cupy_backends.cuda.libs import nvrtc
 from xproxbench.kernels.compiler import Toolchain
 
 _ARRAY, _INDEXER, _SCALAR = 1, 2, 3  # CuPy's kinds of argument
+# For precompiled headers. Parsing CuPy's would take longer than compiling most kernels.
+_SCRATCH = tempfile.TemporaryDirectory()
+atexit.register(_SCRATCH.cleanup)
 
 # The parts of CUDA C++ that CuPy's headers use. One block of one thread runs at a time.
 _CUDA_FOR_A_HOST = """
@@ -90,6 +97,7 @@ def compile_for_gpu(source, architecture):
     options = core.assemble_cupy_compiler_options(())
     options = core.add_cupy_include_dirs(core.add_runtime_include_dirs(options))
     extra = ("-ftz=true", "--device-as-default-execution-space", "--ptxas-options=-v")
+    extra += ("--pch", f"--pch-dir={_SCRATCH.name}", "--pch-messages=false")
     program = nvrtc.createProgram(includes + source, "kernel.cu", (), ())
     try:
         try:
@@ -104,6 +112,20 @@ def compile_for_gpu(source, architecture):
 
 
 @functools.cache
+def _precompiled_header(command):
+    header = pathlib.Path(_SCRATCH.name, "cuda_for_a_host.h")
+    header.write_text(_CUDA_FOR_A_HOST, encoding="utf-8")
+    compiling = [flag for flag in command if not flag.startswith(("-shared", "-Wl"))]
+    subprocess.run([*compiling, "-x", "c++-header", header], check=True)
+    return header
+
+
+class _HostToolchain(Toolchain):
+    def compile(self, source, target):
+        super().compile(f'#include "{_precompiled_header(self.command)}"\n{source}', target)
+
+
+@functools.cache
 def _host_library(source, name, count):
     arguments = ", ".join(f"Argument{{arguments[{k}]}}" for k in range(count))
     entry = f"""
@@ -114,9 +136,9 @@ def _host_library(source, name, count):
         {name}({arguments});
       }}
     }}"""
-    flags = ("-std=c++17", "-O1", "-fno-strict-aliasing", "-shared", "-fPIC", "-Wl,-Bsymbolic")
-    toolchain = Toolchain(("g++", *flags, *core.add_cupy_include_dirs(())), cupy.__version__)
-    return toolchain.load(_CUDA_FOR_A_HOST + source + entry)
+    flags = ("-std=c++17", "-O0", "-fno-strict-aliasing", "-shared", "-fPIC", "-Wl,-Bsymbolic")
+    command = ("g++", *flags, *core.add_cupy_include_dirs(()))
+    return _HostToolchain(command, cupy.__version__ + _CUDA_FOR_A_HOST).load(source + entry)
 
 
 def run_on_host(kernel, arguments, size, backwards=False):

@@ -2,11 +2,13 @@
 
 import dataclasses
 import functools
+from unittest import mock
 
 import numpy as np
 import skimage.data
 
-from xproxbench.experiments import paths, plan, runner, scenes
+from xproxbench.experiments import paths, plan, runner, scenes, timer
+from xproxbench.kernels import compiler, cpu
 
 SIDE = 16
 CLEAN = skimage.data.camera().reshape(SIDE, 32, SIDE, 32).mean((1, 3))
@@ -20,11 +22,34 @@ OPTIONS = plan.Options(
 
 
 @functools.cache
-def tables(experiment):
+def watched_run(experiment):
+    """Return the section, the kernels that were loaded, and those loaded while a clock ran."""
+    sample, load, loads, timed_loads = timer._sample, compiler.load, [], []
+
+    def watched_sample(*arguments):
+        before = len(loads)
+        outcome = sample(*arguments)
+        timed_loads.extend(loads[before:])
+        return outcome
+
+    def cold_race(*arguments):
+        cpu._plan.cache_clear()
+        cpu._entry_point.cache_clear()
+        return timer.race(*arguments)
+
     run = runner.new_run(OPTIONS)
-    for job in runner.planned([experiment], OPTIONS)[experiment]:
-        runner.perform(job, experiment, run)
-    return {table.key: table for table in run.sections[0].tables}
+    with (
+        mock.patch.object(compiler, "load", lambda text: loads.append(text[-400:]) or load(text)),
+        mock.patch.object(timer, "_sample", watched_sample),
+        mock.patch.object(plan, "race", cold_race),
+    ):
+        for job in runner.planned([experiment], OPTIONS)[experiment]:
+            runner.perform(job, experiment, run)
+    return run.sections[0], loads, timed_loads
+
+
+def tables(experiment):
+    return {table.key: table for table in watched_run(experiment)[0].tables}
 
 
 def row(key, **wanted):

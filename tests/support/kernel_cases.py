@@ -11,6 +11,7 @@ import xproxbench  # noqa: F401  (declares the kernels)
 from xproxbench.kernels.dispatch import KERNELS, Kernel
 from xproxbench.kernels.graph import Graph
 from xproxbench.kernels.links import Links
+from xproxbench.kernels.second_order import SecondOrder
 from xproxbench.kernels.stencils import Differences, Stencil, Window
 from xproxbench.operators.patches import Patches
 from xproxbench.prox.norms import largest_sums
@@ -21,6 +22,7 @@ _CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES}
 _SCALARS = {
     "down": -1.0,
     "edge": 1.35,
+    "outside": 99.0,
     "nudge": 0.01,
     "force_step": 0.45,
     "gamma": 0.35,
@@ -32,6 +34,8 @@ _SCALARS = {
     "right": 2.0,
     "shift": 0.15,
     "sigma": 0.4,
+    "sigma_refit": 0.65,
+    "slack": 0.25,
     "step": 0.55,
     "tau": 0.3,
     "theta": 0.8,
@@ -44,6 +48,9 @@ _ON_BLOCKS = {
     "epigraph_projection",
     "keep_nearest",
     "level_line",
+    "refit_conjugate",
+    "refit_conjugate_prox",
+    "refit_value",
     "weighted_epigraph_projection",
 }
 _ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "moments", "squared_distance"}
@@ -55,6 +62,17 @@ _LEFT_OUT = {
     "masked_difference": [{"y"}],
     "primal_descent": [{"force", "keep"}, {"y", "keep"}],
     "squared_distance": [{"other"}],
+}
+# Refitting takes no ℓ∞ norm, and its ℓ1 norm changes only how a block is cut.
+_REFITTING = {"joint_ascent", "refit_ascent", "refit_guide"}
+_WITH_TGV = _REFITTING | {
+    "adjoint_step",
+    "dual_ascent",
+    "dual_ball_projection",
+    "mixed_norm",
+    "primal_descent",
+    "stencil_adjoint",
+    "stencil_forward",
 }
 
 
@@ -71,6 +89,7 @@ class Case:
     left_out: set
     #: The edges out of each site of a graph, or 0 for the kernel's usual stencil.
     degree: int = 0
+    tgv: bool = False
 
     @property
     def name(self):
@@ -82,6 +101,8 @@ class Case:
             return Window(shape, (), window, tuple(w // 2 for w in window))
         if self.name == "patch_distance":
             return Patches(shape, (), 3, 3 if colour else 1, 3)
+        if self.tgv:
+            return SecondOrder(shape, (3,) if colour else (), 0.7, 0.9)
         if self.degree:
             return random_links(shape, self.degree, (3,) if colour else ())
         if self.name in _ON_VALUES:
@@ -123,14 +144,18 @@ def _cases():
     for name, kernel in KERNELS.items():
         keys = kernel.signature.constants
         for chosen in itertools.product(*(_CONSTANTS[key] for key in keys)):
+            if name in _REFITTING and 2.0 not in chosen and not set(chosen) <= {1.0, "sd"}:
+                continue
             for left_out in [set(), *_LEFT_OUT.get(name, [])]:
                 label = "-".join(map(str, [name, *chosen, *(f"no_{n}" for n in sorted(left_out))]))
                 case = Case(kernel, dict(zip(keys, chosen, strict=True)), left_out)
                 yield pytest.param(case, id=label)
-                on_differences = isinstance(case.stencil((5, 5)), Differences)
-                # A graph changes only the stencil, so one variant of each kernel meets it.
-                if on_differences and not left_out and set(chosen) <= {2.0, "sd"}:
-                    yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
+                # These change only the stencil, so one variant of each kernel meets them.
+                if not left_out and set(chosen) <= {2.0, "sd"}:
+                    if isinstance(case.stencil((5, 5)), Differences):
+                        yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
+                    if name in _WITH_TGV:
+                        yield pytest.param(replace(case, tgv=True), id=f"{label}-tgv")
 
 
 every_kernel = pytest.mark.parametrize("case", list(_cases()))

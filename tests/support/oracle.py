@@ -67,33 +67,6 @@ def restoration(
     return x.value.reshape(shape)
 
 
-def refit_penalty(blocks, guide, weight, penalty):
-    """Return the penalty summed over the columns of `blocks`, whose guides are not zero."""
-    lengths = np.linalg.norm(guide, axis=0)
-    directions = guide / lengths
-    along = cp.sum(cp.multiply(blocks, directions), axis=0, keepdims=True)
-    if penalty == "sd":
-        return weight * (cp.sum(cp.norm(blocks, 2, axis=0)) - cp.sum(along))
-    across = blocks - cp.multiply(np.ones((len(guide), 1)) @ along, directions)
-    return weight / 2 * cp.sum(cp.square(across) @ (1 / lengths))
-
-
-def refitting(y, weight, penalty, forward=None, channel_axis=None):
-    """Return the biased image, its support and the refitted image."""
-    biased = restoration(y, weight=weight, forward=forward, channel_axis=channel_axis)
-    guide = gradient(biased, channel_axis)
-    support = np.linalg.norm(guide, axis=0) > 1e-3
-    on, off = np.flatnonzero(support), np.flatnonzero(~support)
-    x = cp.Variable(y.size)
-    blocks = gradient_blocks(x, y.shape, channel_axis)
-    fit = 0.5 * cp.sum_squares((matrix_of(forward, y.shape) @ x if forward else x) - y.ravel())
-    solve(
-        fit + refit_penalty(blocks[:, on], guide[:, support], weight, penalty),
-        [blocks[:, off] == 0],
-    )
-    return biased, support, x.value.reshape(y.shape)
-
-
 def relative_error(x, reference):
     """Return the distance in the measure that `tol` has: relative to the reference's spread."""
     return np.linalg.norm(x - reference) / np.linalg.norm(reference - reference.mean())

@@ -20,6 +20,7 @@ NUMPY = ["numpy", "cpu-kernels"]
 GPU = ["cupy", "cuda-kernels"]
 #: Kernels on and off, on the CPU and on a GPU where there is one.
 REAL = NUMPY + GPU
+KERNELS_ON = ["cpu-kernels", "cuda-kernels"]
 #: Slow stand-ins for a GPU.
 STAND_INS = ["strict-device", "cuda-on-host"]
 

@@ -1,6 +1,7 @@
 """The four ways in which the same solver runs."""
 
 import functools
+import tracemalloc
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,6 +38,24 @@ class Path:
     def wait(self) -> None:
         if self.on_gpu:
             gpu.import_cupy().cuda.Device().synchronize()
+
+    def peak_bytes(self, call: Callable[[], Any]) -> int:
+        """Return the most memory that `call` holds at once on this path's device."""
+        if self.on_gpu:
+            cuda = gpu.import_cupy().cuda
+            with cuda.using_allocator((pool := cuda.MemoryPool()).malloc):
+                call()
+            return int(pool.total_bytes())
+        was_tracing = tracemalloc.is_tracing()
+        tracemalloc.start()
+        try:
+            tracemalloc.reset_peak()
+            before, _ = tracemalloc.get_traced_memory()
+            call()
+            return tracemalloc.get_traced_memory()[1] - before
+        finally:
+            if not was_tracing:
+                tracemalloc.stop()
 
     def bind(self, function: Callable[..., Any], *args: Any, **keywords: Any) -> Callable[..., Any]:
         """Return `function` on this path, with its arrays uploaded now. Keywords may follow."""

@@ -61,9 +61,13 @@ def _box(width: int) -> Blur:
     return Blur(np.full((width, width), 1 / width**2))
 
 
-def blurred(clean: np.ndarray, width: int, sigma: float) -> Scene:
+def observed(clean: np.ndarray, operator: Operator | None, sigma: float) -> Scene:
     with use_kernels(False):
-        return Scene(clean, noisy(_box(width)(clean), sigma).y, _box(width))
+        return Scene(clean, noisy(operator(clean) if operator else clean, sigma).y, operator)
+
+
+def blurred(clean: np.ndarray, width: int, sigma: float) -> Scene:
+    return observed(clean, _box(width), sigma)
 
 
 def blurred_and_decimated(clean: np.ndarray) -> Scene:

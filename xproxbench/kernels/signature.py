@@ -22,6 +22,7 @@ class Role:
 
 Blocks: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.block_shape)]
 Pixels: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.pixel_shape)]
+Images: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.image_shape)]
 Sites: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.site_shape)]
 #: A Python float, or a 0-d array that stays on its device.
 Scalar: TypeAlias = Annotated[Any, Role()]

@@ -17,15 +17,26 @@ class Stencil:
     """A linear map from pixels to blocks, taken one site at a time. This one is the identity."""
 
     site_shape: Shape
-    #: The leading axes of a pixel: () for one value a site, (n,) for n.
+    #: The leading axes of an image: () for one value a site, (n,) for n.
     lanes: Shape = ()
 
     #: The header that defines `cpp_type`.
     header: ClassVar[str] = "stencils.h"
+    #: Whether the unknown is the image, at index 0, followed by a field that the data never see.
+    has_field: ClassVar[bool] = False
+
+    @property
+    def image_shape(self) -> Shape:
+        return self.lanes + self.site_shape
 
     @property
     def pixel_shape(self) -> Shape:
-        return self.lanes + self.site_shape
+        return self.image_shape
+
+    @property
+    def first_part(self) -> int | None:
+        """Its length, if a block has two parts that each have their own norm."""
+        return None
 
     @property
     def block_shape(self) -> Shape:
@@ -63,6 +74,23 @@ class Stencil:
         """Return the flat arrays that the C++ twin reads, on the device of `like`."""
         return ()
 
+    def image(self, x: Array) -> Array:
+        """Return the image within the unknown `x`, as a view."""
+        return x[0, ...] if self.has_field else x
+
+    def lifted(self, image: Array) -> Array:
+        """Return the unknown with this image, and a field of zero."""
+        if not self.has_field:
+            return image
+        return self.with_image(zeros(self.pixel_shape, image), image)
+
+    def with_image(self, spent: Array, image: Array) -> Array:
+        """Return the unknown with this image and the field of `spent`, which it may overwrite."""
+        if not self.has_field:
+            return image
+        spent[0, ...] = image
+        return spent
+
     def forward(self, x: Array) -> Array:
         return x
 
@@ -83,7 +111,7 @@ def each_value(x: Array) -> Stencil:
     return Stencil(tuple(x.shape))
 
 
-def _padded(shape: Shape) -> Shape:
+def padded_to_grid(shape: Shape) -> Shape:
     return (1,) * (GRID_AXES - len(shape)) + shape
 
 
@@ -97,7 +125,7 @@ class Differences(Stencil):
 
     @property
     def grid(self) -> Shape:
-        return _padded(self.site_shape)
+        return padded_to_grid(self.site_shape)
 
     @property
     def cpp_type(self) -> str:
@@ -133,9 +161,9 @@ class Window(Stencil):
 
     @property
     def grid(self) -> Shape:
-        return _padded(self.site_shape)
+        return padded_to_grid(self.site_shape)
 
     @property
     def cpp_type(self) -> str:
         back = (0,) * (GRID_AXES - len(self.back)) + self.back
-        return f"Window<{', '.join(map(str, _padded(self.window) + back))}>"
+        return f"Window<{', '.join(map(str, padded_to_grid(self.window) + back))}>"

@@ -1,25 +1,30 @@
 """Refitting: give back the contrast that a regularizer takes."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from ..backend import checks
 from ..backend.arrays import Array, namespace
 from ..operators.gradient import stencil_forward
 from ..operators.layout import channels_first
-from ..prox.refit import PENALTIES
+from ..prox.refit import HARD, PENALTIES
 from ..regularizers.base import Regularizer
-from ..solvers.balanced import balanced_step
-from ..solvers.chambolle_pock import PrimalDualState, Steps, chambolle_pock, start, steps_for
 from ..solvers.driver import CALLBACK, Outcome
-from ..solvers.joint_refit import joint_refit
-from ..solvers.stopping import Calm, JointlySettled, Settled
-from ..terms.measures import spread_and_length
-from ..terms.penalty import BlockDual, Penalty
-from ..terms.refit import FrozenRefit, Refitting
+from ..solvers.refit_steps import SOLVERS
+from ..solvers.refit_stopping import JointlySettled, RefitSettled
+from ..solvers.refitting import alone, jointly
+from ..solvers.support_search import SupportSearch
+from ..terms.penalty import Penalty
+from ..terms.refit import FrozenRefit, Refitting, support_of
 from .problem import Problem, pose
 from .results import RefitResult
 from .settings import DEFAULT_REGULARIZER, Callback, Settings, default_tol
+
+_ON_HARD_PENALTIES = (
+    "penalty {!r} seldom converges on a photograph, and its result depends on max_iter; "
+    "use 'sd', or fix the count with tol=0"
+)
 
 
 def refit(
@@ -39,15 +44,17 @@ def refit(
     """Solve as `restore` does, then fit the data again, keeping that solution's edges.
 
     Args:
-        penalty: How a block may differ from the biased one. "sd" penalises a change of
-            direction, and "qo" a change of orientation, quadratically.
+        penalty: How a block may differ from the biased one: "ho", "hd", "qo", "qd", "so" or "sd",
+            a hard, quadratic or soft penalty on its orientation or direction. `prox.RefitPenalty`
+            has the formulas. The hard ones seldom converge.
         mode: "joint" runs both solves side by side. "posterior" finishes the biased solve
             first; `max_iter` then holds for each, and a callback sees both.
-        regularizer: It must have p = 2.
+        regularizer: TGV, or TV or NLTV with p = 2 or p = 1.
         solver: "pd" is the paper's primal-dual algorithm with the paper's steps. "auto" is the
             same with steps that suit the weight, and needs several times fewer iterations.
-        tol: As for `restore`, for the biased image. The refitted one must also have slowed to
-            moves of ten times that.
+            "dr" is Douglas-Rachford.
+        tol: As for `restore`, for the biased image. The refitted one must also have stopped
+            drifting: its moves, and its gain in misfit, within ten times that.
 
     The other arguments are those of `restore`.
 
@@ -58,71 +65,55 @@ def refit(
     weight = checks.nonnegative(weight, "weight")
     checks.one_of(penalty, "penalty", PENALTIES)
     checks.one_of(mode, "mode", ("joint", "posterior"))
-    checks.one_of(solver, "solver", ("auto", "pd"))
+    checks.one_of(solver, "solver", SOLVERS)
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
     problem = pose(y, operator, regularizer, channel_axis)
-    if problem.analysis.p != 2:
-        raise ValueError(f"regularizer must have p=2 to be refitted, got {regularizer!r}")
+    if problem.analysis.p not in (1, 2):
+        raise ValueError(
+            f"regularizer must be TGV, or TV or NLTV with p=2 or p=1, to be refitted; "
+            f"got {regularizer!r}"
+        )
     if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
         return _unchanged(problem, exact)
 
     refitting = Refitting(Penalty(problem.analysis, problem.level(weight)), penalty)
-    steps = _steps(problem, refitting.biased, solver)
+    accuracy = settings.accuracy(problem)
+    search = SupportSearch(solver, problem.start, problem.data, refitting.biased, accuracy)
     run = _jointly if mode == "joint" else _afterwards
-    result = run(problem, refitting, steps, settings)
-    settings.warn_if_unfinished(result.reason)
+    result = run(problem, refitting, search, settings)
+    advice = _ON_HARD_PENALTIES.format(penalty) if penalty in HARD else None
+    settings.warn_if_unfinished(result.reason, advice)
     return result
 
 
-def _steps(problem: Problem, term: Penalty, solver: str) -> Steps:
-    if solver == "pd":
-        return steps_for(1 / term.analysis.norm, problem.data, term)
-    spread, _ = spread_and_length(problem.start)
-    # Most dual blocks end on the surface of their ball.
-    dual_length = term.weight * math.sqrt(math.prod(term.analysis.stencil.site_shape))
-    tau = balanced_step(
-        spread, namespace(spread).full_like(spread, dual_length), problem.data, term
-    )
-    return steps_for(float(tau), problem.data, term)
-
-
 def _jointly(
-    problem: Problem, refitting: Refitting, steps: Steps, settings: Settings
+    problem: Problem, refitting: Refitting, search: SupportSearch, settings: Settings
 ) -> RefitResult:
-    states = joint_refit(problem.start, problem.data, refitting, steps)
-    outcome = settings.run(problem.image, states, [JointlySettled(settings.accuracy(problem))])
-    del states
+    rule = RefitSettled(search.accuracy, problem.data, refitting.penalty in HARD)
+    outcome = settings.run(
+        problem.image, jointly(search, search.plain, refitting), [JointlySettled(search, rule)]
+    )
     biased = outcome.state.biased
-    return _result(problem, outcome, outcome.iterations, biased.x, _guide(refitting, biased))
+    guide = refitting.guide(biased, search.sigma)
+    return _result(problem, outcome, outcome.iterations, biased.x, guide)
 
 
 def _afterwards(
-    problem: Problem, refitting: Refitting, steps: Steps, settings: Settings
+    problem: Problem, refitting: Refitting, search: SupportSearch, settings: Settings
 ) -> RefitResult:
-    data, accuracy = problem.data, settings.accuracy(problem)
-
-    def solve(term: Penalty | FrozenRefit, rule: Settled | Calm, earlier: int) -> Outcome[Any]:
-        states = chambolle_pock(start(problem.start, data, term, steps), data, term, steps)
-        return settings.run(problem.image, states, [rule], earlier)
-
-    first = solve(refitting.biased, Settled(accuracy), 0)
-    biased, guide, count = first.state.x, _guide(refitting, first.state), first.iterations
+    first = settings.run(problem.image, alone(search, refitting.biased), [search])
+    biased, count = first.state.x, first.iterations
+    guide = refitting.guide(first.state, search.sigma)
     if first.reason == CALLBACK:
-        return _result(problem, Outcome(first.state, 0, CALLBACK), count, biased, guide)
+        return _result(problem, replace(first, iterations=0), count, biased, guide)
     unfinished = None if first.converged else first.reason
     del first  # its dual is no longer needed
-    second = solve(FrozenRefit(refitting, guide), Calm(accuracy), count)
+    rule = RefitSettled(search.accuracy, problem.data, refitting.penalty in HARD, biased, count)
+    term = FrozenRefit(refitting, guide)
+    second = settings.run(problem.image, alone(search.plain, term), [rule], count)
     if unfinished and second.converged:
-        second = Outcome(second.state, second.iterations, unfinished)
+        second = replace(second, reason=unfinished)
     return _result(problem, second, count, biased, guide)
-
-
-def _guide(refitting: Refitting, biased: PrimalDualState[BlockDual]) -> Array:
-    return refitting.guide(biased.dual, biased.x_ahead, biased.steps.sigma)
-
-
-def _support(blocks: Array) -> Array:
-    return namespace(blocks).any(blocks != 0, axis=0)
 
 
 def _result(
@@ -134,20 +125,21 @@ def _result(
         converged=outcome.converged,
         reason=outcome.reason,
         biased=problem.image(biased),
-        support=_support(guide),
+        support=support_of(problem.analysis, guide),
         biased_iterations=biased_iterations,
     )
 
 
 def _unchanged(problem: Problem, y: Array) -> RefitResult:
     """Return the result for data that the regularizer leaves as they are."""
-    blocks = stencil_forward(problem.analysis.stencil, channels_first(y, problem.channel_axis))
+    stencil = problem.analysis.stencil
+    blocks = stencil_forward(stencil, stencil.lifted(channels_first(y, problem.channel_axis)))
     return RefitResult(
         x=y,
         iterations=0,
         converged=True,
         reason="exact",
         biased=namespace(y).asarray(y, copy=True),
-        support=_support(blocks),
+        support=support_of(problem.analysis, blocks),
         biased_iterations=0,
     )

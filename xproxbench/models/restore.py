@@ -49,7 +49,7 @@ def restore(
         channel_axis: The image's axis of channels. Every other axis is spatial.
         bounds: The lowest and highest value of a pixel. Either may be None.
         solver: "accelerated" (denoising only), "pd" (Chambolle-Pock), "mlfbf", or "auto",
-            which takes the first that applies.
+            which takes the first that applies. TGV takes only "pd".
         tol: The distance allowed from a minimiser, relative to the image's distance from its
             mean; 1e-3 by default. For "mlfbf" it is the relative length of a step, and 1e-4 by
             default. With 0, exactly `max_iter` iterations run.
@@ -66,7 +66,11 @@ def restore(
         raise ValueError("solver 'accelerated' is for denoising: it takes no operator")
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
     problem = pose(y, operator, regularizer, channel_axis, bounds, centred=solver != "mlfbf")
-    denoising = problem.data.is_denoising
+    has_field = problem.analysis.stencil.has_field
+    if has_field and solver not in ("auto", "pd"):
+        raise ValueError(f"solver must be 'auto' or 'pd' for {regularizer!r}, got {solver!r}")
+    # The data term is not strongly convex in a field, so no gap bounds the error.
+    denoising = problem.data.is_denoising and not has_field
     if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
         return Result(x=exact, iterations=0, converged=True, reason="exact", gap=0.0)
 
@@ -98,6 +102,7 @@ def restore_constrained(
     Args:
         radius: The largest value of the regularizer. It is met in the limit, so R of the result
             may be slightly above it.
+        regularizer: TV or NLTV.
         method: How the constraint is met. "epigraph" splits it into one epigraph a block and a
             half-space. "direct" projects on the ball by Newton's method, and "direct-sort" by
             sorting. "auto" is "epigraph" on a GPU or with "mlfbf", and otherwise "direct".
@@ -114,6 +119,8 @@ def restore_constrained(
     checks.one_of(solver, "solver", ("auto", "pd", "mlfbf"))
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
     problem = pose(y, operator, regularizer, channel_axis, bounds, centred=solver != "mlfbf")
+    if problem.analysis.stencil.has_field:
+        raise ValueError(f"regularizer must be TV or NLTV in a constraint, got {regularizer!r}")
     radius = problem.level(radius)
     if settings.tol and (exact := problem.data_within(radius)) is not None:
         return Result(x=exact, iterations=0, converged=True, reason="exact")

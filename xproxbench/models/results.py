@@ -27,7 +27,8 @@ class Result:
 class RefitResult(Result):
     #: The solution before refitting.
     biased: Array = field(repr=False)
-    #: True at each pixel where the biased solution's block is not zero.
+    #: True at each pixel where the biased solution's block is not zero. For p = 1, axis 0 lists a
+    #: pixel's differences; for TGV, its two blocks.
     support: Array = field(repr=False)
     #: The iterations behind `biased`. In joint mode they are the same ones as `iterations`.
     biased_iterations: int

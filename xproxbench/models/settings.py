@@ -60,11 +60,11 @@ class Settings:
         observer = None if self.callback is None else observe
         return drive(states, rules if self.tol else (), self.max_iter, observer)
 
-    def warn_if_unfinished(self, reason: str) -> None:
+    def warn_if_unfinished(self, reason: str, advice: str | None = None) -> None:
         """Call this from the public function, so that the warning points at its caller."""
         if self.tol and reason == MAX_ITER:
             message = (
                 f"the solver did not reach tol={self.tol:g} in {self.max_iter} iterations; "
-                "raise max_iter, or tol"
+                + (advice or "raise max_iter, or tol")
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=3)

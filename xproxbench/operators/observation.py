@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..backend import checks
 from ..backend.arrays import Array, contiguous, namespace
 from ..kernels.stencils import each_value
@@ -10,6 +12,7 @@ from .base import Operator, is_operator
 from .blur import Blur
 from .composition import Composition, factors_of
 from .convolution import Convolution
+from .cosine import symmetric_response
 from .foreign import check_adjoint
 from .layout import ChannelsBack, PatternOperator, channels_first
 from .mask import Mask, masked_difference
@@ -26,6 +29,8 @@ class Observation:
     #: `inner` itself, if it is one periodic blur.
     convolution: Convolution | None
     norm: float
+    #: The eigenvalues of A, if it is one blur that the cosine transform makes diagonal.
+    cosine_gains: np.ndarray | None = None
 
     @property
     def is_identity(self) -> bool:
@@ -93,6 +98,9 @@ def observation(factors: list[Operator], y: Array, keep: Array | None) -> Observ
     norm = inner._norm(x)
     if norm == 0:
         raise ValueError("operator is zero, so y says nothing about the image")
-    if len(factors) == 1 and isinstance(last, Blur) and last._periodic:
+    if len(factors) > 1 or not isinstance(last, Blur):
+        return Observation(inner, keep, None, norm)
+    if last._periodic:
         return Observation(inner, keep, last._convolution(last._pattern, y), norm)
-    return Observation(inner, keep, None, norm)
+    gains = symmetric_response(last._pattern, tuple(y.shape)) if keep is None else None
+    return Observation(inner, keep, None, norm, gains)

@@ -16,8 +16,10 @@ from .public_powers import (
     prox_power,
     prox_squared_hinges,
 )
+from .public_refit import RefitPenalty
 
 __all__ = [
+    "RefitPenalty",
     "block_soft_threshold",
     "project_distance_epigraph",
     "project_dual_ball",

@@ -4,6 +4,7 @@ import math
 
 from ..backend.arrays import Array, namespace, smallest_normal, total
 from ..kernels.dispatch import kernel
+from ..kernels.groups import by_part
 from ..kernels.signature import Blocks, Pixels, Scalar, Total
 from ..kernels.stencils import Stencil
 
@@ -75,12 +76,12 @@ def onto_dual_ball(blocks: Array, radius: Array | float, p: float) -> Array:
 
 @kernel("prox.h")
 def mixed_norm(stencil: Stencil, x: Pixels, *, p: float) -> Total:
-    return total(block_norms(stencil.forward(x), p))
+    return total(by_part(stencil, lambda part: block_norms(part, p)[None, ...], stencil.forward(x)))
 
 
 @kernel("prox.h")
 def dual_ball_projection(stencil: Stencil, y: Blocks, radius: Scalar, *, p: float) -> Blocks:
-    return onto_dual_ball(y, radius, p)
+    return by_part(stencil, lambda part: onto_dual_ball(part, radius, p), y)
 
 
 @kernel("prox.h")

@@ -1,6 +1,7 @@
 """Regularizers: a linear operator paired with a block norm."""
 
+from .generalized_variation import TGV
 from .nonlocal_variation import NLTV
 from .total_variation import TV
 
-__all__ = ["NLTV", "TV"]
+__all__ = ["NLTV", "TGV", "TV"]

@@ -21,7 +21,8 @@ class Analysis:
     norm: float
 
     def value(self, x: Array) -> Array:
-        return mixed_norm(self.stencil, x, p=self.p)
+        """Return the value at the image `x`, with a field of zero if the stencil has one."""
+        return mixed_norm(self.stencil, self.stencil.lifted(x), p=self.p)
 
     def operands(self, *images: Array) -> tuple[Stencil, list[Array]]:
         """Return a stencil, and what to give it for L x, when several steps need L x.
@@ -42,7 +43,10 @@ class Regularizer(ABC):
         axis = checks.channel_index(channel_axis, x.ndim)
         unit = safe_unit(checks.finite_peak(x, "x"))
         x = channels_first(x if unit == 1 else x / unit, axis)
-        return unit * float(self._analysis(tuple(x.shape), axis is not None).value(x))
+        return unit * self._value(self._analysis(tuple(x.shape), axis is not None), x)
+
+    def _value(self, analysis: Analysis, x: Array) -> float:
+        return float(analysis.value(x))
 
     @abstractmethod
     def _analysis(self, shape: Shape, has_channels: bool) -> Analysis: ...

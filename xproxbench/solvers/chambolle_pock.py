@@ -27,7 +27,8 @@ class Steps(NamedTuple):
 @dataclass(frozen=True, slots=True, eq=False)
 class PrimalDualState(Generic[Dual]):
     x: Array
-    x_ahead: Array  # extrapolated, for the next dual step
+    unknown: Array  # the image, with the regularizer's field if it has one
+    x_ahead: Array  # the unknown, extrapolated for the next dual step
     dual: Dual
     q: Array | None  # the data term's dual variable, if it has one
     steps: Steps  # those that led here
@@ -45,7 +46,8 @@ def shortest_step(term: Term[Any]) -> float:
 
 
 def start(x: Array, data: LeastSquares, term: Term[Dual], steps: Steps) -> PrimalDualState[Dual]:
-    return PrimalDualState(x, x, term.start(x), data.start(), steps)
+    unknown = term.analysis.stencil.lifted(x)
+    return PrimalDualState(x, unknown, unknown, term.start(x), data.start(), steps)
 
 
 def descend(
@@ -59,10 +61,10 @@ def descend(
     relaxation: float = 1.0,
 ) -> PrimalDualState[Dual]:
     """Finish an iteration whose dual step for `term` gave `dual`."""
-    q = data.ascend(state.q, state.x_ahead, steps.sigma_data, relaxation)
     stencil = term.analysis.stencil
-    x, x_ahead = data.descend(stencil, state.x, dual.v, q, steps.tau, theta, relaxation)
-    return PrimalDualState(x, x_ahead, dual, q, steps)
+    q = data.ascend(state.q, stencil.image(state.x_ahead), steps.sigma_data, relaxation)
+    unknown, ahead = data.descend(stencil, state.unknown, dual.v, q, steps.tau, theta, relaxation)
+    return PrimalDualState(stencil.image(unknown), unknown, ahead, dual, q, steps)
 
 
 def chambolle_pock(
@@ -76,3 +78,24 @@ def chambolle_pock(
         dual = term.ascend(state.dual, state.x_ahead, steps.sigma, relaxation)
         state = descend(state, dual, data, term, steps, relaxation=relaxation)
         yield state
+
+
+@dataclass(frozen=True, eq=False)
+class ChambollePock(Generic[Dual]):
+    """The algorithm with fixed steps, for a caller that takes the dual half-step itself."""
+
+    x: Array
+    data: LeastSquares
+    term: Term[Dual]
+    steps: Steps
+    relaxation: float
+
+    @property
+    def sigma(self) -> Any:
+        return self.steps.sigma
+
+    def start(self) -> PrimalDualState[Dual]:
+        return start(self.x, self.data, self.term, self.steps)
+
+    def descend(self, state: PrimalDualState[Dual], dual: Dual) -> PrimalDualState[Dual]:
+        return descend(state, dual, self.data, self.term, self.steps, relaxation=self.relaxation)

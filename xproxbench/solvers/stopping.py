@@ -11,10 +11,10 @@ from ..terms.measures import distance, duality_gap, spread_and_length
 from ..terms.penalty import BlockDual, Penalty
 from .chambolle_pock import PrimalDualState
 from .driver import HasImage
-from .joint_refit import JointState
 from .mlfbf import FbfState
 
 _SHORTEST_INTERVAL = 10
+FIRST_MEASURE = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +56,23 @@ class CertifiedByGap:
         return read(bound - self._accuracy.allowed(state.x)) <= 0
 
 
-class _Odometer:
-    """Measures how far an image moves, over stretches of iterations that grow by one factor."""
+class Settled:
+    """Stop when the distance that the image has yet to travel is estimated to be small enough.
 
-    _GROWTH = 1.3
+    One step says little: a slow solver takes small ones far from its limit. But if the error
+    falls as any power of the iteration count, the moves over growing stretches form a geometric
+    series, and the error is its tail.
+    """
 
-    def __init__(self, accuracy: Accuracy, first: int = 24) -> None:
+    reason = "settled"
+
+    _GROWTH, _SAFETY = 1.3, 2.0
+    # A series that falls faster than this may be hiding a slower one.
+    _LEAST_RATIO = 0.6
+    # Moves this far below the tolerance may be rounding noise, which does not decay.
+    _NEGLIGIBLE = 0.03
+
+    def __init__(self, accuracy: Accuracy, first: int = FIRST_MEASURE) -> None:
         self._accuracy, self._due = accuracy, first
         self._last: Array | None = None
         #: Each stretch's move, as a multiple of the allowed distance.
@@ -76,61 +87,17 @@ class _Odometer:
             self._moves.append(read(distance(x, last) / self._accuracy.allowed(x)))
         return last is not None
 
-
-class Settled(_Odometer):
-    """Stop when the distance that the image has yet to travel is estimated to be small enough.
-
-    One step says little: a slow solver takes small ones far from its limit. But if the error
-    falls as any power of the iteration count, the moves over growing stretches form a geometric
-    series, and the error is its tail.
-    """
-
-    reason = "settled"
-
-    _SAFETY = 2.0
-    # A series that falls faster than this may be hiding a slower one.
-    _LEAST_RATIO = 0.6
-    # Moves this far below the tolerance may be rounding noise, which does not decay.
-    _NEGLIGIBLE = 0.03
-
     def __call__(self, iteration: int, state: HasImage) -> bool:
-        if not self._measured(iteration, state.x) or len(self._moves) < 3:
+        return self._measured(iteration, state.x) and self._has_short_tail()
+
+    def _has_short_tail(self) -> bool:
+        if len(self._moves) < 3:
             return False
         oldest, previous, latest = self._moves[-3:]
         if max(oldest, previous, latest) <= self._NEGLIGIBLE:
             return True
         ratio = max(math.sqrt(latest / oldest), self._LEAST_RATIO) if oldest else 1.0
         return self._SAFETY * max(latest, previous * ratio) * ratio <= 1 - ratio
-
-
-class Calm(_Odometer):
-    """Stop a refit when its last two stretches each moved it by less than ten times `tol`.
-
-    A refit keeps wandering a little while faint blocks enter and leave the support, so its
-    moves form no series with a tail to estimate.
-    """
-
-    reason = "settled"
-
-    _LEEWAY = 10.0
-
-    def __call__(self, iteration: int, state: HasImage) -> bool:
-        measured = self._measured(iteration, state.x) and len(self._moves) >= 2
-        return measured and max(self._moves[-2:]) <= self._LEEWAY
-
-
-class JointlySettled:
-    """Stop when the biased image has settled and the refitted one is calm."""
-
-    reason = "settled"
-
-    def __init__(self, accuracy: Accuracy) -> None:
-        self._biased, self._refitted = Settled(accuracy), Calm(accuracy)
-        self._biased_settled = False
-
-    def __call__(self, iteration: int, state: JointState) -> bool:
-        self._biased_settled = self._biased_settled or self._biased(iteration, state.biased)
-        return self._refitted(iteration, state) and self._biased_settled
 
 
 class SettledAndFeasible:

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from ..backend.arrays import Array, clip
 from ..kernels.dispatch import kernel
-from ..kernels.signature import Blocks, Pixels, Scalar
+from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Stencil
 
 
@@ -25,10 +25,12 @@ class Smooth(Protocol):
 
 @kernel("forward_backward.h")
 def adjoint_step(
-    stencil: Stencil, x: Pixels, v: Blocks, force: Pixels | None, step: Scalar, force_step: Scalar
+    stencil: Stencil, x: Pixels, v: Blocks, force: Images | None, step: Scalar, force_step: Scalar
 ) -> Pixels:
     move = step * stencil.adjoint(v)
-    return x - (move if force is None else move + force_step * force)
+    if force is not None:
+        move = stencil.with_image(move, stencil.image(move) + force_step * force)
+    return x - move
 
 
 @kernel("forward_backward.h")

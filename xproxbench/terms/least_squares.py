@@ -7,7 +7,7 @@ from typing import Any
 
 from ..backend.arrays import Array, clip, namespace
 from ..kernels.dispatch import kernel
-from ..kernels.signature import Blocks, Pixels, Scalar
+from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Stencil, each_value
 from ..operators.mask import masked_difference
 from ..operators.observation import Observation
@@ -43,9 +43,9 @@ def primal_descent(
     stencil: Stencil,
     x: Pixels,
     v: Blocks,
-    force: Pixels | None,
-    y: Pixels | None,
-    keep: Pixels | None,
+    force: Images | None,
+    y: Images | None,
+    keep: Images | None,
     tau: Scalar,
     theta: Scalar,
     relaxation: Scalar,
@@ -53,14 +53,18 @@ def primal_descent(
     high: Scalar,
 ) -> tuple[Pixels, Pixels]:
     """Take the prox of τ/2 ‖keep · (x − y)‖² and the bounds at x − τ (Lᵀv + force)."""
-    push = stencil.adjoint(v) if force is None else stencil.adjoint(v) + force
+    pushes, image = stencil.adjoint(v), stencil.image(x)
+    push = stencil.image(pushes) if force is None else stencil.image(pushes) + force
     if y is None:
         move = tau * push
     elif keep is None:
-        move = (tau / (1 + tau)) * (push + (x - y))
+        move = (tau / (1 + tau)) * (push + (image - y))
     else:
-        move = tau / (1 + tau * keep) * (push + keep * (x - y))
-    return extrapolation.definition(stencil, x, clip(x - move, low, high), theta, relaxation)
+        move = tau / (1 + tau * keep) * (push + keep * (image - y))
+    target = clip(image - move, low, high)
+    if stencil.has_field:
+        target = stencil.with_image(x - tau * pushes, target)
+    return extrapolation.definition(stencil, x, target, theta, relaxation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,20 +104,22 @@ class LeastSquares:
         theta: float,
         relaxation: float,
     ) -> tuple[Array, Array]:
-        """Return the next image, and the one extrapolated by `theta` for the next dual step."""
+        """Return the next unknown, and the one extrapolated by `theta` for the next dual step."""
         operator, scalars = self.operator, (tau, theta, relaxation, *self.bounds)
         if q is not None:
             return primal_descent(stencil, x, v, operator.adjoint(q), None, None, *scalars)
         if operator.convolution is None:
             return primal_descent(stencil, x, v, None, self.y, operator.keep, *scalars)
-        pushed = adjoint_step(stencil, x, v, self._back_projection, tau, -tau)
+        pushed = adjoint_step(stencil, x, v, self.back_projection, tau, -tau)
         power = operator.convolution.power
         step = tau if isinstance(tau, float) else namespace(x).astype(tau, x.dtype)
-        target = operator.convolution.filter(pushed, 1 / (1 + step * power))
-        return extrapolation(each_value(x), x, target, theta, relaxation)
+        target = operator.convolution.filter(stencil.image(pushed), 1 / (1 + step * power))
+        return extrapolation(
+            each_value(x), x, stencil.with_image(pushed, target), theta, relaxation
+        )
 
     @cached_property
-    def _back_projection(self) -> Array:
+    def back_projection(self) -> Array:
         return self.operator.adjoint(self.y)
 
     @property

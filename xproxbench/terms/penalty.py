@@ -7,7 +7,7 @@ from ..backend.arrays import Array, zeros
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar
 from ..kernels.stencils import Stencil
-from ..prox.norms import onto_dual_ball
+from ..prox.norms import dual_ball_projection, onto_dual_ball
 from ..regularizers.base import Analysis
 from .base import relax
 
@@ -23,7 +23,8 @@ def dual_ascent(
     *,
     p: float,
 ) -> Blocks:
-    return relax(v, onto_dual_ball(v + sigma * stencil.forward(x), weight, p), relaxation)
+    target = dual_ball_projection.definition(stencil, v + sigma * stencil.forward(x), weight, p=p)
+    return relax(v, target, relaxation)
 
 
 @kernel("forward_backward.h")

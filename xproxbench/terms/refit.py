@@ -1,32 +1,35 @@
 """The refitting term, with a guide that is frozen or that follows the biased iterate."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from ..backend.arrays import Array, epsilon, namespace
 from ..kernels.dispatch import kernel
+from ..kernels.groups import by_group
 from ..kernels.signature import Blocks, Pixels, Scalar
 from ..kernels.stencils import Stencil
-from ..prox.norms import at_least, block_norms
-from ..prox.refit import refit_prox
+from ..prox.norms import at_least
+from ..prox.refit import Guide, guide_of, refit_prox
 from ..regularizers.base import Analysis
 from .base import relax
 from .penalty import BlockDual, Penalty
 
 
-def _guide_length(dual_length: Array, sigma: Any, weight: float, edge: float) -> Array:
-    """Return the guide's length, from that of the biased dual before its projection."""
-    beyond = namespace(dual_length).astype(dual_length > edge, dual_length.dtype)
-    return beyond * (dual_length - weight) * (1 / sigma)
+def _implied_guide(dual: Guide, sigma: Any, weight: float, edge: float) -> Guide:
+    """Return the guide that the biased dual implies, before its projection."""
+    beyond = namespace(dual.length).astype(dual.length > edge, dual.length.dtype)
+    return Guide(dual.direction, beyond * (dual.length - weight) * (1 / sigma))
 
 
 @kernel("refit.h")
 def refit_guide(
-    stencil: Stencil, v: Blocks, x: Pixels, sigma: Scalar, weight: Scalar, edge: Scalar
+    stencil: Stencil, v: Blocks, x: Pixels, sigma: Scalar, weight: Scalar, edge: Scalar, *, p: float
 ) -> Blocks:
-    ahead = v + sigma * stencil.forward(x)
-    length = block_norms(ahead, 2)
-    return ahead * (_guide_length(length, sigma, weight, edge) / at_least(length, 0.0))
+    def block(ahead: Array) -> Array:
+        direction, length = _implied_guide(guide_of(ahead), sigma, weight, edge)
+        return length * direction
+
+    return by_group(stencil, p, block, v + sigma * stencil.forward(x))
 
 
 @kernel("refit.h")
@@ -40,11 +43,12 @@ def refit_ascent(
     relaxation: Scalar,
     *,
     penalty: str,
+    p: float,
 ) -> Blocks:
-    length = block_norms(guide, 2)
-    direction = guide / at_least(length, 0.0)
-    target = refit_prox(v + sigma * stencil.forward(x), direction, length, sigma, weight, penalty)
-    return relax(v, target, relaxation)
+    def prox(w: Array, towards: Array) -> Array:
+        return refit_prox(w, guide_of(towards), sigma, weight, penalty)
+
+    return relax(v, by_group(stencil, p, prox, v + sigma * stencil.forward(x), guide), relaxation)
 
 
 @kernel("refit.h")
@@ -57,18 +61,42 @@ def joint_ascent(
     sigma: Scalar,
     weight: Scalar,
     edge: Scalar,
+    sigma_refit: Scalar,
+    relaxation: Scalar,
     *,
     penalty: str,
+    p: float,
 ) -> tuple[Blocks, Blocks]:
-    ahead = v + sigma * stencil.forward(x)
-    length = block_norms(ahead, 2)
-    direction = ahead / at_least(length, 0.0)
-    guide = _guide_length(length, sigma, weight, edge)
-    w = v_refit + sigma * stencil.forward(x_refit)
-    return (
-        ahead * (weight / at_least(length, weight)),
-        refit_prox(w, direction, guide, sigma, weight, penalty),
+    def both(ahead: Array, w: Array) -> tuple[Array, Array]:
+        dual = guide_of(ahead)
+        guide = _implied_guide(dual, sigma, weight, edge)
+        refit = refit_prox(w, guide, sigma_refit, weight, penalty)
+        return ahead * (weight / at_least(dual.length, weight)), refit
+
+    ahead, w = v + sigma * stencil.forward(x), v_refit + sigma_refit * stencil.forward(x_refit)
+    target, refit = by_group(stencil, p, both, ahead, w)
+    return relax(v, target, relaxation), relax(v_refit, refit, relaxation)
+
+
+def support_of(analysis: Analysis, guide: Array) -> Array:
+    """Return where each group of `guide` is not zero. Several groups a site lie along axis 0."""
+    xp = namespace(guide)
+    groups = by_group(
+        analysis.stencil, analysis.p, lambda part: xp.any(part, axis=0, keepdims=True), guide != 0
     )
+    return groups[0, ...] if groups.shape[0] == 1 and analysis.p == 2 else groups
+
+
+class Iterate(Protocol):
+    @property
+    def x(self) -> Array: ...
+
+    @property
+    def x_ahead(self) -> Array:
+        """The unknown at which the next dual step is taken."""
+
+    @property
+    def dual(self) -> BlockDual: ...
 
 
 @dataclass(frozen=True)
@@ -78,25 +106,28 @@ class Refitting:
     biased: Penalty
     penalty: str
 
-    def _edge(self, x: Array) -> float:
-        """Return the dual's length above which a block is on the support.
+    def _scalars(self, x: Array, sigma: Any) -> tuple[Any, float, float]:
+        """Return σ, the weight, and the dual's length above which a block is on the support.
 
         The support is read from the dual because L x is almost nowhere exactly zero. Without a
         margin, a block whose dual only tends to the ball's surface would count.
         """
-        return self.biased.weight * (1 + max(1e-6, 32 * epsilon(x)))
+        weight = self.biased.weight
+        return sigma, weight, weight * (1 + max(1e-6, 32 * epsilon(x)))
 
-    def guide(self, dual: BlockDual, x: Array, sigma: Any) -> Array:
+    def guide(self, biased: Iterate, sigma: Any) -> Array:
         """Return the estimate of L x at the biased solution: exactly zero off its support."""
-        stencil, weight = self.biased.analysis.stencil, self.biased.weight
-        return refit_guide(stencil, dual.v, x, sigma, weight, self._edge(x))
+        analysis, scalars = self.biased.analysis, self._scalars(biased.x, sigma)
+        return refit_guide(analysis.stencil, biased.dual.v, biased.x_ahead, *scalars, p=analysis.p)
 
     def ascend_jointly(
-        self, dual: BlockDual, x: Array, refit_dual: BlockDual, x_refit: Array, sigma: Any
+        self, biased: Iterate, sigma: Any, refitted: Iterate, sigma_refit: Any, relaxation: float
     ) -> tuple[BlockDual, BlockDual]:
-        stencil, scalars = self.biased.analysis.stencil, (sigma, self.biased.weight, self._edge(x))
+        analysis = self.biased.analysis
+        operands = biased.dual.v, biased.x_ahead, refitted.dual.v, refitted.x_ahead
+        scalars = *self._scalars(biased.x, sigma), sigma_refit, relaxation
         v, v_refit = joint_ascent(
-            stencil, dual.v, x, refit_dual.v, x_refit, *scalars, penalty=self.penalty
+            analysis.stencil, *operands, *scalars, penalty=self.penalty, p=analysis.p
         )
         return BlockDual(v), BlockDual(v_refit)
 
@@ -117,5 +148,6 @@ class FrozenRefit:
 
     def ascend(self, dual: BlockDual, x: Array, sigma: Any, relaxation: float) -> BlockDual:
         scalars, penalty = (sigma, self.refitting.biased.weight, relaxation), self.refitting.penalty
-        stencil = self.analysis.stencil
-        return BlockDual(refit_ascent(stencil, dual.v, x, self.guide, *scalars, penalty=penalty))
+        stencil, p = self.analysis.stencil, self.analysis.p
+        v = refit_ascent(stencil, dual.v, x, self.guide, *scalars, penalty=penalty, p=p)
+        return BlockDual(v)

@@ -16,6 +16,10 @@ XPB_FN T smaller(T a, T b) { return a < b ? a : b; }
 template <int N>
 struct Block {
   T value[N];
+#ifdef __clang__
+  // Otherwise it passes two floats as a short vector, and then cannot vectorise the loop.
+  XPB_FN ~Block() {}
+#endif
   XPB_FN T& operator[](int k) { return value[k]; }
   XPB_FN T operator[](int k) const { return value[k]; }
 };
@@ -37,6 +41,25 @@ template <int N> XPB_FN Block<N> clip(Block<N> a, T low, T high)
     XPB_ENTRYWISE(smaller(larger(a[k], low), high))
 template <int N> XPB_FN Block<N> choose(bool first, Block<N> a, Block<N> b)
     XPB_ENTRYWISE(first ? a.value[k] : b.value[k])
+
+// The first N entries, and those after the first K.
+template <int N, int M> XPB_FN Block<N> head(Block<M> a) XPB_ENTRYWISE(a[k])
+template <int K, int M, int N = M - K> XPB_FN Block<N> tail(Block<M> a) XPB_ENTRYWISE(a[K + k])
+
+// `whole`, with `first` in place of its first entries.
+template <int K, int N>
+XPB_FN Block<N> with_head(Block<K> first, Block<N> whole) {
+  XPB_EACH(k, K) whole[k] = first[k];
+  return whole;
+}
+
+template <int K, int M>
+XPB_FN Block<K + M> join(Block<K> first, Block<M> second) {
+  Block<K + M> result;
+  XPB_EACH(k, K) result[k] = first[k];
+  XPB_EACH(k, M) result[K + k] = second[k];
+  return result;
+}
 
 // An absent term adds nothing, and an absent factor is one.
 template <int N> XPB_FN Block<N> operator+(Block<N> a, Absent) { return a; }

@@ -1,5 +1,6 @@
 // What a kernel body needs from a CPU. Builtins, because <cmath> doubles the compile time.
 #define XPB_FN inline __attribute__((always_inline))
+#define XPB_LAMBDA __attribute__((always_inline))
 #ifdef __clang__
 #define XPB_UNROLL _Pragma("unroll")
 #define XPB_ROLLED _Pragma("nounroll")

@@ -1,5 +1,6 @@
 // What a kernel body needs from a GPU. CuPy defines T, and cuda.py defines Index.
 #define XPB_FN __device__ __forceinline__
+#define XPB_LAMBDA
 #define XPB_UNROLL _Pragma("unroll")
 
 namespace xpb {

@@ -22,7 +22,9 @@ XPB_FN void fbf_ascent(At at, In v, In x, In move, T gamma, T weight, Out v_next
 template <class At, class Force>
 XPB_FN void adjoint_step(At at, In x, In v, Force force, T step, T force_step, Out x_next) {
   auto move = step * at.adjoint(v);
-  if constexpr (Given<Force>::value) move = move + force_step * at.pixel(force);
+  if constexpr (Given<Force>::value) {
+    move = with_head(head<At::IMAGE>(move) + force_step * at.image(force), move);
+  }
   at.store(x_next, at.pixel(x) - move);
 }
 

@@ -1,11 +1,11 @@
 // The half-steps of Chambolle-Pock.
-#include "norms.h"
+#include "groups.h"
 namespace xpb {
 
 template <Norm P, class At>
 XPB_FN void dual_ascent(At at, In v, In x, T sigma, T weight, T relaxation, Out v_next) {
-  const auto old = at.block(v);
-  at.store(v_next, relax(old, onto_dual_ball<P>(old + sigma * at.forward(x), weight), relaxation));
+  const auto old = at.block(v), ahead = old + sigma * at.forward(x);
+  at.store(v_next, relax(old, onto_dual_balls<P, At>(ahead, weight), relaxation));
 }
 
 template <class At, class Keep>
@@ -31,18 +31,19 @@ XPB_FN void extrapolation(At at, In x, In target, T theta, T relaxation, Out x_n
 template <class At, class Force, class Data, class Keep>
 XPB_FN void primal_descent(At at, In x, In v, Force force, Data y, Keep keep, T tau, T theta,
                            T relaxation, T low, T high, Out x_next, Out x_ahead) {
-  const auto old = at.pixel(x);
-  const auto push = at.adjoint(v) + at.pixel(force);
+  const auto old = at.pixel(x), pushes = at.adjoint(v);
+  const auto image = head<At::IMAGE>(old), push = head<At::IMAGE>(pushes) + at.image(force);
   auto move = tau * push;
   if constexpr (Given<Data>::value) {
-    const auto observed = tau / (T(1) + tau) * (push + (old - at.pixel(y)));
+    const auto observed = tau / (T(1) + tau) * (push + (image - at.image(y)));
     if constexpr (Given<Keep>::value) {
-      move = at.pixel(keep) * observed + (move - at.pixel(keep) * move);
+      move = at.image(keep) * observed + (move - at.image(keep) * move);
     } else {
       move = observed;
     }
   }
-  store_moved(at, old, clip(old - move, low, high), theta, relaxation, x_next, x_ahead);
+  const auto target = with_head(clip(image - move, low, high), old - tau * pushes);
+  store_moved(at, old, target, theta, relaxation, x_next, x_ahead);
 }
 
 }  // namespace xpb

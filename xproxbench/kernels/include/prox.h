@@ -1,13 +1,13 @@
 // Proximity operators of whole arrays of blocks.
-#include "norms.h"
+#include "groups.h"
 namespace xpb {
 
 template <Norm P, class At>
-XPB_FN void mixed_norm(At at, In x, T& term) { term = norm<P>(at.forward(x)); }
+XPB_FN void mixed_norm(At at, In x, T& term) { term = parts_norm<P, At>(at.forward(x)); }
 
 template <Norm P, class At>
 XPB_FN void dual_ball_projection(At at, In y, T radius, Out result) {
-  at.store(result, onto_dual_ball<P>(at.block(y), radius));
+  at.store(result, onto_dual_balls<P, At>(at.block(y), radius));
 }
 
 template <Norm P, class At>

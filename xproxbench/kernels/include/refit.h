@@ -1,54 +1,50 @@
-// Refitting. A guide is the biased solution's block: zero off its support.
-#include "norms.h"
+// The dual half-steps of refitting.
+#include "groups.h"
+#include "refit_penalties.h"
 namespace xpb {
 
-enum class Penalty { SD, QO };
-
-// The prox of sigma times the penalty's conjugate, for a guide of the given direction and length.
-template <Penalty KIND, int N>
-XPB_FN Block<N> refit_prox(Block<N> w, Block<N> direction, T length, T sigma, T weight) {
-  Block<N> on_support;
-  if constexpr (KIND == Penalty::SD) {
-    const Block<N> centre = weight * direction;
-    on_support = onto_dual_ball<Norm::L2>(w + centre, weight) - centre;
-  } else {
-    const T gain = weight / larger(weight + sigma * length, TINY);
-    on_support = gain * (w - dot(w, direction) * direction);
-  }
-  return choose(length > T(0), on_support, w);
+// The guide that the biased dual implies, before its projection.
+template <int N>
+XPB_FN Guide<N> implied_guide(Block<N> ahead, T sigma, T weight, T edge) {
+  const Guide<N> dual = guide_of(ahead);
+  return {dual.direction, dual.length > edge ? (dual.length - weight) * (T(1) / sigma) : T(0)};
 }
 
-// The length of the guide, from that of the biased dual before its projection.
-XPB_FN T guide_length(T dual_length, T sigma, T weight, T edge) {
-  return dual_length > edge ? (dual_length - weight) * (T(1) / sigma) : T(0);
-}
-
-template <class At>
+template <Norm P, class At>
 XPB_FN void refit_guide(At at, In v, In x, T sigma, T weight, T edge, Out guide) {
-  const auto ahead = at.block(v) + sigma * at.forward(x);
-  const T length = norm<Norm::L2>(ahead);
-  at.store(guide, guide_length(length, sigma, weight, edge) / larger(length, TINY) * ahead);
+  const auto block = [=](auto ahead) XPB_LAMBDA {
+    const auto implied = implied_guide(ahead, sigma, weight, edge);
+    return implied.length * implied.direction;
+  };
+  at.store(guide, by_group<P, At>(block, at.block(v) + sigma * at.forward(x)));
 }
 
-template <Penalty KIND, class At>
+template <Penalty KIND, Norm P, class At>
 XPB_FN void refit_ascent(At at, In v, In x, In guide, T sigma, T weight, T relaxation, Out v_next) {
-  const auto old = at.block(v), towards = at.block(guide);
-  const T length = norm<Norm::L2>(towards);
-  const auto direction = T(1) / larger(length, TINY) * towards;
-  const auto target = refit_prox<KIND>(old + sigma * at.forward(x), direction, length, sigma, weight);
+  const auto prox = [=](auto w, auto towards) XPB_LAMBDA {
+    return refit_prox<KIND>(w, guide_of(towards), sigma, weight);
+  };
+  const auto old = at.block(v);
+  const auto target = by_group<P, At>(prox, old + sigma * at.forward(x), at.block(guide));
   at.store(v_next, relax(old, target, relaxation));
 }
 
-template <Penalty KIND, class At>
+// Both steps need the biased dual's length and direction. The compiler works them out once.
+template <Penalty KIND, Norm P, class At>
 XPB_FN void joint_ascent(At at, In v, In x, In v_refit, In x_refit, T sigma, T weight, T edge,
-                         Out v_next, Out v_refit_next) {
-  const auto ahead = at.block(v) + sigma * at.forward(x);
-  const T length = norm<Norm::L2>(ahead);
-  const auto direction = T(1) / larger(length, TINY) * ahead;
-  at.store(v_next, choose(length > weight, weight * direction, ahead));
-  const auto w = at.block(v_refit) + sigma * at.forward(x_refit);
-  const T guide = guide_length(length, sigma, weight, edge);
-  at.store(v_refit_next, refit_prox<KIND>(w, direction, guide, sigma, weight));
+                         T sigma_refit, T relaxation, Out v_next, Out v_refit_next) {
+  const auto project = [=](auto ahead) XPB_LAMBDA {
+    const auto dual = guide_of(ahead);
+    return choose(dual.length > weight, weight * dual.direction, ahead);
+  };
+  const auto prox = [=](auto w, auto ahead) XPB_LAMBDA {
+    return refit_prox<KIND>(w, implied_guide(ahead, sigma, weight, edge), sigma_refit, weight);
+  };
+  const auto old = at.block(v), old_refit = at.block(v_refit);
+  const auto ahead = old + sigma * at.forward(x), w = old_refit + sigma_refit * at.forward(x_refit);
+  const auto target = by_group<P, At>(project, ahead), refit = by_group<P, At>(prox, w, ahead);
+  at.store(v_next, relax(old, target, relaxation));
+  at.store(v_refit_next, relax(old_refit, refit, relaxation));
 }
 
 }  // namespace xpb

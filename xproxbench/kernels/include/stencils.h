@@ -30,11 +30,16 @@ XPB_FN Site locate(Index i, Index slabs, Index rows, Index columns, Tables table
   return {i, {line / rows, line % rows, i % columns}, {slabs, rows, columns}, tables};
 }
 
-template <int PIXEL, int BLOCK>
+// A pixel starts with the image's channels, and a block with its first part.
+template <int PIXEL, int BLOCK, int CHANNELS = PIXEL, int PART = BLOCK>
 struct Loader : Site {
+  static constexpr int IMAGE = CHANNELS, FIRST_PART = PART;
+
   XPB_FN Block<PIXEL> pixel(In x) const { return load<PIXEL>(x); }
+  XPB_FN Block<IMAGE> image(In x) const { return load<IMAGE>(x); }
   XPB_FN Block<BLOCK> block(In v) const { return load<BLOCK>(v); }
   XPB_FN Absent pixel(Absent) const { return {}; }
+  XPB_FN Absent image(Absent) const { return {}; }
   XPB_FN Absent block(Absent) const { return {}; }
 };
 
@@ -49,44 +54,44 @@ struct Pointwise {
   };
 };
 
+// The forward difference of plane k along spatial axis a, and its adjoint. A missing neighbour
+// is replaced by the site itself, so that every load is unconditional.
+template <bool INNER, int AXES, class Base>
+struct Neighbours : Base {
+  XPB_FN bool has_next(int axis) const {
+    return (INNER && axis == 2) || this->position[axis] + 1 < this->extent[axis];
+  }
+  XPB_FN bool has_previous(int axis) const {
+    return (INNER && axis == 2) || this->position[axis] > 0;
+  }
+  XPB_FN T here(In x, int k, Index step = 0) const { return x[k * this->plane() + this->i + step]; }
+
+  XPB_FN T ahead(In x, int k, int a) const {
+    const int axis = 3 - AXES + a;
+    return here(x, k, has_next(axis) ? this->stride(axis) : 0) - here(x, k);
+  }
+  XPB_FN T ahead_adjoint(In v, int k, int a) const {
+    const int axis = 3 - AXES + a;
+    const Index step = has_previous(axis) ? this->stride(axis) : 0;
+    return T(has_previous(axis)) * here(v, k, -step) - T(has_next(axis)) * here(v, k);
+  }
+};
+
 template <int AXES, int CHANNELS>
 struct Differences {
   static constexpr int HALO = 1;
 
   template <bool INNER>
-  struct At : Loader<CHANNELS, AXES * CHANNELS> {
-    XPB_FN bool has_next(int axis) const {
-      return (INNER && axis == 2) || this->position[axis] + 1 < this->extent[axis];
-    }
-    XPB_FN bool has_previous(int axis) const {
-      return (INNER && axis == 2) || this->position[axis] > 0;
-    }
-
-    // A missing neighbour is replaced by the site itself, so that every load is unconditional.
+  struct At : Neighbours<INNER, AXES, Loader<CHANNELS, AXES * CHANNELS>> {
     XPB_FN Block<AXES * CHANNELS> forward(In x) const {
       Block<AXES * CHANNELS> result;
-      XPB_EACH(a, AXES) {
-        const int axis = 3 - AXES + a;
-        const Index step = has_next(axis) ? this->stride(axis) : 0;
-        XPB_EACH(c, CHANNELS) {
-          const Index here = c * this->plane() + this->i;
-          result[a * CHANNELS + c] = x[here + step] - x[here];
-        }
-      }
+      XPB_EACH(a, AXES) XPB_EACH(c, CHANNELS) result[a * CHANNELS + c] = this->ahead(x, c, a);
       return result;
     }
 
     XPB_FN Block<CHANNELS> adjoint(In v) const {
       Block<CHANNELS> result = filled<CHANNELS>(T(0));
-      XPB_EACH(a, AXES) {
-        const int axis = 3 - AXES + a;
-        const Index step = has_previous(axis) ? this->stride(axis) : 0;
-        const T inflow = T(has_previous(axis)), outflow = T(has_next(axis));
-        XPB_EACH(c, CHANNELS) {
-          const Index here = (a * CHANNELS + c) * this->plane() + this->i;
-          result[c] += inflow * v[here - step] - outflow * v[here];
-        }
-      }
+      XPB_EACH(a, AXES) XPB_EACH(c, CHANNELS) result[c] += this->ahead_adjoint(v, a * CHANNELS + c, a);
       return result;
     }
   };

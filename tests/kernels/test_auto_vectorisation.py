@@ -2,6 +2,8 @@
 
 import inspect
 import subprocess
+import tempfile
+from unittest import mock
 
 import numpy as np
 
@@ -15,6 +17,24 @@ REPORTS = {
 }
 
 
+def report_of(program, flag, source):
+    """Where the package would run the same command, the build goes into its cache."""
+    toolchain, reports = compiler.toolchain(), []
+
+    def build(source, target):
+        command = [program, *toolchain.command[1:], flag, "-xc++", "-", "-o", target]
+        done = subprocess.run(command, input=source, capture_output=True, text=True, check=True)
+        reports.append(done.stderr)
+
+    if program == toolchain.command[0]:
+        with mock.patch.object(compiler.Toolchain, "compile", side_effect=build):
+            toolchain.load(source)
+    if not reports:
+        with tempfile.TemporaryDirectory() as folder:
+            build(source, f"{folder}/kernel.so")
+    return reports[0]
+
+
 def assert_vectorised(program, case, dtype, colour):
     need_program(program)
     signature, (flag, verdict) = case.kernel.signature, REPORTS[program]
@@ -25,8 +45,7 @@ def assert_vectorised(program, case, dtype, colour):
         dtype(0).dtype.char,
         tuple(name in case.left_out for name in signature.inputs),
     )
-    command = [program, *compiler.toolchain().command[1:], flag, "-S", "-xc++", "-", "-o", "-"]
-    done = subprocess.run(command, input=source, capture_output=True, text=True, check=True)
+    report = report_of(program, flag, source)
     marks = ["// the vector loop"]
     if case.degree:
         uses_adjoint = "adjoint" in inspect.getsource(case.kernel.definition)
@@ -35,8 +54,8 @@ def assert_vectorised(program, case, dtype, colour):
         line = source[: source.index(mark)].count("\n") + 1
         # Clang names the line of the pragma, which is the one before.
         places = (f"<stdin>:{line}:", f"<stdin>:{line - 1}:")
-        said = [text for text in done.stderr.splitlines() if text.startswith(places)]
-        assert any(verdict in text for text in said), f"{mark}\n{done.stderr}"
+        said = [text for text in report.splitlines() if text.startswith(places)]
+        assert any(verdict in text for text in said), f"{mark}\n{report}"
 
 
 @both_precisions

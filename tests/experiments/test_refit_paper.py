@@ -1,0 +1,59 @@
+"""The refitting experiment shows what the library gives."""
+
+import numpy as np
+import pytest
+from skimage.metrics import peak_signal_noise_ratio
+
+import xproxbench as xb
+from tests.support.experiments import CLEAN, row, tables
+from xproxbench.experiments import paths
+
+NOISY = np.float32(CLEAN + 20 * np.random.default_rng(0).standard_normal(CLEAN.shape))
+
+
+def psnr(x):
+    return pytest.approx(peak_signal_noise_ratio(CLEAN, np.float64(x), data_range=255), abs=0.01)
+
+
+@pytest.mark.parametrize("mode", ["joint", "posterior"])
+def test_a_mode_shows_its_true_quality_and_all_its_iterations(mode):
+    seen = []
+    result = xb.refit(NOISY, 36, "qo", mode, callback=seen.append)
+    shown = row("refit-modes", penalty="QO", mode=mode)
+    assert (shown["iterations"], shown["support"]) == (len(seen), result.support.mean())
+    assert (shown["psnr"], shown["biased_psnr"]) == (psnr(result.x), psnr(result.biased))
+
+
+def test_each_column_of_a_figure_is_its_own_method():
+    shown = row("refit-figures", figure="3: photograph")
+    stop = {"tol": 0, "max_iter": shown["iterations"]}
+    names = ["ho", "hd", "qo", "qd", "so", "sd"]
+    for name in names:
+        assert shown[name] == psnr(xb.refit(NOISY, 36, name, solver="pd", **stop).x)
+    assert shown[shown["best"].lower()] == max(shown[name] for name in names)
+    twice = xb.restore(2 * NOISY - xb.restore(NOISY, 36, **stop).x, 36, **stop)
+    assert shown["bregman"] == psnr(twice.x)
+    assert len(tables("refit")["refit-figures"].rows) == 5
+
+
+def test_a_cost_is_the_ratio_of_the_times_beside_it():
+    shown = row("refit-costs", regularizer="TGV")
+    plain, joint, slow = (shown[key].median for key in ("plain", "joint", "array_api"))
+    assert (shown["cost"].median, shown["gain"].median) == pytest.approx(
+        (joint / plain, slow / joint)
+    )
+
+
+def test_figure_1_at_a_reversed_block():
+    shown = row("refit-figure-1-angle", angle=180)
+    assert [shown[name] for name in ("qo", "qd", "so", "sd")] == pytest.approx([0, 0.5, 0, 2])
+
+
+@pytest.mark.parametrize("way", [paths.NUMPY, paths.CUPY], ids=["numpy", "cupy"])
+def test_memory_is_the_peak_and_not_the_total(way):
+    if reason := way.why_unavailable():
+        pytest.skip(reason)
+    megabyte = way.put(np.zeros(2**17))
+    assert way.peak_bytes(lambda: [(megabyte + k).shape for k in range(5)]) == pytest.approx(
+        2**20, rel=0.05
+    )

@@ -1,0 +1,82 @@
+"""What an iteration of joint refitting costs, for each penalty and regularizer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from ...models.refit import refit
+from ...models.restore import restore
+from ...prox.refit import PENALTIES
+from ...regularizers import TGV, TV
+from ...regularizers.base import Regularizer
+from .. import scenes
+from ..paths import CUPY, NUMPY
+from ..plan import SIZE, Findings, Job, Options
+from ..records import Column, NotMeasured, Row, Table
+from .modes import WEIGHT
+
+_ITERATIONS, _LARGEST_SIDE = 100, 512
+
+_TABLE = Table(
+    "refit-costs",
+    "The cost of a joint iteration",
+    f"The time of a whole call of {_ITERATIONS} iterations of denoising, set-up included, divided "
+    f"by {_ITERATIONS}. A plain iteration is one of restore. The gain is that of the kernels over "
+    "the array API, on the same device.",
+    (
+        Column("regularizer", "regularizer", "text"),
+        Column("penalty", "penalty", "text"),
+        SIZE,
+        Column("plain", "plain", "seconds"),
+        Column("joint", "joint", "seconds"),
+        Column("cost", "joint over plain", "ratio"),
+        Column("array_api", "joint, array API", "seconds"),
+        Column("gain", "gain", "ratio"),
+    ),
+)
+
+
+@dataclass(frozen=True)
+class _Variant:
+    name: str
+    regularizer: Regularizer
+    penalty: str
+
+
+_VARIANTS = (
+    *(_Variant("TV", TV(), penalty) for penalty in PENALTIES),
+    _Variant("anisotropic TV", TV(1), "sd"),
+    _Variant("TGV", TGV(), "sd"),
+)
+
+
+def _measure(options: Options, variant: _Variant, size: int) -> Findings:
+    y, path = scenes.noisy(options.photograph.square(size)).y, options.path
+    keywords: dict[str, object] = {
+        "regularizer": variant.regularizer,
+        "tol": 0,
+        "max_iter": _ITERATIONS,
+    }
+    rivals = {
+        "plain": path.rival(path.bind(restore, y, WEIGHT), **keywords),
+        "joint": path.rival(path.bind(refit, y, WEIGHT, variant.penalty), **keywords),
+    }
+    if path.kernels:
+        slow = CUPY if path.on_gpu else NUMPY
+        rivals["array_api"] = slow.rival(slow.bind(refit, y, WEIGHT, variant.penalty), **keywords)
+    timings = options.race(rivals)
+    row: Row = {"regularizer": variant.name, "penalty": variant.penalty.upper(), "size": size}
+    row |= {key: timing.seconds(per=_ITERATIONS) for key, timing in timings.items()}
+    yield row | {
+        "cost": timings["plain"].times_faster_than(timings["joint"]),
+        "gain": timings["joint"].times_faster_than(timings["array_api"])
+        if path.kernels
+        else NotMeasured("the kernels are not available"),
+    }
+
+
+def jobs(options: Options) -> Iterator[Job]:
+    size = min(max(options.sizes), _LARGEST_SIDE)
+    for variant in _VARIANTS:
+        label = f"cost, {variant.name}, {variant.penalty.upper()}"
+        yield Job(_TABLE, label, partial(_measure, options, variant, size))

@@ -1,0 +1,41 @@
+// A site's block may hold several groups, each with a norm of its own. The twin is groups.py.
+#include "norms.h"
+namespace xpb {
+
+// Apply f to each of the stencil's parts of the blocks, and put the results together.
+template <class At, class F, int N, class... More>
+XPB_FN Block<N> by_part(F f, Block<N> a, More... more) {
+  constexpr int K = At::FIRST_PART;
+  if constexpr (K == N) {
+    return f(a, more...);
+  } else {
+    return join(f(head<K>(a), head<K>(more)...), f(tail<K>(a), tail<K>(more)...));
+  }
+}
+
+// The same for the groups of an l1,2 norm. In an l1 norm each entry is a group.
+template <Norm P, class At, class F, int N, class... More>
+XPB_FN Block<N> by_group(F f, Block<N> a, More... more) {
+  if constexpr (P == Norm::L1) {
+    XPB_ENTRYWISE(f(Block<1>{{a[k]}}, Block<1>{{more[k]}}...)[0])
+  } else {
+    return by_part<At>(f, a, more...);
+  }
+}
+
+template <Norm P, class At, int N>
+XPB_FN Block<N> onto_dual_balls(Block<N> a, T radius) {
+  return by_part<At>([=](auto part) XPB_LAMBDA { return onto_dual_ball<P>(part, radius); }, a);
+}
+
+template <Norm P, class At, int N>
+XPB_FN T parts_norm(Block<N> a) {
+  constexpr int K = At::FIRST_PART;
+  if constexpr (K == N) {
+    return norm<P>(a);
+  } else {
+    return norm<P>(head<K>(a)) + norm<P>(tail<K>(a));
+  }
+}
+
+}  // namespace xpb

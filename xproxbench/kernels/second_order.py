@@ -1,0 +1,102 @@
+"""TGV's stencil: (58) of the refitting paper, for any axes. Its C++ twin is in second_order.h."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from ..backend.arrays import Array, Shape, along, namespace, placement, to_device_of, zeros
+from .stencils import Stencil, padded_to_grid
+
+
+@dataclass(frozen=True)
+class SecondOrder(Stencil):
+    """(x, z) ↦ (D x − ζ z, E z), where E is the symmetrised derivative, made of B = −Dᵀ.
+
+    A pixel lists the image, then one slope an axis, in units of `slope_unit`. A block lists
+    Dₐx − ζ zₐ, then Bₐzₐ, then (Bₐz_b + B_b zₐ)/√2 for a < b. Channels vary fastest in both.
+    """
+
+    zeta: float = 0.0
+    slope_unit: float = 1.0
+    _placed: dict[object, Array] = field(default_factory=dict, compare=False, init=False)
+
+    header = "second_order.h"
+    has_field = True
+
+    @property
+    def _axes(self) -> int:
+        return len(self.site_shape)
+
+    @property
+    def _entries(self) -> int:
+        return self._axes * (self._axes + 3) // 2
+
+    @property
+    def pixel_shape(self) -> Shape:
+        return (1 + self._axes, *self.image_shape)
+
+    @property
+    def block_shape(self) -> Shape:
+        return (self._entries * math.prod(self.lanes), *self.site_shape)
+
+    @property
+    def first_part(self) -> int:
+        return self._axes * math.prod(self.lanes)
+
+    @property
+    def grid(self) -> Shape:
+        return padded_to_grid(self.site_shape)
+
+    @property
+    def cpp_type(self) -> str:
+        return f"SecondOrder<{self._axes}, {math.prod(self.lanes)}>"
+
+    @cached_property
+    def form(self) -> Stencil:
+        return replace(self, zeta=0.0, slope_unit=1.0)
+
+    def tables(self, like: Array) -> tuple[Array, ...]:
+        if (key := placement(like)[:3]) not in self._placed:
+            self._placed[key] = to_device_of([self.zeta, self.slope_unit], like)
+        return (self._placed[key],)
+
+    def _cuts(self, axis: int) -> tuple[tuple[object, ...], tuple[object, ...]]:
+        axis += len(self.lanes)
+        return along(axis, slice(None, -1)), along(axis, slice(1, None))
+
+    def _derivatives(self) -> Iterator[tuple[int, int, int, float]]:
+        """Yield each term of E: its entry in a block, its slope, its axis and its factor."""
+        for axis in range(self._axes):
+            yield self._axes + axis, axis, axis, self.slope_unit
+        pairs = itertools.combinations(range(self._axes), 2)
+        for entry, pair in enumerate(pairs, 2 * self._axes):
+            for slope, axis in (pair, pair[::-1]):
+                yield entry, slope, axis, self.slope_unit * math.sqrt(0.5)
+
+    def forward(self, x: Array) -> Array:
+        blocks = zeros((self._entries, *self.image_shape), x)
+        blocks[: self._axes, ...] = (-self.zeta * self.slope_unit) * x[1:, ...]
+        for axis in range(self._axes):
+            here, after = self._cuts(axis)
+            blocks[(axis, *here)] += x[(0, *after)] - x[(0, *here)]
+        for entry, slope, axis, factor in self._derivatives():
+            here, after = self._cuts(axis)
+            inside = factor * x[(1 + slope, *here)]
+            blocks[(entry, *here)] += inside
+            blocks[(entry, *after)] -= inside
+        return namespace(x).reshape(blocks, self.block_shape)
+
+    def adjoint(self, v: Array) -> Array:
+        blocks = namespace(v).reshape(v, (self._entries, *self.image_shape))
+        x = zeros(self.pixel_shape, v)
+        x[1:, ...] = (-self.zeta * self.slope_unit) * blocks[: self._axes, ...]
+        for axis in range(self._axes):
+            here, after = self._cuts(axis)
+            x[(0, *here)] -= blocks[(axis, *here)]
+            x[(0, *after)] += blocks[(axis, *here)]
+        for entry, slope, axis, factor in self._derivatives():
+            here, after = self._cuts(axis)
+            x[(1 + slope, *here)] -= factor * (blocks[(entry, *after)] - blocks[(entry, *here)])
+        return x
