@@ -11,6 +11,9 @@ from ..backend.arrays import (
     on_host,
     to_device_of,
 )
+from ..kernels.cpu import thread_count
+
+_SMALLEST_THREADED = 2**16
 
 
 def frequencies(shape: Shape, axis: int) -> np.ndarray:
@@ -52,11 +55,13 @@ class CosineFilter:
         return gains
 
     def __call__(self, x: Array) -> Array:
+        """Return the filtered image. `x` may be overwritten."""
         xp, fft, axes = namespace(x), fft_functions(x), self._axes
         if on_host(x):
-            spectrum = fft.dctn(x, axes=axes)
+            workers = thread_count() if x.size >= _SMALLEST_THREADED else 1
+            spectrum = fft.dctn(x, axes=axes, overwrite_x=True, workers=workers)
             spectrum *= self._gains
-            return fft.idctn(spectrum, axes=axes, overwrite_x=True)
+            return fft.idctn(spectrum, axes=axes, overwrite_x=True, workers=workers)
         # The array API has no cosine transform.
         shape = x.shape
         for axis in axes:

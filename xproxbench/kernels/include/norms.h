@@ -6,7 +6,7 @@ enum class Norm { L1, L2, LINF };
 
 template <Norm P, int N>
 XPB_FN T norm(Block<N> a) {
-  if constexpr (P == Norm::L2) {
+  if constexpr (P == Norm::L2 && N > 1) {
     return root(dot(a, a));
   } else if constexpr (P == Norm::L1) {
     return sum(magnitudes(a));
@@ -41,10 +41,10 @@ XPB_FN T highest_mean(Block<N> sums, T shift, int extra) {
 // Project on the ball of the norm that is dual to P.
 template <Norm P, int N>
 XPB_FN Block<N> onto_dual_ball(Block<N> a, T radius) {
-  if constexpr (P == Norm::L2) {
-    return radius / larger(norm<P>(a), larger(radius, TINY)) * a;
-  } else if constexpr (P == Norm::L1) {
+  if constexpr (P == Norm::L1 || N == 1) {
     return clip(a, -radius, radius);
+  } else if constexpr (P == Norm::L2) {
+    return radius / larger(norm<P>(a), larger(radius, TINY)) * a;
   } else {
     const T level = highest_mean(largest_sums(a), -radius, 0);
     return a - clip(a, -level, level);

@@ -19,6 +19,7 @@ struct Guide {
 template <int N>
 XPB_FN Guide<N> guide_of(Block<N> block) {
   const T length = norm<Norm::L2>(block);
+  if constexpr (N == 1) return {filled<1>(block[0] < T(0) ? T(-1) : T(1)), length};
   return {T(1) / larger(length, TINY) * block, length};
 }
 
