@@ -2,15 +2,18 @@
 
 from . import operators, prox, regularizers, solvers
 from .backend.switch import use_kernels
+from .models.choose_weight import choose_weight
 from .models.minimize import minimize
 from .models.refit import refit
 from .models.restore import restore, restore_constrained
 from .models.results import ConvergenceWarning
+from .models.within import restore_within
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "choose_weight",
     "minimize",
     "operators",
     "prox",
@@ -18,6 +21,7 @@ __all__ = [
     "regularizers",
     "restore",
     "restore_constrained",
+    "restore_within",
     "solvers",
     "use_kernels",
 ]

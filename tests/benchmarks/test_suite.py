@@ -10,7 +10,7 @@ import pytest
 from asv_runner.discovery import disc_benchmarks
 
 import xproxbench as xb
-from benchmarks import backends, epigraph, inputs, nltv, refit
+from benchmarks import backends, epigraph, groups, gsure, inputs, nltv, refit
 from benchmarks.common import SIZES, Case, Solve
 from xproxbench.backend.gpu import why_no_gpu
 from xproxbench.kernels import cpu
@@ -18,7 +18,7 @@ from xproxbench.kernels import cpu
 FOLDER = Path(inputs.__file__).parent
 CLASSES = [
     value
-    for module in (backends, epigraph, nltv, refit)
+    for module in (backends, epigraph, groups, gsure, nltv, refit)
     for value in vars(module).values()
     if isinstance(value, type) and issubclass(value, Case) and value.__module__ == module.__name__
 ]

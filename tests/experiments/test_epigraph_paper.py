@@ -13,8 +13,8 @@ from tests.support.images import paper_image
 from xproxbench.experiments import paths, scenes, traces
 from xproxbench.experiments.epigraph import published, tuned, verdicts
 from xproxbench.experiments.epigraph.problem import CONSTRAINTS
-from xproxbench.experiments.tuning import best_parameter
 from xproxbench.regularizers import TV
+from xproxbench.solvers.climb import best_parameter
 
 
 @pytest.mark.parametrize(

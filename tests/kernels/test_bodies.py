@@ -43,7 +43,7 @@ def assert_matches_definition(case, path, stencil, dtype, prepare=None):
 @every_kernel
 def test_body_matches_definition(case, path, dtype, colour):
     # A window that shrinks with the image is another kernel to compile.
-    for shape in SHAPES + ([] if case.name == "correlate" else THIN_SHAPES):
+    for shape in SHAPES + ([] if case.name == "correlate" or case.overlaps else THIN_SHAPES):
         assert_matches_definition(case, path, case.stencil(shape, colour), dtype)
     if path.xp is np:
         assert_matches_definition(case, path, case.stencil((5, 21), colour), dtype, strided)

@@ -10,7 +10,7 @@ import xproxbench as xb
 from tests.support.oracle import ASYMMETRIC_PSF
 from xproxbench.kernels import dispatch
 from xproxbench.operators import Blur, Mask
-from xproxbench.regularizers import TGV, TV
+from xproxbench.regularizers import TGV, TV, GroupSparsity
 
 ONES = np.ones((8, 8))
 
@@ -53,9 +53,25 @@ SHARED = [
 ]
 BOUNDS = [({"bounds": bad}, "bounds") for bad in [(2, 1), 3, (1, 2, 3), (0, np.nan), ("a", 1)]]
 LEVELS = [-1, np.nan, np.inf, "1", None, [1.0], np.ones(2), 1j, True]
+LEVEL_NAMES = {
+    xb.restore: "weight",
+    xb.restore_constrained: "radius",
+    xb.restore_within: "epsilon",
+    xb.refit: "weight",
+    xb.choose_weight: "sigma",
+}
 CASES = [
-    *[(m, *case) for m in (xb.restore, xb.restore_constrained, xb.refit) for case in SHARED],
-    *[(m, *case) for m in (xb.restore, xb.restore_constrained) for case in BOUNDS],
+    *[(m, *case) for m in LEVEL_NAMES for case in SHARED],
+    *[(m, *case) for m in list(LEVEL_NAMES)[:3] for case in BOUNDS],
+    *[(xb.restore_within, {"epsilon": bad}, "^epsilon must") for bad in LEVELS],
+    (xb.restore_within, {"solver": "gfb"}, "solver must be one of 'auto', 'pd', 'dr'"),
+    (xb.restore_within, {"solver": "dr", "bounds": (0, 1)}, "solver 'dr' takes no bounds"),
+    (xb.restore, {"solver": "gfb", "bounds": (0, 1)}, "solver 'gfb' takes no bounds"),
+    (
+        xb.restore,
+        {"solver": "mlfbf", "bounds": (0, 1), "regularizer": GroupSparsity()},
+        "solver 'mlfbf' takes no bounds",
+    ),
     *[(m, {"weight": bad}, "^weight must") for m in (xb.restore, xb.refit) for bad in LEVELS],
     *[(xb.restore_constrained, {"radius": bad}, "^radius must") for bad in LEVELS],
     (
@@ -69,26 +85,29 @@ CASES = [
     (
         xb.refit,
         {"regularizer": TV(np.inf)},
-        "regularizer must be TGV, or TV or NLTV with p=2 or p=1",
+        "regularizer must be TGV, or TV, NLTV or GroupSparsity with p=2 or p=1",
     ),
     (xb.refit, {"solver": "mlfbf"}, "solver must be one of 'auto', 'pd', 'dr'"),
     (
         xb.restore,
         {"regularizer": TGV(), "solver": "mlfbf"},
-        "solver must be 'auto' or 'pd' for TGV",
+        "solver 'mlfbf' cannot take TGV",
     ),
-    (xb.restore_constrained, {"regularizer": TGV()}, "regularizer must be TV or NLTV"),
+    (
+        xb.restore_constrained,
+        {"regularizer": TGV()},
+        "regularizer must be TV, NLTV or GroupSparsity",
+    ),
 ]
 
 
 @pytest.mark.parametrize(("model", "keywords", "message"), CASES)
 def test_named_before_any_kernel(model, keywords, message):
-    level = "radius" if model is xb.restore_constrained else "weight"
     with (
         mock.patch.object(dispatch, "launcher_for", side_effect=AssertionError("a kernel ran")),
         pytest.raises(ValueError, match=message),
     ):
-        model(**{"y": ONES, level: 1, **keywords})
+        model(**{"y": ONES, LEVEL_NAMES[model]: 1, **keywords})
 
 
 class Custom(SimpleNamespace):

@@ -6,7 +6,7 @@ from tests.support import oracle
 from tests.support.images import strided
 from tests.support.oracle import ASYMMETRIC_PSF
 from tests.support.paths import REAL, on
-from xproxbench.operators import Blur, Gradient, Mask
+from xproxbench.operators import Blur, CompressedSensing, Gradient, Mask, Subsample, Wavelet
 from xproxbench.operators.composition import Composition
 
 RNG = np.random.default_rng(0)
@@ -16,7 +16,7 @@ LARGE_PSF = RNG.random((12, 13))  # takes the FFT on every path
 WITH_STRICT = on(REAL, ["strict-device"])
 
 
-class Subsample:
+class EveryOtherRow:
     def __call__(self, x):
         return x[::2, ...]
 
@@ -39,7 +39,11 @@ OPERATORS = {
     "mask": (Mask(KEEP), (6, 8)),
     "mask-blur": (Mask(KEEP) @ Blur(ASYMMETRIC_PSF), (6, 8)),
     "gradient-blur": (Gradient() @ Blur(ASYMMETRIC_PSF), (6, 8)),
-    "foreign-blur": (Subsample() @ Blur(ASYMMETRIC_PSF), (6, 8)),
+    "foreign-blur": (EveryOtherRow() @ Blur(ASYMMETRIC_PSF), (6, 8)),
+    "subsample": (Subsample((2, 3), shape=(5, 8)), (5, 8)),
+    "subsample-colour": (Subsample((2, 1)), (4, 5, 3)),
+    "sensing": (CompressedSensing((5, 8), 0.4), (5, 8)),
+    "synthesis": (CompressedSensing((6, 7), 0.5) @ Wavelet("db2", 2).T, (6, 7)),
 }
 every_operator = pytest.mark.parametrize(("operator", "shape"), OPERATORS.values(), ids=OPERATORS)
 
@@ -112,6 +116,27 @@ def test_gradient_is_forward_differences(path, shape, axis):
     assert_array_equal(path.get(Gradient(channel_axis=axis)(path.put(x))), oracle.gradient(x, axis))
 
 
+def test_subsampling_keeps_every_nth_pixel():
+    x = np.random.default_rng(6).standard_normal((5, 3, 7))
+    assert_array_equal(Subsample(2)(x), x[::2, ::2, ::2])
+    assert_array_equal(Subsample((2, 3), channel_axis=1)(x), x[::2, :, ::3])
+
+
+@pytest.mark.parametrize("shape", [(6, 8), (5, 7), (9,)])
+def test_sensing_reads_an_orthogonal_convolution(shape):
+    whole, part = (oracle.matrix_of(CompressedSensing(shape, f, seed=3), shape) for f in (1, 0.4))
+    assert_allclose(whole @ whole.T, np.eye(len(whole)), atol=1e-12)
+    shifted = np.roll(whole[:, 0].reshape(shape), 1, axis=-1)
+    assert_allclose(whole[:, 1], shifted.ravel(), atol=1e-12)
+    assert len(part) == round(0.4 * len(whole))
+    assert_allclose(np.sort(part @ whole.T)[:, -1], 1)
+
+
+def test_a_seed_gives_the_same_sensing_in_every_version():
+    y = CompressedSensing((2, 3), 0.5, seed=1)([[1, 2, 3], [4, 5, 6]])
+    assert_allclose(y, [-5.95092, -2.09182, -2.95092], atol=1e-4)
+
+
 def test_an_operator_keeps_its_own_copy_of_its_array():
     psf, keep = np.ones((1, 2)), np.ones((2, 2), bool)
     operator = Mask(keep) @ Blur(psf)
@@ -134,6 +159,14 @@ def test_an_operator_keeps_its_own_copy_of_its_array():
         (lambda: Mask(KEEP, channel_axis=0.5), "channel_axis must be an integer"),
         (lambda: Gradient(channel_axis=2)(np.ones((4, 4))), "channel_axis 2 is out of range"),
         (lambda: Gradient().adjoint(np.ones((3, 4, 4))), "y must hold one difference"),
+        (lambda: Subsample(0), "factor must be at least 1"),
+        (lambda: Subsample((2, 2))(np.ones(4)), "factor has 2 axes"),
+        (lambda: Subsample(2, shape=(5, 5))(np.ones((4, 4))), r"shape is \(5, 5\)"),
+        (lambda: Subsample(2, shape=(5, 5)).adjoint(np.ones((2, 2))), "y must have shape"),
+        (lambda: CompressedSensing((4, 4), 1.5), "fraction must be at most 1"),
+        (lambda: CompressedSensing((4, 4), 0), "fraction must be positive"),
+        (lambda: CompressedSensing((4, 4), 0.5)(np.ones((4, 5))), r"shape is \(4, 4\)"),
+        (lambda: CompressedSensing((4, 4), 0.5).adjoint(np.ones(7)), "y must have shape"),
         (lambda: Gradient()("image"), "x must hold numbers"),
         (lambda: Gradient() @ np.ones((4, 4)), "to apply an operator, call it"),
     ],

@@ -16,14 +16,16 @@ from tests.support.oracle import ASYMMETRIC_PSF
 from tests.support.paths import GPU, STAND_INS, on, running_on
 from xproxbench.backend.reads import counting_reads
 from xproxbench.kernels.dispatch import KERNELS
-from xproxbench.operators import Blur, Mask
+from xproxbench.operators import Blur, CompressedSensing, Mask
 from xproxbench.prox import ball
-from xproxbench.regularizers import NLTV, TGV, TV
+from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity
 
 Y = noisy_blocks((9, 20))
 BLUR = Blur(ASYMMETRIC_PSF)
 PAPER = {"operator": Mask(Y > 55) @ BLUR, "bounds": (50, 170)}
 GRAPH = {"window": 3, "patch": 3, "neighbours": 6}
+GROUPS = GroupSparsity(levels=2, window=[1, 0.5])
+SENSING = CompressedSensing(Y.shape, 0.5)
 restore = functools.partial(xb.restore, weight=15)
 refit = functools.partial(xb.refit, weight=30)
 SOLVES = {
@@ -64,6 +66,10 @@ SOLVES = {
     "joint-anisotropic": functools.partial(refit, regularizer=TV(1)),
     "dr-cosine": functools.partial(refit, solver="dr", operator=Blur([[1, 4, 1]], "reflect")),
     "dr-gradients": functools.partial(refit, solver="dr", regularizer=TGV()),
+    "gfb": functools.partial(restore, solver="gfb", regularizer=GROUPS, operator=BLUR),
+    "gfb-graph": functools.partial(restore, solver="gfb-graph"),
+    "within-dr": functools.partial(xb.restore_within, epsilon=200, solver="dr", operator=BLUR),
+    "within-sensing": lambda y, **stop: xb.restore_within(SENSING(y), 50, operator=SENSING, **stop),
 }
 every_solve = pytest.mark.parametrize("name", SOLVES)
 
@@ -88,6 +94,20 @@ def test_every_path_stops_where_numpy_does(name, way):
     with running_on(way) as path:
         result = SOLVES[name](path.put(Y), tol=1e-2)
     assert (result.iterations, result.reason) == (expected.iterations, expected.reason)
+
+
+@pytest.mark.parametrize("way", [*STAND_INS, *GPU])
+@pytest.mark.parametrize(
+    "operator", [None, BLUR, Blur([[1, 4, 1]], "reflect"), PAPER["operator"]], ids=range(4)
+)
+def test_every_path_estimates_numpys_risks(operator, way):
+    choose = functools.partial(xb.choose_weight, operator=operator, weights=[9], tol=0, max_iter=9)
+    with running_on("numpy"):
+        expected = choose(Y)
+    with running_on(way) as path:
+        result = choose(path.put(Y))
+    assert_allclose(path.get(result.x), expected.x)
+    assert result.risks == pytest.approx(expected.risks, rel=1e-3)
 
 
 @on(["cpu-kernels", "cuda-on-host", "cuda-kernels"])
@@ -132,7 +152,7 @@ def count_reads(path, name, each_iteration=lambda: None, **keywords):
             each_iteration()
             counts.append((sum(spy.call_count for spy in spies), passes.call_count))
 
-        SOLVES[name](path.put(Y), callback=record, **keywords)
+        SOLVES.get(name, name)(path.put(Y), callback=record, **keywords)
     return np.subtract(counts[-1], counts[0]), len(counts) - 1
 
 
@@ -145,6 +165,19 @@ def test_only_newtons_passes_read_the_device(path, name):
         assert iterations <= passes <= 6 * iterations
     else:
         assert passes == 0
+
+
+@on(["strict-device"])
+def test_a_differentiated_iteration_reads_nothing(path):
+    def search(y, callback):
+        def within_the_search(progress):
+            if progress.iteration <= 30:
+                callback(progress)
+
+        xb.choose_weight(y, 20, weights=[9], tol=0, max_iter=30, callback=within_the_search)
+
+    (reads, _), iterations = count_reads(path, search)
+    assert (reads, iterations) == (0, 29)
 
 
 @on(["strict-device"])

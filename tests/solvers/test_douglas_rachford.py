@@ -13,7 +13,7 @@ from xproxbench.operators import Blur, Mask
 from xproxbench.regularizers import TV
 from xproxbench.solvers.douglas_rachford import DouglasRachford
 from xproxbench.solvers.refitting import jointly
-from xproxbench.terms.conjugate_gradients import ConjugateGradients
+from xproxbench.terms.conjugate_gradients import ConjugateGradients, Gram
 from xproxbench.terms.penalty import Penalty
 from xproxbench.terms.refit import Refitting
 from xproxbench.terms.resolvents import data_prox
@@ -85,7 +85,9 @@ def test_the_data_prox_is_direct_where_a_transform_allows(path, psf, boundary, m
 def test_conjugate_gradients_leave_a_tenth_of_the_error(path, factor):
     gains, residual = np.linspace(0, 2, 300), np.random.default_rng(0).standard_normal(300)
     k, diagonal = path.put(gains), 1 + factor * gains**2
-    solve = ConjugateGradients(lambda x: k * x, lambda x, v: x + factor * k * v, factor, 2.0)
+    solve = ConjugateGradients(
+        [Gram(lambda x: k * x, lambda x, v: x + factor * k * v, factor, 2.0)]
+    )
     error = path.get(solve(path.put(residual))) - residual / diagonal
     assert np.sum(diagonal * error**2) <= 0.1**2 * np.sum(residual**2 / diagonal)
     assert not path.get(solve(path.put(0 * residual))).any()

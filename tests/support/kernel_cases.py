@@ -11,8 +11,10 @@ import xproxbench  # noqa: F401  (declares the kernels)
 from xproxbench.kernels.dispatch import KERNELS, Kernel
 from xproxbench.kernels.graph import Graph
 from xproxbench.kernels.links import Links
+from xproxbench.kernels.overlaps import Overlaps
 from xproxbench.kernels.second_order import SecondOrder
 from xproxbench.kernels.stencils import Differences, Stencil, Window
+from xproxbench.operators.filter_bank import Pairs
 from xproxbench.operators.patches import Patches
 from xproxbench.prox.norms import largest_sums
 from xproxbench.prox.refit import PENALTIES
@@ -67,6 +69,7 @@ _LEFT_OUT = {
 _REFITTING = {"joint_ascent", "refit_ascent", "refit_guide"}
 _WITH_TGV = _REFITTING | {
     "adjoint_step",
+    "differentiated_ascent",
     "dual_ascent",
     "dual_ball_projection",
     "mixed_norm",
@@ -74,6 +77,14 @@ _WITH_TGV = _REFITTING | {
     "stencil_adjoint",
     "stencil_forward",
 }
+_WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
+_WITH_OVERLAPS = {"differentiated_ascent", "primal_descent"}
+
+
+def random_overlaps(shape, lanes):
+    rng, window = np.random.default_rng(1), tuple(min(n, 2) for n in shape)
+    taps = rng.uniform(0.5, 1, math.prod(window + lanes))
+    return Overlaps(shape, lanes, window, taps, rng.random(lanes + shape) < 0.9)
 
 
 def random_links(shape, degree, lanes=()):
@@ -90,6 +101,8 @@ class Case:
     #: The edges out of each site of a graph, or 0 for the kernel's usual stencil.
     degree: int = 0
     tgv: bool = False
+    overlaps: bool = False
+    axis: int = 0
 
     @property
     def name(self):
@@ -101,6 +114,10 @@ class Case:
             return Window(shape, (), window, tuple(w // 2 for w in window))
         if self.name == "patch_distance":
             return Patches(shape, (), 3, 3 if colour else 1, 3)
+        if self.name.startswith("wavelet"):
+            return Pairs(shape, (), self.axis, 4)
+        if self.overlaps:
+            return random_overlaps(shape, (3,) if colour else ())
         if self.tgv:
             return SecondOrder(shape, (3,) if colour else (), 0.7, 0.9)
         if self.degree:
@@ -130,7 +147,7 @@ class Case:
                 array = np.sort(2 * np.abs(array), axis=0)
             elif name == "profile":
                 array = largest_sums(array)
-            elif name not in ("taps", "planes"):  # a flat corner, for zero blocks
+            elif name not in ("taps", "planes", "filters"):  # a flat corner, for zero blocks
                 array[..., : shape[-1] // 4] = 0
             values.append(array)
         return values
@@ -149,6 +166,7 @@ def _cases():
             for left_out in [set(), *_LEFT_OUT.get(name, [])]:
                 label = "-".join(map(str, [name, *chosen, *(f"no_{n}" for n in sorted(left_out))]))
                 case = Case(kernel, dict(zip(keys, chosen, strict=True)), left_out)
+                case = replace(case, overlaps=name in _WINDOWED)
                 yield pytest.param(case, id=label)
                 # These change only the stencil, so one variant of each kernel meets them.
                 if not left_out and set(chosen) <= {2.0, "sd"}:
@@ -156,6 +174,10 @@ def _cases():
                         yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
                     if name in _WITH_TGV:
                         yield pytest.param(replace(case, tgv=True), id=f"{label}-tgv")
+                    if name.startswith("wavelet"):
+                        yield pytest.param(replace(case, axis=1), id=f"{label}-rows")
+                    if name in _WITH_OVERLAPS:
+                        yield pytest.param(replace(case, overlaps=True), id=f"{label}-overlaps")
 
 
 every_kernel = pytest.mark.parametrize("case", list(_cases()))

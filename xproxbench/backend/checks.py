@@ -98,6 +98,39 @@ def integer(value: Any, name: str) -> int:
         raise ValueError(f"{name} must be an integer, got {value!r}") from None
 
 
+def count(value: Any, name: str) -> int:
+    result = integer(value, name)
+    if result < 1:
+        raise ValueError(f"{name} must be at least 1, got {result}")
+    return result
+
+
+def sequence(value: Any, name: str) -> list[Any]:
+    if isinstance(value, str) or not np.iterable(value) or not (values := list(value)):
+        raise ValueError(f"{name} must be a sequence that is not empty, got {value!r}")
+    return values
+
+
+def extents(value: Any, name: str) -> tuple[int, ...]:
+    """Return one count, or a sequence of them, as a tuple."""
+    values = tuple(value) if np.iterable(value) and not isinstance(value, str) else (value,)
+    if not values:
+        raise ValueError(f"{name} is empty")
+    return tuple(count(one, name) for one in values)
+
+
+def boolean(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def seed(value: Any) -> int:
+    if not 0 <= (result := integer(value, "seed")) < 2**32:
+        raise ValueError(f"seed must be from 0 to 2**32 - 1, got {result}")
+    return result
+
+
 def one_of(value: Choice, name: str, choices: Collection[Choice]) -> Choice:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")

@@ -20,6 +20,11 @@ class Comparison(StrEnum):
     epigraph = "epigraph"
     refit = "refit"
     backends = "backends"
+    gsure = "gsure"
+    groups = "groups"
+
+
+_BY_DEFAULT = (Comparison.epigraph, Comparison.refit, Comparison.backends)
 
 
 class Backend(StrEnum):
@@ -31,7 +36,7 @@ class Backend(StrEnum):
 def run(
     comparisons: Annotated[
         list[Comparison] | None,
-        typer.Argument(help="What to run in depth. With none, all run briefly."),
+        typer.Argument(help="What to run in depth. With none, the first three run briefly."),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Small images, few rounds.")] = False,
     full: Annotated[bool, typer.Option("--full", help="Images up to 2048², more rounds.")] = False,
@@ -53,7 +58,7 @@ def run(
 
     with one_line_errors():
         options = checked_options(quick, full, image, sizes, backend.value, bool(comparisons))
-        measure(list(dict.fromkeys(c.value for c in comparisons or Comparison)), options, out)
+        measure(list(dict.fromkeys(c.value for c in comparisons or _BY_DEFAULT)), options, out)
 
 
 @app.command()

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
-from . import backends, epigraph, machine, refit
+from . import backends, epigraph, groups, gsure, machine, refit
 from .plan import Job, Options
 from .records import FORMAT, Picture, Run, Section
 
@@ -13,6 +13,8 @@ EXPERIMENTS = {
     "epigraph": epigraph.EXPERIMENT,
     "refit": refit.EXPERIMENT,
     "backends": backends.EXPERIMENT,
+    "gsure": gsure.EXPERIMENT,
+    "groups": groups.EXPERIMENT,
 }
 
 

@@ -38,7 +38,8 @@ def camera() -> Photograph:
 
 def other_samples() -> tuple[Photograph, ...]:
     """Return more of the photographs that scikit-image ships, in grey."""
-    pictures = {n: getattr(skimage.data, n)() for n in ("astronaut", "coins")}
+    names = ("astronaut", "coins", "chelsea", "coffee", "brick")
+    pictures = {name: getattr(skimage.data, name)() for name in names}
     return tuple(
         Photograph(f"scikit-image's {name}", np.array(Image.fromarray(pixels).convert("L")))
         for name, pixels in pictures.items()

@@ -6,10 +6,13 @@ from typing import Any
 
 from ..backend import checks
 from ..backend.arrays import Array, clip, namespace, safe_unit, total
+from ..operators.base import Operator
 from ..operators.layout import channels_back
 from ..operators.observation import Observation, observation, split_masks
 from ..regularizers.base import Analysis, Regularizer
 from ..terms.least_squares import UNBOUNDED, LeastSquares
+from ..terms.residual import Residual
+from ..terms.synthesis import Synthesised
 
 # A level this far above the data acts as an infinite one, and its square still fits float32.
 _HIGHEST_LEVEL = 1e15
@@ -19,11 +22,14 @@ _HIGHEST_LEVEL = 1e15
 class Problem:
     """A solver's image z has its channels first, and stands for x = unit · (z + offset).
 
-    Regularizers ignore a constant, so it is taken out: float32 then spends its digits on the
+    A constant that the regularizer ignores is taken out: float32 then spends its digits on the
     detail. The unit is a power of two, and is 1 unless squares would leave the dtype's range.
+    Where the regularizer has a basis, the solver's unknown is the coefficients of z.
     """
 
     data: LeastSquares
+    #: The same term as a function of z, whatever the unknown.
+    fit: LeastSquares
     analysis: Analysis
     start: Array
     offset: float
@@ -37,11 +43,20 @@ class Problem:
         """Return a weight or a radius in the solver's unit."""
         return min(value / self.unit, _HIGHEST_LEVEL)
 
-    def image(self, z: Array) -> Array:
-        """Return a new array with the caller's image for the solver's `z`."""
-        return self._finished(z + self.offset)
+    def image(self, unknown: Array) -> Array:
+        """Return a new array with the caller's image for the solver's iterate."""
+        return self.finished(self.pixels(unknown) + self.offset)
 
-    def _finished(self, x: Array) -> Array:
+    def pixels(self, unknown: Array) -> Array:
+        """Return z."""
+        basis = self.analysis.basis
+        return basis._adjoint(unknown) if basis else unknown
+
+    def data_with(self, y: Array) -> LeastSquares:
+        """Return the solver's data term for other data, laid out as `fit.y` is."""
+        return _on_the_unknown(self.fit.with_data(y), self.analysis.basis)
+
+    def finished(self, x: Array) -> Array:
         x = x if self.unit == 1 else x * self.unit
         return channels_back(clip(x, *self.bounds), self.channel_axis)
 
@@ -52,7 +67,7 @@ class Problem:
         fitted = clip(self.noisy, *(bound / self.unit for bound in self.bounds))
         if level < math.inf and float(self.analysis.value(fitted)) > level:
             return None
-        return self._finished(namespace(fitted).asarray(fitted, copy=True))
+        return self.finished(namespace(fitted).asarray(fitted, copy=True))
 
 
 def pose(
@@ -63,8 +78,12 @@ def pose(
     bounds: Any = None,
     *,
     centred: bool = True,
+    epsilon: float | None = None,
 ) -> Problem:
-    """Return the problem. If it is not `centred`, it starts from zero and has no offset."""
+    """Return the problem. If it is not `centred`, it starts from zero and has no offset.
+
+    With `epsilon`, the data term is a bound on the residual.
+    """
     y = checks.real_array(y, "y")
     if not isinstance(regularizer, Regularizer):
         raise ValueError(f"regularizer must be an instance such as TV(), got {regularizer!r}")
@@ -78,20 +97,29 @@ def pose(
     y = y if unit == 1 else y / unit
     observed = observation(factors, y, keep)
     noisy = y if observed.is_identity else None
-    offset, y = _centre(observed, y) if centred else (0.0, y)
-    back_projection = observed.adjoint(y)
-    if not centred:
-        start = xp.zeros_like(back_projection)
-    else:
-        start = back_projection if observed.norm == 1 else back_projection / observed.norm**2
+    offset, y = _centre(observed, y) if centred and regularizer._ignores_constants else (0.0, y)
     largest = float(xp.finfo(y.dtype).max)
     inner_low, inner_high = (
         value if abs(value) < largest else math.copysign(math.inf, value)
         for value in (low / unit - offset, high / unit - offset)
     )
-    data = LeastSquares(observed, y, (inner_low, inner_high))
+    fit = LeastSquares(observed, y, (inner_low, inner_high))
+    if epsilon is not None:
+        fit = Residual(observed, y, fit.bounds, min(epsilon / unit, _HIGHEST_LEVEL))
+    start = fit.first_guess() if centred else xp.zeros_like(observed.adjoint(y))
     analysis = regularizer._analysis(tuple(start.shape), axis is not None)
-    return Problem(data, analysis, start, offset, unit, axis, (low, high), noisy)
+    data = _on_the_unknown(fit, analysis.basis)
+    start = analysis.basis._forward(start) if analysis.basis else start
+    return Problem(data, fit, analysis, start, offset, unit, axis, (low, high), noisy)
+
+
+def _on_the_unknown(fit: LeastSquares, basis: Operator | None) -> LeastSquares:
+    if basis is None:
+        return fit
+    # Denoising carries over to the coefficients, and its iterations then need no transform.
+    if fit.operator.is_identity and fit.bounds == UNBOUNDED:
+        return fit.with_data(basis._forward(fit.y))
+    return Synthesised.of(fit, basis)
 
 
 def checked_bounds(bounds: Any, y: Array) -> tuple[float, float]:

@@ -11,10 +11,10 @@ from ..operators.layout import channels_first
 from ..prox.refit import HARD, PENALTIES
 from ..regularizers.base import Regularizer
 from ..solvers.driver import CALLBACK, Outcome
-from ..solvers.refit_steps import SOLVERS
 from ..solvers.refit_stopping import JointlySettled, RefitSettled
-from ..solvers.refitting import alone, jointly
-from ..solvers.support_search import SupportSearch
+from ..solvers.refitting import jointly
+from ..solvers.splitting import alone
+from ..solvers.support_search import SOLVERS, SupportSearch
 from ..terms.penalty import Penalty
 from ..terms.refit import FrozenRefit, Refitting, support_of
 from .problem import Problem, pose
@@ -49,7 +49,7 @@ def refit(
             has the formulas. The hard ones seldom converge.
         mode: "joint" runs both solves side by side. "posterior" finishes the biased solve
             first; `max_iter` then holds for each, and a callback sees both.
-        regularizer: TGV, or TV or NLTV with p = 2 or p = 1.
+        regularizer: TGV, or TV, NLTV or GroupSparsity with p = 2 or p = 1.
         solver: "pd" is the paper's primal-dual algorithm with the paper's steps. "auto" is the
             same with steps that suit the weight, and needs several times fewer iterations.
             "dr" is Douglas-Rachford.
@@ -70,8 +70,8 @@ def refit(
     problem = pose(y, operator, regularizer, channel_axis)
     if problem.analysis.p not in (1, 2):
         raise ValueError(
-            f"regularizer must be TGV, or TV or NLTV with p=2 or p=1, to be refitted; "
-            f"got {regularizer!r}"
+            f"regularizer must be TGV, or TV, NLTV or GroupSparsity with p=2 or p=1, to be "
+            f"refitted; got {regularizer!r}"
         )
     if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
         return _unchanged(problem, exact)
@@ -110,7 +110,7 @@ def _afterwards(
     del first  # its dual is no longer needed
     rule = RefitSettled(search.accuracy, problem.data, refitting.penalty in HARD, biased, count)
     term = FrozenRefit(refitting, guide)
-    second = settings.run(problem.image, alone(search.plain, term), [rule], count)
+    second = replace(settings, earlier=count).run(problem.image, alone(search.plain, term), [rule])
     if unfinished and second.converged:
         second = replace(second, reason=unfinished)
     return _result(problem, second, count, biased, guide)
@@ -132,8 +132,9 @@ def _result(
 
 def _unchanged(problem: Problem, y: Array) -> RefitResult:
     """Return the result for data that the regularizer leaves as they are."""
-    stencil = problem.analysis.stencil
-    blocks = stencil_forward(stencil, stencil.lifted(channels_first(y, problem.channel_axis)))
+    analysis = problem.analysis
+    unknown = analysis.unknown(channels_first(y, problem.channel_axis))
+    blocks = stencil_forward(analysis.stencil, unknown)
     return RefitResult(
         x=y,
         iterations=0,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..backend.arrays import Array
+from ..regularizers.base import Regularizer
 
 
 class ConvergenceWarning(UserWarning):
@@ -32,6 +33,21 @@ class RefitResult(Result):
     support: Array = field(repr=False)
     #: The iterations behind `biased`. In joint mode they are the same ones as `iterations`.
     biased_iterations: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WeightResult(Result):
+    """`x` is the image at the chosen weight. `iterations` counts the search's too."""
+
+    weight: float
+    #: The weights that were tried, in rising order, and the estimated risk of each.
+    weights: tuple[float, ...] = field(repr=False)
+    risks: tuple[float, ...] = field(repr=False)
+    #: The noise's standard deviation, as given or as estimated.
+    sigma: float
+    regularizer: Regularizer
+    #: The least risk of each regularizer, in the order given.
+    regularizer_risks: tuple[float, ...] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)

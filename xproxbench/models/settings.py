@@ -30,13 +30,13 @@ class Settings:
     tol: float
     max_iter: int
     callback: Callback | None
+    #: The iterations of earlier stages, from which a callback's count goes on.
+    earlier: int = 0
 
     @classmethod
     def checked(cls, tol: Any, default_tol: float, max_iter: Any, callback: Any) -> "Settings":
         tol = default_tol if tol is None else checks.nonnegative(tol, "tol")
-        max_iter = DEFAULT_MAX_ITER if max_iter is None else checks.integer(max_iter, "max_iter")
-        if max_iter < 1:
-            raise ValueError(f"max_iter must be at least 1, got {max_iter}")
+        max_iter = DEFAULT_MAX_ITER if max_iter is None else checks.count(max_iter, "max_iter")
         if callback is not None:
             checks.function(callback, "callback")
         return cls(tol, max_iter, callback)
@@ -49,13 +49,12 @@ class Settings:
         image: Callable[[Array], Array],
         states: Iterator[State],
         rules: Sequence[Rule[State]],
-        earlier_iterations: int = 0,
     ) -> Outcome[State]:
         """Drive a solver. `image` turns its iterate into a copy that a callback may keep."""
 
         def observe(iteration: int, z: Array) -> None:
             assert self.callback is not None
-            self.callback(Progress(earlier_iterations + iteration, functools.partial(image, z)))
+            self.callback(Progress(self.earlier + iteration, functools.partial(image, z)))
 
         observer = None if self.callback is None else observe
         return drive(states, rules if self.tol else (), self.max_iter, observer)

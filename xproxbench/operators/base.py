@@ -1,7 +1,7 @@
 """What all operators share: checked calls, composition and norms."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,10 @@ class Operator(ABC):
 
     # Makes `A @ array` and `array @ A` plain type errors.
     __array_ufunc__ = None
+    #: Whether A Aᵀ is the identity. The data term then has an exact prox.
+    _has_orthonormal_rows = False
+    #: Whether Aᵀ A is.
+    _has_orthonormal_columns = False
 
     def __call__(self, x: Array) -> Array:
         return self._forward(checks.real_array(x, "x"))
@@ -28,6 +32,15 @@ class Operator(ABC):
     def norm(self, shape: Shape) -> float:
         """Return a bound on the spectral norm, for inputs of this shape."""
         return self._norm(np.zeros(shape))
+
+    @property
+    def T(self) -> "Operator":
+        """The adjoint, as an operator."""
+        return _Adjoint(self)
+
+    def _defaulting_to(self, channel_axis: int | None) -> Self:
+        """Return this operator, with a call's `channel_axis` unless it has its own."""
+        return self
 
     def __matmul__(self, inner: Any) -> "Operator":
         return _compose(self, inner)
@@ -43,6 +56,25 @@ class Operator(ABC):
 
     @abstractmethod
     def _norm(self, x: Array) -> float: ...
+
+
+class _Adjoint(Operator):
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self._has_orthonormal_rows = operator._has_orthonormal_columns
+        self._has_orthonormal_columns = operator._has_orthonormal_rows
+
+    def _defaulting_to(self, channel_axis: int | None) -> Self:
+        return type(self)(self._operator._defaulting_to(channel_axis))
+
+    def _forward(self, x: Array) -> Array:
+        return self._operator._adjoint(x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._operator._forward(y)
+
+    def _norm(self, x: Array) -> float:
+        return self._operator._norm(self._forward(x))
 
 
 def _compose(outer: Any, inner: Any) -> Operator:

@@ -1,7 +1,7 @@
 """Products of operators."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 from ..backend.arrays import Array
 from .base import Operator
@@ -13,6 +13,11 @@ class Composition(Operator):
 
     def __init__(self, factors: Sequence[Operator]) -> None:
         self._factors = tuple(factors)
+        self._has_orthonormal_rows = all(f._has_orthonormal_rows for f in factors)
+        self._has_orthonormal_columns = all(f._has_orthonormal_columns for f in factors)
+
+    def _defaulting_to(self, channel_axis: int | None) -> Self:
+        return type(self)([factor._defaulting_to(channel_axis) for factor in self._factors])
 
     def _forward(self, x: Array) -> Array:
         for factor in reversed(self._factors):

@@ -22,6 +22,8 @@ def channels_back(x: Array, axis: int | None) -> Array:
 class ChannelsBack(Operator):
     """The change from the solvers' layout to the caller's."""
 
+    _has_orthonormal_rows = _has_orthonormal_columns = True
+
     def __init__(self, axis: int | None) -> None:
         self._axis = axis
 
@@ -70,7 +72,6 @@ class PatternOperator(Operator):
         return changed
 
     def _defaulting_to(self, channel_axis: int | None) -> Self:
-        """Return this operator, with a call's `channel_axis` unless it has its own."""
         own = self._channel_axis
         return self._changed(self._pattern, channel_axis if own is None else own)
 

@@ -16,6 +16,7 @@ from .cosine import symmetric_response
 from .foreign import check_adjoint
 from .layout import ChannelsBack, PatternOperator, channels_first
 from .mask import Mask, masked_difference
+from .subsample import Subsample
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class Observation:
     @property
     def is_identity(self) -> bool:
         return self.inner is None and self.keep is None
+
+    @property
+    def has_orthonormal_rows(self) -> bool:
+        """Whether A Aᵀ is the identity on the data that are kept."""
+        return self.inner is None or self.inner._has_orthonormal_rows
 
     def misfit(self, x: Array, y: Array | None = None) -> Array:
         """Return A x − y, or A x without `y`. `y` is zero at lost pixels."""
@@ -67,6 +73,9 @@ def split_masks(
     if operator is not None and not is_operator(operator):
         raise ValueError(f"operator must have __call__ and adjoint, got {type(operator).__name__}")
     given = () if operator is None else factors_of(operator)
+    if given and isinstance(given[0], Subsample):  # as a mask, it is fused with the other steps
+        spread = given[0]._defaulting_to(channel_axis)._adjoint
+        y, given = spread(y), (Mask(spread(np.ones(y.shape, np.float32))), *given[1:])
     own = [factor for factor in given if isinstance(factor, PatternOperator)]
     factors: list[Operator]
     if len(own) == len(given):
@@ -74,9 +83,7 @@ def split_masks(
         factors = [factor._for_channels_first(y, axis) for factor in own]
         y = channels_first(y, axis)
     else:  # nothing is known of the layout of y, so the image changes layout at each call
-        factors = [
-            f._defaulting_to(channel_axis) if isinstance(f, PatternOperator) else f for f in given
-        ]
+        factors = [factor._defaulting_to(channel_axis) for factor in given]
     keep = None
     while factors and isinstance(factors[0], Mask):
         mask = factors.pop(0)

@@ -1,13 +1,30 @@
 """An orthonormal wavelet transform."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..backend import checks
-from ..backend.arrays import Array, Shape, along, namespace
+from ..backend.arrays import Array, Shape, namespace, placement, to_device_of
 from .base import Operator
+from .filter_bank import Pairs, part, wavelet_merge, wavelet_split
 
 # The filters of "dmey" only approximate an orthonormal basis.
 _ORTHONORMAL_FAMILIES = ("haar", "db", "sym", "coif")
+
+
+def checked_name(value: Any, name: str) -> str:
+    import pywt
+
+    known = [n for family in _ORTHONORMAL_FAMILIES for n in pywt.wavelist(family)]
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(
+            f"{name} must be an orthonormal wavelet, such as 'haar', 'db4', 'sym8' or 'coif2', "
+            f"got {value!r}"
+        )
+    return value
 
 
 class Wavelet(Operator):
@@ -21,25 +38,20 @@ class Wavelet(Operator):
     array([ 4., -2.,  0.,  0.])
     """
 
+    _has_orthonormal_rows = _has_orthonormal_columns = True
+
     def __init__(
         self, name: str = "db4", levels: int = 3, *, channel_axis: int | None = None
     ) -> None:
         import pywt  # only this operator needs it
 
-        known = [n for family in _ORTHONORMAL_FAMILIES for n in pywt.wavelist(family)]
-        if not isinstance(name, str) or name not in known:
-            raise ValueError(
-                f"name must be an orthonormal wavelet, such as 'haar', 'db4', 'sym8' or 'coif2', "
-                f"got {name!r}"
-            )
-        self._levels = checks.integer(levels, "levels")
-        if self._levels < 1:
-            raise ValueError(f"levels must be at least 1, got {levels}")
+        filters = pywt.Wavelet(checked_name(name, "name"))
+        self._levels = checks.count(levels, "levels")
         if channel_axis is not None:
             checks.integer(channel_axis, "channel_axis")
         self._channel_axis = channel_axis
-        filters = pywt.Wavelet(name)
-        self._low, self._high = filters.rec_lo, filters.rec_hi
+        self._filters = np.array([filters.rec_lo, filters.rec_hi])
+        self._placed: dict[object, Array] = {}
 
     def _stages(self, shape: Shape) -> list[tuple[tuple[slice, ...], list[int]]]:
         """Return each level's coarse corner of the array, and the axes along which it splits."""
@@ -53,72 +65,53 @@ class Wavelet(Operator):
             shape = tuple((n + 1) // 2 if k in axes else n for k, n in enumerate(shape))
         return stages
 
+    def _coarse_corner(self, shape: Shape) -> tuple[slice, ...]:
+        for _, axes in self._stages(shape):
+            shape = tuple((n + 1) // 2 if k in axes else n for k, n in enumerate(shape))
+        return tuple(map(slice, shape))
+
+    def _halves_evenly(self, shape: Shape) -> bool:
+        return all(corner[k].stop % 2 == 0 for corner, axes in self._stages(shape) for k in axes)
+
     def _forward(self, x: Array) -> Array:
-        x = namespace(x).asarray(x, copy=True)
+        y = x
         for corner, axes in self._stages(tuple(x.shape)):
-            part = x[corner]
-            for axis in axes:
-                part = self._split(part, axis)
-            x[corner] = part
-        return x
+            coarse = functools.reduce(self._split, axes, y[corner])
+            if y is x:
+                y = coarse
+            else:
+                y[corner] = coarse
+        return namespace(x).asarray(x, copy=True) if y is x else y
 
     def _adjoint(self, y: Array) -> Array:
         y = namespace(y).asarray(y, copy=True)
         for corner, axes in reversed(self._stages(tuple(y.shape))):
-            part = y[corner]
-            for axis in reversed(axes):
-                part = self._merge(part, axis)
-            y[corner] = part
+            coarse = functools.reduce(self._merge, reversed(axes), y[corner])
+            if coarse.shape == y.shape:
+                return coarse
+            y[corner] = coarse
         return y
 
     def _norm(self, x: Array) -> float:
         return 1.0
 
+    def _filtered(self, step: Callable[..., Array], x: Array, axis: int) -> Array:
+        if (key := placement(x)[:3]) not in self._placed:
+            self._placed[key] = to_device_of(self._filters, x)
+        return step(Pairs.of(tuple(x.shape), axis, self._filters.shape[1]), x, self._placed[key])
+
     def _split(self, x: Array, axis: int) -> Array:
-        half, taps = x.shape[axis] // 2, len(self._low)
-        wrapped = _wrapped(_part(x, axis, 0, 2 * half), axis, 1 - taps // 2, 2 * half + taps - 2)
-        phases = [_part(wrapped, axis, phase, None, 2) for phase in (0, 1)]
-        phases = [namespace(x).asarray(phase, copy=True) for phase in phases]  # for unit strides
-        shifted = [_part(phases[k % 2], axis, k // 2, k // 2 + half) for k in range(taps)]
-        low, high = _weighted_sum(self._low, shifted), _weighted_sum(self._high, shifted)
-        return namespace(x).concat([low, _part(x, axis, 2 * half, None), high], axis=axis)
+        half, is_odd = divmod(x.shape[axis], 2)
+        y = self._filtered(wavelet_split, part(x, axis, 2 * half), axis)
+        if not is_odd:
+            return y
+        pieces = [part(y, axis, half), part(x, axis, -1, None), part(y, axis, half, None)]
+        return namespace(x).concat(pieces, axis=axis)
 
     def _merge(self, y: Array, axis: int) -> Array:
-        xp, extent, taps = namespace(y), y.shape[axis], len(self._low)
-        half, reach = extent // 2, taps // 4
-        low, high = (
-            _wrapped(_part(y, axis, start, start + half), axis, -reach, half + 2 * reach)
-            for start in (0, extent - half)
-        )
-        x = xp.empty_like(y)
-        x[along(axis, slice(2 * half, extent))] = _part(y, axis, half, extent - half)
-        for phase in (0, 1):
-            # Tap k of coefficient i reaches sample 2 i + k + 1 − taps/2.
-            ks = range((phase + taps // 2 - 1) % 2, taps, 2)
-            starts = [reach + (phase + taps // 2 - 1 - k) // 2 for k in ks]
-            shifted = [_part(band, axis, s, s + half) for band in (low, high) for s in starts]
-            weights = [filter_[k] for filter_ in (self._low, self._high) for k in ks]
-            x[along(axis, slice(phase, 2 * half, 2))] = _weighted_sum(weights, shifted)
-        return x
-
-
-def _part(x: Array, axis: int, *bounds: Any) -> Array:
-    return x[along(axis, slice(*bounds))]
-
-
-def _wrapped(x: Array, axis: int, start: int, count: int) -> Array:
-    """Return `count` samples of the periodic extension of `x`, from `start` on."""
-    extent, pieces = x.shape[axis], []
-    while count:
-        start %= extent
-        length = min(count, extent - start)
-        pieces.append(_part(x, axis, start, start + length))
-        start, count = start + length, count - length
-    return namespace(x).concat(pieces, axis=axis)
-
-
-def _weighted_sum(weights: list[float], arrays: list[Array]) -> Array:
-    result = weights[0] * arrays[0]
-    for weight, array in zip(weights[1:], arrays[1:], strict=True):
-        result += weight * array
-    return result
+        xp, (half, is_odd) = namespace(y), divmod(y.shape[axis], 2)
+        if not is_odd:
+            return self._filtered(wavelet_merge, y, axis)
+        bands = xp.concat([part(y, axis, half), part(y, axis, half + 1, None)], axis=axis)
+        x = self._filtered(wavelet_merge, bands, axis)
+        return xp.concat([x, part(y, axis, half, half + 1)], axis=axis)

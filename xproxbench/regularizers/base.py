@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from ..backend import checks
 from ..backend.arrays import Array, Shape, safe_unit
 from ..kernels.dispatch import compiled
+from ..kernels.overlaps import Overlaps
 from ..kernels.stencils import Stencil, each_block
+from ..operators.base import Operator
 from ..operators.layout import channels_first
 from ..prox.norms import mixed_norm
 
@@ -19,10 +21,26 @@ class Analysis:
     p: float
     #: A bound on the spectral norm of L.
     norm: float
+    #: An isometry from the image to the coefficients that the stencil reads, if it reads no pixels.
+    basis: Operator | None = None
+
+    @property
+    def families(self) -> int | None:
+        """The number of families of disjoint groups, if each family has a prox that we can take."""
+        stencil = self.stencil
+        is_simple = isinstance(stencil, Overlaps) and (stencil.is_flat or self.p == 2)
+        return stencil.depth if isinstance(stencil, Overlaps) and is_simple else None
+
+    @property
+    def is_flat(self) -> bool:
+        return not isinstance(self.stencil, Overlaps) or self.stencil.is_flat
+
+    def unknown(self, x: Array) -> Array:
+        """Return the unknown for the image `x`, with a field of zero if the stencil has one."""
+        return self.stencil.lifted(self.basis._forward(x) if self.basis else x)
 
     def value(self, x: Array) -> Array:
-        """Return the value at the image `x`, with a field of zero if the stencil has one."""
-        return mixed_norm(self.stencil, self.stencil.lifted(x), p=self.p)
+        return mixed_norm(self.stencil, self.unknown(x), p=self.p)
 
     def operands(self, *images: Array) -> tuple[Stencil, list[Array]]:
         """Return a stencil, and what to give it for L x, when several steps need L x.
@@ -44,6 +62,10 @@ class Regularizer(ABC):
         unit = safe_unit(checks.finite_peak(x, "x"))
         x = channels_first(x if unit == 1 else x / unit, axis)
         return unit * self._value(self._analysis(tuple(x.shape), axis is not None), x)
+
+    @property
+    def _ignores_constants(self) -> bool:
+        return True
 
     def _value(self, analysis: Analysis, x: Array) -> float:
         return float(analysis.value(x))

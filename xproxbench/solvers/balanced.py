@@ -11,7 +11,8 @@ from typing import Any
 from ..backend.arrays import Array, namespace, smallest_normal
 from ..terms.base import Dual, Term
 from ..terms.least_squares import LeastSquares
-from ..terms.measures import distance, spread_and_length
+from ..terms.measures import spread_and_length
+from ..terms.vectors import distance
 from .chambolle_pock import PrimalDualState, chambolle_pock, shortest_step, start, steps_for
 
 _RELAXATION = 1.9

@@ -5,8 +5,8 @@ relaxation lies in (0, 2). The second product counts only where the data term is
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Generic, NamedTuple, Self
 
 from ..backend.arrays import Array
 from ..terms.base import Dual, Term
@@ -93,6 +93,9 @@ class ChambollePock(Generic[Dual]):
     @property
     def sigma(self) -> Any:
         return self.steps.sigma
+
+    def on(self, x: Array, data: LeastSquares) -> Self:
+        return replace(self, x=x, data=data)
 
     def start(self) -> PrimalDualState[Dual]:
         return start(self.x, self.data, self.term, self.steps)

@@ -3,7 +3,7 @@
 from ..backend.arrays import Array, namespace
 from ..backend.reads import read
 from ..terms.least_squares import LeastSquares
-from ..terms.measures import distance
+from ..terms.vectors import distance
 from .driver import HasImage
 from .refitting import JointState
 from .stopping import FIRST_MEASURE, Accuracy, Settled

@@ -1,31 +1,16 @@
-"""Posterior and joint refitting, by either algorithm of Deledalle, Papadakis, Salmon and Vaiter.
+"""Joint refitting, by either algorithm of Deledalle, Papadakis, Salmon and Vaiter.
 
-In joint refitting, their (20) and (26), two iterations run side by side. The second refits the
+In their (20) and (26), two iterations run side by side. The second refits the
 first, whose dual variable gives it the current support and directions.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 from ..backend.arrays import Array
-from ..terms.base import Term
-from ..terms.penalty import BlockDual
-from ..terms.refit import Iterate, Refitting
-
-
-class Splitting(Protocol):
-    """An algorithm whose iteration is a dual half-step, and then `descend`."""
-
-    @property
-    def sigma(self) -> Any: ...
-
-    @property
-    def relaxation(self) -> float: ...
-
-    def start(self) -> Iterate: ...
-
-    def descend(self, state: Any, dual: BlockDual) -> Iterate: ...
+from ..terms.penalty import Iterate
+from ..terms.refit import Refitting
+from .splitting import Splitting
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -36,14 +21,6 @@ class JointState:
     @property
     def x(self) -> Array:
         return self.refitted.x
-
-
-def alone(method: Splitting, term: Term[BlockDual]) -> Iterator[Iterate]:
-    state = method.start()
-    while True:
-        dual = term.ascend(state.dual, state.x_ahead, method.sigma, method.relaxation)
-        state = method.descend(state, dual)
-        yield state
 
 
 def jointly(first: Splitting, second: Splitting, refitting: Refitting) -> Iterator[JointState]:

@@ -7,8 +7,9 @@ from ..backend.arrays import Array, epsilon, namespace, smallest_normal
 from ..backend.reads import read
 from ..terms.general import StackedDual
 from ..terms.least_squares import LeastSquares
-from ..terms.measures import distance, duality_gap, spread_and_length
+from ..terms.measures import duality_gap, spread_and_length
 from ..terms.penalty import BlockDual, Penalty
+from ..terms.vectors import distance
 from .chambolle_pock import PrimalDualState
 from .driver import HasImage
 from .mlfbf import FbfState
@@ -120,6 +121,54 @@ class SettledAndFeasible:
             read(distance(move) - allowed - 4 * epsilon(v) * distance(v)) <= 0
             for v, move in zip(state.dual.v, state.dual.v_move, strict=True)
         )
+
+
+class SettledWithin:
+    """Stop when x has settled, and a move of the allowed distance could meet ‖A x − y‖ ≤ ε."""
+
+    reason = "settled"
+
+    def __init__(self, accuracy: Accuracy, data: LeastSquares, bound: float) -> None:
+        self._accuracy, self._settled = accuracy, Settled(accuracy)
+        self._data, self._bound = data, bound
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        if not self._settled(iteration, state):
+            return False
+        operator = self._data.operator
+        residual = distance(operator.misfit(state.x, self._data.y))
+        return read(residual - operator.norm * self._accuracy.allowed(state.x)) <= self._bound
+
+
+class RoughlySettled:
+    """Stop one solve of a search for the weight, whose risk settles long before its image does.
+
+    The last third of the iterations must have moved the image little, both against the noise and
+    against all that it has moved since the last weight.
+    """
+
+    reason = "settled"
+
+    _FIRST, _GROWTH = 8, 1.5
+    # Each is a multiple of `tol`.
+    _OF_THE_WAY, _OF_THE_NOISE, _NEGLIGIBLE = 50, 10, 1
+
+    def __init__(self, tol: float, start: Array, noise: float) -> None:
+        """`noise` is a pixel's standard deviation."""
+        self._tol, self._start, self._due = tol, start, self._FIRST
+        self._noise = noise * math.sqrt(math.prod(start.shape))
+        self._last: Array | None = None
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        if iteration < self._due:
+            return False
+        self._due = round(iteration * self._GROWTH)
+        last, self._last, x = self._last, state.x, state.x
+        if last is None:
+            return False
+        xp, way = namespace(x), self._OF_THE_WAY * distance(x, self._start)
+        scale = xp.minimum(way, self._OF_THE_NOISE * self._noise) + self._NEGLIGIBLE * self._noise
+        return read(distance(x, last) - self._tol * scale - 4 * epsilon(x) * distance(x)) <= 0
 
 
 class SmallStep:

@@ -4,10 +4,12 @@ from typing import Any
 
 from ..backend.arrays import Array
 from ..terms.least_squares import LeastSquares
-from ..terms.penalty import BlockDual, Penalty
-from ..terms.refit import Iterate
-from .refit_steps import splitting
+from ..terms.penalty import BlockDual, Iterate, Penalty
+from .fixed_steps import splitting
 from .stopping import Accuracy, Settled
+
+#: The splitting behind each of the solvers that refit.
+SOLVERS = {"auto": "pd", "pd": "paper", "dr": "dr"}
 
 _SHARPENING = 32
 
@@ -25,7 +27,7 @@ class SupportSearch:
     def __init__(
         self, solver: str, x: Array, data: LeastSquares, term: Penalty, accuracy: Accuracy
     ) -> None:
-        self._arguments, self._sharpens = (solver, x, data, term), solver != "pd"
+        self._arguments, self._sharpens = (SOLVERS[solver], x, data, term), solver != "pd"
         #: The algorithm with its first steps, which also suit the refit.
         self.plain = self._method = splitting(*self._arguments)
         self.relaxation, self.accuracy = self.plain.relaxation, accuracy

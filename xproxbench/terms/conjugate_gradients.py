@@ -1,30 +1,19 @@
-"""Conjugate gradients for (I + factor · KᵀK) x = residual, with no read from the device."""
+"""Conjugate gradients for (I + Σ factor · KᵀK) x = residual, with no read from the device."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 from ..backend.arrays import Array
-from ..kernels.stencils import each_value
+from ..operators.observation import Observation
 from ..prox.norms import at_least
-from .forward_backward import adjoint_step
-from .measures import squared_distance
-
-# A right-hand side is a residual of the outer iteration, so the error shrinks with it.
-_ERROR_LEFT = 0.1
+from .vectors import combined, square
 
 
-def combined(x: Array, a: Array | float, y: Array, b: float = 0.0, z: Array = None) -> Array:
-    """Return x + a y + b z in one pass."""
-    return adjoint_step(each_value(x), x, y, z, -a, -b)
+class Gram(NamedTuple):
+    """The matrix factor · KᵀK."""
 
-
-def _square(x: Array) -> Array:
-    return squared_distance(each_value(x), x, None)
-
-
-@dataclass(frozen=True, eq=False)
-class ConjugateGradients:
     forward: Callable[[Array], Array]
     #: Takes x and v to x + factor · Kᵀv.
     add_adjoint: Callable[[Array, Array], Array]
@@ -32,22 +21,40 @@ class ConjugateGradients:
     #: A bound on K, from which the number of steps is known beforehand.
     norm: float
 
+    @classmethod
+    def of(cls, operator: Observation, factor: float) -> Self:
+        def add_adjoint(x: Array, v: Array) -> Array:
+            return combined(x, factor, operator.adjoint(v))
+
+        return cls(operator.misfit, add_adjoint, factor, operator.norm)
+
+
+@dataclass(frozen=True, eq=False)
+class ConjugateGradients:
+    parts: Sequence[Gram]
+    #: Enough where the right-hand side is a residual of an outer iteration, and shrinks with it.
+    error_left: float = 0.1
+
     def _steps(self) -> int:
-        root = math.sqrt(1 + self.factor * self.norm**2)
-        return math.ceil(math.log(2 / _ERROR_LEFT) / math.log1p(2 / max(root - 1, 1e-9)))
+        root = math.sqrt(1 + sum(part.factor * part.norm**2 for part in self.parts))
+        return math.ceil(math.log(2 / self.error_left) / math.log1p(2 / max(root - 1, 1e-9)))
 
     def __call__(self, residual: Array) -> Array:
-        x, direction, size = None, residual, _square(residual)
+        x, direction, size = None, residual, square(residual)
         for left in reversed(range(self._steps())):
-            image = self.forward(direction)
-            length = size / at_least(_square(direction) + self.factor * _square(image), 0.0)
+            images = [(part, part.forward(direction)) for part in self.parts]
+            energy = sum((part.factor * square(image) for part, image in images), square(direction))
+            length = size / at_least(energy, 0.0)
             x = (
                 combined(direction, length - 1, direction)
                 if x is None
                 else combined(x, length, direction)
             )
             if left:
-                residual = combined(residual, -length, self.add_adjoint(direction, image))
-                last, size = size, _square(residual)
+                product = direction
+                for part, image in images:
+                    product = part.add_adjoint(product, image)
+                residual = combined(residual, -length, product)
+                last, size = size, square(residual)
                 direction = combined(residual, size / at_least(last, 0.0), direction)
         return x

@@ -1,9 +1,9 @@
 """The data term ½‖A x − y‖², with bounds on x, and the primal half-steps that it takes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from ..backend.arrays import Array, clip, namespace
 from ..kernels.dispatch import kernel
@@ -13,6 +13,7 @@ from ..operators.mask import masked_difference
 from ..operators.observation import Observation
 from .base import relax
 from .forward_backward import adjoint_step
+from .vectors import combined
 
 UNBOUNDED = (-math.inf, math.inf)
 
@@ -69,7 +70,10 @@ def primal_descent(
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """Its prox is exact for a mask, and for a periodic blur alone. Otherwise it is dualised."""
+    """Its prox is exact for a mask, and without bounds for orthonormal rows or a periodic blur.
+
+    Otherwise it is dualised.
+    """
 
     operator: Observation
     y: Array
@@ -79,11 +83,24 @@ class LeastSquares:
     def is_denoising(self) -> bool:
         return self.operator.is_identity
 
+    @property
+    def is_constraint(self) -> bool:
+        return False
+
     @cached_property
     def is_dualised(self) -> bool:
         operator = self.operator
-        diagonal = operator.convolution and operator.keep is None and self.bounds == UNBOUNDED
-        return operator.inner is not None and not diagonal
+        is_simple = operator.has_orthonormal_rows or (
+            operator.convolution and operator.keep is None
+        )
+        return operator.inner is not None and not (is_simple and self.bounds == UNBOUNDED)
+
+    def with_data(self, y: Array) -> Self:
+        return replace(self, y=y)
+
+    def first_guess(self) -> Array:
+        image = self.operator.adjoint(self.y)
+        return image if self.operator.norm == 1 else image / self.lipschitz
 
     def start(self) -> Array | None:
         return namespace(self.y).zeros_like(self.y) if self.is_dualised else None
@@ -95,28 +112,50 @@ class LeastSquares:
         return data_ascent(each_value(q), q, predicted, self.y, keep, sigma, relaxation)
 
     def descend(
-        self,
-        stencil: Stencil,
-        x: Array,
-        v: Array,
-        q: Array | None,
-        tau: Any,
-        theta: float,
-        relaxation: float,
+        self, stencil: Stencil, x: Array, v: Array, q: Array | None, *steps: Any
     ) -> tuple[Array, Array]:
-        """Return the next unknown, and the one extrapolated by `theta` for the next dual step."""
-        operator, scalars = self.operator, (tau, theta, relaxation, *self.bounds)
+        """Return the next unknown, and the one extrapolated for the next dual step.
+
+        `steps` are τ, the extrapolation θ and the relaxation.
+        """
+        operator, scalars = self.operator, (*steps, *self.bounds)
         if q is not None:
             return primal_descent(stencil, x, v, operator.adjoint(q), None, None, *scalars)
-        if operator.convolution is None:
+        if operator.inner is None:
             return primal_descent(stencil, x, v, None, self.y, operator.keep, *scalars)
+        if operator.convolution is None:
+            return self._descend_unfused(stencil, x, v, q, *steps)
+        tau, theta, relaxation = steps
         pushed = adjoint_step(stencil, x, v, self.back_projection, tau, -tau)
-        power = operator.convolution.power
+        target = stencil.with_image(pushed, self._deblurred(stencil.image(pushed), tau))
+        return extrapolation(each_value(x), x, target, theta, relaxation)
+
+    def _descend_unfused(
+        self, stencil: Stencil, x: Array, v: Array, q: Array | None, *steps: Any
+    ) -> tuple[Array, Array]:
+        tau, theta, relaxation = steps
+        pushed = adjoint_step(stencil, x, v, None, tau, 0.0)
+        target = stencil.with_image(pushed, self.step_from(stencil.image(pushed), q, tau))
+        return extrapolation(each_value(x), x, target, theta, relaxation)
+
+    def _deblurred(self, x: Array, tau: Any) -> Array:
+        """Apply the inverse of I + τ AᵀA."""
+        convolution = self.operator.convolution
+        assert convolution is not None
         step = tau if isinstance(tau, float) else namespace(x).astype(tau, x.dtype)
-        target = operator.convolution.filter(stencil.image(pushed), 1 / (1 + step * power))
-        return extrapolation(
-            each_value(x), x, stencil.with_image(pushed, target), theta, relaxation
-        )
+        return convolution.filter(x, 1 / (1 + step * convolution.power))
+
+    def prox(self, point: Array, tau: Any) -> Array:
+        """Return the prox of τ times the term, which must not be dualised, without its bounds."""
+        if self.operator.convolution:
+            return self._deblurred(combined(point, tau, self.back_projection), tau)
+        return self.gradient_step(point, tau / (1 + tau))
+
+    def step_from(self, point: Array, q: Array | None, tau: Any) -> Array:
+        """Return the image after the term's share of a primal half-step."""
+        if q is None:
+            return clip(self.prox(point, tau), *self.bounds)
+        return clip(combined(point, -tau, self.operator.adjoint(q)), *self.bounds)
 
     @cached_property
     def back_projection(self) -> Array:
@@ -128,6 +167,11 @@ class LeastSquares:
 
     def gradient(self, x: Array) -> Array:
         return self.operator.adjoint(self.operator.misfit(x, self.y))
+
+    def gradient_step(self, x: Array, step: Any) -> Array:
+        if self.operator.is_identity:
+            return combined(x, -step, x, step, self.y)
+        return combined(x, -step, self.gradient(x))
 
     def gradient_change(self, move: Array) -> Array:
         return self.operator.adjoint(self.operator.misfit(move))

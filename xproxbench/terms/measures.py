@@ -12,12 +12,6 @@ from .penalty import Penalty
 
 
 @kernel("measures.h")
-def squared_distance(stencil: Stencil, x: Pixels, other: Pixels | None) -> Total:
-    difference = x if other is None else x - other
-    return total(difference * difference)
-
-
-@kernel("measures.h")
 def moments(stencil: Stencil, x: Pixels) -> tuple[Total, Total]:
     return total(x), total(x * x)
 
@@ -37,11 +31,6 @@ def denoising_gap(
     implied = clip(free, low, high)
     apart = x - implied
     return 0.5 * total(apart * ((x - free) + (implied - free))), total(apart * apart)
-
-
-def distance(x: Array, other: Array | None = None) -> Array:
-    """Return ‖x − other‖, or ‖x‖."""
-    return namespace(x).sqrt(squared_distance(each_value(x), x, other))
 
 
 def spread_and_length(x: Array, offset: float = 0.0) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """The refitting term, with a guide that is frozen or that follows the biased iterate."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from ..backend.arrays import Array, epsilon, namespace
 from ..kernels.dispatch import kernel
@@ -12,7 +12,7 @@ from ..prox.norms import at_least
 from ..prox.refit import Guide, guide_of, refit_prox
 from ..regularizers.base import Analysis
 from .base import relax
-from .penalty import BlockDual, Penalty
+from .penalty import BlockDual, Iterate, Penalty
 
 
 def _implied_guide(dual: Guide, sigma: Any, weight: float, edge: float) -> Guide:
@@ -85,18 +85,6 @@ def support_of(analysis: Analysis, guide: Array) -> Array:
         analysis.stencil, analysis.p, lambda part: xp.any(part, axis=0, keepdims=True), guide != 0
     )
     return groups[0, ...] if groups.shape[0] == 1 and analysis.p == 2 else groups
-
-
-class Iterate(Protocol):
-    @property
-    def x(self) -> Array: ...
-
-    @property
-    def x_ahead(self) -> Array:
-        """The unknown at which the next dual step is taken."""
-
-    @property
-    def dual(self) -> BlockDual: ...
 
 
 @dataclass(frozen=True)

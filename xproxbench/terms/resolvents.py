@@ -5,58 +5,75 @@ from functools import partial
 
 import numpy as np
 
-from ..backend.arrays import Array
-from ..kernels.stencils import Differences
+from ..backend.arrays import Array, namespace, zeros
+from ..kernels.overlaps import Overlaps
+from ..kernels.stencils import Differences, Stencil
 from ..operators.cosine import CosineFilter, frequencies
-from ..operators.gradient import stencil_forward
+from ..operators.gradient import stencil_adjoint, stencil_forward
+from ..operators.observation import Observation
 from ..regularizers.base import Analysis
-from .conjugate_gradients import ConjugateGradients, combined
-from .forward_backward import adjoint_step
+from .conjugate_gradients import ConjugateGradients, Gram
 from .least_squares import LeastSquares
+from .penalty import pushed
+from .vectors import combined
 
 
 def data_prox(data: LeastSquares, tau: float, like: Array) -> Callable[[Array, Array], Array]:
     """Return the prox of τ times the data term. It takes the point, and a guess at the result."""
     operator = data.operator
-    if operator.inner is None:
-        return lambda point, _: combined(point, -tau / (1 + tau), operator.misfit(point, data.y))
     invert: Callable[[Array], Array]
     if operator.convolution and operator.keep is None:
         response = 1 / (1 + tau * operator.convolution.power)
         invert = partial(operator.convolution.filter, response=response)
+    elif not data.is_dualised:
+        return lambda point, _: data.step_from(point, None, tau)
     elif operator.cosine_gains is not None:
         invert = CosineFilter(1 / (1 + tau * operator.cosine_gains**2), like)
     else:
-        solve = ConjugateGradients(
-            operator.misfit, lambda x, v: combined(x, tau, operator.adjoint(v)), tau, operator.norm
-        )
+        solve = ConjugateGradients([Gram.of(operator, tau)])
         return lambda point, guess: combined(
             guess, 1.0, solve(combined(point, -1.0, guess, -tau, data.gradient(guess)))
         )
     return lambda point, _: invert(combined(point, tau, data.back_projection))
 
 
-class GraphProjection:
-    """The projection on {(u, ξ): ξ = L u}."""
+def _of_the_image(gram: Gram, stencil: Stencil) -> Gram:
+    """Return the same matrix for an unknown that may have a field."""
 
-    def __init__(self, analysis: Analysis, like: Array) -> None:
-        self._stencil = stencil = analysis.stencil
-        self._invert: Callable[[Array], Array]
-        if isinstance(stencil, Differences):
+    def add_adjoint(u: Array, v: Array) -> Array:
+        return combined(u, 1.0, stencil.lifted(gram.add_adjoint(zeros(stencil.image_shape, v), v)))
+
+    if not stencil.has_field:
+        return gram
+    return Gram(lambda u: gram.forward(stencil.image(u)), add_adjoint, gram.factor, gram.norm)
+
+
+class GraphProjection:
+    """The projection on {(u, ξ): ξ = L u}, where L may be stacked with √share · `operator`."""
+
+    def __init__(
+        self, analysis: Analysis, like: Array, operator: Observation | None = None, share: float = 0
+    ) -> None:
+        self._analysis, stencil = analysis, analysis.stencil
+        forward = partial(stencil_forward, stencil)
+        gram = Gram(forward, lambda x, v: pushed(analysis, x, v, -1.0), 1.0, analysis.norm)
+        #: The inverse of I + LᵀL. It may overwrite its argument.
+        self.invert: Callable[[Array], Array] = ConjugateGradients([gram])
+        if operator and share:
+            self.invert = ConjugateGradients(
+                [gram, _of_the_image(Gram.of(operator, share), stencil)]
+            )
+        elif isinstance(stencil, Differences):
             shape = stencil.pixel_shape
             axes = range(len(stencil.lanes), len(shape))
             laplacian = np.asarray(sum(2 - 2 * np.cos(frequencies(shape, axis)) for axis in axes))
-            self._invert = CosineFilter(1 / (1 + laplacian), like)
-        else:
-            self._invert = ConjugateGradients(
-                partial(stencil_forward, stencil),
-                lambda x, v: adjoint_step(stencil, x, v, None, -1.0, 0.0),
-                1.0,
-                analysis.norm,
-            )
+            self.invert = CosineFilter(1 / (1 + laplacian), like)
+        elif isinstance(stencil, Overlaps):  # LᵀL is diagonal
+            gains = 1 / (1 + stencil_adjoint(stencil, forward(namespace(like).ones_like(like))))
+            self.invert = lambda x: gains * x
 
     def move(self, u: Array, image: Array, v: Array, step: float) -> Array:
         """Return the move from u to the projection of (u with `image`, L u − step · v)."""
-        stencil = self._stencil
+        stencil = self._analysis.stencil
         apart = stencil.lifted(combined(image, -1.0, stencil.image(u)))
-        return self._invert(adjoint_step(stencil, apart, v, None, step, 0.0))
+        return self.invert(pushed(self._analysis, apart, v, step))

@@ -90,7 +90,7 @@ class Restorations:
 
     def jobs(self) -> Iterator[Job]:
         options, sampled = self._options, self._options.effort.sampled
-        for photograph in (options.photograph, *(() if sampled else options.more_photographs)):
+        for photograph in (options.photograph, *(() if sampled else options.more_photographs[:2])):
             yield Job(_TABLE_1, f"Table 1, {photograph.name}", partial(self._restore, photograph))
         yield Job(_TABLE_1, "Table 1, the paper's rows", _quoted)
         for width in _BLURS:

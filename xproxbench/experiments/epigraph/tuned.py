@@ -12,13 +12,13 @@ from ...backend.arrays import Array, to_host
 from ...models.problem import pose
 from ...operators import Wavelet
 from ...regularizers import TV
+from ...solvers.climb import best_parameter
 from ...solvers.driver import drive
 from ...solvers.gpsr import gpsr
 from ...solvers.stopping import SmallStep
 from ..paths import Path
 from ..quality import snr, ssim
 from ..scenes import Scene
-from ..tuning import best_parameter
 from .problem import L2_TV, Constraint, bounded
 
 # Enough of the default solver's iterations to rank radii. Algorithm 1 takes several times longer.

@@ -97,27 +97,30 @@ struct Differences {
   };
 };
 
+// Steps that wrap around the image. None is longer than the image, so each wraps at most once.
+template <bool INNER, class Base>
+struct Wrapping : Base {
+  XPB_FN Index offset(int axis, int shift) const {
+    if (shift == 0 || (INNER && axis == 2)) return shift * this->stride(axis);
+    const Index target = this->position[axis] + shift, size = this->extent[axis];
+    return (shift + (Index(target < 0) - Index(target >= size)) * size) * this->stride(axis);
+  }
+};
+
 // A box of SLABS x ROWS x COLUMNS sites that starts (BACK0, BACK1, BACK2) before the site.
-// It is never larger than the image, so an index wraps at most once.
 template <int SLABS, int ROWS, int COLUMNS, int BACK0, int BACK1, int BACK2>
 struct Window {
   static constexpr int HALO = COLUMNS / 2;
 
   template <bool INNER>
-  struct At : Loader<1, 1> {
-    XPB_FN Index offset(int axis, int shift) const {
-      if (shift == 0 || (INNER && axis == 2)) return shift * stride(axis);
-      const Index target = position[axis] + shift, size = extent[axis];
-      return (shift + (Index(target < 0) - Index(target >= size)) * size) * stride(axis);
-    }
-
+  struct At : Wrapping<INNER, Loader<1, 1>> {
     XPB_FN Block<1> weighted_sum(In x, In taps) const {
       T result = 0;
       XPB_EACH(s, SLABS) XPB_EACH(r, ROWS) {
-        const Index line = i + offset(0, s - BACK0) + offset(1, r - BACK1);
+        const Index line = this->i + this->offset(0, s - BACK0) + this->offset(1, r - BACK1);
         T along = 0;  // one chain a row keeps several multiply-adds in flight
         XPB_EACH(c, COLUMNS) {
-          along += taps[(s * ROWS + r) * COLUMNS + c] * x[line + offset(2, c - BACK2)];
+          along += taps[(s * ROWS + r) * COLUMNS + c] * x[line + this->offset(2, c - BACK2)];
         }
         result += along;
       }

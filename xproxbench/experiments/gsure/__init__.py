@@ -1,0 +1,15 @@
+"""Choosing the weight by its estimated risk: the risk paper's figures, and what a choice costs."""
+
+from collections.abc import Iterator
+
+from ..plan import Experiment, Job, Options
+from . import choices, costs, curves
+
+
+def _jobs(options: Options) -> Iterator[Job]:
+    yield from curves.jobs(options)
+    yield from choices.jobs(options)
+    yield from costs.jobs(options)
+
+
+EXPERIMENT = Experiment("Choosing the weight without the clean image", _jobs)

@@ -1,0 +1,109 @@
+"""Choose a solver and its stopping rules for a posed problem, and run it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from ..backend.arrays import Array, clip
+from ..kernels.stencils import each_block
+from ..prox.norms import dual_ball_projection
+from ..solvers.accelerated import accelerated
+from ..solvers.balanced import balanced
+from ..solvers.driver import MAX_ITER, Outcome, Rule
+from ..solvers.fixed_steps import penalty_for, splitting
+from ..solvers.mlfbf import mlfbf
+from ..solvers.splitting import alone
+from ..solvers.stopping import CertifiedByGap, Settled, SmallStep
+from ..terms.least_squares import UNBOUNDED
+from ..terms.measures import duality_gap
+from ..terms.penalty import Penalty
+from .problem import Problem
+from .results import Result
+from .settings import Settings
+
+#: The solvers that take no bounds.
+SPLITTINGS = ("dr", "gfb", "gfb-graph")
+# Rounding can keep the gap of a float32 solution from ever proving its accuracy.
+_GAP_ALONE_UNTIL = 500
+
+
+def check_takes_bounds(solver: str, problem: Problem) -> None:
+    clips_the_unknown = solver in ("accelerated", "mlfbf") and problem.analysis.basis is not None
+    if problem.bounds != UNBOUNDED and (solver in SPLITTINGS or clips_the_unknown):
+        raise ValueError(f"solver {solver!r} takes no bounds for this problem: use 'auto' or 'pd'")
+
+
+def takes_one_step(problem: Problem, solver: str, settings: Settings) -> bool:
+    """Say whether this is denoising with disjoint groups, whose prox "gfb" takes at once."""
+    is_a_prox = problem.data.is_denoising and problem.analysis.families == 1
+    return is_a_prox and problem.bounds == UNBOUNDED and solver == "auto" and settings.tol > 0
+
+
+def penalised(problem: Problem, weight: float, solver: str, settings: Settings) -> Result:
+    """Minimise ½‖A x − y‖² + weight · R(x)."""
+    if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
+        return exactly(exact, gap=0.0)
+    penalty = Penalty(problem.analysis, problem.level(weight))
+    # The data term is not strongly convex in a field, so no gap bounds the error.
+    denoising = problem.data.is_denoising and not problem.analysis.stencil.has_field
+    if takes_one_step(problem, solver, settings):
+        outcome = _split(problem, penalty, "gfb", replace(settings, tol=0.0, max_iter=1))
+        outcome = replace(outcome, reason="exact") if outcome.reason == MAX_ITER else outcome
+    elif solver in SPLITTINGS:
+        outcome = _split(problem, penalty, solver, settings)
+    elif denoising and solver in ("auto", "accelerated"):
+        outcome = _denoise(problem, penalty, settings)
+    else:
+        outcome = primal_dual(problem, penalty, solver, settings, data_factor=1.0)
+    return result_of(problem, outcome, _gap(problem, penalty, outcome.state) if denoising else None)
+
+
+def _split(problem: Problem, penalty: Penalty, solver: str, settings: Settings) -> Outcome[Any]:
+    method = splitting(solver, problem.start, problem.data, penalty)
+    states = alone(method, penalty_for(solver, penalty))
+    return settings.run(problem.image, states, [Settled(settings.accuracy(problem))])
+
+
+def _denoise(problem: Problem, penalty: Penalty, settings: Settings) -> Outcome[Any]:
+    accuracy = settings.accuracy(problem)
+    rules: list[Rule[Any]] = [
+        CertifiedByGap(accuracy, problem.data, penalty),
+        Settled(accuracy, first=_GAP_ALONE_UNTIL),
+    ]
+    return settings.run(problem.image, accelerated(problem.start, problem.data, penalty), rules)
+
+
+def primal_dual(
+    problem: Problem, term: Any, solver: str, settings: Settings, data_factor: float
+) -> Outcome[Any]:
+    """Run M+LFBF or Chambolle-Pock. Only the former's iterates depend on `data_factor`."""
+    x, data = problem.start, problem.data
+    if solver == "mlfbf":
+        return settings.run(
+            problem.image, mlfbf(x, data, term, data_factor), [SmallStep(settings.tol, x)]
+        )
+    return settings.run(
+        problem.image, balanced(x, data, term), [Settled(settings.accuracy(problem))]
+    )
+
+
+def _gap(problem: Problem, penalty: Penalty, state: Any) -> float:
+    """Return the gap of the last state, made feasible: relaxation and M+LFBF leave the sets."""
+    v = state.dual.v
+    v = dual_ball_projection(each_block(v), v, penalty.weight, p=penalty.analysis.p)
+    gap, _ = duality_gap(problem.data, penalty, clip(state.x, *problem.data.bounds), v)
+    return float(gap) * problem.unit * problem.unit
+
+
+def exactly(x: Array, gap: float | None = None) -> Result:
+    return Result(x=x, iterations=0, converged=True, reason="exact", gap=gap)
+
+
+def result_of(problem: Problem, outcome: Outcome[Any], gap: float | None = None) -> Result:
+    return Result(
+        x=problem.image(outcome.state.x),
+        iterations=outcome.iterations,
+        converged=outcome.converged,
+        reason=outcome.reason,
+        gap=gap,
+    )

@@ -1,0 +1,118 @@
+"""Sparsity of groups of pixels or wavelet coefficients."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from ..backend import checks
+from ..backend.arrays import Array, Shape, to_host
+from ..kernels.overlaps import Overlaps
+from ..operators.coefficients import Coefficients, tiled
+from ..operators.wavelet import Wavelet, checked_name
+from .base import Analysis, Regularizer
+
+# Newton's method for the prox takes a fixed number of steps, which suffices within this range.
+_WINDOW_RANGE = 1e3
+
+
+class GroupSparsity(Regularizer):
+    """Σᵢ ‖b · (W x)ᵢ‖ₚ over square groups i, which favours whole groups of zeros.
+
+    W is an orthonormal wavelet transform whose coarsest coefficients go free, or the identity.
+    Groups cross the borders of its bands, wrap around the image, and hold all channels.
+
+    Args:
+        block: The side of a group. 1 gives the ℓ1 norm.
+        overlap: Whether a group starts at every place. Otherwise they tile the image.
+        wavelet: A name that `operators.Wavelet` takes, or None for the pixels themselves.
+        levels: Those of the wavelet transform.
+        stride: The distance between overlapping groups. It must divide `block`.
+        window: The positive weights b: `block` of them along one axis, which then serve along
+            each, or along every spatial axis. They are 1 by default.
+
+    >>> GroupSparsity(2, overlap=False, wavelet=None)([3.0, 4.0, 0.0, 0.0, 1.0])
+    6.0
+    """
+
+    def __init__(
+        self,
+        block: int = 2,
+        overlap: bool = True,
+        wavelet: str | None = "db4",
+        *,
+        p: float = 2,
+        levels: int = 4,
+        stride: int = 1,
+        window: Array = None,
+    ) -> None:
+        self._block, self._levels = checks.count(block, "block"), checks.count(levels, "levels")
+        self._p, self._stride = checks.norm_order(p), checks.count(stride, "stride")
+        if not checks.boolean(overlap, "overlap"):
+            if stride not in (1, block):
+                raise ValueError(f"stride is {stride}, but groups that tile have one of {block}")
+            self._stride = self._block
+        if self._block % self._stride:
+            raise ValueError(f"stride must divide block, which is {block}, got {stride}")
+        self._wavelet = None if wavelet is None else checked_name(wavelet, "wavelet")
+        self._window = None if window is None else _checked_window(window, self._block)
+
+    @property
+    def block(self) -> int:
+        return self._block
+
+    def __repr__(self) -> str:
+        overlap = self._stride < self._block or self._block == 1
+        extras = {
+            "p": self._p != 2 and f"{self._p:g}",
+            "levels": self._levels != 4 and self._levels,
+        }
+        extras |= {"stride": overlap and self._stride > 1 and self._stride}
+        extras |= {"window": self._window is not None and str(self._window.tolist())}
+        more = "".join(f", {name}={value}" for name, value in extras.items() if value)
+        return (
+            f"GroupSparsity(block={self._block}, overlap={overlap}, "
+            f"wavelet={self._wavelet!r}{more})"
+        )
+
+    @property
+    def _ignores_constants(self) -> bool:
+        return self._wavelet is not None
+
+    def _weights(self, axes: int) -> np.ndarray:
+        window = np.ones(self._block) if self._window is None else self._window
+        if window.ndim == 1:
+            return functools.reduce(np.multiply.outer, [window] * axes)
+        if window.ndim != axes:
+            raise ValueError(
+                f"window has {window.ndim} axes, but the image has {axes} spatial ones"
+            )
+        return window
+
+    def _analysis(self, shape: Shape, has_channels: bool) -> Analysis:
+        extents, wavelet = shape[has_channels:], None
+        if self._wavelet:
+            wavelet = Wavelet(self._wavelet, self._levels, channel_axis=0 if has_channels else None)
+        sides = tuple(min(self._stride, extent) for extent in extents)
+        basis = Coefficients(shape, wavelet, sides)
+        counted, axes = basis.is_detail, len(extents)
+        sites, lanes = counted.shape[-axes:], counted.shape[:-axes]
+        # A group that is larger than the image is cut to it.
+        window = tuple(min(self._block // self._stride, count) for count in sites)
+        weights = self._weights(axes)[tuple(map(slice, np.multiply(window, sides)))]
+        taps = np.tile(
+            tiled(weights, sides).reshape(math.prod(sides), -1).T, shape[0] ** has_channels
+        )
+        norm = math.sqrt(np.max(np.sum(taps**2, axis=0)))
+        stencil = Overlaps(sites, lanes, window, taps, counted)
+        return Analysis(stencil, self._p, norm, basis if wavelet or max(sides) > 1 else None)
+
+
+def _checked_window(window: Any, block: int) -> np.ndarray:
+    values = to_host(checks.real_array(window, "window")).astype(np.float64)
+    if set(values.shape) != {block}:
+        raise ValueError(f"window must have {block} weights along each axis, got {values.shape}")
+    if not np.all((values >= 1 / _WINDOW_RANGE) & (values <= 1)):
+        raise ValueError(f"window must hold weights from {1 / _WINDOW_RANGE:g} to 1")
+    return values
