@@ -4,12 +4,15 @@ BIN := $(VENV)/bin
 # The short asv pass: the three comparisons' timings at one size.
 ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
 
-.PHONY: bench test lint bench-asv bench-kernels
+.PHONY: bench test test-all lint bench-asv bench-kernels
 
 bench: $(VENV)/with-asv asv-machine
 	$(BIN)/xproxbench info
 	$(BIN)/asv run --python=same --quick --bench $(ASV_SHORT)
 	$(BIN)/xproxbench run --out results/local $(ARGS)
+
+test-all:
+	$(MAKE) test ARGS='--all $(ARGS)'
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
@@ -25,7 +28,7 @@ bench-asv: $(VENV)/with-asv asv-machine
 	$(BIN)/asv run --show-stderr $(ARGS) 'main^!'
 
 bench-kernels: $(VENV)/with-test
-	$(BIN)/pytest tests/kernels/test_speed.py --benchmark-enable --benchmark-only $(ARGS)
+	$(BIN)/pytest tests/kernels/test_speed.py --all --benchmark-enable --benchmark-only $(ARGS)
 
 .PHONY: asv-machine
 asv-machine: $(VENV)/with-asv

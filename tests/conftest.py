@@ -1,4 +1,5 @@
 import os
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -13,6 +14,22 @@ def pytest_configure(config):
     # Hundreds of kernel variants do not belong in the user's own cache.
     folder = config.rootpath / ".kernel_cache"
     os.environ.setdefault("XPROXBENCH_CACHE_DIR", str(folder))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the cases that are marked slow")
+
+
+def _is_slow(item):
+    """`slow(when=f)` marks only the cases for whose parameters `f` is true."""
+    tests = [mark.kwargs.get("when") for mark in item.iter_markers("slow")]
+    return any(test is None or test(SimpleNamespace(**item.callspec.params)) for test in tests)
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("all"):
+        config.hook.pytest_deselected(items=[item for item in items if _is_slow(item)])
+        items[:] = [item for item in items if not _is_slow(item)]
 
 
 @pytest.fixture(params=REAL)

@@ -7,6 +7,7 @@ from .models.minimize import minimize
 from .models.refit import refit
 from .models.restore import restore, restore_constrained
 from .models.results import ConvergenceWarning
+from .models.segment import restore_and_segment
 from .models.within import restore_within
 
 __version__ = "0.1.0"
@@ -20,6 +21,7 @@ __all__ = [
     "refit",
     "regularizers",
     "restore",
+    "restore_and_segment",
     "restore_constrained",
     "restore_within",
     "solvers",

@@ -10,7 +10,7 @@ import pytest
 from asv_runner.discovery import disc_benchmarks
 
 import xproxbench as xb
-from benchmarks import backends, epigraph, groups, gsure, inputs, nltv, refit
+from benchmarks import backends, epigraph, groups, gsure, inputs, nltv, refit, segmentation
 from benchmarks.common import SIZES, Case, Solve
 from xproxbench.backend.gpu import why_no_gpu
 from xproxbench.kernels import cpu
@@ -18,7 +18,7 @@ from xproxbench.kernels import cpu
 FOLDER = Path(inputs.__file__).parent
 CLASSES = [
     value
-    for module in (backends, epigraph, groups, gsure, nltv, refit)
+    for module in (backends, epigraph, groups, gsure, nltv, refit, segmentation)
     for value in vars(module).values()
     if isinstance(value, type) and issubclass(value, Case) and value.__module__ == module.__name__
 ]
@@ -39,6 +39,7 @@ def arrays_in(call):
 
 
 @pytest.mark.parametrize(("cls", "variant"), CASES)
+@pytest.mark.slow(when=lambda given: given.variant[1:] != tuple(v[0] for v in given.cls.params[2:]))
 def test_a_second_call_after_one_setup_does_the_same_work(cls, variant):
     benchmark = cls()
     if variant[0] in ("cupy", "cuda-kernels") and why_no_gpu():

@@ -21,6 +21,7 @@ from xproxbench.solvers.climb import best_parameter
     ("name", "printed"),
     [("cameraman", (20.06, 19.68, 20.71, 20.17)), ("house", (25.47, 24.70, 26.31, 25.87))],
 )
+@pytest.mark.slow
 def test_table_1_on_the_papers_images(name, printed):
     scene = scenes.blurred_and_decimated(np.float32(paper_image(name)))
     found = tuned.tuned_constraints(scene, paths.CPU_KERNELS, CONSTRAINTS, {})

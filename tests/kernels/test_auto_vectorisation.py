@@ -6,8 +6,9 @@ import tempfile
 from unittest import mock
 
 import numpy as np
+import pytest
 
-from tests.support.kernel_cases import both_precisions, every_kernel
+from tests.support.kernel_cases import both_precisions, every_kernel, variants_in_double_are_slow
 from tests.support.tools import need_program
 from xproxbench.kernels import compiler, cpu
 
@@ -60,10 +61,12 @@ def assert_vectorised(program, case, dtype, colour):
 
 @both_precisions
 @every_kernel
+@variants_in_double_are_slow
 def test_gcc_vectorises(case, dtype, colour):
     assert_vectorised("g++", case, dtype, colour)
 
 
 @every_kernel
+@pytest.mark.slow(when=lambda given: given.case.is_variant)
 def test_clang_vectorises(case):
     assert_vectorised("clang++", case, np.float32, colour=False)

@@ -1,6 +1,7 @@
 """Single kernels under pytest-benchmark: `make bench-kernels`. `make test` runs each once."""
 
 import numpy as np
+import pytest
 
 from tests.support.kernel_cases import every_kernel
 from xproxbench.backend.buffers import recycling
@@ -8,6 +9,7 @@ from xproxbench.backend.gpu import synchronize
 
 
 @every_kernel
+@pytest.mark.slow(when=lambda given: given.case.is_variant)
 def test_kernel_at_512(case, path, benchmark, request):
     stencil = case.stencil((512, 512))
     values = case.arguments(stencil, np.float32)

@@ -10,7 +10,7 @@ import xproxbench as xb
 from tests.support.oracle import ASYMMETRIC_PSF
 from xproxbench.kernels import dispatch
 from xproxbench.operators import Blur, Mask
-from xproxbench.regularizers import TGV, TV, GroupSparsity
+from xproxbench.regularizers import TGV, TV
 
 ONES = np.ones((8, 8))
 
@@ -67,11 +67,6 @@ CASES = [
     (xb.restore_within, {"solver": "gfb"}, "solver must be one of 'auto', 'pd', 'dr'"),
     (xb.restore_within, {"solver": "dr", "bounds": (0, 1)}, "solver 'dr' takes no bounds"),
     (xb.restore, {"solver": "gfb", "bounds": (0, 1)}, "solver 'gfb' takes no bounds"),
-    (
-        xb.restore,
-        {"solver": "mlfbf", "bounds": (0, 1), "regularizer": GroupSparsity()},
-        "solver 'mlfbf' takes no bounds",
-    ),
     *[(m, {"weight": bad}, "^weight must") for m in (xb.restore, xb.refit) for bad in LEVELS],
     *[(xb.restore_constrained, {"radius": bad}, "^radius must") for bad in LEVELS],
     (

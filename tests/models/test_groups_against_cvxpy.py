@@ -32,6 +32,7 @@ windowed = functools.partial(group_norm, shape=(32,), block=4, stride=2, window=
 
 
 @pytest.mark.parametrize("solver", SPLITTINGS)
+@pytest.mark.slow(when=lambda given: given.path == "numpy")
 def test_penalised(path, solver):
     matrix, clean, noise = small_case()
     y = matrix @ clean + noise
@@ -95,6 +96,7 @@ def keywords_for(operator, regularizer):
 @pytest.mark.parametrize("solver", SPLITTINGS)
 @pytest.mark.parametrize("regularizer", REGULARIZERS)
 @pytest.mark.parametrize("operator", ["identity", "blur", "mask", "sensing"])
+@pytest.mark.slow(when=lambda given: given.operator == "mask")
 def test_each_splitting_stops_within_tol(operator, regularizer, solver):
     y, expected = solved(operator, regularizer, weight=8)
     result = xb.restore(y, 8, solver=solver, **keywords_for(operator, regularizer))
@@ -105,6 +107,7 @@ def test_each_splitting_stops_within_tol(operator, regularizer, solver):
 @pytest.mark.parametrize("regularizer", ["tv", "overlapping"])
 @pytest.mark.parametrize("operator", OPERATORS)
 @pytest.mark.parametrize("epsilon", [0, 60])
+@pytest.mark.slow(when=lambda given: given.operator in ("reflect", "low-resolution"))
 def test_a_bounded_residual_stops_within_tol(operator, regularizer, solver, epsilon):
     if epsilon == 0 and operator in ("blur", "reflect"):
         epsilon = 15  # with 0, R would play no part
@@ -136,6 +139,7 @@ def test_bounds_hold_for_the_image(operator, regularizer):
     ],
 )
 @pytest.mark.parametrize("solver", ["auto", "gfb"])
+@pytest.mark.slow(when=lambda given: given.path != "numpy" and given.solver == "auto")
 def test_every_kind_of_group(path, solver, shape, settings):
     settings, y = dict(settings), noisy_blocks(shape) - 60
     channels, overlap = settings.pop("channels", 1), settings.pop("overlap", True)

@@ -45,6 +45,7 @@ def test_reference_denoising(groups, weight, expected):
     ("block", "overlap", "expected"),
     [(1, False, 20.89), (4, False, 22.75), (2, True, 23.11), (4, True, 23.38)],
 )
+@pytest.mark.slow(when=lambda given: given.block == 4)
 def test_reference_sensing(block, overlap, expected):
     clean, sensing = paper_image("cameraman"), CosineSensing(256, 8192)
     keywords = {"operator": sensing, "regularizer": GroupSparsity(block, overlap), "solver": "dr"}
@@ -100,6 +101,12 @@ def test_refitting_overlapping_groups_fits_the_data_better():
     result = xb.refit(y, 18, regularizer=GroupSparsity())
     assert np.linalg.norm(result.x - y) < np.linalg.norm(result.biased - y)
     assert psnr(clean, result.x) > psnr(clean, result.biased) + 1
+
+
+@pytest.mark.parametrize("solver", ["accelerated", "mlfbf"])
+def test_a_solver_that_would_clip_coefficients_refuses_bounds(solver):
+    with pytest.raises(ValueError, match=f"solver '{solver}' takes no bounds"):
+        xb.restore(np.eye(8), 1, regularizer=GroupSparsity(), bounds=(0, 1), solver=solver)
 
 
 def test_a_wide_residual_allows_a_flat_image():

@@ -64,6 +64,7 @@ def test_two_data_terms_a_penalty_and_three_constraints(path):
 
 
 @pytest.mark.parametrize("beta", [2, 1.5])
+@pytest.mark.slow(when=lambda given: given.beta != 2)
 def test_no_smooth_term_and_an_entrywise_epigraph(path, beta):
     x, y = cp.Variable(Y.size), path.put(Y)
 

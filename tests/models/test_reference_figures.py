@@ -21,6 +21,7 @@ from xproxbench.regularizers import TV
         ("house", math.inf, 229, 25.05, 0.813),
     ],
 )
+@pytest.mark.slow(when=lambda given: given.path == "numpy")
 def test_epigraphical_restoration(path, name, p, iterations, snr, ssim):
     clean, rng = paper_image(name), np.random.default_rng(0)
     operator = Mask(rng.random(clean.shape) < 0.4) @ Blur(np.full((3, 3), 1 / 9))

@@ -127,6 +127,7 @@ def test_reference_super_resolution(weight, estimate, true, psnr):
         (2, 113.14, 4.36, 113.00, 21.53),
     ],
 )
+@pytest.mark.slow(when=lambda given: given.weight != 0.75)
 def test_reference_deblurring(weight, estimate, prediction, true, psnr):
     bell = np.exp(-(np.arange(-64, 64) ** 2) / 8)
     blur = Blur(np.outer(bell, bell) / bell.sum() ** 2)
@@ -146,6 +147,7 @@ def test_reference_deblurring(weight, estimate, prediction, true, psnr):
         (8, 109.35, 114.60, 23.48),
     ],
 )
+@pytest.mark.slow(when=lambda given: given.block > 2)
 def test_reference_block_size(block, estimate, true, psnr):
     wavelet, groups = Wavelet("db4", 4), GroupSparsity(block, wavelet=None)
     synthesis = CosineSensing(128, 8192) @ wavelet.T

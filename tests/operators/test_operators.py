@@ -33,6 +33,7 @@ OPERATORS = {
     "blur": (Blur(ASYMMETRIC_PSF), (6, 8)),
     "blur-signed": (Blur(SIGNED_PSF), (6, 8)),
     "blur-reflect": (Blur(ASYMMETRIC_PSF, "reflect"), (6, 8)),
+    "blur-zero": (Blur(ASYMMETRIC_PSF, "zero"), (6, 8)),
     "blur-large": (Blur(LARGE_PSF), (13, 15)),
     "blur-large-reflect": (Blur(LARGE_PSF, "reflect"), (12, 13)),
     "blur-colour": (Blur(ASYMMETRIC_PSF, "reflect"), (6, 8, 3)),
@@ -76,7 +77,7 @@ def test_float32_views_give_float32(operator, shape):
 
 
 @WITH_STRICT
-@pytest.mark.parametrize("boundary", ["periodic", "reflect"])
+@pytest.mark.parametrize("boundary", ["periodic", "reflect", "zero"])
 @pytest.mark.parametrize(
     ("psf", "shape"),
     [

@@ -110,6 +110,21 @@ def test_every_path_estimates_numpys_risks(operator, way):
     assert result.risks == pytest.approx(expected.risks, rel=1e-3)
 
 
+@pytest.mark.parametrize("way", ["cpu-kernels", *STAND_INS, *GPU])
+@pytest.mark.parametrize("wavelet", [None, "haar"])
+def test_every_path_gives_numpys_segmentation(wavelet, way):
+    segment = functools.partial(
+        xb.restore_and_segment, psf=ASYMMETRIC_PSF, sigma=5, wavelet=wavelet, max_iter=2
+    )
+    with running_on("numpy"):
+        expected = segment(Y - 60)
+    with running_on(way) as path:
+        result = segment(path.put(Y - 60))
+    for name in ("x", "shape_map", "scale_map", "labels"):
+        assert_allclose(path.get(getattr(result, name)), getattr(expected, name), atol=1e-8)
+    assert result.objectives == pytest.approx(expected.objectives)
+
+
 @on(["cpu-kernels", "cuda-on-host", "cuda-kernels"])
 @every_solve
 def test_no_definition_runs_when_kernels_can(path, name):

@@ -24,6 +24,10 @@ _CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES}
 _SCALARS = {
     "down": -1.0,
     "edge": 1.35,
+    "eta": 1.45,
+    "mean": 0.2,
+    "offset": 0.05,
+    "precision": 0.85,
     "outside": 99.0,
     "nudge": 0.01,
     "force_step": 0.45,
@@ -56,6 +60,7 @@ _ON_BLOCKS = {
     "weighted_epigraph_projection",
 }
 _ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "moments", "squared_distance"}
+_ON_VALUES |= {"image_ascent", "log_magnitude", "prior_energy", "shape_ascent"}
 # Optional arrays are all passed in one case. These are the other sets that callers leave out.
 _LEFT_OUT = {
     "block_profile": [{"v"}],
@@ -77,6 +82,7 @@ _WITH_TGV = _REFITTING | {
     "stencil_adjoint",
     "stencil_forward",
 }
+_FOR_EVERY_STENCIL = {"dual_ascent", "primal_descent"}
 _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
 _WITH_OVERLAPS = {"differentiated_ascent", "primal_descent"}
 
@@ -105,6 +111,12 @@ class Case:
     axis: int = 0
 
     @property
+    def is_variant(self):
+        """Whether another case stands for its kernel, and another for its stencil."""
+        is_elsewhere = (self.degree or self.tgv) and self.name not in _FOR_EVERY_STENCIL
+        return bool(self.left_out or is_elsewhere or set(self.constants.values()) - {2.0, "sd"})
+
+    @property
     def name(self):
         return self.kernel.signature.name
 
@@ -116,6 +128,8 @@ class Case:
             return Patches(shape, (), 3, 3 if colour else 1, 3)
         if self.name.startswith("wavelet"):
             return Pairs(shape, (), self.axis, 4)
+        if self.name == "scale_descent":
+            return Differences(shape)
         if self.overlaps:
             return random_overlaps(shape, (3,) if colour else ())
         if self.tgv:
@@ -139,7 +153,7 @@ class Case:
             array = rng.standard_normal(shape).astype(dtype)
             if name == "keep":
                 array = (array > 0).astype(dtype)
-            elif name == "weights":
+            elif name in ("weights", "shape", "old_shape", "last_root"):
                 array = np.exp(array / 2)
             elif name.endswith("places"):
                 array = rng.integers(25, size=shape).astype(dtype)
@@ -170,7 +184,7 @@ def _cases():
                 yield pytest.param(case, id=label)
                 # These change only the stencil, so one variant of each kernel meets them.
                 if not left_out and set(chosen) <= {2.0, "sd"}:
-                    if isinstance(case.stencil((5, 5)), Differences):
+                    if isinstance(case.stencil((5, 5)), Differences) and name != "scale_descent":
                         yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
                     if name in _WITH_TGV:
                         yield pytest.param(replace(case, tgv=True), id=f"{label}-tgv")
@@ -184,4 +198,8 @@ every_kernel = pytest.mark.parametrize("case", list(_cases()))
 #: Grey in single precision and colour in double: both precisions and both block lengths.
 both_precisions = pytest.mark.parametrize(
     ("dtype", "colour"), [(np.float32, False), (np.float64, True)], ids=["float32", "float64"]
+)
+#: A quick run takes each kernel in both precisions, and its variants in the first alone.
+variants_in_double_are_slow = pytest.mark.slow(
+    when=lambda given: given.colour and given.case.is_variant
 )

@@ -30,7 +30,9 @@ def matrix_of(function, shape):
 
 
 def blur(x, psf, boundary="periodic"):
-    return scipy.ndimage.convolve(x, psf, mode={"periodic": "wrap"}.get(boundary, boundary))
+    return scipy.ndimage.convolve(
+        x, psf, mode={"periodic": "wrap", "zero": "constant"}.get(boundary, boundary)
+    )
 
 
 def gradient(x, channel_axis=None):

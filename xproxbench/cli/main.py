@@ -22,6 +22,7 @@ class Comparison(StrEnum):
     backends = "backends"
     gsure = "gsure"
     groups = "groups"
+    segmentation = "segmentation"
 
 
 _BY_DEFAULT = (Comparison.epigraph, Comparison.refit, Comparison.backends)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 from PIL import Image
+from scipy.optimize import linear_sum_assignment
 from skimage.metrics import structural_similarity
 
 from ..backend.arrays import Array, to_host
@@ -40,6 +41,14 @@ def ssim(x: Array, clean: np.ndarray) -> float:
     """Return the SSIM of Wang et al., with their Gaussian window."""
     gaussian = {"gaussian_weights": True, "use_sample_covariance": False}
     return float(structural_similarity(clean, to_host(x), data_range=WHITE, **gaussian))
+
+
+def overall_accuracy(labels: Array, truth: np.ndarray) -> float:
+    """Return the percentage of pixels that are right, under the best relabelling."""
+    found = to_host(labels).ravel()
+    overlaps = np.zeros((found.max() + 1, truth.max() + 1))
+    np.add.at(overlaps, (found, truth.ravel()), 1)
+    return float(100 * overlaps[linear_sum_assignment(overlaps, maximize=True)].sum() / truth.size)
 
 
 def picture(caption: str, x: Array) -> Picture:

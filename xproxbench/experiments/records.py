@@ -29,7 +29,16 @@ class NotMeasured(Struct, frozen=True, tag="not measured"):
 Cell: TypeAlias = str | int | float | Spread | NotMeasured | None
 Row: TypeAlias = dict[str, Cell]
 Kind: TypeAlias = Literal[
-    "text", "count", "number", "seconds", "ratio", "error", "decibels", "share", "similarity"
+    "text",
+    "count",
+    "number",
+    "seconds",
+    "ratio",
+    "error",
+    "decibels",
+    "share",
+    "similarity",
+    "percentage",
 ]
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
-from . import backends, epigraph, groups, gsure, machine, refit
+from . import backends, epigraph, groups, gsure, machine, refit, segmentation
 from .plan import Job, Options
 from .records import FORMAT, Picture, Run, Section
 
@@ -15,6 +15,7 @@ EXPERIMENTS = {
     "backends": backends.EXPERIMENT,
     "gsure": gsure.EXPERIMENT,
     "groups": groups.EXPERIMENT,
+    "segmentation": segmentation.EXPERIMENT,
 }
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar
 
 from ..backend.arrays import Array, Shape, along, namespace, zeros
@@ -102,13 +102,17 @@ class Stencil:
         return self, v
 
 
+# A new stencil would work its properties out again at each call of a kernel.
+_pointwise = lru_cache(maxsize=256)(Stencil)
+
+
 def each_block(blocks: Array) -> Stencil:
     """Return the stencil that visits the blocks along axis 0."""
-    return Stencil(tuple(blocks.shape[1:]), (blocks.shape[0],))
+    return _pointwise(tuple(blocks.shape[1:]), (blocks.shape[0],))
 
 
 def each_value(x: Array) -> Stencil:
-    return Stencil(tuple(x.shape))
+    return _pointwise(tuple(x.shape), ())
 
 
 def padded_to_grid(shape: Shape) -> Shape:

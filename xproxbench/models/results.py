@@ -50,6 +50,19 @@ class WeightResult(Result):
     regularizer_risks: tuple[float, ...] = field(repr=False)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SegmentationResult(Result):
+    #: 0 for the region whose shape is lowest, 1 for the next, and so on.
+    labels: Array = field(repr=False)
+    #: p, and exp(β) in the image's units. A pixel's density falls as exp(−|x/scale|ᵖ).
+    shape_map: Array = field(repr=False)
+    scale_map: Array = field(repr=False)
+    #: The objective at the start, and after each iteration. It never rises.
+    objectives: tuple[float, ...] = field(repr=False)
+    #: How many of the three steps of each iteration were rejected, because they would raise it.
+    rejected_steps: int
+
+
 @dataclass(frozen=True, eq=False)
 class Progress:
     """What a callback receives after each iteration."""

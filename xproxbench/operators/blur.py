@@ -14,9 +14,9 @@ from .layout import PatternOperator, channels_back, channels_first
 class Blur(PatternOperator):
     """Convolution with `psf`, centred on index `n // 2` of each axis and used as it is given.
 
-    `boundary` is `"periodic"` or `"reflect"` (`c b a | a b c`). `psf` has as many axes as the
-    image, or one fewer, and then blurs each channel alone. The channel axis is `channel_axis`,
-    or else that of the call that the blur is passed to, or else the last.
+    `boundary` is `"periodic"`, `"reflect"` (`c b a | a b c`) or `"zero"`. `psf` has as many axes
+    as the image, or one fewer, and then blurs each channel alone. The channel axis is
+    `channel_axis`, or else that of the call that the blur is passed to, or else the last.
 
     >>> Blur([0.25, 0.5, 0.25])([4.0, 0.0, 0.0, 0.0])
     array([2., 1., 0., 1.])
@@ -30,7 +30,8 @@ class Blur(PatternOperator):
         values = to_host(checks.real_array(psf, "psf")).astype(np.float64)
         if checks.finite_peak(values, "psf") == 0:
             raise ValueError("psf is zero everywhere")
-        self._periodic = checks.one_of(boundary, "boundary", ("periodic", "reflect")) == "periodic"
+        checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero"))
+        self._periodic, self._reflects = boundary == "periodic", boundary == "reflect"
         super().__init__(values, channel_axis)
 
     def _check_fit(self, x: Array) -> None:
@@ -59,8 +60,8 @@ class Blur(PatternOperator):
         x = channels_first(x, axis)
         if self._periodic:
             return channels_back(self._convolution(psf, x).misfit(x), axis)
-        mirrored = _mirror(x, psf)
-        blurred = self._convolution(psf, mirrored).misfit(mirrored)
+        wider = _mirror(x, psf) if self._reflects else _padded(x, psf)
+        blurred = self._convolution(psf, wider).misfit(wider)
         return channels_back(blurred[_interior(x, psf)], axis)
 
     def _adjoint(self, y: Array) -> Array:
@@ -68,9 +69,11 @@ class Blur(PatternOperator):
         y = channels_first(y, axis)
         if self._periodic:
             return channels_back(self._convolution(psf, y).adjoint(y), axis)
-        padded = zeros(tuple(n + w // 2 * 2 for n, w in zip(y.shape, psf.shape, strict=True)), y)
-        padded[_interior(y, psf)] = y
-        return channels_back(_fold(self._convolution(psf, padded).adjoint(padded), psf), axis)
+        padded = _padded(y, psf)
+        wider = self._convolution(psf, padded).adjoint(padded)
+        return channels_back(
+            _fold(wider, psf) if self._reflects else wider[_interior(y, psf)], axis
+        )
 
     def _norm(self, x: Array) -> float:
         axis, psf = self._psf_for(x)
@@ -84,6 +87,12 @@ class Blur(PatternOperator):
 
 def _interior(x: Array, psf: np.ndarray) -> tuple[slice, ...]:
     return tuple(slice(w // 2, w // 2 + n) for n, w in zip(x.shape, psf.shape, strict=True))
+
+
+def _padded(x: Array, psf: np.ndarray) -> Array:
+    padded = zeros(tuple(n + w // 2 * 2 for n, w in zip(x.shape, psf.shape, strict=True)), x)
+    padded[_interior(x, psf)] = x
+    return padded
 
 
 def _mirror(x: Array, psf: np.ndarray) -> Array:

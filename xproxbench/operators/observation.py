@@ -109,5 +109,6 @@ def observation(factors: list[Operator], y: Array, keep: Array | None) -> Observ
         return Observation(inner, keep, None, norm)
     if last._periodic:
         return Observation(inner, keep, last._convolution(last._pattern, y), norm)
-    gains = symmetric_response(last._pattern, tuple(y.shape)) if keep is None else None
+    is_diagonal = keep is None and last._reflects
+    gains = symmetric_response(last._pattern, tuple(y.shape)) if is_diagonal else None
     return Observation(inner, keep, None, norm, gains)

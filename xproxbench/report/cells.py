@@ -30,8 +30,8 @@ def _parts(values: list[float], kind: Kind) -> tuple[list[str], str]:
         return [_three_digits(value / scale) for value in values], f" {unit}"
     if kind == "ratio":
         return [f"{v:.2f}" if v < 9.995 else _three_digits(v) for v in values], "×"
-    if kind == "decibels":
-        return [f"{value:.2f}" for value in values], " dB"
+    if kind in ("decibels", "percentage"):
+        return [f"{value:.2f}" for value in values], " dB" if kind == "decibels" else "%"
     return [format(value, _FORMATS.get(kind, "g")) for value in values], ""
 
 

@@ -19,3 +19,4 @@ XPB_FN double root(double a) { return __builtin_sqrt(a); }
 XPB_FN float magnitude(float a) { return __builtin_fabsf(a); }
 XPB_FN double magnitude(double a) { return __builtin_fabs(a); }
 }  // namespace xpb
+#include "cpu_math.h"

@@ -6,4 +6,6 @@
 namespace xpb {
 XPB_FN T root(T a) { return sqrt(a); }
 XPB_FN T magnitude(T a) { return fabs(a); }
+XPB_FN T exponential(T a) { return exp(a); }
+XPB_FN T logarithm(T a) { return log(a); }
 }  // namespace xpb

@@ -1,0 +1,54 @@
+"""Seeded speckle phantoms, with the shapes, scales and noise of the paper's two simulations."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...backend.switch import use_kernels
+from ...operators import Blur
+
+_ROWS, _COLUMNS = np.mgrid[-6:7, -4:5]
+_PULSE = np.exp(-(_ROWS**2) / 18 - _COLUMNS**2 / 3.92) * np.cos(2 * np.pi * 0.16 * _ROWS)
+#: A stand-in for the paper's simulated probe.
+PSF = _PULSE * math.sqrt(2.4 / np.sum(_PULSE**2))
+
+#: For each count of regions: their shapes p, their scales α, and the noise's variance.
+_TISSUES = {2: ((1.5, 0.6), (1.0, 1.0), 0.013), 3: ((1.5, 1.0, 0.5), (100.0, 50.0, 4.0), 33.0)}
+
+
+@dataclass(frozen=True, eq=False)
+class Phantom:
+    labels: np.ndarray
+    shape_map: np.ndarray
+    clean: np.ndarray
+    y: np.ndarray
+    sigma: float
+
+    @property
+    def regions(self) -> int:
+        return int(self.labels.max()) + 1
+
+
+def speckled(labels: np.ndarray, seed: int = 0, dtype: Any = np.float32) -> Phantom:
+    shapes, scales, variance = _TISSUES[int(labels.max()) + 1]
+    p, alpha, random = np.take(shapes, labels), np.take(scales, labels), np.random.default_rng(seed)
+    sizes = (alpha * random.gamma(1 / p)) ** (1 / p)
+    clean, sigma = (2 * random.integers(0, 2, labels.shape) - 1) * sizes, math.sqrt(variance)
+    with use_kernels(False):
+        y = Blur(PSF)(clean) + sigma * random.standard_normal(labels.shape)
+    return Phantom(labels, p, clean.astype(dtype), y.astype(dtype), sigma)
+
+
+def geometry(name: str, side: int) -> np.ndarray:
+    """Return the labels. The ellipse is held out: the defaults were not tuned on it."""
+    row, column = (np.mgrid[:side, :side] + 0.5) / side
+    down, across = np.abs(row - 0.45), np.abs(column - 0.55)
+    labels = {
+        "disc": np.hypot(row - 0.5, column - 0.5) < 0.25,
+        "bands": np.floor(3 * column),
+        "ellipse": np.hypot((row + column - 1.05) / 0.5, (row - column + 0.1) / 0.24) < 1,
+        "cross": (np.minimum(down, across) < 0.12) & (np.maximum(down, across) < 0.33),
+    }
+    return np.asarray(labels[name], int)

@@ -1,0 +1,136 @@
+"""The paper's Table 1 and Figure 2: speckle, against deblurring first and segmenting afterwards."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...backend.arrays import Array, to_host
+from ..paths import NUMPY
+from ..plan import SIZE, TIME, Findings, Job, Options
+from ..quality import picture, snr
+from ..records import Column, Row, Table
+from ..scenes import WHITE
+from ..timer import Rival, race
+from . import cases
+from . import speckle_rivals as rivals
+from .tuning import tuned
+
+_START_DAMPING, _HIGHEST_SHAPE = 0.1, 3.0
+#: The paper's PSNR, SSIM and accuracy, on its own data.
+_PUBLISHED = {
+    "two regions": ("37.1, 0.57, 99.5", "39.2, 0.60, 99.6", "40.2, 0.61, 99.9"),
+    "three regions": ("35.4, 0.63, 96.0", "37.8, 0.70, 98.3", "38.1, 0.70, 97.7"),
+}
+
+_TABLE = Table(
+    "segmentation-table-1",
+    "Table 1: speckle",
+    "The paper's images and probe are not available, so these are seeded phantoms with its "
+    "shapes, scales and noise, and its figures cannot be compared with ours. It does not specify "
+    "its three samplers, P-ULA, PP-ULA and HMC, so they are left out. Nor does it say what its "
+    "rivals threshold: here it is the log-amplitude, smoothed by a Gaussian or by SLaT's convex "
+    "Mumford-Shah energy. A tuned method has had each parameter searched against the truth, for "
+    "the image's error or for accuracy; a time is that of one run. The gain is over the Wiener "
+    "filter that ours starts from. Limits: the estimated shape follows amplitude more than shape, "
+    "and is biased; regions of equal amplitude are not told apart; a lower objective need not "
+    "mean a better image; and the PSF, the noise and the number of regions must be known.",
+    (
+        Column("phantom", "phantom", "text"),
+        SIZE,
+        Column("method", "method", "text"),
+        Column("parameters", "parameters", "text"),
+        Column("psnr", "PSNR", "decibels"),
+        Column("gain", "gain", "decibels"),
+        Column("ssim", "SSIM", "similarity"),
+        Column("accuracy", "accuracy", "percentage"),
+        TIME,
+        Column("published", "paper, on its data", "text"),
+    ),
+)
+
+#: Returns the image, the labels, and the shapes if it finds any.
+Method = Callable[[], tuple[Array, Array, Array]]
+
+
+def _in_two_stages(
+    options: Options,
+    case: cases.Case,
+    deblur: Callable[..., Array],
+    segment: Callable[..., Array],
+    guesses: tuple[dict[str, float], dict[str, float]],
+) -> tuple[Method, dict[str, float]]:
+    assert case.phantom
+    deblur, segment = (
+        partial(deblur, case.y, case.psf),
+        partial(segment, regions=case.phantom.regions),
+    )
+    first = tuned(options, deblur, partial(snr, clean=case.clean), guesses[0])
+    second = tuned(options, partial(segment, deblur(**first)), case.accuracy, guesses[1])
+
+    def method() -> tuple[Array, Array, Array]:
+        x = deblur(**first)
+        return x, segment(x, **second), None
+
+    return method, first | {f"smoothing {name}": value for name, value in second.items()}
+
+
+def _ours(case: cases.Case, scale: float | None = None, **given: Any) -> tuple[Array, Array, Array]:
+    result = case.solve(log_scale_mean=scale and math.log(scale), **given)
+    return result.x, result.labels, result.shape_map
+
+
+def _methods(options: Options, case: cases.Case) -> dict[str, tuple[Method, dict[str, float]]]:
+    stages, ours = partial(_in_two_stages, options, case), partial(_ours, case)
+    size, growth = float(np.median(np.abs(case.clean))), len(case.y) / 128
+    for_image = {"smoothing": size, "scale": 2 * size}
+    for_image = tuned(options, ours, lambda found: snr(found[0], case.clean), for_image)
+    for_labels = {"shape_weight": 2 * growth, "scale_weight": 3 * growth}
+    for_labels = tuned(
+        options, partial(ours, **for_image), lambda f: case.accuracy(f[1]), for_labels
+    )
+    noise = case.sigma**2
+    return {
+        "Wiener-Otsu, tuned": stages(
+            rivals.wiener,
+            rivals.smoothed_otsu,
+            ({"damping": noise / case.clean.var()}, {"width": 3}),
+        ),
+        "LASSO-SLaT, tuned": stages(
+            rivals.lasso, rivals.slat, ({"weight": noise / size}, {"weight": 1.5})
+        ),
+        "P-SASL-PAM, tuned": (partial(ours, **for_image, **for_labels), for_image | for_labels),
+        "P-SASL-PAM, defaults": (ours, {}),
+    }
+
+
+def _compare(options: Options, name: str) -> Findings:
+    case = cases.speckle(options, cases.PHANTOMS[name])
+    assert case.phantom
+    methods, start = _methods(options, case), rivals.wiener(case.y, case.psf, _START_DAMPING)
+    waits = {label: options.path.wait if "PAM" in label else NUMPY.wait for label in methods}
+    entries = {label: Rival(run, waits[label], run) for label, (run, _) in methods.items()}
+    timings, published = race(entries, options.effort.long_rounds, 0.0), iter(_PUBLISHED[name])
+    to_white = WHITE / (case.phantom.regions - 1)
+    for caption, x in (("the truth", case.clean), ("the data", case.y)):
+        yield picture(f"{name.capitalize()}: {caption}, in B-mode", cases.b_mode(x, case.clean))
+    yield picture(f"{name.capitalize()}: the true labels", to_white * case.phantom.labels)
+    for label, timing in timings.items():
+        x, labels, shapes = timing.result
+        row: Row = {"phantom": name, "size": len(x), "method": label, "time": timing.seconds()}
+        row["parameters"] = ", ".join(f"{k} {v:.3g}" for k, v in methods[label][1].items())
+        row |= {"psnr": case.psnr(x), "gain": snr(x, case.clean) - snr(start, case.clean)}
+        row |= {"ssim": case.ssim(x), "accuracy": case.accuracy(labels)}
+        yield row | {"published": next(published, None)}
+        caption = f"{name.capitalize()}, {label}"
+        yield picture(f"{caption}: B-mode", cases.b_mode(to_host(x), case.clean))
+        yield picture(f"{caption}: labels", to_white * to_host(labels))
+        if shapes is not None:
+            yield picture(f"{caption}: shape, 0 to 3", WHITE / _HIGHEST_SHAPE * to_host(shapes))
+
+
+def jobs(options: Options) -> Iterator[Job]:
+    for name in cases.PHANTOMS:
+        yield Job(_TABLE, f"Table 1, {name}", partial(_compare, options, name))

@@ -1,0 +1,102 @@
+"""The three proximal steps of P-SASL-PAM: Algorithms 3 to 6 of the segmentation paper.
+
+Each keeps its dual variables from one call to the next. A pass reads one scalar, to test for the
+end of its loop.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ..backend.arrays import Array, namespace
+from ..backend.reads import read
+from ..kernels.stencils import each_value
+from ..prox.generalised_gaussian import image_ascent, scale_descent, shape_ascent
+from ..terms.least_squares import primal_descent
+from ..terms.metric import Metric
+from ..terms.speckle import Point
+from ..terms.vectors import combined, square
+
+
+@dataclass(frozen=True)
+class InnerLoops:
+    #: The relative change at which a loop ends.
+    tol: float = 1e-3
+    most_passes: int = 300
+    #: σ of the two primal-dual loops.
+    dual_step: float = 10.0
+
+    def ends(self, squared_change: Array, squared_size: Array) -> bool:
+        return read(squared_change - self.tol**2 * squared_size) <= 0
+
+
+class ImageStep:
+    """A gradient step and the prior's prox, in a metric: majorise-minimise around a dual loop."""
+
+    def __init__(self, start: Point, gamma: float, loops: InnerLoops, metric: Metric) -> None:
+        xp, self._gamma, self._loops, self._metric = namespace(start.x), gamma, loops, metric
+        self._w, self._root = xp.zeros_like(start.x), xp.abs(start.x)
+
+    def __call__(self, point: Point) -> Point:
+        model, x, loops, metric = point.model, point.x, self._loops, self._metric
+        gradient, step = model.data.operator.adjoint(point.residual), self._gamma / model.sigma**2
+        constants = point.shape, point.scale, metric.eta, self._gamma, model.offset
+
+        def primal() -> Array:
+            return combined(x, -1.0, metric.inverse(combined(self._w, step, gradient)))
+
+        anchor, u, size = x, primal(), square(x)
+        for _ in range(loops.most_passes):
+            for _ in range(loops.most_passes):
+                variables = self._w, u, self._root, anchor
+                self._w, self._root = image_ascent(each_value(x), *variables, *constants)
+                last, u = u, primal()
+                if loops.ends(square(u, last), size):
+                    break
+            last, anchor = anchor, u
+            if loops.ends(square(anchor, last), size):
+                break
+        return point.with_image(u)
+
+
+class ShapeStep:
+    def __init__(self, start: Point, gamma: float, loops: InnerLoops) -> None:
+        self._gamma, self._loops, self._root = gamma, loops, start.shape
+        self._dual = start.model.shape_penalty.start(start.shape)
+        self._v = namespace(start.shape).zeros_like(start.shape)
+
+    def __call__(self, point: Point) -> Point:
+        penalty, sigma, p = point.model.shape_penalty, self._loops.dual_step, point.shape
+        tau, size = 0.99 / (sigma * (penalty.analysis.norm**2 + 1)), square(p)
+        steps = tau, 1.0, 1.0, *point.model.shape_bounds
+        constants = point.shape, point.magnitudes, point.scale, sigma, self._gamma
+        for done in range(self._loops.most_passes):
+            last, variables = p, (p, self._dual.v, self._v, None, None)
+            p, ahead = primal_descent(penalty.analysis.stencil, *variables, *steps)
+            self._dual = penalty.ascend(self._dual, ahead, sigma, 1.0)
+            self._v, self._root = shape_ascent(
+                each_value(p), self._v, ahead, self._root, *constants
+            )
+            # The first pass has yet to feel the new image, which acts through the dual.
+            if done and self._loops.ends(square(p, last), size):
+                break
+        return point.with_shape(p)
+
+
+class ScaleStep:
+    def __init__(self, start: Point, gamma: float, loops: InnerLoops) -> None:
+        self._gamma, self._loops = gamma, loops
+        self._dual = start.model.scale_penalty.start(start.scale)
+
+    def __call__(self, point: Point) -> Point:
+        model, sigma, beta = point.model, self._loops.dual_step, point.scale
+        penalty, stencil = model.scale_penalty, model.scale_penalty.analysis.stencil
+        # β is a logarithm, so it may be near zero everywhere.
+        size = square(beta) + math.prod(beta.shape)
+        scalars = 1 / (sigma * penalty.analysis.norm**2), self._gamma, model.mean, model.precision
+        constants = point.scale, point.magnitudes, point.shape, *scalars
+        for done in range(self._loops.most_passes):
+            beta, ahead, change = scale_descent(stencil, beta, self._dual.v, *constants)
+            self._dual = penalty.ascend(self._dual, ahead, sigma, 1.0)
+            if done and self._loops.ends(change, size):
+                break
+        return point.with_scale(beta)
