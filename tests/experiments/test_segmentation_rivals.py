@@ -64,7 +64,7 @@ def test_slats_smoothing():
     blocks = oracle.gradient_blocks(u, Y.shape)
     energy = cp.sum_squares(blocks) / 2 + cp.sum(cp.norm(blocks, 2, axis=0))
     oracle.solve(cp.sum_squares(u - feature.ravel()) / 2 + 0.4 * energy)
-    assert_allclose(speckle_rivals.slat_smoothing(feature, 0.4, 1e-4).ravel(), u.value, atol=1e-3)
+    assert_allclose(speckle_rivals.slat_smoothing(feature, 0.4, 1000).ravel(), u.value, atol=1e-3)
 
 
 def test_tuning_finds_each_parameter():

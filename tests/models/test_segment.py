@@ -59,8 +59,9 @@ def test_the_reference_wavelet_case():
     bell = np.exp(-(np.arange(-5, 6) ** 2) / 4.5)
     psf = np.outer(bell, bell) / bell.sum() ** 2
     y = oracle.blur(clean, psf, "zero") + 5 * np.random.default_rng(0).standard_normal(clean.shape)
-    result = xb.restore_and_segment(np.float32(y), psf, 5, boundary="zero", wavelet="db8")
-    assert psnr(result.x, clean) == pytest.approx(25.44, abs=0.15)
+    given = {"boundary": "zero", "wavelet": "db8", "smoothing": 1, "log_scale_mean": 4.5}
+    result = xb.restore_and_segment(np.float32(y), psf, 5, **given)
+    assert psnr(result.x, clean) == pytest.approx(25.44, abs=0.03)
 
 
 def objective(result, y, sigma, weights, mean, deltas):

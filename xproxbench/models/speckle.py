@@ -38,7 +38,7 @@ class _Defaults:
 
 
 _FOR_SPECKLE = _Defaults(3.6, 3.6, 2.0, 3.0, (0.1, 3.0))
-_FOR_WAVELETS = _Defaults(1 / 72, 1.25, 10.0, 10.0, (1e-3, 10.0))
+_FOR_WAVELETS = _Defaults(1 / 150, 0.9, 10.0, 10.0, (1e-3, 10.0))
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def _smoothing(given: Any, default: float) -> tuple[float, float]:
 
 def _amplitude(image: np.ndarray, of_wavelets: bool) -> float:
     if of_wavelets:
-        return float(np.std(image, dtype=np.float64))
+        return math.sqrt(np.mean(np.square(image, dtype=np.float64)))
     from scipy.ndimage import gaussian_filter  # slow to import
 
     # That of the faintest tissue, so that it does not hang on the regions' areas.

@@ -13,7 +13,6 @@ from ..scenes import Photograph
 from ..timer import Rival, race
 from . import cases
 from . import wavelet_rivals as rivals
-from .speckle_rivals import wiener
 from .tuning import tuned
 
 _WIDTHS, _SIGMAS, _OTHER_IMAGES = (1.5, 2), (5, 10), 3
@@ -42,11 +41,11 @@ _TABLE = Table(
 def _methods(options: Options, case: cases.Case) -> dict[str, Callable[[], Array]]:
     wavelet, noise = Wavelet(cases.WAVELET, cases.LEVELS), case.sigma**2
     synthesis, count = Blur(case.psf, "zero") @ wavelet.T, cases.iterations(options)
-    filtered = partial(wiener, case.y, case.psf)
-    damping = tuned(options, filtered, case.psnr, {"damping": noise / 2000})
+    filtered = partial(rivals.wiener, synthesis, case.y)
+    damping = tuned(options, filtered, lambda c: case.psnr(wavelet.T(c)), {"damping": noise / 4000})
 
     def rival(method: Callable[..., Array], weight: float) -> Array:
-        fit = (wavelet(filtered(**damping)), cases.LEVELS) if method is rivals.gmep else ()
+        fit = (filtered(**damping), cases.LEVELS) if method is rivals.gmep else ()
         return wavelet.adjoint(method(synthesis, case.y, weight, count, *fit))
 
     def ours(scale: float) -> Array:
@@ -56,7 +55,7 @@ def _methods(options: Options, case: cases.Case) -> dict[str, Callable[[], Array
         "LASSO": (partial(rival, rivals.lasso), {"weight": 0.035 * noise}),
         "AONCLP, reweighted": (partial(rival, rivals.aonclp), {"weight": 0.15 * noise}),
         "GMEP": (partial(rival, rivals.gmep), {"weight": 0.5 * noise}),
-        "P-SASL-PAM": (ours, {"scale": 1.25 * float(case.y.std())}),
+        "P-SASL-PAM": (ours, {"scale": float(case.y.mean())}),
     }
     methods: dict[str, Callable[[], Array]] = {
         f"{name}, tuned": partial(method, **tuned(options, method, case.psnr, guess))

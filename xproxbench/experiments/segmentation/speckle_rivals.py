@@ -6,13 +6,13 @@ from scipy.ndimage import gaussian_filter
 from ...backend.arrays import Array
 from ...models.labels import labels_of
 from ...models.restore import restore
-from ...operators import Blur
-from ...operators.base import Operator
+from ...operators import Blur, Gradient
 from ...operators.convolution import Convolution
 from ...operators.cosine import CosineFilter, frequencies
+from ...prox import block_soft_threshold
 from ...regularizers import GroupSparsity
 
-_TOL = 1e-2
+_TOL, _SLAT_ITERATIONS, _RHO_PER_WEIGHT = 1e-2, 100, 20
 
 
 def wiener(y: np.ndarray, psf: np.ndarray, damping: float) -> Array:
@@ -34,28 +34,18 @@ def smoothed_otsu(x: np.ndarray, regions: int, width: float) -> Array:
     return labels_of(gaussian_filter(_log_amplitude(x), width), regions)
 
 
-class _Stiffness(Operator):
-    """A power of I + weight · ∇ᵀ∇."""
-
-    def __init__(self, like: np.ndarray, weight: float, power: float) -> None:
-        laplacian = sum(2 - 2 * np.cos(frequencies(like.shape, k)) for k in range(like.ndim))
-        self._gains = np.asarray((1 + weight * laplacian) ** power)
-        self._filter = CosineFilter(self._gains, like)
-
-    def _forward(self, x: Array) -> Array:
-        return self._filter(x.copy())
-
-    def _adjoint(self, y: Array) -> Array:
-        return self._forward(y)
-
-    def _norm(self, x: Array) -> float:
-        return float(self._gains.max())
-
-
-def slat_smoothing(feature: np.ndarray, weight: float, tol: float = _TOL) -> Array:
-    """Minimise ½‖u − feature‖² + weight · (½‖∇u‖² + TV(u)), a convex Mumford-Shah energy."""
-    data = _Stiffness(feature, weight, -0.5)(feature)
-    return restore(data, weight, operator=_Stiffness(feature, weight, 0.5), tol=tol).x
+def slat_smoothing(feature: np.ndarray, weight: float, count: int = _SLAT_ITERATIONS) -> Array:
+    """Minimise ½‖u − feature‖² + weight · (½‖∇u‖² + TV(u)), SLaT's convex energy, by ADMM."""
+    gradient, rho = Gradient(), _RHO_PER_WEIGHT * weight
+    laplacian = sum(2 - 2 * np.cos(frequencies(feature.shape, k)) for k in range(feature.ndim))
+    invert = CosineFilter(np.asarray(1 / (1 + (weight + rho) * laplacian)), feature)
+    blocks = dual = np.zeros_like(gradient(feature))
+    for _ in range(count):
+        u = invert(feature + rho * gradient.adjoint(blocks - dual))
+        point = gradient(u) + dual
+        blocks = block_soft_threshold(point, weight / rho, check_finite=False)
+        dual = point - blocks
+    return u
 
 
 def slat(x: np.ndarray, regions: int, weight: float) -> Array:

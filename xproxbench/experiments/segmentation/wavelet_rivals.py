@@ -13,9 +13,10 @@ from scipy.special import expit, gammaln
 
 from ...backend.arrays import Array
 from ...operators.base import Operator
+from ...terms.conjugate_gradients import ConjugateGradients, Gram
 
 _ORDER_SLOPE, _SMALLEST_SIZE = 0.51, 1.0
-_DELTA, _SHAPES = 1e-6, (0.2, 2.0)
+_DELTA, _SHAPES, _WIENER_ERROR = 1e-6, (0.2, 2.0), 1e-4
 
 
 def _thresholded(
@@ -43,6 +44,12 @@ def aonclp(k: Operator, y: np.ndarray, weight: float, count: int) -> np.ndarray:
         return weight * order * np.exp((order - 1) * logarithm)
 
     return _thresholded(k, y, k.adjoint(y), threshold, count)
+
+
+def wiener(k: Operator, y: np.ndarray, damping: float) -> Array:
+    """Solve by conjugate gradients, since the FFT would take the border for periodic."""
+    gram = Gram(k, lambda x, v: x + k.adjoint(v) / damping, 1 / damping, 1.0)
+    return ConjugateGradients([gram], _WIENER_ERROR)(k.adjoint(y) / damping)
 
 
 def fitted_power(values: np.ndarray) -> tuple[float, float]:
