@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 from ..backend.arrays import Array, namespace
 from ..backend.reads import read
-from ..kernels.stencils import each_value
 from ..prox.generalised_gaussian import image_ascent, scale_descent, shape_ascent
 from ..terms.least_squares import primal_descent
 from ..terms.metric import Metric
@@ -48,7 +47,7 @@ class ImageStep:
         for _ in range(loops.most_passes):
             for _ in range(loops.most_passes):
                 variables = self._w, u, self._root, anchor
-                self._w, self._root = image_ascent(each_value(x), *variables, *constants)
+                self._w, self._root = image_ascent(point.pixels, *variables, *constants)
                 last, u = u, primal()
                 if loops.ends(square(u, last), size):
                     break
@@ -73,9 +72,7 @@ class ShapeStep:
             last, variables = p, (p, self._dual.v, self._v, None, None)
             p, ahead = primal_descent(penalty.analysis.stencil, *variables, *steps)
             self._dual = penalty.ascend(self._dual, ahead, sigma, 1.0)
-            self._v, self._root = shape_ascent(
-                each_value(p), self._v, ahead, self._root, *constants
-            )
+            self._v, self._root = shape_ascent(point.pixels, self._v, ahead, self._root, *constants)
             # The first pass has yet to feel the new image, which acts through the dual.
             if done and self._loops.ends(square(p, last), size):
                 break

@@ -8,7 +8,7 @@ from typing import Self
 
 from ..backend.arrays import Array
 from ..backend.reads import read
-from ..kernels.stencils import each_value
+from ..kernels.stencils import Stencil, each_value
 from ..prox.generalised_gaussian import log_magnitude, prior_energy
 from .least_squares import LeastSquares
 from .penalty import Penalty
@@ -45,6 +45,10 @@ class Point:
     shape_variation: Array = None
     scale_variation: Array = None
 
+    @property
+    def pixels(self) -> Stencil:
+        return each_value(self.x)
+
     def with_image(self, x: Array) -> Self:
         model = self.model
         residual = model.data.operator.misfit(x, model.data.y)
@@ -61,7 +65,7 @@ class Point:
     def objective(self) -> float:
         """Return Θ. This reads the device."""
         model, maps = self.model, (self.magnitudes, self.shape, self.scale)
-        prior = prior_energy(each_value(self.x), *maps, model.mean, model.precision)
+        prior = prior_energy(self.pixels, *maps, model.mean, model.precision)
         return read(self.misfit + prior + self.shape_variation + self.scale_variation)
 
 
