@@ -28,6 +28,7 @@ def python(*arguments, cwd=ROOT, **environment):
 
 
 @pytest.mark.parametrize("has_compiler", [True, False])
+@pytest.mark.slow(when=lambda given: not given.has_compiler)
 def test_the_wheel_runs_outside_the_checkout(tmp_path, has_compiler):
     python("-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path)
     (wheel,) = tmp_path.glob("*-py3-none-any.whl")

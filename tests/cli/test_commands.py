@@ -61,6 +61,7 @@ def test_run_prints_tables_and_writes_results_and_a_report(tmp_path):
     assert b"data:image/png" in (tmp_path / "results/local/report.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_second_run_keeps_the_first_and_report_shows_both(tmp_path):
     command(*TINY_RUN, "--out", "out")
     first, page = stored(tmp_path / "out"), (tmp_path / "out/report.html").read_bytes()

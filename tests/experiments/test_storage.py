@@ -20,6 +20,7 @@ def holds_all_of(new, old):
 
 
 @pytest.mark.parametrize("file", [*STORED, REFERENCE], ids=lambda file: file.name)
+@pytest.mark.slow(when=lambda given: given.file == REFERENCE)
 def test_a_stored_run_opens_whole(file, tmp_path):
     run = storage.load(file)
     storage.save(run, tmp_path)

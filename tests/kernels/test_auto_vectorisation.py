@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from tests.support.kernel_cases import both_precisions, every_kernel, variants_in_double_are_slow
+from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.tools import need_program
 from xproxbench.kernels import compiler, cpu
 
@@ -61,7 +61,7 @@ def assert_vectorised(program, case, dtype, colour):
 
 @both_precisions
 @every_kernel
-@variants_in_double_are_slow
+@pytest.mark.slow(when=lambda given: given.case.is_variant)
 def test_gcc_vectorises(case, dtype, colour):
     assert_vectorised("g++", case, dtype, colour)
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import xproxbench as xb
 from tests.support.images import strided
-from tests.support.kernel_cases import both_precisions, every_kernel, variants_in_double_are_slow
+from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.paths import cuda_launches, on
 from xproxbench.backend.arrays import to_host
 from xproxbench.kernels.dispatch import compiled
@@ -41,7 +41,12 @@ def assert_matches_definition(case, path, stencil, dtype, prepare=None):
 @on(COMPILED)
 @both_precisions
 @every_kernel
-@variants_in_double_are_slow
+@pytest.mark.slow(
+    when=lambda given: (
+        given.case.is_variant
+        and (given.colour or given.path == "cuda-on-host" or given.case.degree or given.case.tgv)
+    )
+)
 def test_body_matches_definition(case, path, dtype, colour):
     # A window that shrinks with the image is another kernel to compile.
     for shape in SHAPES + ([] if case.name == "correlate" or case.overlaps else THIN_SHAPES):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.kernel_cases import both_precisions, every_kernel, variants_in_double_are_slow
+from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.paths import cuda_launches
 from tests.support.tools import need_cupy
 
@@ -32,8 +32,7 @@ def source_of(case, dtype, colour=False, device_scalars=False):
 
 @both_precisions
 @every_kernel
-@variants_in_double_are_slow
-@pytest.mark.slow(when=lambda given: given.architecture != "sm_80" and given.case.is_variant)
+@pytest.mark.slow(when=lambda given: given.case.is_variant)
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_compiles_and_stays_in_registers(case, dtype, colour, architecture):
     source = source_of(case, dtype, colour, device_scalars=architecture == "sm_80")

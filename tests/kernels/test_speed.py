@@ -9,7 +9,7 @@ from xproxbench.backend.gpu import synchronize
 
 
 @every_kernel
-@pytest.mark.slow(when=lambda given: given.case.is_variant)
+@pytest.mark.slow(when=lambda given: given.case.is_variant or given.path == "numpy")
 def test_kernel_at_512(case, path, benchmark, request):
     stencil = case.stencil((512, 512))
     values = case.arguments(stencil, np.float32)

@@ -28,7 +28,7 @@ def forward(x):
 @pytest.mark.parametrize("method", ["direct", "epigraph"])
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
 @pytest.mark.parametrize("fraction", [1e-3, 0.05, 0.5, 1.2])
-@pytest.mark.slow(when=lambda given: given.scale == 1)
+@pytest.mark.slow(when=lambda given: given.scale != 1e20)
 def test_any_radius_at_any_scale(fraction, scale, method):
     radius = fraction * TV()(Y)
     expected = oracle.restoration(KEEP * Y, radius=radius, forward=forward)

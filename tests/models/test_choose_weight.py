@@ -58,7 +58,7 @@ def test_the_chosen_weight_is_nearly_the_best(keywords, allowed):
     [(Subsample((2, 1)), [2, 3, 4, 6, 8], 1), (Blur(GAUSSIAN), [0.25, 0.5, 0.75, 1, 1.5, 2], 4)],
     ids=["subsample", "deblur"],
 )
-@pytest.mark.slow(when=lambda given: given.seed > 0)
+@pytest.mark.slow
 def test_reference_choices(operator, weights, probes, seed):
     clean = paper_image("cameraman")[32:160, 64:192]
     y = np.float32(observed(clean, operator, seed=seed))

@@ -96,7 +96,7 @@ def keywords_for(operator, regularizer):
 @pytest.mark.parametrize("solver", SPLITTINGS)
 @pytest.mark.parametrize("regularizer", REGULARIZERS)
 @pytest.mark.parametrize("operator", ["identity", "blur", "mask", "sensing"])
-@pytest.mark.slow(when=lambda given: given.operator == "mask")
+@pytest.mark.slow(when=lambda given: given.operator in ("mask", "blur"))
 def test_each_splitting_stops_within_tol(operator, regularizer, solver):
     y, expected = solved(operator, regularizer, weight=8)
     result = xb.restore(y, 8, solver=solver, **keywords_for(operator, regularizer))
@@ -107,7 +107,7 @@ def test_each_splitting_stops_within_tol(operator, regularizer, solver):
 @pytest.mark.parametrize("regularizer", ["tv", "overlapping"])
 @pytest.mark.parametrize("operator", OPERATORS)
 @pytest.mark.parametrize("epsilon", [0, 60])
-@pytest.mark.slow(when=lambda given: given.operator in ("reflect", "low-resolution"))
+@pytest.mark.slow(when=lambda given: given.operator not in ("blur", "sensing"))
 def test_a_bounded_residual_stops_within_tol(operator, regularizer, solver, epsilon):
     if epsilon == 0 and operator in ("blur", "reflect"):
         epsilon = 15  # with 0, R would play no part
@@ -139,7 +139,9 @@ def test_bounds_hold_for_the_image(operator, regularizer):
     ],
 )
 @pytest.mark.parametrize("solver", ["auto", "gfb"])
-@pytest.mark.slow(when=lambda given: given.path != "numpy" and given.solver == "auto")
+@pytest.mark.slow(
+    when=lambda given: given.path != "numpy" and (given.solver == "auto" or given.shape == (7, 9))
+)
 def test_every_kind_of_group(path, solver, shape, settings):
     settings, y = dict(settings), noisy_blocks(shape) - 60
     channels, overlap = settings.pop("channels", 1), settings.pop("overlap", True)

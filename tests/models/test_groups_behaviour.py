@@ -35,6 +35,7 @@ def with_noise(clean):
     ],
     ids=str,
 )
+@pytest.mark.slow(when=lambda given: given.groups.block > 2)
 def test_reference_denoising(groups, weight, expected):
     clean = paper_image("cameraman")
     x = xb.restore(with_noise(clean), weight, regularizer=groups).x

@@ -42,6 +42,7 @@ def five_terms(path):
 
 
 @on(["strict-device"])
+@pytest.mark.slow
 def test_a_device_stops_where_numpy_does(path):
     expected = xb.minimize(0 * Y, five_terms(Path("numpy", np)), tol=0.1)
     result = xb.minimize(path.put(0 * Y), five_terms(path), tol=0.1)

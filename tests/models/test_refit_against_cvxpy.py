@@ -118,7 +118,7 @@ def test_the_soft_orientation_penalty_needs_a_short_step_for_its_last_digits():
 
 @pytest.mark.parametrize(("mode", "solver"), [("posterior", "auto"), ("joint", "dr")])
 @pytest.mark.parametrize("name", list(SCENES)[1:])
-@pytest.mark.slow(when=lambda given: given.path == "numpy" and given.solver == "dr")
+@pytest.mark.slow(when=lambda given: given.path == "numpy")
 def test_every_model(path, name, mode, solver):
     assert_refitted(path, SCENES[name].refit(path, "sd", mode, solver, tol=1e-4), name, "sd")
 

@@ -52,6 +52,7 @@ def stop_the_search(progress):
     ],
     ids=["groups", "subsample", "blur", "prediction", "reflect", "low-resolution"],
 )
+@pytest.mark.slow(when=lambda given: given.kind == "faded")
 def test_the_mean_estimate_is_the_mean_risk(operator, kind, keywords):
     """Few iterations suffice: the estimate is unbiased for any iterate."""
     matrix, draws, gaps, risks = oracle.matrix_of(operator or np.copy, SMALL.shape), 150, [], []

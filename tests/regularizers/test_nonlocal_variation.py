@@ -143,6 +143,7 @@ def test_restore(path, p, dtype):
         (math.inf, "direct"),
     ],
 )
+@pytest.mark.slow(when=lambda given: getattr(given, "path", "") == "numpy")
 def test_restore_constrained(path, p, method):
     x = path.get(constrained(path, p, method).x)
     assert oracle.relative_error(x, minimiser(p, True)) <= 1e-3
@@ -150,6 +151,7 @@ def test_restore_constrained(path, p, method):
 
 @on(KERNELS_ON)
 @pytest.mark.parametrize(("p", "method"), [(2, "direct"), (math.inf, "epigraph")])
+@pytest.mark.slow
 def test_the_papers_algorithm_has_the_same_limit(path, p, method):
     # Its fixed step creeps when L is far weaker than A. Scaling A and y keeps the minimiser.
     result = constrained(path, p, method, gain=0.15, solver="mlfbf", tol=0, max_iter=8000)

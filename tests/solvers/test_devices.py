@@ -77,6 +77,11 @@ every_solve = pytest.mark.parametrize("name", SOLVES)
 @pytest.mark.parametrize("way", ["cpu-kernels", *STAND_INS, *GPU])
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-2), (np.float64, 1e-9)])
 @every_solve
+@pytest.mark.slow(
+    when=lambda given: (
+        given.dtype is np.float32 and given.way != "cpu-kernels" and given.name != "accelerated"
+    )
+)
 def test_every_path_gives_numpys_iterates(name, way, dtype, tolerance):
     with running_on("numpy"):
         expected = SOLVES[name](Y.astype(dtype), tol=0, max_iter=25).x

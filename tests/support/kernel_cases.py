@@ -199,7 +199,3 @@ every_kernel = pytest.mark.parametrize("case", list(_cases()))
 both_precisions = pytest.mark.parametrize(
     ("dtype", "colour"), [(np.float32, False), (np.float64, True)], ids=["float32", "float64"]
 )
-#: A quick run takes each kernel in both precisions, and its variants in the first alone.
-variants_in_double_are_slow = pytest.mark.slow(
-    when=lambda given: given.colour and given.case.is_variant
-)
