@@ -87,12 +87,18 @@ def test_float32_views_give_float32(operator, shape):
         (LARGE_PSF, (15, 13)),
         (ASYMMETRIC_PSF[1:], (1, 23)),
         (ASYMMETRIC_PSF[1], (23,)),
+        (np.outer([1, 2, -3, 4, 5, 6], [2, 1, 0, 3, 5]), (6, 40)),  # separable
+        (np.outer([1, 2, 5, 2, 1], [1, 3, 4, 9, 4, 3, 1]), (5, 40)),  # and symmetric
+        (np.hypot(*np.indices((13, 11)) - np.reshape([6, 5], (2, 1, 1))), (15, 13)),
     ],
 )
 def test_blur_is_scipys_convolution(path, psf, shape, boundary):
     x = np.random.default_rng(3).standard_normal(shape)
     blurred = path.get(Blur(path.put(psf), boundary)(path.put(x)))
     assert_allclose(blurred, oracle.blur(x, psf, boundary), atol=1e-12)
+    v = np.random.default_rng(4).standard_normal(shape)
+    back = path.get(Blur(psf, boundary).adjoint(path.put(v)))
+    assert np.vdot(x, back) == pytest.approx(np.vdot(blurred, v), abs=1e-10)
 
 
 @pytest.mark.parametrize("psf", [ASYMMETRIC_PSF, LARGE_PSF])

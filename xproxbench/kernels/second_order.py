@@ -3,10 +3,10 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..backend.arrays import Array, Shape, along, namespace, placement, to_device_of, zeros
+from ..backend.arrays import Array, Shape, along, namespace, zeros
 from .stencils import Stencil, padded_to_grid
 
 
@@ -20,7 +20,6 @@ class SecondOrder(Stencil):
 
     zeta: float = 0.0
     slope_unit: float = 1.0
-    _placed: dict[object, Array] = field(default_factory=dict, compare=False, init=False)
 
     header = "second_order.h"
     has_field = True
@@ -58,9 +57,7 @@ class SecondOrder(Stencil):
         return replace(self, zeta=0.0, slope_unit=1.0)
 
     def tables(self, like: Array) -> tuple[Array, ...]:
-        if (key := placement(like)[:3]) not in self._placed:
-            self._placed[key] = to_device_of([self.zeta, self.slope_unit], like)
-        return (self._placed[key],)
+        return self._constants((self.zeta, self.slope_unit), like)
 
     def _cuts(self, axis: int) -> tuple[tuple[object, ...], tuple[object, ...]]:
         axis += len(self.lanes)

@@ -1,11 +1,11 @@
 """Stencils say which values a kernel reads at a site. Their C++ twins are in stencils.h."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import ClassVar
 
-from ..backend.arrays import Array, Shape, along, namespace, zeros
+from ..backend.arrays import Array, Shape, along, namespace, placement, to_device_of, zeros
 
 # A block lives in registers, so longer ones take the array-API path.
 LONGEST_BLOCK = 48
@@ -19,6 +19,9 @@ class Stencil:
     site_shape: Shape
     #: The leading axes of an image: () for one value a site, (n,) for n.
     lanes: Shape = ()
+    _uploaded: dict[object, Array] = field(
+        default_factory=dict, compare=False, init=False, repr=False
+    )
 
     #: The header that defines `cpp_type`.
     header: ClassVar[str] = "stencils.h"
@@ -74,6 +77,12 @@ class Stencil:
         """Return the flat arrays that the C++ twin reads, on the device of `like`."""
         return ()
 
+    def _constants(self, values: tuple[float, ...], like: Array) -> tuple[Array]:
+        """Return a few numbers as the only table. They are uploaded once."""
+        if (key := placement(like)[:3]) not in self._uploaded:
+            self._uploaded[key] = to_device_of(values, like)
+        return (self._uploaded[key],)
+
     def image(self, x: Array) -> Array:
         """Return the image within the unknown `x`, as a view."""
         return x[0, ...] if self.has_field else x
@@ -123,6 +132,9 @@ def padded_to_grid(shape: Shape) -> Shape:
 class Differences(Stencil):
     """Forward differences, zero across the last index. A block lists axes, then channels."""
 
+    #: What multiplies each axis's differences, or () for ones.
+    factors: tuple[float, ...] = ()
+
     @property
     def block_shape(self) -> Shape:
         return (len(self.site_shape) * math.prod(self.lanes), *self.site_shape)
@@ -133,7 +145,14 @@ class Differences(Stencil):
 
     @property
     def cpp_type(self) -> str:
-        return f"Differences<{len(self.site_shape)}, {math.prod(self.lanes)}>"
+        axes, channels = len(self.site_shape), math.prod(self.lanes)
+        return f"Differences<{axes}, {channels}, {str(bool(self.factors)).lower()}>"
+
+    def tables(self, like: Array) -> tuple[Array, ...]:
+        return self._constants(self.factors, like) if self.factors else ()
+
+    def scaled(self, values: Array, axis: int) -> Array:
+        return self.factors[axis] * values if self.factors else values
 
     def _neighbours(self) -> list[tuple[tuple[object, ...], tuple[object, ...]]]:
         axes = range(len(self.lanes), len(self.pixel_shape))
@@ -142,14 +161,14 @@ class Differences(Stencil):
     def forward(self, x: Array) -> Array:
         blocks = zeros((len(self.site_shape), *self.pixel_shape), x)
         for axis, (here, after) in enumerate(self._neighbours()):
-            blocks[(axis, *here)] = x[after] - x[here]
+            blocks[(axis, *here)] = self.scaled(x[after] - x[here], axis)
         return namespace(x).reshape(blocks, self.block_shape)
 
     def adjoint(self, v: Array) -> Array:
         blocks = namespace(v).reshape(v, (len(self.site_shape), *self.pixel_shape))
         x = zeros(self.pixel_shape, v)
         for axis, (here, after) in enumerate(self._neighbours()):
-            inside = blocks[(axis, *here)]
+            inside = self.scaled(blocks[(axis, *here)], axis)
             x[here] -= inside
             x[after] += inside
         return x
@@ -157,11 +176,12 @@ class Differences(Stencil):
 
 @dataclass(frozen=True)
 class Window(Stencil):
-    """The neighbours of a site within a box, wrapping around the image's borders."""
+    """The neighbours of a site within a box, which wraps around the image or is mirrored."""
 
     window: Shape = ()
     #: How far the box reaches back from the site, along each axis.
     back: Shape = ()
+    mirrors: bool = False
 
     @property
     def grid(self) -> Shape:
@@ -170,4 +190,5 @@ class Window(Stencil):
     @property
     def cpp_type(self) -> str:
         back = (0,) * (GRID_AXES - len(self.back)) + self.back
-        return f"Window<{', '.join(map(str, padded_to_grid(self.window) + back))}>"
+        edges = "Mirroring" if self.mirrors else "Wrapping"
+        return f"Window<{edges}, {', '.join(map(str, padded_to_grid(self.window) + back))}>"

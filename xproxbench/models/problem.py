@@ -11,6 +11,7 @@ from ..operators.layout import channels_back
 from ..operators.observation import Observation, observation, split_masks
 from ..regularizers.base import Analysis, Regularizer
 from ..terms.least_squares import UNBOUNDED, LeastSquares
+from ..terms.penalty import Penalty
 from ..terms.residual import Residual
 from ..terms.synthesis import Synthesised
 
@@ -40,8 +41,11 @@ class Problem:
     noisy: Array | None
 
     def level(self, value: float) -> float:
-        """Return a weight or a radius in the solver's unit."""
+        """Return a value in the solver's unit."""
         return min(value / self.unit, _HIGHEST_LEVEL)
+
+    def penalty(self, weight: float) -> Penalty:
+        return Penalty(self.analysis, self.level(weight / self.analysis.length))
 
     def image(self, unknown: Array) -> Array:
         """Return a new array with the caller's image for the solver's iterate."""
@@ -98,12 +102,7 @@ def pose(
     observed = observation(factors, y, keep)
     noisy = y if observed.is_identity else None
     offset, y = _centre(observed, y) if centred and regularizer._ignores_constants else (0.0, y)
-    largest = float(xp.finfo(y.dtype).max)
-    inner_low, inner_high = (
-        value if abs(value) < largest else math.copysign(math.inf, value)
-        for value in (low / unit - offset, high / unit - offset)
-    )
-    fit = LeastSquares(observed, y, (inner_low, inner_high))
+    fit = LeastSquares(observed, y, _inner_bounds((low, high), offset, unit, y))
     if epsilon is not None:
         fit = Residual(observed, y, fit.bounds, min(epsilon / unit, _HIGHEST_LEVEL))
     start = fit.first_guess() if centred else xp.zeros_like(observed.adjoint(y))
@@ -111,6 +110,26 @@ def pose(
     data = _on_the_unknown(fit, analysis.basis)
     start = analysis.basis._forward(start) if analysis.basis else start
     return Problem(data, fit, analysis, start, offset, unit, axis, (low, high), noisy)
+
+
+def denoising(
+    y: Array, analysis: Analysis, bounds: tuple[float, float], offset: float, unit: float
+) -> Problem:
+    """Return the problem for a piece of an image, with the offset and the unit of the whole."""
+    y = (y if unit == 1 else y / unit) - offset
+    fit = LeastSquares(observation([], y, None), y, _inner_bounds(bounds, offset, unit, y))
+    return Problem(fit, fit, analysis, y, offset, unit, None, bounds, None)
+
+
+def _inner_bounds(
+    bounds: tuple[float, float], offset: float, unit: float, like: Array
+) -> tuple[float, float]:
+    largest = float(namespace(like).finfo(like.dtype).max)
+    low, high = (
+        value if abs(value) < largest else math.copysign(math.inf, value)
+        for value in (bound / unit - offset for bound in bounds)
+    )
+    return low, high
 
 
 def _on_the_unknown(fit: LeastSquares, basis: Operator | None) -> LeastSquares:

@@ -15,7 +15,6 @@ from ..solvers.refit_stopping import JointlySettled, RefitSettled
 from ..solvers.refitting import jointly
 from ..solvers.splitting import alone
 from ..solvers.support_search import SOLVERS, SupportSearch
-from ..terms.penalty import Penalty
 from ..terms.refit import FrozenRefit, Refitting, support_of
 from .problem import Problem, pose
 from .results import RefitResult
@@ -76,7 +75,7 @@ def refit(
     if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
         return _unchanged(problem, exact)
 
-    refitting = Refitting(Penalty(problem.analysis, problem.level(weight)), penalty)
+    refitting = Refitting(problem.penalty(weight), penalty)
     accuracy = settings.accuracy(problem)
     search = SupportSearch(solver, problem.start, problem.data, refitting.biased, accuracy)
     run = _jointly if mode == "joint" else _afterwards

@@ -107,7 +107,7 @@ def restore_constrained(
             f"regularizer must be TV, NLTV or GroupSparsity in a constraint, got {regularizer!r}"
         )
     check_takes_bounds(solver, problem)
-    radius = problem.level(radius)
+    radius = problem.level(radius * problem.analysis.length)
     if settings.tol and (exact := problem.data_within(radius)) is not None:
         return exactly(exact)
     if settings.tol and radius == 0 and not isinstance(regularizer, GroupSparsity):

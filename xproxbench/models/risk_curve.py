@@ -12,7 +12,6 @@ from ..solvers.driver import CALLBACK
 from ..solvers.fixed_steps import penalty_for, splitting
 from ..solvers.stopping import RoughlySettled
 from ..terms.least_squares import LeastSquares
-from ..terms.penalty import Penalty
 from ..terms.risk import Risk
 from ..terms.vectors import square
 from .problem import Problem
@@ -74,7 +73,7 @@ class RiskCurve:
         """Return a weight at which R's pull on white noise is as strong as the noise in Aᵀy."""
         noise = self.problem.fit.operator.adjoint(self._probe)
         normal = to_device_of(np.random.default_rng(0).standard_normal(noise.shape), noise)
-        value = float(self.problem.analysis.value(normal))
+        value = float(self.problem.analysis.value(normal)) / self.problem.analysis.length
         pull = math.sqrt(float(square(noise)) * math.prod(noise.shape))
         return self._sigma * (pull / value if value and pull else 1.0)
 
@@ -82,7 +81,7 @@ class RiskCurve:
         if weight in self.risks:
             return self.risks[weight]
         problem, settings = self.problem, self._settings
-        penalty = Penalty(problem.analysis, problem.level(weight))
+        penalty = problem.penalty(weight)
         method = splitting(self._solver, problem.start, problem.data, penalty)
         term = penalty_for(self._solver, penalty)
         noise = problem.level(self._sigma) / problem.data.operator.norm

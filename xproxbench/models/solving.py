@@ -9,11 +9,11 @@ from ..kernels.stencils import each_block
 from ..prox.norms import dual_ball_projection
 from ..solvers.accelerated import accelerated
 from ..solvers.balanced import balanced
-from ..solvers.driver import MAX_ITER, Outcome, Rule
+from ..solvers.driver import MAX_ITER, Outcome
 from ..solvers.fixed_steps import penalty_for, splitting
 from ..solvers.mlfbf import mlfbf
 from ..solvers.splitting import alone
-from ..solvers.stopping import CertifiedByGap, Settled, SmallStep
+from ..solvers.stopping import Settled, SmallStep, denoising_rules
 from ..terms.least_squares import UNBOUNDED
 from ..terms.measures import duality_gap
 from ..terms.penalty import Penalty
@@ -23,8 +23,6 @@ from .settings import Settings
 
 #: The solvers that take no bounds.
 SPLITTINGS = ("dr", "gfb", "gfb-graph")
-# Rounding can keep the gap of a float32 solution from ever proving its accuracy.
-_GAP_ALONE_UNTIL = 500
 
 
 def check_takes_bounds(solver: str, problem: Problem) -> None:
@@ -43,7 +41,7 @@ def penalised(problem: Problem, weight: float, solver: str, settings: Settings) 
     """Minimise ½‖A x − y‖² + weight · R(x)."""
     if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
         return exactly(exact, gap=0.0)
-    penalty = Penalty(problem.analysis, problem.level(weight))
+    penalty = problem.penalty(weight)
     # The data term is not strongly convex in a field, so no gap bounds the error.
     denoising = problem.data.is_denoising and not problem.analysis.stencil.has_field
     if takes_one_step(problem, solver, settings):
@@ -65,11 +63,10 @@ def _split(problem: Problem, penalty: Penalty, solver: str, settings: Settings) 
 
 
 def _denoise(problem: Problem, penalty: Penalty, settings: Settings) -> Outcome[Any]:
-    accuracy = settings.accuracy(problem)
-    rules: list[Rule[Any]] = [
-        CertifiedByGap(accuracy, problem.data, penalty),
-        Settled(accuracy, first=_GAP_ALONE_UNTIL),
-    ]
+    def distance_bound(state: Any) -> Array:
+        return duality_gap(problem.data, penalty, state.x, state.dual.v)[1]
+
+    rules = denoising_rules(settings.accuracy(problem), distance_bound)
     return settings.run(problem.image, accelerated(problem.start, problem.data, penalty), rules)
 
 

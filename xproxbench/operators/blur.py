@@ -1,13 +1,14 @@
 """Blur by a point spread function."""
 
 import math
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from ..backend import checks
 from ..backend.arrays import Array, along, namespace, peak, placement, to_host, zeros
 from .convolution import Convolution
+from .cosine import MirroredConvolution, is_symmetric
 from .layout import PatternOperator, channels_back, channels_first
 
 
@@ -32,6 +33,7 @@ class Blur(PatternOperator):
             raise ValueError("psf is zero everywhere")
         checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero"))
         self._periodic, self._reflects = boundary == "periodic", boundary == "reflect"
+        self._is_cosine = self._reflects and is_symmetric(values)
         super().__init__(values, channel_axis)
 
     def _check_fit(self, x: Array) -> None:
@@ -47,38 +49,46 @@ class Blur(PatternOperator):
         axis = self._shared_axis(x.ndim)
         return axis, self._pattern if axis is None else self._pattern[None]
 
-    def _convolution(self, psf: np.ndarray, x: Array) -> Convolution:
-        key = (psf.shape, placement(x))
+    def _convolution(self, psf: np.ndarray, x: Array, kind: Any = Convolution) -> Any:
+        key = (psf.shape, placement(x), kind)
         prepared = self._prepared.get(key)
         if prepared is None:
-            prepared = Convolution(psf, x)
+            prepared = kind(psf, x)
             self._prepared = {key: prepared}
-        return cast(Convolution, prepared)
+        return prepared
+
+    def _unpadded(self, psf: np.ndarray, x: Array) -> Convolution | MirroredConvolution | None:
+        """Return the convolution, if it handles the borders itself."""
+        if not (self._periodic or self._is_cosine):
+            return None
+        kind = Convolution if self._periodic else MirroredConvolution
+        return cast(Convolution | MirroredConvolution, self._convolution(psf, x, kind))
 
     def _forward(self, x: Array) -> Array:
         axis, psf = self._psf_for(x)
         x = channels_first(x, axis)
-        if self._periodic:
-            return channels_back(self._convolution(psf, x).misfit(x), axis)
-        wider = _mirror(x, psf) if self._reflects else _padded(x, psf)
+        if convolution := self._unpadded(psf, x):
+            return channels_back(convolution.misfit(x), axis)
+        wider = _padded(x, psf, mirrored=self._reflects)
         blurred = self._convolution(psf, wider).misfit(wider)
         return channels_back(blurred[_interior(x, psf)], axis)
 
     def _adjoint(self, y: Array) -> Array:
         axis, psf = self._psf_for(y)
         y = channels_first(y, axis)
-        if self._periodic:
-            return channels_back(self._convolution(psf, y).adjoint(y), axis)
+        if convolution := self._unpadded(psf, y):
+            return channels_back(convolution.adjoint(y), axis)
         padded = _padded(y, psf)
         wider = self._convolution(psf, padded).adjoint(padded)
         return channels_back(
-            _fold(wider, psf) if self._reflects else wider[_interior(y, psf)], axis
+            _fold(wider[_margined(y, psf)], psf) if self._reflects else wider[_interior(y, psf)],
+            axis,
         )
 
     def _norm(self, x: Array) -> float:
         axis, psf = self._psf_for(x)
         if self._periodic:
-            return self._convolution(psf, channels_first(x, axis)).norm()
+            return float(self._convolution(psf, channels_first(x, axis)).norm())
         # Schur's bound. Near a border an asymmetric PSF counts some pixels more than once.
         magnitudes = self._changed(np.abs(self._pattern), self._channel_axis)
         column_sums = magnitudes._adjoint(namespace(x).ones_like(x))
@@ -89,9 +99,20 @@ def _interior(x: Array, psf: np.ndarray) -> tuple[slice, ...]:
     return tuple(slice(w // 2, w // 2 + n) for n, w in zip(x.shape, psf.shape, strict=True))
 
 
-def _padded(x: Array, psf: np.ndarray) -> Array:
-    padded = zeros(tuple(n + w // 2 * 2 for n, w in zip(x.shape, psf.shape, strict=True)), x)
-    padded[_interior(x, psf)] = x
+def _margined(x: Array, psf: np.ndarray) -> tuple[slice, ...]:
+    return tuple(slice(n + w // 2 * 2) for n, w in zip(x.shape, psf.shape, strict=True))
+
+
+def _padded(x: Array, psf: np.ndarray, mirrored: bool = False) -> Array:
+    """Return `x` with margins, and then with zeros up to sizes whose FFT is fast."""
+    from scipy.fft import next_fast_len  # slow to import
+
+    cuts = zip(_margined(x, psf), psf.shape, strict=True)
+    padded = zeros(tuple(next_fast_len(c.stop, True) if w > 1 else c.stop for c, w in cuts), x)
+    if mirrored:
+        padded[_margined(x, psf)] = _mirror(x, psf)
+    else:
+        padded[_interior(x, psf)] = x
     return padded
 
 

@@ -12,8 +12,23 @@ from ..backend.arrays import (
     to_device_of,
 )
 from ..kernels.cpu import thread_count
+from ..kernels.stencils import each_value
+from .mask import masked_difference
+from .taps import TapFilter
 
 _SMALLEST_THREADED = 2**16
+
+
+def fft_threads(x: Array) -> dict[str, int]:
+    """Return the keyword that lets SciPy transform a large image on the kernels' threads."""
+    return {"workers": thread_count()} if on_host(x) and x.size >= _SMALLEST_THREADED else {}
+
+
+def is_symmetric(psf: np.ndarray) -> bool:
+    return all(
+        width % 2 and np.allclose(psf, np.flip(psf, axis), 1e-12, 0)
+        for axis, width in enumerate(psf.shape)
+    )
 
 
 def frequencies(shape: Shape, axis: int) -> np.ndarray:
@@ -24,10 +39,7 @@ def frequencies(shape: Shape, axis: int) -> np.ndarray:
 
 def symmetric_response(psf: np.ndarray, shape: Shape) -> np.ndarray | None:
     """Return the gain of a reflecting blur on each cosine, or None if it mixes them."""
-    if any(
-        w % 2 == 0 or not np.allclose(psf, np.flip(psf, k), 1e-12, 0)
-        for k, w in enumerate(psf.shape)
-    ):
+    if not is_symmetric(psf):
         return None
     for axis, width in enumerate(psf.shape):
         if width > 1:
@@ -35,6 +47,28 @@ def symmetric_response(psf: np.ndarray, shape: Shape) -> np.ndarray | None:
             waves = np.cos(np.outer(frequencies(shape, axis), offsets))
             psf = np.moveaxis(np.einsum("fw,w...->f...", waves, np.moveaxis(psf, axis, 0)), 0, axis)
     return psf
+
+
+class MirroredConvolution:
+    """Convolution of a mirrored image with a symmetric PSF. It is its own adjoint."""
+
+    def __init__(self, psf: np.ndarray, like: Array) -> None:
+        self._psf, self._taps = psf, TapFilter(psf, like, mirrors=True)
+        self._filter: CosineFilter | None = None
+
+    def is_direct(self, x: Array) -> bool:
+        return self._taps.beats_a_transform(x)
+
+    def misfit(self, x: Array, y: Array | None = None, keep: Array | None = None) -> Array:
+        if self.is_direct(x):
+            return self._taps(x, y, keep)
+        if self._filter is None:
+            self._filter = CosineFilter(np.asarray(symmetric_response(self._psf, x.shape)), x)
+        blurred = self._filter(namespace(x).asarray(x, copy=True))
+        return masked_difference.definition(each_value(x), blurred, y, keep)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.misfit(y)
 
 
 class CosineFilter:
@@ -58,10 +92,9 @@ class CosineFilter:
         """Return the filtered image. `x` may be overwritten."""
         xp, fft, axes = namespace(x), fft_functions(x), self._axes
         if on_host(x):
-            workers = thread_count() if x.size >= _SMALLEST_THREADED else 1
-            spectrum = fft.dctn(x, axes=axes, overwrite_x=True, workers=workers)
+            spectrum = fft.dctn(x, axes=axes, overwrite_x=True, **fft_threads(x))
             spectrum *= self._gains
-            return fft.idctn(spectrum, axes=axes, overwrite_x=True, workers=workers)
+            return fft.idctn(spectrum, axes=axes, overwrite_x=True, **fft_threads(x))
         # The array API has no cosine transform.
         shape = x.shape
         for axis in axes:

@@ -1,6 +1,8 @@
 """Forward differences."""
 
 import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 from ..backend import checks
 from ..backend.arrays import Array, Shape
@@ -21,14 +23,42 @@ def stencil_adjoint(stencil: Stencil, v: Blocks) -> Pixels:
     return stencil.adjoint(v)
 
 
-def differences(shape: Shape, has_channels: bool) -> Differences:
-    """Return the gradient's stencil for an image whose channels, if any, come first."""
-    lanes = int(has_channels)
-    return Differences(tuple(shape[lanes:]), tuple(shape[:lanes]))
+# Beyond this, the coarsest axis's differences would be lost in float32's rounding.
+_WIDEST_SPACING = 1e6
+
+Spacing: TypeAlias = Sequence[float] | None
+
+
+def checked_spacing(spacing: Any) -> tuple[float, ...] | None:
+    if spacing is None:
+        return None
+    steps = tuple(checks.positive(step, "spacing") for step in checks.sequence(spacing, "spacing"))
+    if max(steps) > _WIDEST_SPACING * min(steps):
+        raise ValueError(f"spacing must vary by at most {_WIDEST_SPACING:g} times, got {spacing!r}")
+    return steps
+
+
+def finest(spacing: Spacing) -> float:
+    return min(spacing) if spacing else 1.0
+
+
+def differences(shape: Shape, has_channels: bool, spacing: Spacing = None) -> Differences:
+    """Return the gradient's stencil for an image whose channels, if any, come first.
+
+    Its unit of length is the finest spacing, so that a solver's steps suit any unit.
+    """
+    sites, lanes = tuple(shape[has_channels:]), tuple(shape[:has_channels])
+    if spacing and len(spacing) != len(sites):
+        raise ValueError(
+            f"spacing has {len(spacing)} entries, but the image has {len(sites)} spatial axes"
+        )
+    factors = tuple(finest(spacing) / step for step in spacing or ())
+    return Differences(sites, lanes, () if set(factors) == {1} else factors)
 
 
 def gradient_norm(stencil: Differences) -> float:
-    return 2 * math.sqrt(max(1, sum(extent > 1 for extent in stencil.site_shape)))
+    gains = [stencil.scaled(2.0, k) for k, extent in enumerate(stencil.site_shape) if extent > 1]
+    return math.hypot(*gains) or 2.0
 
 
 class Gradient(Operator):
@@ -36,23 +66,29 @@ class Gradient(Operator):
 
     An `(H, W)` image gives `(2, H, W)`. With `channel_axis` and C channels it gives
     `(2 C, H, W)`: all channels' differences along the first axis, then along the second.
+    With `spacing`, each axis's differences are divided by its entry.
 
     >>> Gradient()([1.0, 4.0, 9.0])
     array([[3., 5., 0.]])
     """
 
-    def __init__(self, *, channel_axis: int | None = None) -> None:
+    def __init__(
+        self, *, channel_axis: int | None = None, spacing: Sequence[float] | None = None
+    ) -> None:
         if channel_axis is not None:
             checks.integer(channel_axis, "channel_axis")
-        self._channel_axis = channel_axis
+        self._channel_axis, self._spacing = channel_axis, checked_spacing(spacing)
 
     def _arranged(self, x: Array) -> tuple[Differences, Array]:
         axis = checks.channel_index(self._channel_axis, x.ndim)
         x = channels_first(x, axis)
-        return differences(x.shape, axis is not None), x
+        return differences(x.shape, axis is not None, self._spacing), x
+
+    def _per_length(self, values: Array) -> Array:
+        return values / finest(self._spacing) if self._spacing else values
 
     def _forward(self, x: Array) -> Array:
-        return stencil_forward(*self._arranged(x))
+        return self._per_length(stencil_forward(*self._arranged(x)))
 
     def _adjoint(self, y: Array) -> Array:
         axes, has_channels = y.ndim - 1, self._channel_axis is not None
@@ -61,9 +97,9 @@ class Gradient(Operator):
                 f"y must hold one difference for each spatial axis and channel along axis 0, "
                 f"got shape {y.shape}"
             )
-        stencil = Differences(tuple(y.shape[1:]), (y.shape[0] // axes,) if has_channels else ())
-        axis = checks.channel_index(self._channel_axis, len(stencil.pixel_shape))
-        return channels_back(stencil_adjoint(stencil, y), axis)
+        shape = (y.shape[0] // axes,) * has_channels + tuple(y.shape[1:])
+        x = stencil_adjoint(differences(shape, has_channels, self._spacing), y)
+        return channels_back(self._per_length(x), checks.channel_index(self._channel_axis, x.ndim))
 
     def _norm(self, x: Array) -> float:
-        return gradient_norm(self._arranged(x)[0])
+        return gradient_norm(self._arranged(x)[0]) / finest(self._spacing)

@@ -12,7 +12,7 @@ from .base import Operator, is_operator
 from .blur import Blur
 from .composition import Composition, factors_of
 from .convolution import Convolution
-from .cosine import symmetric_response
+from .cosine import MirroredConvolution, symmetric_response
 from .foreign import check_adjoint
 from .layout import ChannelsBack, PatternOperator, channels_first
 from .mask import Mask, masked_difference
@@ -32,6 +32,8 @@ class Observation:
     norm: float
     #: The eigenvalues of A, if it is one blur that the cosine transform makes diagonal.
     cosine_gains: np.ndarray | None = None
+    #: `inner` itself, if it is one blur that needs no padding.
+    blur: Convolution | MirroredConvolution | None = None
 
     @property
     def is_identity(self) -> bool:
@@ -44,22 +46,22 @@ class Observation:
 
     def misfit(self, x: Array, y: Array | None = None) -> Array:
         """Return A x − y, or A x without `y`. `y` is zero at lost pixels."""
-        if self.convolution:
-            return self.convolution.misfit(x, y, self.keep)
+        if self.blur:
+            return self.blur.misfit(x, y, self.keep)
         x = self.unmasked(x)
         if y is None and self.keep is None:
             return x
         return masked_difference(each_value(x), x, y, self.keep)
 
     def unmasked(self, x: Array) -> Array:
-        if self.convolution:
-            return self.convolution.misfit(x)
+        if self.blur:
+            return self.blur.misfit(x)
         return self.inner._forward(x) if self.inner else x
 
     def adjoint(self, y: Array) -> Array:
         """Return Aᵀ y, for a `y` that is already zero at lost pixels."""
-        if self.convolution:
-            return self.convolution.adjoint(y)
+        if self.blur:
+            return self.blur.adjoint(y)
         return self.inner._adjoint(y) if self.inner else y
 
 
@@ -107,8 +109,9 @@ def observation(factors: list[Operator], y: Array, keep: Array | None) -> Observ
         raise ValueError("operator is zero, so y says nothing about the image")
     if len(factors) > 1 or not isinstance(last, Blur):
         return Observation(inner, keep, None, norm)
-    if last._periodic:
-        return Observation(inner, keep, last._convolution(last._pattern, y), norm)
+    blur = last._unpadded(last._pattern, y)
     is_diagonal = keep is None and last._reflects
     gains = symmetric_response(last._pattern, tuple(y.shape)) if is_diagonal else None
-    return Observation(inner, keep, None, norm, gains)
+    return Observation(
+        inner, keep, blur if isinstance(blur, Convolution) else None, norm, gains, blur
+    )

@@ -23,6 +23,8 @@ class Analysis:
     norm: float
     #: An isometry from the image to the coefficients that the stencil reads, if it reads no pixels.
     basis: Operator | None = None
+    #: The stencil's unit of length. The caller's R is the sum of norms over this.
+    length: float = 1.0
 
     @property
     def families(self) -> int | None:
@@ -61,7 +63,8 @@ class Regularizer(ABC):
         axis = checks.channel_index(channel_axis, x.ndim)
         unit = safe_unit(checks.finite_peak(x, "x"))
         x = channels_first(x if unit == 1 else x / unit, axis)
-        return unit * self._value(self._analysis(tuple(x.shape), axis is not None), x)
+        analysis = self._analysis(tuple(x.shape), axis is not None)
+        return unit * self._value(analysis, x) / analysis.length
 
     @property
     def _ignores_constants(self) -> bool:

@@ -4,7 +4,7 @@ The data term is strongly convex, so the primal step may shrink as the dual step
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ..backend.arrays import Array
 from ..terms.base import Dual, Term
@@ -16,11 +16,26 @@ _CONVEXITY = 0.35
 
 
 def accelerated(x: Array, data: LeastSquares, term: Term[Dual]) -> Iterator[PrimalDualState[Dual]]:
-    steps = steps_for(1.0, data, term)
-    state, shortest = start(x, data, term, steps), shortest_step(term)
+    state = start(x, data, term, steps_for(1.0, data, term))
+    return resumed(state, data, term, schedule(data, term))
+
+
+def schedule(data: LeastSquares, term: Term[Dual]) -> Iterator[tuple[Steps, float]]:
+    """Yield each iteration's steps and extrapolation. They do not depend on the iterates."""
+    steps, shortest = steps_for(1.0, data, term), shortest_step(term)
     while True:
-        dual = term.ascend(state.dual, state.x_ahead, steps.sigma, 1.0)
         theta = 1 / math.sqrt(1 + 2 * _CONVEXITY * steps.tau) if steps.tau > shortest else 1.0
-        state = descend(state, dual, data, term, steps, theta=theta)
+        yield steps, theta
         steps = Steps(steps.tau * theta, steps.sigma / theta, steps.sigma_data)
+
+
+def resumed(
+    state: PrimalDualState[Dual],
+    data: LeastSquares,
+    term: Term[Dual],
+    steps_to_take: Iterable[tuple[Steps, float]],
+) -> Iterator[PrimalDualState[Dual]]:
+    for steps, theta in steps_to_take:
+        dual = term.ascend(state.dual, state.x_ahead, steps.sigma, 1.0)
+        state = descend(state, dual, data, term, steps, theta=theta)
         yield state

@@ -1,21 +1,23 @@
 """Stopping rules. Each test reads one scalar from the device."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ..backend.arrays import Array, epsilon, namespace, smallest_normal
 from ..backend.reads import read
 from ..terms.general import StackedDual
 from ..terms.least_squares import LeastSquares
-from ..terms.measures import duality_gap, spread_and_length
-from ..terms.penalty import BlockDual, Penalty
+from ..terms.measures import spread_and_length
 from ..terms.vectors import distance
-from .chambolle_pock import PrimalDualState
-from .driver import HasImage
+from .driver import HasImage, Rule
 from .mlfbf import FbfState
 
 _SHORTEST_INTERVAL = 10
 FIRST_MEASURE = 24
+# Rounding can keep the gap of a float32 solution from ever proving its accuracy.
+_GAP_ALONE_UNTIL = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,15 @@ class Accuracy:
     data_spread: Array
 
     def allowed(self, x: Array) -> Array:
-        xp = namespace(x)
-        spread, length = spread_and_length(x, self.offset)
+        return self.allowed_for(*spread_and_length(x, self.offset), like=x)
+
+    def distance(self, x: Array, other: Array) -> Array:
+        return distance(x, other)
+
+    def allowed_for(self, spread: Array, length: Array, like: Array) -> Array:
+        xp = namespace(like)
         scale = xp.minimum(xp.maximum(spread, 0.1 * self.data_spread), length)
-        rounding = epsilon(x) * (length + 4 * self.data_spread) + smallest_normal(x)
+        rounding = epsilon(like) * (length + 4 * self.data_spread) + smallest_normal(like)
         return xp.maximum(self.tol * scale, rounding)
 
 
@@ -45,16 +52,15 @@ class CertifiedByGap:
 
     reason = "gap"
 
-    def __init__(self, accuracy: Accuracy, data: LeastSquares, penalty: Penalty) -> None:
-        self._accuracy, self._data, self._penalty = accuracy, data, penalty
+    def __init__(self, accuracy: Accuracy, distance_bound: Callable[[Any], Array]) -> None:
+        self._accuracy, self._distance_bound = accuracy, distance_bound
         self._due = _SHORTEST_INTERVAL
 
-    def __call__(self, iteration: int, state: PrimalDualState[BlockDual]) -> bool:
+    def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self._due:
             return False
         self._due += max(_SHORTEST_INTERVAL, iteration // 10)
-        _, bound = duality_gap(self._data, self._penalty, state.x, state.dual.v)
-        return read(bound - self._accuracy.allowed(state.x)) <= 0
+        return read(self._distance_bound(state) - self._accuracy.allowed(state.x)) <= 0
 
 
 class Settled:
@@ -83,9 +89,9 @@ class Settled:
         if iteration < self._due:
             return False
         self._due = round(iteration * self._GROWTH)
-        last, self._last = self._last, x
+        last, self._last, allowed = self._last, x, self._accuracy.allowed(x)
         if last is not None:
-            self._moves.append(read(distance(x, last) / self._accuracy.allowed(x)))
+            self._moves.append(read(self._accuracy.distance(x, last) / allowed))
         return last is not None
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
@@ -99,6 +105,10 @@ class Settled:
             return True
         ratio = max(math.sqrt(latest / oldest), self._LEAST_RATIO) if oldest else 1.0
         return self._SAFETY * max(latest, previous * ratio) * ratio <= 1 - ratio
+
+
+def denoising_rules(accuracy: Accuracy, distance_bound: Callable[[Any], Array]) -> list[Rule[Any]]:
+    return [CertifiedByGap(accuracy, distance_bound), Settled(accuracy, first=_GAP_ALONE_UNTIL)]
 
 
 class SettledAndFeasible:

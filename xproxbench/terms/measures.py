@@ -35,20 +35,28 @@ def denoising_gap(
 
 def spread_and_length(x: Array, offset: float = 0.0) -> tuple[Array, Array]:
     """Return the distance of `x` from its mean, and ‖x + offset‖."""
-    first, second = moments(each_value(x), x)
-    xp, count = namespace(x), math.prod(x.shape)
+    return from_moments(*moments(each_value(x), x), math.prod(x.shape), offset)
+
+
+def from_moments(first: Array, second: Array, count: int, offset: float) -> tuple[Array, Array]:
+    xp = namespace(first)
     variation = xp.maximum(second - first * first / count, 0.0)
     return xp.sqrt(variation), xp.sqrt(variation + count * (first / count + offset) ** 2)
 
 
 def duality_gap(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tuple[Array, Array]:
-    """Return a denoising problem's gap at a feasible pair, and the bound it gives on ‖x − x*‖.
-
-    The gap is a sum of terms that are each at least zero, so float32 does not lose it to
-    cancellation. Strong convexity gives ‖x − x*‖² + ‖x(v) − x*‖² ≤ 2 gap, which confines x* to
-    a ball around the midpoint of x and x(v).
-    """
-    xp, stencil, p = namespace(x), penalty.analysis.stencil, penalty.analysis.p
+    """Return a denoising problem's gap at a feasible pair, and the bound it gives on ‖x − x*‖."""
+    stencil, p = penalty.analysis.stencil, penalty.analysis.p
     data_gap, apart_squared = denoising_gap(stencil, x, v, data.y, *data.bounds)
-    gap = xp.maximum(data_gap + norm_gap(stencil, x, v, penalty.weight, p=p), 0.0)
+    return gap_and_bound(data_gap + norm_gap(stencil, x, v, penalty.weight, p=p), apart_squared)
+
+
+def gap_and_bound(gap: Array, apart_squared: Array) -> tuple[Array, Array]:
+    """Strong convexity gives ‖x − x*‖² + ‖x(v) − x*‖² ≤ 2 gap.
+
+    That confines x* to a ball around the midpoint of x and x(v). The gap is a sum of terms that
+    are each at least zero, so float32 does not lose it to cancellation.
+    """
+    xp = namespace(gap)
+    gap = xp.maximum(gap, 0.0)
     return gap, xp.sqrt(apart_squared) / 2 + xp.sqrt(xp.maximum(gap - apart_squared / 4, 0.0))

@@ -66,7 +66,11 @@ class GraphProjection:
         elif isinstance(stencil, Differences):
             shape = stencil.pixel_shape
             axes = range(len(stencil.lanes), len(shape))
-            laplacian = np.asarray(sum(2 - 2 * np.cos(frequencies(shape, axis)) for axis in axes))
+            gains = [
+                stencil.scaled(2 * np.sin(frequencies(shape, axis) / 2), k)
+                for k, axis in enumerate(axes)
+            ]
+            laplacian = np.asarray(sum(gain**2 for gain in gains))
             self.invert = CosineFilter(1 / (1 + laplacian), like)
         elif isinstance(stencil, Overlaps):  # LᵀL is diagonal
             gains = 1 / (1 + stencil_adjoint(stencil, forward(namespace(like).ones_like(like))))

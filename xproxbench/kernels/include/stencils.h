@@ -77,21 +77,26 @@ struct Neighbours : Base {
   }
 };
 
-template <int AXES, int CHANNELS>
+// If SPACED, table 0 holds a factor for each axis.
+template <int AXES, int CHANNELS, bool SPACED>
 struct Differences {
   static constexpr int HALO = 1;
 
   template <bool INNER>
   struct At : Neighbours<INNER, AXES, Loader<CHANNELS, AXES * CHANNELS>> {
+    XPB_FN T scaled(T value, int a) const { return SPACED ? ((In)this->tables[0])[a] * value : value; }
+
     XPB_FN Block<AXES * CHANNELS> forward(In x) const {
       Block<AXES * CHANNELS> result;
-      XPB_EACH(a, AXES) XPB_EACH(c, CHANNELS) result[a * CHANNELS + c] = this->ahead(x, c, a);
+      XPB_EACH(a, AXES) XPB_EACH(c, CHANNELS) result[a * CHANNELS + c] = scaled(this->ahead(x, c, a), a);
       return result;
     }
 
     XPB_FN Block<CHANNELS> adjoint(In v) const {
       Block<CHANNELS> result = filled<CHANNELS>(T(0));
-      XPB_EACH(a, AXES) XPB_EACH(c, CHANNELS) result[c] += this->ahead_adjoint(v, a * CHANNELS + c, a);
+      XPB_EACH(a, AXES) XPB_EACH(c, CHANNELS) {
+        result[c] += scaled(this->ahead_adjoint(v, a * CHANNELS + c, a), a);
+      }
       return result;
     }
   };
@@ -107,13 +112,25 @@ struct Wrapping : Base {
   }
 };
 
+// Steps that bounce back from the image's borders: c b a | a b c.
+template <bool INNER, class Base>
+struct Mirroring : Base {
+  XPB_FN Index offset(int axis, int shift) const {
+    if (shift == 0 || (INNER && axis == 2)) return shift * this->stride(axis);
+    const Index target = this->position[axis] + shift, size = this->extent[axis];
+    const Index beyond = Index(target < 0) * (2 * target + 1) + Index(target >= size) * (2 * (target - size) + 1);
+    return (shift - beyond) * this->stride(axis);
+  }
+};
+
 // A box of SLABS x ROWS x COLUMNS sites that starts (BACK0, BACK1, BACK2) before the site.
-template <int SLABS, int ROWS, int COLUMNS, int BACK0, int BACK1, int BACK2>
+template <template <bool, class> class Edges, int SLABS, int ROWS, int COLUMNS, int BACK0, int BACK1,
+          int BACK2>
 struct Window {
   static constexpr int HALO = COLUMNS / 2;
 
   template <bool INNER>
-  struct At : Wrapping<INNER, Loader<1, 1>> {
+  struct At : Edges<INNER, Loader<1, 1>> {
     XPB_FN Block<1> weighted_sum(In x, In taps) const {
       T result = 0;
       XPB_EACH(s, SLABS) XPB_EACH(r, ROWS) {
