@@ -32,6 +32,11 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if not _is_slow(item)]
 
 
+@pytest.fixture
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture(params=REAL)
 def path(request):
     with running_on(request.param) as running:

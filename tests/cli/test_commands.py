@@ -5,29 +5,25 @@ from unittest import mock
 import numpy as np
 import pytest
 from PIL import Image
-from typer.testing import CliRunner
 
+from tests.support.command import command, error_of
 from tests.support.images import noisy_blocks
 from xproxbench.backend import gpu
 from xproxbench.cli.images import read_photograph
-from xproxbench.cli.main import Comparison, app
+from xproxbench.cli.main import Comparison
 from xproxbench.experiments import runner
 from xproxbench.experiments.refit import modes
+from xproxbench.files.limits import Limit
 
 PIXELS = np.uint8(noisy_blocks((20, 30), sigma=5))
 TINY_RUN = ("run", "refit", "--quick", "--sizes", "16")
 
 
 @pytest.fixture(autouse=True)
-def _small_and_elsewhere(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _small_and_elsewhere(elsewhere, monkeypatch):
     # The paper's figures take most of a tiny run, and have tests of their own.
     modes_alone = replace(runner.EXPERIMENTS["refit"], jobs=modes.jobs)
     monkeypatch.setitem(runner.EXPERIMENTS, "refit", modes_alone)
-
-
-def command(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def stored(folder):
@@ -44,7 +40,7 @@ def test_every_experiment_can_be_named():
 def test_naming_a_comparison_adds_the_papers_tables(arguments, has_tables):
     with mock.patch("xproxbench.cli.run.measure") as measure:
         command("run", *arguments.split())
-    names, options, _ = measure.call_args.args
+    names, options, *_ = measure.call_args.args
     keys = [job.table.key for job in runner.planned(names, options)["epigraph"]]
     assert keys.count("epigraph-table-5") == 9 * has_tables
     assert "epigraph-solve" in keys
@@ -117,30 +113,29 @@ def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, arguments, message
     Image.fromarray(np.float32(PIXELS) * np.nan).save("nan.tif")
     before = set(tmp_path.iterdir())
     with mock.patch.object(gpu, "why_no_gpu", return_value="no driver"):
-        result = command(*arguments.split())
-    (line,) = result.stderr.splitlines()
-    assert (result.exit_code, line[:7]) == (1, "error: ")
-    assert message in line
+        assert message in error_of(*arguments.split())
     assert set(tmp_path.iterdir()) == before
 
 
 @pytest.mark.parametrize("mode", ["L", "LA", "P", "RGB", "RGBA", "CMYK"])
 def test_a_photograph_of_any_mode_gives_its_grey_levels(tmp_path, mode):
     Image.fromarray(PIXELS).convert(mode).save("photo.tif")
-    assert np.array_equal(read_photograph(tmp_path / "photo.tif").pixels, PIXELS)
+    assert np.array_equal(read_photograph(tmp_path / "photo.tif", Limit()).pixels, PIXELS)
 
 
 def test_sixteen_bits_are_scaled_and_not_clipped(tmp_path):
     Image.fromarray(np.uint16(PIXELS) * 16 + 1).save("deep.png")
     expected = (PIXELS * 16.0 + 1) * 255 / (PIXELS.max() * 16.0 + 1)
-    assert np.allclose(read_photograph(tmp_path / "deep.png").pixels, expected)
+    assert np.allclose(read_photograph(tmp_path / "deep.png", Limit()).pixels, expected)
 
 
 def test_a_photograph_is_turned_upright(tmp_path):
     exif = Image.Exif()
     exif[0x0112] = 6
     Image.fromarray(PIXELS).save("turned.png", exif=exif)
-    assert np.array_equal(read_photograph(tmp_path / "turned.png").pixels, np.rot90(PIXELS, -1))
+    assert np.array_equal(
+        read_photograph(tmp_path / "turned.png", Limit()).pixels, np.rot90(PIXELS, -1)
+    )
 
 
 def test_info_says_why_a_backend_is_missing():

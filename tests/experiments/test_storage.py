@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from xproxbench.experiments import storage
+from xproxbench.experiments.records import Run
 from xproxbench.report import page
 
 # Stored runs stay here unchanged, one for each format that was ever written.
@@ -53,12 +54,11 @@ def test_anything_else_is_refused_by_name(tmp_path, content, message):
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
-    def fill_the_disk(self, content):
-        self.touch()
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
-    (file := tmp_path / "results.json").write_text("old")
-    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    (tmp_path / "results.json").write_text("old")
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(OSError, match=r"No space left on device: '.*/results\.json'"):
-        storage.write_atomically(file, b"new")
+        storage.save(Run(1, "", {}, {}), tmp_path)
     assert [(f.name, f.read_text()) for f in tmp_path.iterdir()] == [("results.json", "old")]

@@ -75,7 +75,9 @@ def test_an_unlisted_table_shows_only_its_plot_and_linear_axes_keep_negative_val
 
 def test_the_page_is_offline_and_names_stay_text():
     runs = {HOSTILE: run_of(table_of(1.0, 4.0)), "other": run_of(table_of(2.0, 8.0), False)}
+    runs["other"].workers = {f"{HOSTILE}/0": {"CPU": HOSTILE}}
     parsed = Parsed(runs)
+    assert f"worker {HOSTILE}/0" in parsed.text
     assert "script" not in parsed.tags
     assert HOSTILE in parsed.text
     assert "The run other did not finish" in parsed.text

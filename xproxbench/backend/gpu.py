@@ -30,6 +30,11 @@ def why_no_gpu() -> str | None:
     return None if devices else "CuPy finds no CUDA device"
 
 
+def require() -> None:
+    if reason := why_no_gpu():
+        raise ValueError(f"the cupy backend is not available: {reason}")
+
+
 def gpu_name() -> str:
     cuda = import_cupy().cuda
     return str(cuda.runtime.getDeviceProperties(cuda.Device().id)["name"].decode())

@@ -6,10 +6,12 @@ from typing import Annotated
 
 import typer
 
+from . import flags, restore, segment
+from .flags import Backend
 from .output import one_line_errors
 
 app = typer.Typer(
-    help="Benchmarks of proximal image restoration on NumPy and CuPy.",
+    help="Proximal image restoration on NumPy and CuPy, and the benchmarks that measure it.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -28,9 +30,8 @@ class Comparison(StrEnum):
 _BY_DEFAULT = (Comparison.epigraph, Comparison.refit, Comparison.backends)
 
 
-class Backend(StrEnum):
-    numpy = "numpy"
-    cupy = "cupy"
+app.command(epilog=restore.EXAMPLES)(restore.restore)
+app.command(epilog=segment.EXAMPLES)(segment.segment)
 
 
 @app.command(epilog="Example: xproxbench run epigraph refit --image photo.png --sizes 128,256")
@@ -53,13 +54,25 @@ def run(
     out: Annotated[Path, typer.Option(help="The folder for results.json and report.html.")] = Path(
         "results/local"
     ),
+    scheduler: flags.Scheduler = None,
+    max_pixels: flags.MaxPixels = None,
 ) -> None:
     """Measure the comparisons, print their tables, and write the results and a report."""
+    from ..experiments import paths
+    from ..files.limits import Limit
+    from ..tasks.workers import connected
+    from .each_file import checked_numbers
     from .run import checked_options, measure
 
     with one_line_errors():
-        options = checked_options(quick, full, image, sizes, backend.value, bool(comparisons))
-        measure(list(dict.fromkeys(c.value for c in comparisons or _BY_DEFAULT)), options, out)
+        # A cluster may have GPUs where this machine has none.
+        is_remote_gpu = scheduler and backend is Backend.cupy
+        path = paths.CUDA_KERNELS if is_remote_gpu else paths.fastest_on(backend.value)
+        limit = Limit(checked_numbers(max_pixels))
+        options = checked_options(quick, full, image, limit, sizes, path, bool(comparisons))
+        names = list(dict.fromkeys(c.value for c in comparisons or _BY_DEFAULT))
+        with connected(scheduler) as workers:
+            measure(names, options, out, workers)
 
 
 @app.command()

@@ -1,17 +1,21 @@
 """Where the commands print, and how they fail."""
 
 import io
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import typer
 from rich.console import Console
 
+from ..backend.errors import cause_of
 from ..report.terminal import plain
 
 # A file or a pipe has no width to respect.
 _WIDTH_OF_A_LOG = 150
+INTERRUPTED = 130
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -27,11 +31,17 @@ def say(message: str, *, stderr: bool = False) -> None:
 
 @contextmanager
 def one_line_errors() -> Iterator[None]:
+    """Also end as for Ctrl-C when asked to terminate, so that nothing half-made stays behind."""
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
     try:
         yield
     except (OSError, ValueError, MemoryError) as error:
-        cause = str(error) or "out of memory"
-        if isinstance(error, OSError) and error.filename:
-            cause = f"{error.filename}: {error.strerror}"
-        say(f"error: {cause}", stderr=True)
+        say(f"error: {cause_of(error)}", stderr=True)
         raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        say("Interrupted.", stderr=True)
+        raise typer.Exit(INTERRUPTED) from None
+    finally:
+        if earlier is not None:
+            signal.signal(signal.SIGTERM, earlier)

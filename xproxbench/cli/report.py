@@ -5,12 +5,13 @@ from pathlib import Path
 
 from ..experiments import storage
 from ..experiments.records import Run
+from ..files import atomic
 from ..report import page
 from .output import say
 
 
 def write_page(runs: Mapping[str, Run], folder: Path) -> None:
-    storage.write_atomically(folder / page.PAGE, page.render(runs))
+    atomic.write_bytes(folder / page.PAGE, page.render(runs))
     say(f"Report: {folder / page.PAGE}")
 
 

@@ -4,17 +4,18 @@ from pathlib import Path
 
 import numpy as np
 import typer
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from ..experiments import paths, plan, runner, scenes, storage
+from ..experiments import paths, plan, runner, scenes, storage, sweep
 from ..experiments.records import Run
+from ..files.limits import Limit
 from ..report import cells, page, terminal
+from ..tasks.workers import HERE, Workers
 from .images import read_photograph
-from .output import console, say
+from .output import INTERRUPTED, console, say
+from .progress import progress_bar
 from .report import write_page
 
 _SMALLEST_SIZE, _LARGEST_SIZE = 16, 8192
-_INTERRUPTED = 130
 
 
 def _parsed_sizes(text: str) -> tuple[int, ...]:
@@ -28,21 +29,27 @@ def _parsed_sizes(text: str) -> tuple[int, ...]:
 
 
 def checked_options(
-    quick: bool, full: bool, image: Path | None, sizes: str | None, backend: str, named: bool
+    quick: bool,
+    full: bool,
+    image: Path | None,
+    limit: Limit,
+    sizes: str | None,
+    path: paths.Path,
+    named: bool,
 ) -> plan.Options:
     if quick and full:
         raise ValueError("--quick and --full exclude each other")
     effort = plan.QUICK if quick else plan.FULL if full else plan.NORMAL
     sides = effort.sizes if sizes is None else _parsed_sizes(sizes)
-    photograph = scenes.camera() if image is None else read_photograph(image)
+    photograph = scenes.camera() if image is None else read_photograph(image, limit)
     for side in sides:
         if np.ptp(photograph.square(side)) == 0:
             raise ValueError(f"{image} is flat at {side}², so there is nothing to restore")
     others = scenes.other_samples() if image is None else ()
-    return plan.Options(effort, sides, photograph, paths.fastest_on(backend), named or full, others)
+    return plan.Options(effort, sides, photograph, path, named or full, others)
 
 
-def measure(names: list[str], options: plan.Options, out: Path) -> None:
+def measure(names: list[str], options: plan.Options, out: Path, workers: Workers) -> None:
     run = runner.new_run(options)
     out.mkdir(parents=True, exist_ok=True)
     if archive := storage.set_aside(out, (storage.RESULTS, page.PAGE)):
@@ -51,8 +58,8 @@ def measure(names: list[str], options: plan.Options, out: Path) -> None:
     terminal.show_facts(console(), run.settings | run.machine)
     say(cells.SPREAD_NOTE)
     try:
-        for name, jobs in runner.planned(names, options).items():
-            _perform_all(name, jobs, run, out)
+        for name in names:
+            _perform_all(name, options, run, out, workers)
             terminal.show_section(console(), run.sections[-1])
         run.complete = True
     except KeyboardInterrupt:
@@ -62,23 +69,16 @@ def measure(names: list[str], options: plan.Options, out: Path) -> None:
     say(f"Results: {out / storage.RESULTS}")
     write_page({out.resolve().name: run}, out)
     if not run.complete:
-        raise typer.Exit(_INTERRUPTED)
+        raise typer.Exit(INTERRUPTED)
 
 
-def _perform_all(name: str, jobs: list[plan.Job], run: Run, out: Path) -> None:
-    screen = console(stderr=True)
-    columns = TextColumn(name), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    # Drawn only between jobs: a thread that redraws would take time from the rivals.
-    with Progress(
-        *columns,
-        TextColumn("{task.description}"),
-        console=screen,
-        auto_refresh=False,
-        transient=True,
-        disable=not screen.is_terminal,
-    ) as progress:
-        task = progress.add_task("", total=len(jobs))
-        for done, job in enumerate(jobs):
-            progress.update(task, completed=done, description=job.label, refresh=True)
-            runner.perform(job, name, run)
+def _perform_all(name: str, options: plan.Options, run: Run, out: Path, workers: Workers) -> None:
+    jobs = runner.planned([name], options)[name]
+    with progress_bar(len(jobs)) as bar:
+        bar.show(name)
+        for job in jobs if workers is HERE else sweep.spread(name, options, run, workers):
+            bar.show(f"{name}: {job.label}")
+            if workers is HERE:
+                runner.perform(job, name, run)
             storage.save(run, out)
+            bar.advance()

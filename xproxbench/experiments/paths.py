@@ -89,6 +89,5 @@ def fastest_on(backend: str) -> Path:
     """Return the path that a solve takes by default. Raise ValueError if there is none."""
     if backend == "numpy":
         return NUMPY if CPU_KERNELS.why_unavailable() else CPU_KERNELS
-    if reason := CUDA_KERNELS.why_unavailable():
-        raise ValueError(f"the cupy backend is not available: {reason}")
+    gpu.require()
     return CUDA_KERNELS

@@ -1,7 +1,7 @@
 """What an experiment is: a list of jobs, each of which adds rows and pictures to a table."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from .paths import Path
@@ -67,6 +67,13 @@ class Job:
     table: Table
     label: str
     measure: Callable[[], Findings]
+    #: Whether it shares state with the job before it, and so must run in the same process.
+    follows: bool = False
+
+
+def in_series(jobs: Iterable[Job]) -> Iterator[Job]:
+    for index, job in enumerate(jobs):
+        yield replace(job, follows=index > 0)
 
 
 @dataclass(frozen=True)

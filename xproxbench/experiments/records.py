@@ -94,3 +94,5 @@ class Run(Struct):
     #: False until the last measurement is in.
     complete: bool = False
     sections: list[Section] = []
+    #: On a cluster, the description of each machine that a row names.
+    workers: dict[str, dict[str, str]] = {}

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from msgspec.structs import replace
 
 from . import backends, epigraph, groups, gsure, machine, refit, segmentation
-from .plan import Job, Options
-from .records import FORMAT, Picture, Run, Section
+from .plan import Findings, Job, Options
+from .records import FORMAT, Picture, Run, Section, Table
 
 EXPERIMENTS = {
     "epigraph": epigraph.EXPERIMENT,
@@ -38,13 +38,16 @@ def planned(names: Iterable[str], options: Options) -> dict[str, list[Job]]:
 
 def perform(job: Job, experiment: str, run: Run) -> None:
     """Measure `job`, and add what it finds to `run`. An interrupted job adds nothing."""
-    findings = list(job.measure())
+    record(job.table, list(job.measure()), experiment, run)
+
+
+def record(template: Table, findings: Findings, experiment: str, run: Run) -> None:
     if not run.sections or run.sections[-1].key != experiment:
         run.sections.append(Section(experiment, EXPERIMENTS[experiment].title))
     section = run.sections[-1]
-    table = next((table for table in section.tables if table.key == job.table.key), None)
+    table = next((table for table in section.tables if table.key == template.key), None)
     if table is None:
-        section.tables.append(table := replace(job.table, rows=[]))
+        section.tables.append(table := replace(template, rows=[]))
     for finding in findings:
         if isinstance(finding, Picture):
             section.pictures.append(finding)

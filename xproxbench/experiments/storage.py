@@ -1,11 +1,12 @@
 """Read and write the folder of a run."""
 
 import itertools
-import secrets
 from pathlib import Path
 
 import msgspec
 
+from ..files import atomic
+from ..files.text import encoding_of
 from .records import FORMAT, Run
 
 RESULTS = "results.json"
@@ -15,21 +16,9 @@ class _Header(msgspec.Struct):
     format: int
 
 
-def write_atomically(file: Path, content: bytes) -> None:
-    partial = file.with_name(f".{file.name}.{secrets.token_hex(4)}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(file)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(file)) from None
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def save(run: Run, folder: Path) -> None:
-    write_atomically(
-        folder / RESULTS, msgspec.json.format(msgspec.json.encode(run), indent=1) + b"\n"
-    )
+    content = msgspec.json.format(msgspec.json.encode(run), indent=1) + b"\n"
+    atomic.write_bytes(folder / RESULTS, content)
 
 
 def set_aside(folder: Path, names: tuple[str, ...]) -> Path | None:
@@ -50,7 +39,7 @@ def load(place: Path) -> Run:
     file = place / RESULTS if place.is_dir() else place
     content = file.read_bytes()
     try:
-        text = content.decode(_encoding(content))
+        text = content.decode(encoding_of(content))
         version = msgspec.json.decode(text, type=_Header).format
         run = msgspec.json.decode(text, type=Run) if version == FORMAT else None
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
@@ -60,8 +49,3 @@ def load(place: Path) -> Run:
             f"{file} has format {version}, but this xproxbench reads format {FORMAT}: upgrade it"
         )
     return run
-
-
-def _encoding(content: bytes) -> str:
-    """Editors and shells on Windows add a byte-order mark, or save UTF-16."""
-    return "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"

@@ -13,7 +13,7 @@ from ..operators.composition import factors_of
 _LARGEST_PATCH, _SMALLEST_PATCH, _PATCHES_PER_ENTRY = 36, 16, 20
 # A patch of noise alone seldom has a variance this many of its standard deviations too high.
 _WEAK_TEXTURE, _SELECTIONS = 4, 4
-_MOST_PATCHES, _FEWEST_CELLS = 2**15, 16
+_MOST_PATCHES, _FEWEST_CELLS = 2**15, 12
 _MEDIAN_OF_A_NORMAL = 0.6744897501960817
 
 

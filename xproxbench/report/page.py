@@ -29,6 +29,9 @@ def render(runs: Mapping[str, Run]) -> bytes:
     facts = {
         name: {"started": run.started} | run.settings | run.machine for name, run in runs.items()
     }
+    for name, run in runs.items():
+        prefix = f"{name}: " if len(runs) > 1 else ""
+        facts |= {f"{prefix}worker {worker}": known for worker, known in run.workers.items()}
     page = environment.get_template("page.html").render(
         runs=runs,
         facts=facts,

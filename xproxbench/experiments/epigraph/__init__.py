@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..plan import Experiment, Job, Options
+from ..plan import Experiment, Job, Options, in_series
 from . import ahead, sizes, verdicts
 from .restorations import Restorations
 from .speed_ups import SpeedUps
@@ -13,10 +13,8 @@ def _jobs(options: Options) -> Iterator[Job]:
     if options.in_depth:
         restorations = Restorations(options)
         speed_ups = SpeedUps(options, restorations)
-        yield from restorations.jobs()
-        yield from speed_ups.jobs()
-        yield from ahead.jobs(options)
-        yield verdicts.job(restorations, speed_ups)
+        tables = *restorations.jobs(), *speed_ups.jobs(), *ahead.jobs(options)
+        yield from in_series([*tables, verdicts.job(restorations, speed_ups)])
 
 
 EXPERIMENT = Experiment("Epigraph against direct projection", _jobs)

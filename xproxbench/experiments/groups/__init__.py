@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from ..plan import Experiment, Job, Options
+from ..plan import Experiment, Job, Options, in_series
 from . import costs, kinds, splittings
 
 
 def _jobs(options: Options) -> Iterator[Job]:
     yield from kinds.jobs(options)
-    yield from splittings.jobs(options)
+    yield from in_series(splittings.jobs(options))
     yield from costs.jobs(options)
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from ..plan import Experiment, Job, Options
+from ..plan import Experiment, Job, Options, in_series
 from . import choices, costs, curves
 
 
 def _jobs(options: Options) -> Iterator[Job]:
     yield from curves.jobs(options)
-    yield from choices.jobs(options)
+    yield from in_series(choices.jobs(options))
     yield from costs.jobs(options)
 
 

@@ -1,0 +1,35 @@
+"""Run the command as a user would, in this process or in one of its own."""
+
+import json
+import subprocess
+import sys
+
+from typer.testing import CliRunner
+
+from xproxbench.cli.main import app
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def restored(source, target, *flags, weight=0):
+    """Restore one file, by default leaving its values alone. Return what --json says."""
+    weights = () if weight is None else ("--weight", weight)
+    result = command("restore", source, "-o", target, "--json", "--no-kernels", *weights, *flags)
+    assert (result.exit_code, result.stderr) == (0, "")
+    return json.loads(result.stdout)
+
+
+def error_of(*arguments):
+    result = command(*arguments)
+    (line,) = result.stderr.splitlines()
+    assert (result.exit_code, line[:7], result.stdout) == (1, "error: ", "")
+    return line
+
+
+def started(*arguments, **options):
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    return subprocess.Popen(
+        [sys.executable, "-m", "xproxbench", *map(str, arguments)], text=True, **streams
+    )

@@ -1,0 +1,125 @@
+"""Run `restore` or `segment` over its inputs, and tell the user what became of each."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import msgspec
+import typer
+
+from ..backend import checks, gpu
+from ..files import writing
+from ..files.limits import MAX_PIXELS, Limit
+from ..files.psf import Psf, read_psf
+from ..tasks import batch
+from ..tasks.device import Device
+from ..tasks.outcome import Outcome, Watcher
+from ..tasks.workers import HERE, connected
+from .output import say
+from .progress import Bar, progress_bar
+
+
+@dataclass(frozen=True)
+class Request:
+    inputs: list[Path]
+    out: Path
+    suffix: str | None
+    force: bool
+    scheduler: str | None
+    json: bool
+    device: Device
+
+
+def checked_numbers(max_pixels: float | None, **sizes: float | None) -> int:
+    """Check that no flag is negative, and return the limit on pixels."""
+    for name, value in sizes.items():
+        if value is not None:
+            checks.nonnegative(value, f"--{name}")
+    return MAX_PIXELS if max_pixels is None else int(checks.positive(max_pixels, "--max-pixels"))
+
+
+def psf_of(text: str | None, max_pixels: int) -> Psf | None:
+    return None if text is None else read_psf(text, Limit(max_pixels))
+
+
+def run(
+    request: Request,
+    task: Callable[..., Outcome],
+    spreads_itself: Callable[[Path, Path], bool] = lambda source, target: False,
+) -> None:
+    """A task takes a source, a target and `watch`, and `workers` if it `spreads_itself`."""
+    if request.device.backend == "cupy" and request.scheduler is None:
+        gpu.require()
+    suffix = request.suffix and f".{request.suffix.lower().removeprefix('.')}"
+    if suffix and suffix not in writing.FORMATS:
+        raise ValueError(
+            f"--format takes png, jpg, tif, bmp, webp, npy or zarr; got {suffix[1:]!r}"
+        )
+    is_batch = batch.is_batch(request.inputs)
+    if is_batch:
+        pairs = batch.pairs(request.inputs, request.out, suffix, request.force)
+        request.out.mkdir(exist_ok=True)
+    else:
+        pairs = [batch.single_pair(request.inputs[0], request.out, suffix)]
+        writing.check_target(pairs[0].target, request.force)
+    counts: Counter[str] = Counter()
+    with progress_bar(len(pairs) if is_batch else None) as bar:
+        for outcome in _outcomes(request, pairs, task, spreads_itself, bar):
+            counts[outcome.status] += 1
+            with bar.set_aside():
+                _tell(outcome, request.json)
+            bar.advance()
+    if is_batch and not request.json:
+        say(
+            f"{counts['written']} written, {counts['skipped']} already there, "
+            f"{counts['failed']} failed"
+        )
+    if counts["failed"]:
+        raise typer.Exit(1)
+
+
+def _outcomes(
+    request: Request,
+    pairs: list[batch.Pair],
+    task: Callable[..., Outcome],
+    spreads_itself: Callable[[Path, Path], bool],
+    bar: Bar,
+) -> Iterator[Outcome]:
+    watch: Watcher | None = bar.watch if bar.is_shown else None
+    if request.scheduler is None:
+        yield from batch.outcomes(partial(task, watch=watch), pairs, request.force, HERE, Path())
+        return
+    large = [pair for pair in pairs if spreads_itself(pair.source, pair.target)]
+    others = [pair for pair in pairs if pair not in large]
+    with connected(request.scheduler) as workers:
+        yield from batch.outcomes(task, others, request.force, workers, Path.cwd())
+        spread = partial(task, watch=watch, workers=workers)
+        yield from batch.outcomes(spread, large, request.force, HERE, Path())
+
+
+def _tell(outcome: Outcome, as_json: bool) -> None:
+    if as_json:
+        typer.echo(json.dumps(msgspec.structs.asdict(outcome)))
+    if outcome.error:
+        is_named = Path(outcome.input).name in outcome.error or outcome.output in outcome.error
+        say(f"error: {'' if is_named else f'{outcome.input}: '}{outcome.error}", stderr=True)
+    elif outcome.status == "written" and not as_json:
+        say(f"{outcome.input} -> {outcome.output}: {', '.join(_facts(outcome))}")
+        for note in outcome.notes:
+            say(f"  note: {note}")
+
+
+def _facts(outcome: Outcome) -> Iterator[str]:
+    sizes = {"sigma": "noise sigma", "weight": "weight", "radius": "radius", "residual": "residual"}
+    for key, label in sizes.items():
+        if (value := getattr(outcome, key)) is not None:
+            yield f"{label} {float(f'{value:.4g}'):g}"
+    if outcome.regularizer:
+        yield outcome.regularizer
+    if outcome.regions:
+        yield "regions " + " / ".join(f"{share:.1%}" for share in outcome.regions)
+    yield f"{outcome.iterations} iterations"
+    yield f"{outcome.seconds:.2f} s" + (f" on {outcome.machine}" if outcome.machine else "")

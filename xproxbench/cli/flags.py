@@ -1,0 +1,85 @@
+"""The flags that several commands share, and the reading of their values."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import typer
+
+MODEL, DAMAGE, SOLVING, FILES, WHERE = "Model", "Damage", "Solving", "Files", "Where it runs"
+
+
+class Backend(StrEnum):
+    numpy = "numpy"
+    cupy = "cupy"
+
+
+class Precision(StrEnum):
+    float32 = "float32"
+    float64 = "float64"
+
+
+class Boundary(StrEnum):
+    reflect = "reflect"
+    periodic = "periodic"
+    zero = "zero"
+
+
+def option(panel: str, text: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar, **more)
+
+
+Inputs: TypeAlias = Annotated[
+    list[Path], typer.Argument(help="Image files, or folders of them.", metavar="IN...")
+]
+Out: TypeAlias = Annotated[
+    Path,
+    typer.Option("--out", "-o", help="The result, whose name sets its format; or a folder."),
+]
+Sigma: TypeAlias = Annotated[
+    float | None,
+    option(DAMAGE, "The noise's standard deviation, in the file's values; estimated by default."),
+]
+Psf: TypeAlias = Annotated[
+    str | None,
+    option(DAMAGE, "gaussian:1.5, box:3, an image, or a table of numbers.", metavar="PSF"),
+]
+Edges: TypeAlias = Annotated[Boundary, option(DAMAGE, "What the blur saw beyond the image.")]
+Tol: TypeAlias = Annotated[float | None, option(SOLVING, "The tolerance; 0 runs --max-iter.")]
+MaxIter: TypeAlias = Annotated[int | None, option(SOLVING, "The most iterations of a solve.")]
+Seed: TypeAlias = Annotated[int, option(SOLVING, "The seed of all that is random.")]
+Library: TypeAlias = Annotated[Backend, option(WHERE, "cupy solves on a GPU.")]
+Floats: TypeAlias = Annotated[
+    Precision | None, option(WHERE, "By default float32, unless the file's values need more.")
+]
+NoKernels: TypeAlias = Annotated[bool, option(WHERE, "Use the array API alone.", "--no-kernels")]
+Scheduler: TypeAlias = Annotated[
+    str | None,
+    option(WHERE, "Spread the work with Dask: local, local:N or an address.", metavar="WHERE"),
+]
+Suffix: TypeAlias = Annotated[
+    str | None,
+    option(FILES, "The results' extension in a folder, such as png.", "--format", metavar="EXT"),
+]
+MaxPixels: TypeAlias = Annotated[
+    float | None,
+    option(FILES, "Refuse larger images; 4e9 by default, or what fits in memory.", metavar="N"),
+]
+Force: TypeAlias = Annotated[bool, option(FILES, "Replace results that exist.", "--force")]
+Json: TypeAlias = Annotated[bool, option(FILES, "Print one JSON object a file.", "--json")]
+
+
+def numbers(text: str, flag: str, example: str, count: int | None = None) -> tuple[float, ...]:
+    try:
+        values = tuple(map(float, text.split(",")))
+    except ValueError:
+        values = (math.nan,)
+    if any(map(math.isnan, values)) or count not in (None, len(values)):
+        raise ValueError(f"{flag} takes a value such as {example}; got {text!r}")
+    return values
+
+
+def given(**keywords: Any) -> dict[str, Any]:
+    """Return the keywords whose flags were used."""
+    return {name: value for name, value in keywords.items() if value is not None}

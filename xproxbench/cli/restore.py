@@ -1,0 +1,188 @@
+"""`xproxbench restore`."""
+
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from . import flags
+from .flags import DAMAGE, FILES, MODEL, SOLVING, WHERE, given, numbers, option
+from .output import one_line_errors
+
+EXAMPLES = """Examples:
+
+xproxbench restore noisy.png -o clean.png
+
+xproxbench restore soft.tif -o sharp.tif --blur gaussian:1.5
+
+xproxbench restore scan.jpg -o mended.png --mask scratches.png --regularizer tgv
+
+xproxbench restore stack.tif -o out.tif --spacing 3,1,1 --refit
+
+xproxbench restore photos -o restored --scheduler local --json
+
+xproxbench restore huge.zarr -o clean.zarr --weight 12
+"""
+
+
+class Depth(StrEnum):
+    eight = "8"
+    sixteen = "16"
+    float = "float"
+
+
+def restore(
+    inputs: flags.Inputs,
+    out: flags.Out,
+    weight: Annotated[
+        float | None, option(MODEL, "How much to smooth, in the file's values; chosen by default.")
+    ] = None,
+    regularizer: Annotated[
+        list[str] | None,
+        option(
+            MODEL,
+            "tv (the default), tgv, nltv or groups, with the library's keywords, as in tv:p=1 or "
+            "groups:block=3,wavelet=haar. Of several, the best is taken.",
+            metavar="NAME",
+        ),
+    ] = None,
+    radius: Annotated[
+        str | None,
+        option(MODEL, "Bound the regularizer: a number, or 40% of the input's.", metavar="R"),
+    ] = None,
+    residual: Annotated[
+        str | None,
+        option(MODEL, "Bound the misfit's norm: a number, or auto for the noise's.", metavar="E"),
+    ] = None,
+    bounds: Annotated[
+        str | None, option(MODEL, "The range of a pixel, as 0,255 or 0,inf.", metavar="LOW,HIGH")
+    ] = None,
+    refit: Annotated[bool, option(MODEL, "Give back the lost contrast.", "--refit")] = False,
+    penalty: Annotated[
+        str | None, option(MODEL, "Refit with ho, hd, qo, qd, so or sd (the default).")
+    ] = None,
+    mode: Annotated[
+        str | None, option(MODEL, "Refit in joint (default) or posterior mode.")
+    ] = None,
+    spacing: Annotated[
+        str | None,
+        option(MODEL, "The voxel's sides for TV; by default the file's.", metavar="Z,Y,X"),
+    ] = None,
+    slices: Annotated[bool, option(MODEL, "Restore a stack plane by plane.", "--slices")] = False,
+    sigma: flags.Sigma = None,
+    blur: flags.Psf = None,
+    boundary: flags.Edges = flags.Boundary.reflect,
+    mask: Annotated[
+        Path | None, option(DAMAGE, "An image that is black where pixels are lost.")
+    ] = None,
+    upscale: Annotated[
+        int, option(DAMAGE, "The input kept every Nth pixel of the result.", metavar="N")
+    ] = 1,
+    solver: Annotated[
+        str | None, option(SOLVING, "auto, accelerated, pd, mlfbf, dr, gfb or gfb-graph.")
+    ] = None,
+    method: Annotated[
+        str, option(SOLVING, "For --radius: auto, epigraph, direct or direct-sort.")
+    ] = "auto",
+    tol: flags.Tol = None,
+    max_iter: flags.MaxIter = None,
+    risk: Annotated[
+        str, option(SOLVING, "What the weight minimises: projected or prediction.")
+    ] = "projected",
+    probes: Annotated[int, option(SOLVING, "More steady the weight of a small image.")] = 1,
+    seed: flags.Seed = 0,
+    backend: flags.Library = flags.Backend.numpy,
+    precision: flags.Floats = None,
+    no_kernels: flags.NoKernels = False,
+    scheduler: flags.Scheduler = None,
+    tile: Annotated[int | None, option(WHERE, "A tile's side, from Zarr to Zarr.")] = None,
+    channel_axis: Annotated[
+        str, option(FILES, "That of a .npy or Zarr array: an axis, none or auto.", metavar="AXIS")
+    ] = "auto",
+    depth: Annotated[Depth | None, option(FILES, "By default that of the input.")] = None,
+    suffix: flags.Suffix = None,
+    max_pixels: flags.MaxPixels = None,
+    force: flags.Force = False,
+    json: flags.Json = False,
+) -> None:
+    """Denoise, deblur or inpaint images. With no flag, it measures the noise and picks a weight."""
+    with one_line_errors():
+        from ..backend import checks
+        from ..operators.gradient import checked_spacing
+        from ..prox.refit import PENALTIES
+        from ..tasks.device import Device
+        from ..tasks.priors import Prior
+        from ..tasks.recipe import Radius, Recipe
+        from ..tasks.restoring import is_tiled, restore_file
+        from ..terms.risk import RISKS
+        from . import each_file
+
+        refitting = given(
+            penalty=penalty and checks.one_of(penalty, "--penalty", PENALTIES),
+            mode=mode and checks.one_of(mode, "--mode", ("joint", "posterior")),
+        )
+        limit = each_file.checked_numbers(max_pixels, weight=weight, sigma=sigma, tol=tol)
+        for name, count in given(max_iter=max_iter, tile=tile, probes=probes).items():
+            checks.count(count, f"--{name.replace('_', '-')}")
+        if mask:
+            mask.stat()
+        recipe = Recipe(
+            weight=weight,
+            sigma=sigma,
+            radius=None if radius is None else Radius(*_radius(radius)),
+            residual=_residual(residual),
+            bounds=None if bounds is None else _bounds(bounds),
+            priors=tuple(map(Prior.named, regularizer or ["tv"])),
+            refit=refitting if refit or refitting else None,
+            method=checks.one_of(method, "--method", ("auto", "epigraph", "direct", "direct-sort")),
+            psf=each_file.psf_of(blur, limit),
+            boundary=boundary.value,
+            mask=mask.absolute() if mask and scheduler else mask,
+            upscale=checks.count(upscale, "--upscale"),
+            search=given(risk=checks.one_of(risk, "--risk", RISKS), probes=probes, seed=seed),
+            solving=given(solver=solver, tol=tol, max_iter=max_iter),
+            device=Device(backend.value, precision and precision.value, not no_kernels),
+            spacing=None
+            if spacing is None
+            else checked_spacing(numbers(spacing, "--spacing", "3,1,1")),
+            slices=slices,
+            channel_axis=_channel_axis(channel_axis),
+            depth=depth and depth.value,
+            max_pixels=limit,
+            tile=tile,
+            force=force,
+        )
+        request = each_file.Request(inputs, out, suffix, force, scheduler, json, recipe.device)
+        each_file.run(request, partial(restore_file, recipe), partial(is_tiled, recipe))
+
+
+def _size(text: str, flag: str, example: str) -> float:
+    (value,) = numbers(text, flag, example, 1)
+    if not 0 <= value < float("inf"):
+        raise ValueError(f"{flag} must be finite and not negative, got {text}")
+    return value
+
+
+def _radius(text: str) -> tuple[float, bool]:
+    is_share = text.endswith("%")
+    value = _size(text.removesuffix("%"), "--radius", "1e6 or 40%")
+    return value / 100 if is_share else value, is_share
+
+
+def _residual(text: str | None) -> Any:
+    return text if text is None or text == "auto" else _size(text, "--residual", "500 or auto")
+
+
+def _bounds(text: str) -> tuple[float, float]:
+    low, high = numbers(text, "--bounds", "0,255", 2)
+    if low > high:
+        raise ValueError(f"--bounds takes the lower value first; got {text!r}")
+    return low, high
+
+
+def _channel_axis(text: str) -> Any:
+    if text in ("auto", "none"):
+        return None if text == "none" else text
+    if not text.removeprefix("-").isdecimal():
+        raise ValueError(f"--channel-axis takes an axis, none or auto; got {text!r}")
+    return int(text)

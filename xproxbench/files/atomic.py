@@ -1,0 +1,94 @@
+"""Write a file or a folder whole, or not at all."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+_OPEN_FILES = Path("/proc/self/fd")
+
+
+def check_target(target: Path, replace: bool) -> None:
+    """Fail now, and not after the work, if `target` cannot be written."""
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "no such folder", str(target.parent))
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(errno.EACCES, "this folder cannot be written", str(target.parent))
+    if not replace and os.path.lexists(target):
+        raise FileExistsError(errno.EEXIST, "it exists; --force replaces it", str(target))
+
+
+@contextmanager
+def scratch_beside(target: Path) -> Iterator[Path]:
+    """Give an unused, hidden name in the folder of `target`, and remove what is left there."""
+    scratch = target.with_name(f".xproxbench-{secrets.token_hex(6)}")
+    try:
+        yield scratch
+    except OSError as error:
+        if error.filename and not str(error.filename).startswith(str(scratch)):
+            raise
+        cause = error.strerror or f"it cannot be written in full; is the disk full? ({error})"
+        raise OSError(error.errno, cause, str(target)) from None
+    finally:
+        if scratch.is_dir():
+            shutil.rmtree(scratch, ignore_errors=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+@contextmanager
+def _named_at_the_end(file: Path) -> Iterator[BinaryIO]:
+    """On Linux the file has no name until it is whole, so even a killed process leaves nothing."""
+    unnamed = None
+    if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
+        with suppress(OSError):
+            unnamed = os.open(file.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+    with open(file, "x+b", opener=None if unnamed is None else lambda *_: unnamed) as stream:
+        yield stream
+        stream.flush()
+        os.fsync(stream.fileno())
+        if unnamed is not None:  # given a descriptor, `link` follows the symbolic link
+            os.link(_OPEN_FILES / str(unnamed), file, src_dir_fd=unnamed)
+
+
+@contextmanager
+def new_file(target: Path, replace: bool = True) -> Iterator[BinaryIO]:
+    target = target.resolve() if target.is_symlink() and replace else target
+    with scratch_beside(target) as partial:
+        with _named_at_the_end(partial) as stream:
+            yield stream
+        if replace:
+            with suppress(OSError):
+                shutil.copymode(target, partial)
+            partial.replace(target)
+            return
+        try:
+            os.link(partial, target)  # unlike a rename, it fails if the name was taken meanwhile
+        except OSError:
+            check_target(target, replace)
+            partial.replace(target)  # this file system has no links
+
+
+@contextmanager
+def new_folder(target: Path, replace: bool) -> Iterator[Path]:
+    target = target.resolve() if target.is_symlink() and replace else target
+    with scratch_beside(target) as partial, scratch_beside(target) as old:
+        partial.mkdir()
+        yield partial
+        check_target(target, replace)
+        try:
+            if target.exists():
+                target.rename(old)
+            partial.rename(target)
+        finally:
+            if old.exists() and not target.exists():
+                old.rename(target)
+
+
+def write_bytes(target: Path, content: bytes) -> None:
+    with new_file(target) as stream:
+        stream.write(content)

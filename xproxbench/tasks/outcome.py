@@ -1,0 +1,50 @@
+"""What became of one file. These fields are the keys of `--json`."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from time import perf_counter
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+from .workers import worker_name
+
+#: It is told the stage, and the iterations made in it.
+Watcher: TypeAlias = Callable[[str, int], None]
+
+
+class Outcome(Struct, kw_only=True):
+    input: str
+    output: str
+    status: Literal["written", "skipped", "failed"] = "written"
+    error: str | None = None
+    sigma: float | None = None
+    weight: float | None = None
+    radius: float | None = None
+    residual: float | None = None
+    regularizer: str | None = None
+    #: The share of the pixels that has each label.
+    regions: list[float] | None = None
+    iterations: int | None = None
+    converged: bool | None = None
+    seconds: float | None = None
+    #: The worker, on a cluster.
+    machine: str | None = None
+    notes: list[str] = []
+
+    def note(self, *remarks: str) -> None:
+        self.notes = list(dict.fromkeys([*self.notes, *remarks]))
+
+
+@contextmanager
+def attending_to(source: Path, target: Path) -> Iterator[Outcome]:
+    """Time the work, and turn its warnings into notes."""
+    outcome = Outcome(input=str(source), output=str(target), machine=worker_name())
+    start = perf_counter()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        warnings.simplefilter("ignore", DeprecationWarning)
+        yield outcome
+    outcome.note(*(str(one.message).replace("max_iter", "--max-iter") for one in caught or ()))
+    outcome.seconds = perf_counter() - start

@@ -1,0 +1,88 @@
+"""All that the flags of `restore` say, checked once for any number of files."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from ..files.arrays import ChannelAxis
+from ..files.limits import MAX_PIXELS, Limit
+from ..files.psf import Psf
+from .device import Device
+from .priors import Prior
+
+# Beside a solve's own: the file's samples, their floats, and the result.
+_ARRAYS_OF_A_FILE, _ARRAYS_OF_A_BLUR = 3, 8
+
+
+@dataclass(frozen=True)
+class Radius:
+    value: float
+    #: Whether `value` multiplies the regularizer's value on the input.
+    is_share: bool
+
+
+@dataclass(frozen=True)
+class Recipe:
+    weight: float | None = None
+    sigma: float | None = None
+    radius: Radius | None = None
+    residual: float | Literal["auto"] | None = None
+    bounds: tuple[float | None, float | None] | None = None
+    priors: tuple[Prior, ...] = (Prior("tv", "tv", {}),)
+    #: The keywords of `refit`, or None for no refitting.
+    refit: dict[str, Any] | None = None
+    method: str = "auto"
+    psf: Psf | None = None
+    boundary: str = "reflect"
+    mask: Path | None = None
+    upscale: int = 1
+    #: The keywords of `choose_weight` alone, and those that every model takes.
+    search: dict[str, Any] = field(default_factory=dict)
+    solving: dict[str, Any] = field(default_factory=dict)
+    device: Device = field(default_factory=Device)
+    spacing: tuple[float, ...] | None = None
+    slices: bool = False
+    channel_axis: ChannelAxis = "auto"
+    depth: str | None = None
+    max_pixels: int = MAX_PIXELS
+    tile: int | None = None
+    force: bool = False
+
+    def __post_init__(self) -> None:
+        given = {"--weight": self.weight, "--radius": self.radius, "--residual": self.residual}
+        models = [flag for flag, value in given.items() if value is not None]
+        if len(models) > 1:
+            raise ValueError(f"{models[0]} and {models[1]} exclude each other")
+        if self.refit is not None and (self.is_constrained or self.bounds):
+            raise ValueError("--refit takes no --radius, --residual or --bounds")
+        if len(self.priors) > 1 and models:
+            raise ValueError(f"{models[0]} needs a single --regularizer")
+        if self.method != "auto" and self.radius is None:
+            raise ValueError("--method is for --radius")
+        if self.spacing and not self.is_tv:
+            raise ValueError("--spacing is for --regularizer tv")
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.radius is not None or self.residual is not None
+
+    @property
+    def is_tv(self) -> bool:
+        return all(prior.kind == "tv" for prior in self.priors)
+
+    @property
+    def mixes_pixels(self) -> bool:
+        return self.psf is not None or self.upscale > 1
+
+    @property
+    def is_tv_denoising(self) -> bool:
+        is_plain = self.refit is None and not self.is_constrained and self.mask is None
+        is_accelerated = self.solving.get("solver", "auto") in ("auto", "accelerated")
+        return self.is_tv and is_plain and is_accelerated and not self.mixes_pixels
+
+    @property
+    def limit(self) -> Limit:
+        solves = 2 if self.refit is not None or self.is_constrained else 1
+        arrays = solves * max(prior.arrays for prior in self.priors) + _ARRAYS_OF_A_FILE
+        arrays += _ARRAYS_OF_A_BLUR * self.mixes_pixels
+        return self.device.limit(self.max_pixels, arrays * self.upscale**2)

@@ -1,0 +1,153 @@
+"""TV denoising of a Zarr array in tiles, with the iterates and the stop of the untiled solve.
+
+The steps do not depend on the iterates, so each tile can take several iterations alone, given a
+halo as wide as their number. Tiles exchange halos between such rounds.
+"""
+
+import itertools
+import math
+import shutil
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..backend.arrays import Array, safe_unit
+from ..files import arrays, atomic, reading
+from ..models.problem import checked_bounds
+from ..models.settings import Settings, default_tol
+from ..solvers.accelerated import schedule
+from ..solvers.stopping import Accuracy, denoising_rules
+from ..terms.measures import from_moments, gap_and_bound
+from .layout import Layout, Region, box_of
+from .sample import Sample
+from .solving import Solver, observed, reporting
+from .tile_steps import AHEAD, DATA, DUAL, IMAGE, TileSteps
+from .tiles import Tiles
+from .workers import Workers
+
+_VALUES_IN_A_TILE = 2**22
+# A halo of this share of a tile's side adds a third to the work in a plane, at most.
+_HALO_SHARE, _SHORTEST_ROUND = 1 / 12, 5
+
+
+def denoise_in_tiles(solver: Solver, source: Path, target: Path, workers: Workers) -> None:
+    recipe = solver.recipe
+    with reading.naming(source):
+        array = arrays.open_zarr(source)
+        arrays.check_numbers(array.shape, array.dtype)
+        axis = arrays.channel_index(array.shape, recipe.channel_axis)
+        has_alpha = arrays.has_alpha(array.shape, recipe.channel_axis)
+        layout = Layout.of(array.shape, axis, recipe.slices, has_alpha)
+        sample = Sample.of(layout, array, in_one_piece=False).read(layout, array)
+    solver.tune(lambda: observed(recipe, sample, None))
+    like = np.empty(0, recipe.device.dtype_for(array.dtype))
+    sides = box_of(_VALUES_IN_A_TILE // layout.channels, layout.space)
+    if recipe.tile:
+        sides = tuple(min(recipe.tile, extent) for extent in layout.space)
+    chunks = np.broadcast_to(0, array.shape)[layout.key(layout.parts[0], tuple(map(slice, sides)))]
+    stop = recipe.solving.get("tol"), default_tol("auto"), recipe.solving.get("max_iter")
+    settings = Settings.checked(*stop, reporting(solver.watch, "restoring"))
+    regularizer, weight = solver.prior.made(solver.spacing, lambda: None), solver.outcome.weight
+    assert weight is not None
+    bounds = checked_bounds(recipe.bounds, like)
+    with atomic.new_folder(target.absolute(), recipe.force) as result:
+        dtype = like.dtype if recipe.depth else array.dtype
+        arrays.create_zarr(result, array.shape, dtype, dict(array.attrs), chunks.shape)
+        for part in layout.parts:
+            with atomic.scratch_beside(target.absolute()) as scratch:
+                tiles = Tiles(scratch, layout.space, sides)
+                steps = TileSteps(
+                    source.absolute(),
+                    layout,
+                    part,
+                    tiles,
+                    recipe.device,
+                    regularizer,
+                    weight,
+                    bounds,
+                )
+                solver.record(*_Rounds(steps, workers, like).run(settings, result))
+
+
+@dataclass(frozen=True, eq=False)
+class _Iterate:
+    """An iteration, which is worked out when a rule first asks about it."""
+
+    rounds: "_Rounds"
+    iteration: int
+
+    @property
+    def x(self) -> "_Iterate":
+        return self
+
+    @cached_property
+    def sums(self) -> np.ndarray:
+        """The gap, ‖x − x(v)‖², Σx and Σx². The image stays stored while this object lives."""
+        return self.rounds.advance_to(self)
+
+
+@dataclass(frozen=True, eq=False)
+class _TiledAccuracy(Accuracy):
+    def allowed(self, x: _Iterate) -> Array:
+        sizes = from_moments(x.sums[2], x.sums[3], x.rounds.count, self.offset)
+        return self.allowed_for(*sizes, like=x.rounds.like)
+
+    def distance(self, x: _Iterate, other: _Iterate) -> Array:
+        step = partial(x.rounds.steps.squared_move, x.iteration, other.iteration)
+        return np.sqrt(x.rounds.each_tile(step).sum())
+
+
+class _Rounds:
+    def __init__(self, steps: TileSteps, workers: Workers, like: np.ndarray) -> None:
+        self.steps, self._workers, self.like, tiles = steps, workers, like, steps.tiles
+        self.count = steps.layout.channels * math.prod(tiles.shape)
+        (tiles.folder / DATA).mkdir(parents=True)
+        peaks, sums = self.each_tile(steps.survey).T
+        unit = safe_unit(max(peaks.max(), steps.bounds[0], -steps.bounds[1]))
+        offset = float(like.dtype.type(sums.sum() / unit / self.count))
+        self.steps = replace(steps, offset=offset, unit=unit)
+        whole = self.steps.problem(like, (steps.layout.channels, *tiles.shape))
+        self._schedule = schedule(whole.data, whole.penalty(steps.weight))
+        self._last = _Iterate(self, 0)
+        cut = [side for side, n in zip(tiles.sides, tiles.shape, strict=True) if side < n]
+        self._longest = max(_SHORTEST_ROUND, int(_HALO_SHARE * min(cut or [max(tiles.sides)])))
+
+    def each_tile(self, step: Callable[[Region], Any]) -> np.ndarray:
+        """Return the tiles' results in a fixed order, so that their sums repeat exactly."""
+        results = dict(self._workers.each(step, self.steps.tiles.cores))
+        return np.array([results[index] for index in sorted(results)])
+
+    def advance_to(self, goal: _Iterate) -> np.ndarray:
+        folder = self.steps.tiles.folder
+        while True:
+            done = self._last.iteration
+            is_last = goal.iteration - done <= self._longest
+            reached = goal if is_last else _Iterate(self, done + self._longest)
+            for name in (IMAGE, AHEAD, DUAL):
+                (folder / f"{name}{reached.iteration}").mkdir()
+            weakref.finalize(reached, shutil.rmtree, folder / f"{IMAGE}{reached.iteration}", True)
+            steps = list(itertools.islice(self._schedule, reached.iteration - done))
+            sums = self.each_tile(partial(self.steps.advance, done, steps)).sum(axis=0)
+            for name in (AHEAD, DUAL):
+                shutil.rmtree(folder / f"{name}{done}", ignore_errors=True)
+            self._last = reached
+            if is_last:
+                return np.asarray(sums)
+
+    def run(self, settings: Settings, target: Path) -> tuple[int, bool]:
+        first, second = self.each_tile(self.steps.data_moments).sum(axis=0)
+        spread, _ = from_moments(first, second, self.count, 0.0)
+        accuracy = _TiledAccuracy(settings.tol, self.steps.offset, spread)
+        rules = denoising_rules(accuracy, lambda state: gap_and_bound(*state.sums[:2])[1])
+        iterates = (_Iterate(self, iteration) for iteration in itertools.count(1))
+        outcome = settings.run(lambda x: x, iterates, rules)
+        if outcome.state is not self._last:
+            self.advance_to(outcome.state)
+        self.each_tile(partial(self.steps.finish, outcome.iterations, target))
+        settings.warn_if_unfinished(outcome.reason)
+        return outcome.iterations, outcome.converged

@@ -1,0 +1,133 @@
+"""Where tasks run: in this process, or on a Dask cluster."""
+
+import logging
+import socket
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+from ..backend.extras import optional
+from ..kernels.cpu import thread_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CONNECTING_SECONDS, _WAITING_SECONDS = 10, 120
+_LEAVE_CTRL_C_TO_THE_COMMAND = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
+# A worker with several threads still takes one task at a time: a task has threads of its own, may
+# need most of the memory, and may be timed.
+_turn = threading.Lock()
+_running = threading.local()
+
+
+class Workers:
+    """This process."""
+
+    def each(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        if_lost: Callable[[Item, Exception], Result] | None = None,
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield each item's index and result, as it is done.
+
+        `if_lost` stands in for a task that brought down every worker that tried it.
+        """
+        return enumerate(map(function, items))
+
+
+HERE = Workers()
+
+
+def worker_name() -> str | None:
+    """Return the host and the name of the worker that runs this task, if it is on one."""
+    return getattr(_running, "name", None)
+
+
+def _in_turn(function: Callable[[Item], Result], item: Item) -> Result:
+    worker = optional("distributed", "dask", "--scheduler").get_worker()
+    _running.name = f"{socket.gethostname()}/{worker.name}"
+    with _turn:
+        return function(item)
+
+
+class _Opaque:
+    """Dask searches lists, tuples and dataclasses for tasks. It leaves this alone."""
+
+    def __init__(self, function: Callable[[Item], Any], item: Item) -> None:
+        self._call = function, item
+
+    def run(self) -> Any:
+        return _in_turn(*self._call)
+
+
+class Cluster(Workers):
+    def __init__(self, distributed: Any, client: Any) -> None:
+        self._distributed, self._client = distributed, client
+
+    def each(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        if_lost: Callable[[Item, Exception], Result] | None = None,
+    ) -> Iterator[tuple[int, Result]]:
+        tasks = [_Opaque(function, item) for item in items]
+        indices = {f: k for k, f in enumerate(self._client.map(_Opaque.run, tasks, pure=False))}
+        try:
+            for future in self._distributed.as_completed(indices, loop=self._client.loop):
+                index = indices.pop(future)
+                try:
+                    yield index, future.result()
+                except self._distributed.KilledWorker:
+                    error = OSError("every worker that tried it died; it may need more memory")
+                    if if_lost is None:
+                        raise error from None
+                    yield index, if_lost(items[index], error)
+                except self._distributed.client.FutureCancelledError:
+                    raise OSError("the connection to the scheduler was lost") from None
+        finally:
+            if indices and self._client.status == "running":
+                self._client.cancel(list(indices))
+
+
+@contextmanager
+def connected(scheduler: str | None) -> Iterator[Workers]:
+    """`scheduler` is None, "local", "local:N" for N workers, or an address."""
+    if scheduler is None:
+        yield HERE
+        return
+    distributed = optional("distributed", "dask", "--scheduler")
+    for name in ("distributed", "distributed.client"):  # they log what they recover from
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        kind, colon, count = scheduler.partition(":")
+        address = scheduler
+        if kind == "local":
+            if colon and not (count.isdecimal() and int(count) > 0):
+                raise ValueError(f"--scheduler local:N needs a number of workers, got {count!r}")
+            address = stack.enter_context(_local_cluster(distributed, int(count or thread_count())))
+        try:
+            client = distributed.Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
+            stack.enter_context(client).wait_for_workers(1, _WAITING_SECONDS)
+        except (OSError, ValueError, TypeError) as error:
+            raise ValueError(
+                f"--scheduler {scheduler} has no workers within reach: {error}"
+            ) from None
+        yield Cluster(distributed, client)
+
+
+def _local_cluster(distributed: Any, workers: int) -> Any:
+    return distributed.LocalCluster(
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address=None,
+        # Without a dashboard the scheduler still serves HTTP, and by default on every interface.
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=0,  # each task checks the free memory itself
+        preload=[_LEAVE_CTRL_C_TO_THE_COMMAND],
+        silence_logs=logging.CRITICAL,
+        env={"XPROXBENCH_THREADS": str(max(1, thread_count() // workers))},
+    )
