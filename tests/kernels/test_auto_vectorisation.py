@@ -61,12 +61,12 @@ def assert_vectorised(program, case, dtype, colour):
 
 @both_precisions
 @every_kernel
-@pytest.mark.slow(when=lambda given: given.case.is_variant)
+@pytest.mark.slow(when=lambda given: given.case.is_variant or given.colour)
 def test_gcc_vectorises(case, dtype, colour):
     assert_vectorised("g++", case, dtype, colour)
 
 
 @every_kernel
-@pytest.mark.slow(when=lambda given: given.case.is_variant)
+@pytest.mark.slow(when=lambda given: given.case.is_variant or "ascent" not in given.case.name)
 def test_clang_vectorises(case):
     assert_vectorised("clang++", case, np.float32, colour=False)

@@ -6,6 +6,7 @@ import pytest
 from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.paths import cuda_launches
 from tests.support.tools import need_cupy
+from xproxbench.kernels.nvrtc import compile_for_gpu, generated_source
 
 ARCHITECTURES = ["sm_70", "sm_80", "sm_90"]
 
@@ -14,8 +15,6 @@ def source_of(case, dtype, colour=False, device_scalars=False):
     sources = []
 
     def record(kernel, arguments, size):
-        from tests.support.cuda_source import generated_source
-
         sources.append(generated_source(kernel, arguments))
         for output in arguments[kernel.nin :]:
             output.fill(0)
@@ -32,23 +31,20 @@ def source_of(case, dtype, colour=False, device_scalars=False):
 
 @both_precisions
 @every_kernel
-@pytest.mark.slow(when=lambda given: given.case.is_variant)
+@pytest.mark.slow(when=lambda given: given.case.is_variant or given.architecture != "sm_80")
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_compiles_and_stays_in_registers(case, dtype, colour, architecture):
     source = source_of(case, dtype, colour, device_scalars=architecture == "sm_80")
-    from tests.support.cuda_source import compile_for_gpu
-
     compiled = compile_for_gpu(source, architecture)
     assert f".target {architecture}" in compiled.ptx
     assert compiled.local_bytes == 0
+    assert 8 <= compiled.registers <= 255
     if dtype is np.float32:
         assert ".f64" not in compiled.ptx
 
 
 def test_nvrtc_rejects_a_broken_kernel():
     need_cupy()
-    from tests.support.cuda_source import compile_for_gpu
-
     (case,) = every_kernel.args[1][0].values
     broken = source_of(case, np.float32).replace("return sqrt(a)", "return std::sqrt(a)")
     with pytest.raises(RuntimeError, match="sqrt"):

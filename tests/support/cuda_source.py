@@ -1,4 +1,4 @@
-"""Take the source that CuPy generates for a launch; compile it for a GPU, or run it here.
+"""Run the source that CuPy generates for a launch, here on the host.
 
 This covers the launches that `kernels.cuda` makes: scalars, and flat contiguous raw arrays.
 It uses CuPy's private API, which is why the tests pin its version.
@@ -8,19 +8,16 @@ import atexit
 import ctypes
 import functools
 import pathlib
-import re
 import subprocess
 import tempfile
-from dataclasses import dataclass
 
 import cupy
 import numpy as np
-from cupy._core import _carray, _kernel, _scalar, core
-from cupy_backends.cuda.libs import nvrtc
+from cupy._core import core
 
 from xproxbench.kernels.compiler import Toolchain
+from xproxbench.kernels.nvrtc import generated_source, typed_arguments
 
-_ARRAY, _INDEXER, _SCALAR = 1, 2, 3  # CuPy's kinds of argument
 # For precompiled headers. Parsing CuPy's would take longer than compiling most kernels.
 _SCRATCH = tempfile.TemporaryDirectory()
 atexit.register(_SCRATCH.cleanup)
@@ -51,64 +48,6 @@ struct Argument {
   template <class Parameter> operator Parameter() const { return *static_cast<Parameter*>(bytes); }
 };
 """
-
-
-def _typed(kernel, arguments):
-    """Return the arguments with scalars cast as CuPy casts them, and CuPy's map of types."""
-    dtypes = tuple(a.dtype if isinstance(a, np.ndarray) else None for a in arguments)
-    inputs, outputs, type_map = kernel._decide_params_type(
-        dtypes[: kernel.nin], dtypes[kernel.nin :]
-    )
-    typed = []
-    for argument, parameter, dtype in zip(arguments, kernel.params, inputs + outputs, strict=False):
-        if isinstance(argument, np.ndarray):
-            assert parameter.raw
-            assert argument.ndim == 1
-            assert argument.flags.c_contiguous
-        typed.append(argument if parameter.raw else np.array(argument, dtype))
-    assert len(typed) == len(arguments) == kernel.nargs
-    return typed, type_map
-
-
-def generated_source(kernel, arguments):
-    typed, type_map = _typed(kernel, arguments)
-    described = [
-        _kernel._ArgInfo(_ARRAY, cupy.ndarray, value.dtype, 1, True, True)
-        if value.ndim
-        else _kernel._ArgInfo(_SCALAR, _scalar.CScalar, value.dtype, 0, True, True)
-        for value in typed
-    ]
-    described.append(_kernel._ArgInfo(_INDEXER, _carray.Indexer, None, 1, True, True))
-    return _kernel._get_elementwise_kernel_code(
-        tuple(described), type_map, kernel.params, kernel.operation, kernel.name, kernel.preamble
-    )
-
-
-@dataclass
-class Compiled:
-    ptx: str
-    #: Bytes of each thread's data that did not stay in registers.
-    local_bytes: int
-
-
-def compile_for_gpu(source, architecture):
-    """Compile with NVRTC and the options that CuPy uses. A failure raises its log."""
-    includes = "".join(f"#include <{header}>\n" for header in core._cupy_header_list)
-    options = core.assemble_cupy_compiler_options(())
-    options = core.add_cupy_include_dirs(core.add_runtime_include_dirs(options))
-    extra = ("-ftz=true", "--device-as-default-execution-space", "--ptxas-options=-v")
-    extra += ("--pch", f"--pch-dir={_SCRATCH.name}", "--pch-messages=false")
-    program = nvrtc.createProgram(includes + source, "kernel.cu", (), ())
-    try:
-        try:
-            nvrtc.compileProgram(program, (*options, *extra, f"-arch={architecture}"))
-        except nvrtc.NVRTCError as error:
-            raise RuntimeError(nvrtc.getProgramLog(program)) from error
-        sizes = re.findall(r"(\d+) bytes (?:stack frame|spill)", nvrtc.getProgramLog(program))
-        assert sizes, "NVRTC printed no resource report"
-        return Compiled(nvrtc.getPTX(program).decode(), sum(map(int, sizes)))
-    finally:
-        nvrtc.destroyProgram(program)
 
 
 @functools.cache
@@ -143,7 +82,7 @@ def _host_library(source, name, count):
 
 def run_on_host(kernel, arguments, size, backwards=False):
     """Stand in for `kernels.cuda.launch`."""
-    typed, _ = _typed(kernel, arguments)
+    typed, _ = typed_arguments(kernel, arguments)
     # A CArray is a pointer, a size, a shape and strides; a CIndexer a size, a shape and an index.
     structs = [
         np.int64([value.ctypes.data, value.size, value.size, value.itemsize])

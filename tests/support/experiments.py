@@ -34,7 +34,7 @@ def watched_run(experiment):
 
     def cold_race(*arguments):
         cpu._plan.cache_clear()
-        cpu._entry_point.cache_clear()
+        cpu._library.cache_clear()
         return timer.race(*arguments)
 
     run = runner.new_run(OPTIONS)

@@ -1,4 +1,4 @@
-"""Output arrays for CPU kernels, recycled within a solve.
+"""Output arrays for CPU kernels, recycled within a solve, and from one small solve to the next.
 
 A fresh array costs a page fault every 4 kB, which can take longer than the kernel. A buffer
 is handed out again only once its last array has been collected, so nothing that a user or a
@@ -6,34 +6,40 @@ callback still holds is ever overwritten. CuPy has a pool of its own.
 """
 
 import ctypes
+import itertools
 import math
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-from .arrays import Shape
+from .arrays import Array, Shape, on_host, zeros
+from .switch import kernels_wanted
 
 _PAGE = 4096
 # Nine cache lines. Arrays that start at the same place in a page compete for the same lines.
 _STAGGER = 576
 # Bounds the search for a spent buffer when a callback keeps every iterate.
 _MOST_BUFFERS_OF_A_SIZE = 32
+# Fresh pages cost a small solve more than its iterations do, so this much waits for the next one.
+_MOST_KEPT_BYTES, _MOST_KEPT = 2**26, 64
 
 
 class _Buffer:
-    __slots__ = ("address", "memory", "tenant")
+    __slots__ = ("address", "memory", "size", "tenant")
 
     def __init__(self, size: int, rank: int) -> None:
         block = np.empty(size + _PAGE, np.uint8)
         start = (rank * _STAGGER - block.ctypes.data) % _PAGE
-        self.address = block.ctypes.data + start
-        # NumPy's chain of bases stops before a ctypes object, so views keep the tenant alive.
+        self.address, self.size = block.ctypes.data + start, size
+        # NumPy's chain of bases stops before a ctypes object. So this is the base of the tenant
+        # alone, and a view keeps the tenant alive.
         self.memory: Any = (ctypes.c_char * size).from_buffer(block.data, start)
-        self.tenant: weakref.ref[np.ndarray]
+        self.tenant: Callable[[], object] = lambda: None
 
     def let(self, shape: Shape, dtype: Any) -> tuple[np.ndarray, int]:
         array = np.ndarray(shape, dtype, self.memory)
@@ -42,16 +48,36 @@ class _Buffer:
 
 
 _pool: ContextVar[dict[int, list[_Buffer]] | None] = ContextVar("buffer_pool", default=None)
+#: Buffers that no solve has, oldest first. Its operations are atomic, so threads need no lock.
+_kept: deque[_Buffer] = deque()
+_ranks = itertools.count()
 
 
 @contextmanager
 def recycling() -> Iterator[None]:
-    """Recycle spent output buffers inside the block, and release them after it."""
-    token = _pool.set({})
+    """Recycle buffers until the block ends. No kernel may be left queued by then."""
+    pool: dict[int, list[_Buffer]] = {}
+    token = _pool.set(pool)
     try:
         yield
     finally:
         _pool.reset(token)
+        _keep([buffer for buffers in pool.values() for buffer in buffers])
+
+
+def _keep(buffers: list[_Buffer]) -> None:
+    for buffer in buffers:
+        buffer.memory.recycled_address = None  # a kernel must now hold the tenant itself
+    _kept.extend(buffer for buffer in buffers if buffer.size < _MOST_KEPT_BYTES // 8)
+    excess = sum(buffer.size for buffer in _kept.copy()) - _MOST_KEPT_BYTES
+    with suppress(IndexError):
+        while excess > 0 or len(_kept) > _MOST_KEPT:
+            excess -= _kept.popleft().size
+
+
+def release() -> None:
+    """Give back the memory that is kept between solves."""
+    _kept.clear()
 
 
 def address(array: np.ndarray) -> int:
@@ -60,17 +86,50 @@ def address(array: np.ndarray) -> int:
     return array.ctypes.data
 
 
-def empty(shape: Shape, dtype: Any) -> tuple[np.ndarray, int]:
-    """Return an uninitialised array and its address."""
+def owner(array: np.ndarray) -> Any:
+    """Return what keeps the array's memory from anyone but the solve that recycles it."""
+    base: Any = array
+    while isinstance(base, np.ndarray):
+        base = base.base
+    return base if getattr(base, "recycled_address", None) else array
+
+
+def empty(shape: Shape, dtype: Any, size: int) -> tuple[np.ndarray, int]:
+    """Return an uninitialised array of `size` bytes, and its address."""
     pool = _pool.get()
     if pool is None:
         array = np.empty(shape, dtype)
         return array, address(array)
-    size = math.prod(shape) * dtype.itemsize
-    candidates = pool.setdefault(size, [])
-    for buffer in candidates:
+    for buffer in pool.get(size, ()):
         if buffer.tenant() is None:
             return buffer.let(shape, dtype)
+    return _added(pool, size).let(shape, dtype)
+
+
+def _added(pool: dict[int, list[_Buffer]], size: int) -> _Buffer:
+    candidates = pool.setdefault(size, [])
     del candidates[:-_MOST_BUFFERS_OF_A_SIZE]
-    candidates.append(_Buffer(size, sum(map(len, pool.values()))))
-    return candidates[-1].let(shape, dtype)
+    candidates.append(buffer := _taken_back(size) or _Buffer(size, next(_ranks)))
+    buffer.memory.recycled_address = buffer.address
+    return buffer
+
+
+def _taken_back(size: int) -> _Buffer | None:
+    for buffer in reversed(_kept.copy()):
+        if buffer.size == size and buffer.tenant() is None:
+            with suppress(ValueError, IndexError):  # another thread was quicker
+                _kept.remove(buffer)
+                if buffer.tenant() is None:
+                    return buffer
+    return None
+
+
+def recyclable_zeros(shape: Shape, like: Array) -> Array:
+    """Return zeros whose memory a kernel may have once they are spent."""
+    pool = _pool.get()
+    if pool is None or not (on_host(like) and kernels_wanted.get()):
+        return zeros(shape, like)
+    # Not from the pool: a queued kernel may have yet to read a spent buffer.
+    array, _ = _added(pool, math.prod(shape) * like.itemsize).let(shape, like.dtype)
+    array.fill(0)
+    return array

@@ -5,15 +5,19 @@ import functools
 import math
 import os
 import struct
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 from ..backend import buffers
-from . import compiler, headers
+from . import compiler, headers, waves
 from .signature import Constants, Signature
-from .stencils import Stencil
+from .stencils import Form, Stencil
 
 # Below this many values a thread, waking it costs more than it saves.
 _VALUES_PER_THREAD = 16384
@@ -36,6 +40,18 @@ def ready() -> bool:
     return reason is None
 
 
+_thread_limit: ContextVar[int] = ContextVar("thread_limit", default=_MOST_THREADS)
+
+
+@contextmanager
+def at_most_threads(count: int) -> Iterator[None]:
+    token = _thread_limit.set(count)
+    try:
+        yield
+    finally:
+        _thread_limit.reset(token)
+
+
 @functools.cache
 def thread_count() -> int:
     """Return XPROXBENCH_THREADS, or OMP_NUM_THREADS, or the number of cores we may use."""
@@ -52,10 +68,13 @@ def thread_count() -> int:
 def source(
     signature: Signature, function: str, stencil: Stencil, dtype: str, absent: tuple[bool, ...]
 ) -> str:
-    """Return the translation unit of one kernel. Its argument struct has only 8-byte fields."""
+    """Return the translation unit of one kernel. Each of its arguments is aligned to 8 bytes."""
     fields, arguments = [], ["at"]
     for (name, role), missing in zip(signature.inputs.items(), absent, strict=True):
-        fields.append(f"const T* {name};" if role.shape else f"double {name};")
+        if role.shape and role.is_copied:
+            fields.append(f"alignas(8) T {name}[{math.prod(role.shape(stencil, {}))}];")
+        else:
+            fields.append(f"const T* {name};" if role.shape else f"double {name};")
         arguments.append("Absent{}" if missing else f"a.{name}" if role.shape else f"T(a.{name})")
     for k in range(len(signature.outputs)):
         fields.append(f"T* output{k};")
@@ -75,16 +94,23 @@ struct Body {{
 extern "C" int run(const void* call) {{
   return sweep<{stencil_type}, {signature.totals}, Body>(call);
 }}
+extern "C" void run_rows(const void* call, Index first, Index last) {{
+  sweep_rows<{stencil_type}, {signature.totals}, Body>(call, first, last);
+}}
 }}
 """
     )
 
 
 @functools.cache
-def _entry_point(text: str) -> Any:
-    entry = compiler.load(text).run
-    entry.argtypes, entry.restype = [ctypes.c_char_p], ctypes.c_int
-    return entry
+def _library(text: str) -> Any:
+    library = compiler.load(text)
+    library.run.argtypes, library.run.restype = [ctypes.c_char_p], ctypes.c_int
+    return library
+
+
+def _address_of(function: Any) -> int | None:
+    return ctypes.cast(function, ctypes.c_void_p).value
 
 
 class _Plan:
@@ -93,23 +119,42 @@ class _Plan:
     def __init__(
         self,
         signature: Signature,
-        stencil: Stencil,
-        dtype: str,
+        form: Form,
+        dtype: np.dtype,
         absent: tuple[bool, ...],
-        constant_items: tuple[tuple[str, Any], ...],
+        *constant_values: Any,
     ) -> None:
-        constants = dict(constant_items)
+        stencil, constants = form.stencil, dict(constant_values)
         function = signature.cpp_function(constants)
-        self.entry = _entry_point(source(signature, function, stencil, dtype, absent))
-        self.input_shapes = signature.input_shapes(stencil, constants)
-        self.output_shapes = signature.output_shapes(stencil, constants)
-        self.grid = stencil.grid
+        library = _library(source(signature, function, stencil, dtype.char, absent))
+        self.run, self.run_rows = library.run, _address_of(library.run_rows)
+        input_shapes = signature.input_shapes(stencil, constants)
+        self.absent = [place for place, missing in enumerate(absent) if missing]
+        roles = list(signature.inputs.values())
+        self.arrays = [
+            (place, shape, roles[place].is_copied)
+            for place, shape in enumerate(input_shapes)
+            if shape is not None and not absent[place]
+        ]
+        self.no_tables = [0] * _MOST_TABLES
+        shapes = signature.output_shapes(stencil, constants)
+        self.outputs = [(shape, math.prod(shape) * dtype.itemsize) for shape in shapes]
+        self.grid, self.sites = stencil.grid, math.prod(stencil.grid)
+        reach = None if signature.totals else stencil.row_reach
+        self.reach = sys.maxsize if reach is None else reach
+        self.bytes = signature.bytes_moved(stencil, constants, absent, dtype.itemsize)
         self.useful_threads = max(1, math.prod(stencil.block_shape) // _VALUES_PER_THREAD)
-        self.pool = ctypes.cast(compiler.thread_pool().parallel_for, ctypes.c_void_p).value
-        inputs = "".join("d" if shape is None else "P" for shape in self.input_shapes)
-        self.pack = struct.Struct(
-            f"PqqqqP{_MOST_TABLES}P{inputs}{'P' * len(self.output_shapes)}"
-        ).pack
+        self.pool = _address_of(compiler.thread_pool().parallel_for)
+        inputs = "".join(
+            "d"
+            if shape is None
+            else f"{math.prod(shape) * dtype.itemsize}s"
+            if role.is_copied
+            else "P"
+            for role, shape in zip(roles, input_shapes, strict=True)
+        )
+        call = f"PqqqqP{_MOST_TABLES}P{inputs}{'P' * len(shapes)}"
+        self.call, self.queued = struct.Struct(call), struct.Struct(f"Pqq{call}")
         self.totals_type = ctypes.c_double * signature.totals
 
 
@@ -119,36 +164,56 @@ _plan = functools.lru_cache(maxsize=1024)(_Plan)
 def run(
     signature: Signature, stencil: Stencil, values: tuple[Any, ...], constants: Constants
 ) -> list[Any]:
-    dtype = values[0].dtype
-    absent = tuple([value is None for value in values])
-    plan = _plan(signature, stencil.form, dtype.char, absent, tuple(constants.items()))
-    fields: list[Any] = []
-    copies = []  # they must outlive the call
-    for value, shape in zip(values, plan.input_shapes, strict=True):
-        if value is None:
-            fields.append(0)
-        elif shape is None:
-            fields.append(float(value))
-        elif value.shape != shape or value.dtype != dtype:
-            raise signature.mismatch(len(fields), value, shape, dtype)
-        else:
-            flags = value.flags
-            if flags.c_contiguous and flags.aligned:
-                fields.append(buffers.address(value))
-            else:
-                copies.append(np.array(value, order="C"))
-                fields.append(buffers.address(copies[-1]))
+    """This runs thousands of times a second, so it is written for speed."""
+    dtype, absent = values[0].dtype, tuple([value is None for value in values])
+    plan = _plan(signature, stencil.shared_form, dtype, absent, *constants.items())
+    threads = min(plan.useful_threads, thread_count(), _thread_limit.get())
+    queue = waves.current.get()
+    if queue and not (queue.is_open and 4 * plan.reach <= queue.rows):
+        queue.run()
+        queue = None
+    fields, tables = list(values), plan.no_tables
+    held = [*stencil.tables(values[0])]  # what must outlive the call
+    if held:
+        tables = [*map(buffers.address, held), *tables[len(held) :]]
+    for place in plan.absent:
+        fields[place] = 0
+    for place, shape, is_copied in plan.arrays:
+        array = values[place]
+        if array.shape != shape or array.dtype != dtype:
+            raise signature.mismatch(place, array, shape, dtype)
+        if is_copied:
+            fields[place] = array.tobytes()
+            continue
+        address = getattr(owner := array.base, "recycled_address", None)
+        if address is None:
+            if not (array.flags.c_contiguous and array.flags.aligned):
+                if queue:
+                    queue.run()
+                array = np.array(array, order="C")
+            address, owner = buffers.address(array), buffers.owner(array)
+        fields[place] = address
+        held.append(owner)
     results: list[Any] = []
-    for shape in plan.output_shapes:
-        array, address = buffers.empty(shape, dtype)
+    for shape, size in plan.outputs:
+        array, address = buffers.empty(shape, dtype, size)
         results.append(array)
         fields.append(address)
+        held.append(array if array.base is None else array.base)
+    if queue:
+        rows, columns, size = queue.rows, queue.columns, plan.queued.size
+        slabs = plan.sites // (rows * columns)
+        record = plan.queued.pack(
+            plan.run_rows, plan.reach, size, 0, 0, slabs, rows, columns, 0, *tables, *fields
+        )
+        queue.add(record, plan.reach, plan.bytes // rows, threads, held)
+        return results
     totals = plan.totals_type()
-    threads = min(plan.useful_threads, thread_count())
-    tables = stencil.tables(values[0])
-    addresses = [*map(buffers.address, tables), *[0] * (_MOST_TABLES - len(tables))]
-    call = plan.pack(plan.pool, threads, *plan.grid, ctypes.addressof(totals), *addresses, *fields)
-    if plan.entry(call):
+    call = plan.call.pack(
+        plan.pool, threads, *plan.grid, ctypes.addressof(totals), *tables, *fields
+    )
+    if plan.run(call):
         raise MemoryError(f"{signature.name}: no memory for partial sums")
-    results.extend(map(np.float64, totals))
+    if signature.totals:
+        results.extend(map(np.float64, totals))
     return results

@@ -32,6 +32,17 @@ def launch(kernel: Any, arguments: list[Any], size: int) -> None:
 def run(
     signature: Signature, stencil: Stencil, values: tuple[Any, ...], constants: Constants
 ) -> list[Any]:
+    kernel, arguments, results = prepared(signature, stencil, values, constants)
+    launch(kernel, arguments, math.prod(stencil.grid))
+    # An elementwise kernel cannot reduce: it writes each site's term, and CuPy adds them up.
+    xp, count = namespace(values[0]), len(signature.outputs)
+    return results[:count] + [xp.sum(term, dtype=xp.float64) for term in results[count:]]
+
+
+def prepared(
+    signature: Signature, stencil: Stencil, values: tuple[Any, ...], constants: Constants
+) -> tuple[Any, list[Any], list[Any]]:
+    """Return CuPy's kernel, its arguments, and the arrays that it will fill."""
     like = values[0]
     xp = namespace(like)
     forms, arguments = [], []
@@ -65,10 +76,7 @@ def run(
         largest < _INT32_ELEMENTS,
     )
     flat_results = [array.reshape(-1) for array in results]
-    launch(kernel, [*arguments, *tables, *stencil.grid, *flat_results], sites)
-    # An elementwise kernel cannot reduce: it writes each site's term, and CuPy adds them up.
-    outputs, terms = results[: len(signature.outputs)], results[len(signature.outputs) :]
-    return outputs + [xp.sum(term, dtype=xp.float64) for term in terms]
+    return kernel, [*arguments, *tables, *stencil.grid, *flat_results], results
 
 
 @functools.cache

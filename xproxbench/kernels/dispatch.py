@@ -1,8 +1,10 @@
 """Send each kernel call to CUDA, to the CPU loop, or to its array-API definition."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from array_api_compat import is_cupy_array
@@ -19,6 +21,28 @@ Launcher: TypeAlias = Callable[[Signature, Stencil, tuple[Any, ...], Constants],
 
 #: Every kernel by name. The tests walk it, so that none escapes them.
 KERNELS: dict[str, "Kernel[..., Any]"] = {}
+
+
+class Launch(NamedTuple):
+    """The arguments of a launcher."""
+
+    signature: Signature
+    stencil: Stencil
+    values: tuple[Any, ...]
+    constants: Constants
+
+
+_watcher: ContextVar[Callable[[Launch], object] | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watching(watcher: Callable[[Launch], object]) -> Iterator[None]:
+    """Show `watcher` every launch. The arrays of a queued one are filled only later."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
 
 
 def launcher_for(stencil: Stencil, x: Array) -> Launcher | None:
@@ -54,6 +78,8 @@ class Kernel(Generic[P, R]):
             ]
             definition: Callable[..., R] = self.definition
             return definition(stencil, *narrowed, **constants)
+        if watcher := _watcher.get():
+            watcher(Launch(self.signature, stencil, values, constants))
         results = launcher(self.signature, stencil, values, constants)
         outcome: R = results[0] if len(results) == 1 else tuple(results)  # type: ignore[assignment]
         return outcome

@@ -23,6 +23,7 @@ class SecondOrder(Stencil):
 
     header = "second_order.h"
     has_field = True
+    row_reach = 1
 
     @property
     def _axes(self) -> int:

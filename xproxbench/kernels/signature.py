@@ -18,6 +18,9 @@ class Role:
     """What an argument or a result is. Arrays have a rule for their shape; scalars have none."""
 
     shape: Callable[[Any, Constants], Shape] | None = None
+    #: Whether it holds a few constants that every site reads, and that no kernel has written. A
+    #: CPU loop gets its own copy, which it may then keep in registers.
+    is_copied: bool = False
 
 
 Blocks: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.block_shape)]
@@ -64,6 +67,14 @@ class Signature:
 
     def output_shapes(self, stencil: Stencil, constants: Constants) -> list[Shape]:
         return [role.shape(stencil, constants) for role in self.outputs if role.shape]
+
+    def bytes_moved(
+        self, stencil: Stencil, constants: Constants, absent: tuple[bool, ...], itemsize: int
+    ) -> int:
+        """Return the bytes of the arrays that a call reads and writes, each counted once."""
+        inputs = zip(self.input_shapes(stencil, constants), absent, strict=True)
+        shapes = [shape for shape, missing in inputs if shape is not None and not missing]
+        return itemsize * sum(map(math.prod, shapes + self.output_shapes(stencil, constants)))
 
     def mismatch(self, position: int, array: Array, shape: Shape, dtype: Any) -> ValueError:
         """Describe an array that would make the C++ body read the wrong memory."""

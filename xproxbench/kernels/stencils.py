@@ -73,6 +73,15 @@ class Stencil:
         """This stencil without its tables, which a cache must not keep alive."""
         return self
 
+    @cached_property
+    def shared_form(self) -> "Form":
+        return _shared(self.form)
+
+    @property
+    def row_reach(self) -> int | None:
+        """How many rows from a site it reads, or None if its kernels cannot run in a wave."""
+        return 0 if type(self) is Stencil else None
+
     def tables(self, like: Array) -> tuple[Array, ...]:
         """Return the flat arrays that the C++ twin reads, on the device of `like`."""
         return ()
@@ -111,6 +120,14 @@ class Stencil:
         return self, v
 
 
+@dataclass(frozen=True, eq=False)
+class Form:
+    """One object for all equal stencils: a key that is quick to hash and compare."""
+
+    stencil: Stencil
+
+
+_shared = lru_cache(maxsize=1024)(Form)
 # A new stencil would work its properties out again at each call of a kernel.
 _pointwise = lru_cache(maxsize=256)(Stencil)
 
@@ -134,6 +151,8 @@ class Differences(Stencil):
 
     #: What multiplies each axis's differences, or () for ones.
     factors: tuple[float, ...] = ()
+
+    row_reach = 1
 
     @property
     def block_shape(self) -> Shape:
@@ -182,6 +201,10 @@ class Window(Stencil):
     #: How far the box reaches back from the site, along each axis.
     back: Shape = ()
     mirrors: bool = False
+
+    @property
+    def row_reach(self) -> int:
+        return padded_to_grid(self.window)[1] // 2
 
     @property
     def grid(self) -> Shape:

@@ -89,9 +89,8 @@ def _jointly(
     problem: Problem, refitting: Refitting, search: SupportSearch, settings: Settings
 ) -> RefitResult:
     rule = RefitSettled(search.accuracy, problem.data, refitting.penalty in HARD)
-    outcome = settings.run(
-        problem.image, jointly(search, search.plain, refitting), [JointlySettled(search, rule)]
-    )
+    states, both = jointly(search, search.plain, refitting), JointlySettled(search, rule)
+    outcome = settings.run(problem.image, states, [both], problem.wave_plane_for(search.plain))
     biased = outcome.state.biased
     guide = refitting.guide(biased, search.sigma)
     return _result(problem, outcome, outcome.iterations, biased.x, guide)
@@ -100,7 +99,8 @@ def _jointly(
 def _afterwards(
     problem: Problem, refitting: Refitting, search: SupportSearch, settings: Settings
 ) -> RefitResult:
-    first = settings.run(problem.image, alone(search, refitting.biased), [search])
+    plane = problem.wave_plane_for(search.plain)
+    first = settings.run(problem.image, alone(search, refitting.biased), [search], plane)
     biased, count = first.state.x, first.iterations
     guide = refitting.guide(first.state, search.sigma)
     if first.reason == CALLBACK:
@@ -109,7 +109,8 @@ def _afterwards(
     del first  # its dual is no longer needed
     rule = RefitSettled(search.accuracy, problem.data, refitting.penalty in HARD, biased, count)
     term = FrozenRefit(refitting, guide)
-    second = replace(settings, earlier=count).run(problem.image, alone(search.plain, term), [rule])
+    settings = replace(settings, earlier=count)
+    second = settings.run(problem.image, alone(search.plain, term), [rule], plane)
     if unfinished and second.converged:
         second = replace(second, reason=unfinished)
     return _result(problem, second, count, biased, guide)

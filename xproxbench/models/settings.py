@@ -3,11 +3,14 @@
 import functools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..backend import checks
-from ..backend.arrays import Array
+from ..backend.arrays import Array, Shape
+from ..backend.buffers import recycling
+from ..kernels import waves
 from ..regularizers import TV
 from ..solvers.driver import MAX_ITER, Outcome, Rule, State, drive
 from ..solvers.stopping import Accuracy
@@ -49,15 +52,27 @@ class Settings:
         image: Callable[[Array], Array],
         states: Iterator[State],
         rules: Sequence[Rule[State]],
+        plane: Shape | None = None,
     ) -> Outcome[State]:
-        """Drive a solver. `image` turns its iterate into a copy that a callback may keep."""
+        """Drive a solver. `image` turns its iterate into a copy that a callback may keep.
 
-        def observe(iteration: int, z: Array) -> None:
-            assert self.callback is not None
-            self.callback(Progress(self.earlier + iteration, functools.partial(image, z)))
+        Given the size of the image's last `plane`, the solver's kernels run in waves.
+        """
+        with recycling(), waves.queueing(*plane) if plane else nullcontext() as queue:
 
-        observer = None if self.callback is None else observe
-        return drive(states, rules if self.tol else (), self.max_iter, observer)
+            def finished_image(z: Array) -> Array:
+                if queue:
+                    queue.run()
+                return image(z)
+
+            def observe(iteration: int, z: Array) -> None:
+                assert self.callback is not None
+                progress = Progress(self.earlier + iteration, functools.partial(finished_image, z))
+                self.callback(progress)
+
+            states = queue.of(states) if queue else states
+            observer = None if self.callback is None else observe
+            return drive(states, rules if self.tol else (), self.max_iter, observer)
 
     def warn_if_unfinished(self, reason: str, advice: str | None = None) -> None:
         """Call this from the public function, so that the warning points at its caller."""

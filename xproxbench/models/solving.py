@@ -4,9 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from ..backend.arrays import Array, clip
-from ..kernels.stencils import each_block
-from ..prox.norms import dual_ball_projection
+from ..backend.arrays import Array
+from ..backend.buffers import recycling
 from ..solvers.accelerated import accelerated
 from ..solvers.balanced import balanced
 from ..solvers.driver import MAX_ITER, Outcome
@@ -52,6 +51,7 @@ def penalised(problem: Problem, weight: float, solver: str, settings: Settings) 
     elif denoising and solver in ("auto", "accelerated"):
         outcome = _denoise(problem, penalty, settings)
     else:
+        problem = problem.tap_by_tap(weight) if solver == "auto" else problem
         outcome = primal_dual(problem, penalty, solver, settings, data_factor=1.0)
     return result_of(problem, outcome, _gap(problem, penalty, outcome.state) if denoising else None)
 
@@ -67,7 +67,8 @@ def _denoise(problem: Problem, penalty: Penalty, settings: Settings) -> Outcome[
         return duality_gap(problem.data, penalty, state.x, state.dual.v)[1]
 
     rules = denoising_rules(settings.accuracy(problem), distance_bound)
-    return settings.run(problem.image, accelerated(problem.start, problem.data, penalty), rules)
+    states = accelerated(problem.start, problem.data, penalty)
+    return settings.run(problem.image, states, rules, problem.wave_plane)
 
 
 def primal_dual(
@@ -79,16 +80,14 @@ def primal_dual(
         return settings.run(
             problem.image, mlfbf(x, data, term, data_factor), [SmallStep(settings.tol, x)]
         )
-    return settings.run(
-        problem.image, balanced(x, data, term), [Settled(settings.accuracy(problem))]
-    )
+    rule = Settled(settings.accuracy(problem))
+    plane = problem.wave_plane if isinstance(term, Penalty) else None
+    return settings.run(problem.image, balanced(x, data, term), [rule], plane)
 
 
 def _gap(problem: Problem, penalty: Penalty, state: Any) -> float:
-    """Return the gap of the last state, made feasible: relaxation and M+LFBF leave the sets."""
-    v = state.dual.v
-    v = dual_ball_projection(each_block(v), v, penalty.weight, p=penalty.analysis.p)
-    gap, _ = duality_gap(problem.data, penalty, clip(state.x, *problem.data.bounds), v)
+    with recycling():
+        gap, _ = duality_gap(problem.data, penalty, state.x, state.dual.v)
     return float(gap) * problem.unit * problem.unit
 
 

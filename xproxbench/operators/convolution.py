@@ -18,6 +18,7 @@ class Convolution:
     def __init__(self, psf: np.ndarray, like: Array) -> None:
         self._psf, self._shape = psf, tuple(like.shape)
         self._forward, self._adjoint = TapFilter(psf, like), TapFilter(psf, like, adjoint=True)
+        self.taps = self._forward.taps
         self._like = zeros((), like)
         self._axes = tuple(k for k, width in enumerate(psf.shape) if width > 1) or (psf.ndim - 1,)
         self._sizes = tuple(self._shape[axis] for axis in self._axes)

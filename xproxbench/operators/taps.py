@@ -11,7 +11,7 @@ from ..kernels.signature import Pixels, Role
 from ..kernels.stencils import Window
 from .mask import masked_difference
 
-Taps: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.window)]
+Taps: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.window, is_copied=True)]
 
 # Each path turns to a transform where that becomes faster for it.
 _MOST_TAPS_COMPILED, _MOST_TAPS_IN_ARRAY_API = 128, 9
@@ -66,17 +66,17 @@ class TapFilter:
     def __init__(
         self, psf: np.ndarray, like: Array, *, adjoint: bool = False, mirrors: bool = False
     ) -> None:
-        self._passes, self._taps = [], 0
+        self._passes, self.taps = [], 0
         for factor in _factors(psf, epsilon(like)):
             back = tuple((width - (not adjoint)) // 2 for width in factor.shape)
             taps = np.ascontiguousarray(factor if adjoint else np.flip(factor))
             stencil = Window(tuple(like.shape), (), factor.shape, back, mirrors)
             self._passes.append((stencil, to_device_of(taps, like)))
-            self._taps += factor.size
+            self.taps += factor.size
 
     def beats_a_transform(self, x: Array) -> bool:
         is_compiled = compiled(self._passes[0][0], x)
-        return self._taps <= (_MOST_TAPS_COMPILED if is_compiled else _MOST_TAPS_IN_ARRAY_API)
+        return self.taps <= (_MOST_TAPS_COMPILED if is_compiled else _MOST_TAPS_IN_ARRAY_API)
 
     def __call__(self, x: Array, y: Array | None = None, keep: Array | None = None) -> Array:
         """Return keep · (psf ∗ x − y)."""

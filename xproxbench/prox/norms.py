@@ -6,7 +6,7 @@ from ..backend.arrays import Array, namespace, smallest_normal, total
 from ..kernels.dispatch import kernel
 from ..kernels.groups import by_part
 from ..kernels.signature import Blocks, Pixels, Scalar, Total
-from ..kernels.stencils import Stencil
+from ..kernels.stencils import LONGEST_BLOCK, Stencil, each_value
 
 # Sorting along a short axis is slow in NumPy and CuPy; a network of whole-array steps is not.
 _LONGEST_NETWORK = 16
@@ -14,8 +14,17 @@ _LONGEST_NETWORK = 16
 LONGEST_LOOP = 48
 
 
+@kernel("measures.h")
+def squared_distance(stencil: Stencil, x: Pixels, other: Pixels | None) -> Total:
+    difference = x if other is None else x - other
+    return total(difference * difference)
+
+
 def block_norms(blocks: Array, p: float) -> Array:
     xp = namespace(blocks)
+    if p == 2 and blocks.ndim == 1 and blocks.shape[0] > LONGEST_BLOCK:  # one long block
+        square = squared_distance(each_value(blocks), blocks, None)
+        return xp.astype(xp.sqrt(square), blocks.dtype)
     if p == 2:
         return xp.sqrt(xp.sum(blocks * blocks, axis=0))
     return (xp.sum if p == 1 else xp.max)(xp.abs(blocks), axis=0)

@@ -5,6 +5,7 @@ variable, whatever the weight, the radius or the image's scale. Both settle earl
 do too. They are revised at ever longer intervals, on the device, with no read to the host.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,8 +13,9 @@ from ..backend.arrays import Array, namespace, smallest_normal
 from ..terms.base import Dual, Term
 from ..terms.least_squares import LeastSquares
 from ..terms.measures import spread_and_length
+from ..terms.penalty import Penalty
 from ..terms.vectors import distance
-from .chambolle_pock import PrimalDualState, chambolle_pock, shortest_step, start, steps_for
+from .chambolle_pock import PrimalDualState, Steps, chambolle_pock, shortest_step, start, steps_for
 
 _RELAXATION = 1.9
 # Fitted on deblurring, inpainting and denoising. Twice or half costs about a third more steps.
@@ -36,13 +38,23 @@ def balanced_step(spread: Array, dual_length: Array, data: LeastSquares, term: T
     return xp.maximum(reach / length, shortest_step(term))
 
 
+def expected_step(x: Array, data: LeastSquares, term: Penalty) -> float:
+    """Return the τ at which a penalty's steps are likely to settle. This reads the device."""
+    spread, _ = spread_and_length(x)
+    # Most dual blocks end on the surface of their ball.
+    dual_length = term.weight * math.sqrt(math.prod(term.analysis.stencil.site_shape))
+    return float(balanced_step(spread, namespace(x).full_like(spread, dual_length), data, term))
+
+
 def balanced(x: Array, data: LeastSquares, term: Term[Dual]) -> Iterator[PrimalDualState[Dual]]:
     xp = namespace(x)
     first_spread, _ = spread_and_length(x)
     tau, interval = xp.ones_like(first_spread), float(_FIRST_INTERVAL)
     state, done = start(x, data, term, steps_for(tau, data, term)), 0
     while True:
-        states = chambolle_pock(state, data, term, steps_for(tau, data, term), _RELAXATION)
+        # In the image's dtype, or else a GPU would launch a cast for each use.
+        steps = Steps(*(xp.astype(step, x.dtype) for step in steps_for(tau, data, term)))
+        states = chambolle_pock(state, data, term, steps, _RELAXATION)
         for _ in range(round(interval)):
             state = next(states)
             yield state

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from ..backend.arrays import Array
-from ..backend.buffers import recycling
 
 
 class HasImage(Protocol):
@@ -46,15 +45,17 @@ def drive(
     observe: Callable[[int, Array], object] | None,
 ) -> Outcome[State]:
     """Take up to `max_iter` states. `observe` may end the run by raising StopIteration."""
-    with recycling():
-        for iteration in range(1, max_iter + 1):
-            state = next(states)
-            if observe:
-                try:
-                    observe(iteration, state.x)
-                except StopIteration:
-                    return Outcome(state, iteration, CALLBACK)
-            for rule in rules:
-                if rule(iteration, state):
-                    return Outcome(state, iteration, rule.reason)
-    return Outcome(state, max_iter, MAX_ITER)
+    iteration = 0
+    while True:
+        state, iteration = next(states), iteration + 1
+        if observe:
+            try:
+                observe(iteration, state.x)
+            except StopIteration:
+                return Outcome(state, iteration, CALLBACK)
+        for rule in rules:
+            if rule(iteration, state):
+                return Outcome(state, iteration, rule.reason)
+        if iteration >= max_iter:
+            return Outcome(state, iteration, MAX_ITER)
+        del state  # the solver may want its memory

@@ -1,13 +1,10 @@
 """The algorithms with fixed steps, each with steps that suit the problem."""
 
-import math
-
-from ..backend.arrays import Array, namespace
+from ..backend.arrays import Array
 from ..terms.least_squares import LeastSquares
-from ..terms.measures import spread_and_length
 from ..terms.penalty import Penalty
 from ..terms.windowed import WindowedPenalty
-from .balanced import balanced_step
+from .balanced import expected_step
 from .chambolle_pock import ChambollePock, steps_for
 from .douglas_rachford import DouglasRachford
 from .gfb_graph import GfbOnGraph
@@ -37,10 +34,7 @@ def splitting(
     analysis, gain = term.analysis, data.operator.norm**2
     if solver == "paper":
         return ChambollePock(x, data, term, steps_for(1 / analysis.norm, data, term), 1.0)
-    spread, _ = spread_and_length(x)
-    # Most dual blocks end on the surface of their ball.
-    dual_length = term.weight * math.sqrt(math.prod(analysis.stencil.site_shape))
-    tau = float(balanced_step(spread, namespace(spread).full_like(spread, dual_length), data, term))
+    tau = expected_step(x, data, term)
     tau *= share * (_STEP_WITH_A_FIELD if analysis.stencil.has_field else 1)
     if solver == "pd":
         return ChambollePock(x, data, term, steps_for(tau, data, term), _RELAXATION)

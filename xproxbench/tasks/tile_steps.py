@@ -11,12 +11,12 @@ from ..files import arrays, reading
 from ..files.picture import quantised
 from ..kernels.stencils import each_block, each_value
 from ..models.problem import Problem, denoising
+from ..models.settings import Settings
 from ..operators.gradient import stencil_adjoint, stencil_forward
 from ..regularizers.base import Regularizer
 from ..solvers.accelerated import resumed
 from ..solvers.chambolle_pock import PrimalDualState, Steps, start
-from ..solvers.driver import drive
-from ..terms.measures import denoising_gap, moments, norm_gap
+from ..terms.measures import denoising_gap, feasible, moments, norm_gap
 from ..terms.penalty import BlockDual
 from ..terms.vectors import square
 from .device import Device
@@ -83,16 +83,17 @@ class TileSteps:
                 state = start(problem.start, data, penalty, steps[0][0])
             states, inside = resumed(state, data, penalty, steps), within(core, region)
             del state
-            state = drive(states, (), len(steps), None).state
-            stencil = penalty.analysis.stencil
-            x, v, y = (contiguous(a[inside]) for a in (state.x, state.dual.v, data.y))
-            for name, values in ((IMAGE, x), (AHEAD, state.x_ahead[inside]), (DUAL, v)):
-                self.tiles.save(f"{name}{done + len(steps)}", core, to_host(values))
-            blocks = stencil_forward(stencil, state.x)[inside]
+            settings = Settings.checked(0, 0, len(steps), None)
+            state = settings.run(problem.image, states, (), problem.wave_plane).state
+            for name, values in ((IMAGE, state.x), (AHEAD, state.x_ahead), (DUAL, state.dual.v)):
+                self.tiles.save(f"{name}{done + len(steps)}", core, to_host(values[inside]))
+            stencil, pair = penalty.analysis.stencil, feasible(data, penalty, state.x, state.dual.v)
+            x, v, y, iterate = (contiguous(a[inside]) for a in (*pair, data.y, state.x))
+            blocks = stencil_forward(stencil, pair[0])[inside]
             gap = norm_gap(each_block(v), blocks, v, penalty.weight, p=penalty.analysis.p)
-            pushes = stencil_adjoint(stencil, state.dual.v)[inside]
+            pushes = stencil_adjoint(stencil, pair[1])[inside]
             data_gap, apart = denoising_gap(each_block(x), x, pushes, y, *data.bounds)
-            sums = gap + data_gap, apart, *moments(each_value(x), x)
+            sums = gap + data_gap, apart, *moments(each_value(x), iterate)
         return np.array([float(value) for value in sums])
 
     def squared_move(self, first: int, second: int, core: Region) -> np.ndarray:

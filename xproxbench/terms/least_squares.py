@@ -1,7 +1,7 @@
 """The data term ½‖A x − y‖², with bounds on x, and the primal half-steps that it takes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -78,6 +78,8 @@ class LeastSquares:
     operator: Observation
     y: Array
     bounds: tuple[float, float]
+    #: Whether to dualise it even where its prox is exact.
+    avoids_prox: bool = field(default=False, kw_only=True)
 
     @property
     def is_denoising(self) -> bool:
@@ -93,7 +95,8 @@ class LeastSquares:
         is_simple = operator.has_orthonormal_rows or (
             operator.convolution and operator.keep is None
         )
-        return operator.inner is not None and not (is_simple and self.bounds == UNBOUNDED)
+        has_prox = operator.inner is None or (is_simple and self.bounds == UNBOUNDED)
+        return self.avoids_prox or not has_prox
 
     def with_data(self, y: Array) -> Self:
         return replace(self, y=y)

@@ -5,8 +5,8 @@ import math
 from ..backend.arrays import Array, clip, namespace, total
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar, Total
-from ..kernels.stencils import Stencil, each_value
-from ..prox.norms import block_norms
+from ..kernels.stencils import Stencil, each_block, each_value
+from ..prox.norms import block_norms, dual_ball_projection
 from .least_squares import LeastSquares
 from .penalty import Penalty
 
@@ -44,9 +44,15 @@ def from_moments(first: Array, second: Array, count: int, offset: float) -> tupl
     return xp.sqrt(variation), xp.sqrt(variation + count * (first / count + offset) ** 2)
 
 
+def feasible(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tuple[Array, Array]:
+    """Return the nearest pair that has a gap: relaxation and M+LFBF leave the sets."""
+    v = dual_ball_projection(each_block(v), v, penalty.weight, p=penalty.analysis.p)
+    return clip(x, *data.bounds), v
+
+
 def duality_gap(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tuple[Array, Array]:
-    """Return a denoising problem's gap at a feasible pair, and the bound it gives on ‖x − x*‖."""
-    stencil, p = penalty.analysis.stencil, penalty.analysis.p
+    """Return a denoising problem's gap, and the bound that it gives on ‖x − x*‖."""
+    stencil, p, (x, v) = penalty.analysis.stencil, penalty.analysis.p, feasible(data, penalty, x, v)
     data_gap, apart_squared = denoising_gap(stencil, x, v, data.y, *data.bounds)
     return gap_and_bound(data_gap + norm_gap(stencil, x, v, penalty.weight, p=p), apart_squared)
 

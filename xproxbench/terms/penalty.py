@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from ..backend.arrays import Array, zeros
+from ..backend.arrays import Array
+from ..backend.buffers import recyclable_zeros
 from ..kernels.dispatch import kernel
 from ..kernels.groups import by_part
 from ..kernels.signature import Blocks, Pixels, Scalar
@@ -95,7 +96,7 @@ class Penalty:
     weight: float
 
     def start(self, x: Array) -> BlockDual:
-        return BlockDual(zeros(self.analysis.stencil.block_shape, x))
+        return BlockDual(recyclable_zeros(self.analysis.stencil.block_shape, x))
 
     def ascend(self, dual: BlockDual, x: Array, sigma: Any, relaxation: float) -> BlockDual:
         stencil, p = self.analysis.stencil, self.analysis.p

@@ -1,16 +1,9 @@
 """Sums of whole arrays, each in one pass. Totals stay on the device."""
 
-from ..backend.arrays import Array, namespace, total
-from ..kernels.dispatch import kernel
-from ..kernels.signature import Pixels, Total
-from ..kernels.stencils import Stencil, each_value
+from ..backend.arrays import Array, namespace
+from ..kernels.stencils import each_value
+from ..prox.norms import squared_distance
 from .forward_backward import adjoint_step
-
-
-@kernel("measures.h")
-def squared_distance(stencil: Stencil, x: Pixels, other: Pixels | None) -> Total:
-    difference = x if other is None else x - other
-    return total(difference * difference)
 
 
 def square(x: Array, other: Array | None = None) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...backend.arrays import Array, to_host
+from ...backend.buffers import recycling
 from ...models.problem import pose
 from ...operators import Wavelet
 from ...regularizers import TV
@@ -71,7 +72,8 @@ def _gpsr(y: Array, operator: Any, weight: float) -> Array:
     problem = pose(y, operator, TV(), None, centred=False)
     states = gpsr(problem.start, problem.data, Wavelet("sym4", 4), problem.level(weight))
     stop = SmallStep(_PAPER_STOP, problem.start)
-    return problem.image(drive(states, [stop], _MOST_GPSR_ITERATIONS, None).state.x)
+    with recycling():
+        return problem.image(drive(states, [stop], _MOST_GPSR_ITERATIONS, None).state.x)
 
 
 def tuned_gpsr(scene: Scene, path: Path) -> Tuned:

@@ -22,10 +22,10 @@ constexpr long long SPIN_NANOSECONDS = 100000;
 struct alignas(64) Share { Index next, end; };
 
 struct Pool {
-  pthread_mutex_t owner = PTHREAD_MUTEX_INITIALIZER, lock = PTHREAD_MUTEX_INITIALIZER;
+  pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
   pthread_cond_t posted = PTHREAD_COND_INITIALIZER, finished = PTHREAD_COND_INITIALIZER;
   Index helpers = 0, job = 0, busy = 0, threads = 0, claim = 0;
-  bool open = false;
+  bool open = false, owned = false;
   Task task = nullptr;
   const void* context = nullptr;
   Share shares[MOST_THREADS] = {};
@@ -93,12 +93,14 @@ void start_helpers(Index wanted) {
 // A forked child inherits the locks but not the threads.
 [[maybe_unused]] const int fork_handler = pthread_atfork(nullptr, nullptr, [] { pool = Pool(); });
 
-}  // namespace
-
-extern "C" void parallel_for(Task task, const void* context, Index count, Index threads) {
-  [[maybe_unused]] const FlushSubnormals flush;
+// Start the helpers on a task. If they cannot be had, do it all now and return false.
+bool post(Task task, const void* context, Index count, Index threads) {
   // While another Python thread has the helpers, this one works alone.
-  if (threads < 2 || pthread_mutex_trylock(&pool.owner)) return task(context, 0, count);
+  if (threads < 2 || __atomic_exchange_n(&pool.owned, true, __ATOMIC_ACQUIRE)) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    task(context, 0, count);
+    return false;
+  }
   if (pool.helpers < threads - 1) start_helpers(threads - 1);
 
   pthread_mutex_lock(&pool.lock);
@@ -110,14 +112,24 @@ extern "C" void parallel_for(Task task, const void* context, Index count, Index 
   add(pool.job, 1);
   pthread_mutex_unlock(&pool.lock);
   pthread_cond_broadcast(&pool.posted);
+  return true;
+}
 
+// Take what is left of the posted task, and wait for the rest.
+void join() {
+  [[maybe_unused]] const FlushSubnormals flush;
   work(0);
-
   const long long deadline = now() + SPIN_NANOSECONDS;
   while (peek(pool.busy) && now() < deadline) {}
   pthread_mutex_lock(&pool.lock);
   pool.open = false;
   while (pool.busy) pthread_cond_wait(&pool.finished, &pool.lock);
   pthread_mutex_unlock(&pool.lock);
-  pthread_mutex_unlock(&pool.owner);
+  __atomic_store_n(&pool.owned, false, __ATOMIC_RELEASE);
+}
+
+}  // namespace
+
+extern "C" void parallel_for(Task task, const void* context, Index count, Index threads) {
+  if (post(task, context, count, threads)) join();
 }

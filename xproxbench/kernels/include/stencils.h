@@ -108,7 +108,8 @@ struct Wrapping : Base {
   XPB_FN Index offset(int axis, int shift) const {
     if (shift == 0 || (INNER && axis == 2)) return shift * this->stride(axis);
     const Index target = this->position[axis] + shift, size = this->extent[axis];
-    return (shift + (Index(target < 0) - Index(target >= size)) * size) * this->stride(axis);
+    const Index beyond = shift < 0 ? -size & -Index(target < 0) : size & -Index(target >= size);
+    return (shift - beyond) * this->stride(axis);
   }
 };
 
@@ -118,7 +119,8 @@ struct Mirroring : Base {
   XPB_FN Index offset(int axis, int shift) const {
     if (shift == 0 || (INNER && axis == 2)) return shift * this->stride(axis);
     const Index target = this->position[axis] + shift, size = this->extent[axis];
-    const Index beyond = Index(target < 0) * (2 * target + 1) + Index(target >= size) * (2 * (target - size) + 1);
+    const Index beyond = shift < 0 ? (2 * target + 1) & -Index(target < 0)
+                                   : (2 * (target - size) + 1) & -Index(target >= size);
     return (shift - beyond) * this->stride(axis);
   }
 };
@@ -132,16 +134,17 @@ struct Window {
   template <bool INNER>
   struct At : Edges<INNER, Loader<1, 1>> {
     XPB_FN Block<1> weighted_sum(In x, In taps) const {
-      T result = 0;
+      constexpr int CHAINS = SLABS * ROWS * COLUMNS < 3 ? 1 : 3;  // multiply-adds in flight
+      Block<CHAINS> sums;
       XPB_EACH(s, SLABS) XPB_EACH(r, ROWS) {
-        const Index line = this->i + this->offset(0, s - BACK0) + this->offset(1, r - BACK1);
-        T along = 0;  // one chain a row keeps several multiply-adds in flight
+        const In line = x + this->i + this->offset(0, s - BACK0) + this->offset(1, r - BACK1);
         XPB_EACH(c, COLUMNS) {
-          along += taps[(s * ROWS + r) * COLUMNS + c] * x[line + this->offset(2, c - BACK2)];
+          const int k = (s * ROWS + r) * COLUMNS + c;
+          const T value = line[this->offset(2, c - BACK2)];
+          sums[k % CHAINS] = k < CHAINS ? taps[k] * value : sums[k % CHAINS] + taps[k] * value;
         }
-        result += along;
       }
-      return {{result}};
+      return {{sum(sums)}};
     }
   };
 };

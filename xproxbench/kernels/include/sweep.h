@@ -36,7 +36,7 @@ XPB_FN Tables tables_for_tile(Stencil, Site first, Index count, const Body&, T* 
 }
 
 template <class Stencil, int TOTALS, class Body>
-void sweep_tiles(const void* context, Index first, Index last) {
+__attribute__((noinline)) void sweep_tiles(const void* context, Index first, Index last) {
   const Call<Body> call = *static_cast<const Call<Body>*>(context);
   const Index columns = call.columns, tiles_in_row = (columns + TILE - 1) / TILE;
   alignas(64) T terms[TOTALS ? TOTALS * TILE : TILE];
@@ -78,6 +78,16 @@ void sweep_tiles(const void* context, Index first, Index last) {
       tile_in_row = 0, ++line;
       if (++row == call.rows) row = 0, ++slab;
     }
+  }
+}
+
+// These rows of every slab, on this thread. For a kernel without totals.
+template <class Stencil, int TOTALS, class Body>
+void sweep_rows(const void* context, Index first, Index last) {
+  const Call<Body>& call = *static_cast<const Call<Body>*>(context);
+  const Index tiles = (call.columns + TILE - 1) / TILE;
+  for (Index line = 0; line < call.slabs * call.rows; line += call.rows) {
+    sweep_tiles<Stencil, TOTALS, Body>(context, (line + first) * tiles, (line + last) * tiles);
   }
 }
 

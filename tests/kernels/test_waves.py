@@ -1,0 +1,109 @@
+"""Kernels that run in waves give the very bits that they give one at a time."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from unittest import mock
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import xproxbench as xb
+from tests.support import oracle
+from xproxbench.kernels import cpu, waves
+from xproxbench.operators import Blur, Mask
+from xproxbench.regularizers import TGV, TV
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::xproxbench.ConvergenceWarning", "ignore:the best weight"
+)
+
+
+def noisy(*shape, seed=0):
+    steps = 100 * (np.indices(shape).sum(axis=0) // 40 % 2)
+    return np.float32(steps + 20 * np.random.default_rng(seed).standard_normal(shape))
+
+
+Y, TALL = noisy(331, 203), np.outer(np.hanning(11)[1:-1], np.hanning(7)[1:-1])
+LOSS = Mask(np.random.default_rng(1).random(Y.shape) < 0.5)
+SOLVES = {
+    "denoising": partial(xb.restore, Y, 15),
+    "bounds": partial(xb.restore, Y, 15, bounds=(10, 80)),
+    "few rows": partial(xb.restore, noisy(5, 9000), 15),
+    "colour": partial(xb.restore, noisy(150, 140, 3), 25, channel_axis=-1),
+    "volume": partial(xb.restore, noisy(9, 70, 66), 15, regularizer=TV(spacing=(2, 1, 1))),
+    "inpainting": partial(xb.restore, Y, 5, operator=LOSS),
+    "periodic blur": partial(xb.restore, Y, 500, operator=Blur(TALL)),
+    "even psf": partial(xb.restore, Y, 5, operator=LOSS @ Blur(np.ones((4, 2)))),
+    "mirrored blur": partial(xb.restore, Y, 50, operator=Blur(TALL, "reflect")),
+    "tgv": partial(xb.restore, Y, 15, regularizer=TGV()),
+    "joint refit": partial(xb.refit, Y, 36),
+    "posterior refit": partial(xb.refit, Y, 36, mode="posterior", operator=LOSS @ Blur(TALL)),
+    "weight": partial(xb.choose_weight, Y, 20, weights=[10, 15], operator=Blur(TALL, "reflect")),
+}
+
+
+def one_at_a_time(solve):
+    with mock.patch.object(waves.Queue, "of", lambda _, states: states):
+        return solve()
+
+
+@pytest.mark.parametrize("name", SOLVES)
+def test_waves_change_no_bit(name, monkeypatch):
+    solve, queue = partial(SOLVES[name], max_iter=45), waves.Queue.add
+    expected = one_at_a_time(solve)
+    for threads in (1, 2, 5):
+        monkeypatch.setattr(cpu, "thread_count", lambda threads=threads: threads)
+        with mock.patch.object(waves.Queue, "add", autospec=True, side_effect=queue) as add:
+            result = solve()
+        assert add.call_count > 20
+        assert result.iterations == expected.iterations
+        assert_array_equal(result.x, expected.x)
+
+
+def test_a_callback_sees_finished_images_and_may_solve_too():
+    def images():
+        seen, late = [], []
+
+        def callback(progress):
+            if progress.iteration % 7 == 0:
+                seen.extend([xb.restore(Y, 9, tol=0, max_iter=5).x, progress.x])
+            elif progress.iteration % 5 == 0:
+                late.append(progress)
+
+        xb.restore(Y, 15, tol=0, max_iter=30, callback=callback)
+        return seen + [progress.x for progress in late]
+
+    assert_array_equal(images(), one_at_a_time(images))
+
+
+def test_threads_that_share_kept_memory_get_their_own_answers():
+    def solve(seed):
+        return xb.choose_weight(noisy(140, 130, seed=seed), 20, weights=[9, 12, 15]).x
+
+    with ThreadPoolExecutor(3) as pool:
+        assert_array_equal(list(pool.map(solve, range(9))), list(map(solve, range(9))))
+
+
+def test_the_threads_serve_again_after_a_solve_is_interrupted():
+    def interrupt(progress):
+        if progress.iteration == 23:
+            raise KeyboardInterrupt
+
+    solve = partial(xb.restore, Y, 15, tol=0, max_iter=30)
+    expected = solve().x
+    with pytest.raises(KeyboardInterrupt):
+        solve(callback=interrupt)
+    assert_array_equal(solve().x, expected)
+
+
+def test_deblurring_tap_by_tap_finds_the_minimiser_of_the_exact_prox():
+    solve = partial(xb.restore, Y[:130, :130], 2, operator=Blur(TALL / TALL.sum()))
+    with mock.patch("scipy.fft.rfftn", side_effect=AssertionError("it took an FFT")):
+        result = solve()
+    assert oracle.relative_error(result.x, solve(solver="pd", tol=1e-4).x) <= 1e-3
+
+
+def test_a_faint_penalty_keeps_the_exact_prox():
+    solve = partial(xb.restore, Y, 0.01, operator=Blur(TALL / TALL.sum()), tol=0, max_iter=5)
+    assert_array_equal(solve().x, solve(solver="pd").x)
