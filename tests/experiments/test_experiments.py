@@ -13,9 +13,11 @@ from xproxbench.experiments.accuracy import fewest_iterations
 from xproxbench.experiments.records import NotMeasured, Spread
 
 NOISY = CLEAN + 20 * np.random.default_rng(0).standard_normal(CLEAN.shape)
+# The peers bring JAX, whose threads would stay. They run in a process of their own.
+IN_THIS_PROCESS = [name for name in runner.EXPERIMENTS if name != "peers"]
 
 
-@pytest.mark.parametrize("experiment", runner.EXPERIMENTS)
+@pytest.mark.parametrize("experiment", IN_THIS_PROCESS)
 def test_every_cell_has_a_column_and_every_plot_its_data(experiment):
     for table in tables(experiment).values():
         keys = {column.key for column in table.columns}
@@ -65,7 +67,7 @@ def test_a_gpu_cell_holds_a_time_or_the_reason_for_none():
     assert 0 < shown["difference"] < 1e-5  # two texts ran, so their rounding differs
 
 
-@pytest.mark.parametrize("experiment", runner.EXPERIMENTS)
+@pytest.mark.parametrize("experiment", IN_THIS_PROCESS)
 def test_no_kernel_is_first_loaded_while_the_clock_runs(experiment):
     _, loads, timed_loads = watched_run(experiment)
     assert loads

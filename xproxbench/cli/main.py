@@ -25,6 +25,7 @@ class Comparison(StrEnum):
     gsure = "gsure"
     groups = "groups"
     segmentation = "segmentation"
+    peers = "peers"
 
 
 _BY_DEFAULT = (Comparison.epigraph, Comparison.refit, Comparison.backends)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import gpu
+from ..backend import buffers, gpu
 from ..backend.arrays import Array
 from ..backend.switch import use_kernels
 from ..kernels.compiler import why_no_compiler
@@ -26,6 +26,10 @@ class Path:
     label: str
     on_gpu: bool
     kernels: bool
+
+    @property
+    def without_kernels(self) -> "Path":
+        return CUPY if self.on_gpu else NUMPY
 
     def why_unavailable(self) -> str | None:
         if self.on_gpu:
@@ -46,6 +50,7 @@ class Path:
             with cuda.using_allocator((pool := cuda.MemoryPool()).malloc):
                 call()
             return int(pool.total_bytes())
+        buffers.release()
         was_tracing = tracemalloc.is_tracing()
         tracemalloc.start()
         try:
@@ -70,12 +75,13 @@ class Path:
     def rival(self, solve: Callable[..., Any], **keywords: Any) -> Rival:
         """Return a rival for a model that `bind` has put on this path."""
         run = functools.partial(solve, **keywords)
-        return Rival(run, self.wait, functools.partial(_briefly, run))
+        count = min(keywords.get("max_iter") or _WARM_UP_ITERATIONS, _WARM_UP_ITERATIONS)
+        return Rival(run, self.wait, functools.partial(_briefly, run, count))
 
 
-def _briefly(solve: Callable[..., Any]) -> None:
+def _briefly(solve: Callable[..., Any], count: int) -> None:
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        solve(max_iter=_WARM_UP_ITERATIONS)
+        solve(max_iter=count)
 
 
 NUMPY = Path("numpy", "NumPy array API", on_gpu=False, kernels=False)

@@ -54,6 +54,10 @@ class Options:
     def picture_size(self) -> int:
         return min(self.sizes, key=lambda size: abs(size - _PICTURE_SIZE))
 
+    def sizes_or(self, own: tuple[int, ...]) -> tuple[int, ...]:
+        """Return a table's own sides, unless the run is quick or was given sides."""
+        return own if self.sizes == self.effort.sizes and not self.effort.sampled else self.sizes
+
     def race(self, rivals: Mapping[str, Rival]) -> dict[str, Timing]:
         return race(rivals, self.effort.most_rounds, self.effort.patience)
 

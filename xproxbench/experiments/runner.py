@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
-from . import backends, epigraph, groups, gsure, machine, refit, segmentation
+from . import backends, epigraph, groups, gsure, machine, peers, refit, segmentation
 from .plan import Findings, Job, Options
 from .records import FORMAT, Picture, Run, Section, Table
 
@@ -16,6 +16,7 @@ EXPERIMENTS = {
     "gsure": gsure.EXPERIMENT,
     "groups": groups.EXPERIMENT,
     "segmentation": segmentation.EXPERIMENT,
+    "peers": peers.EXPERIMENT,
 }
 
 

@@ -31,7 +31,7 @@ class Timing:
     #: What the last call returned.
     result: Any = None
 
-    def seconds(self, per: int = 1) -> Spread:
+    def seconds(self, per: float = 1) -> Spread:
         return _spread([sample / per for sample in self.samples])
 
     def times_faster_than(self, other: "Timing") -> Spread:

@@ -5,7 +5,6 @@ from functools import partial
 
 from ...backend.arrays import to_host
 from ..accuracy import iterations_within
-from ..paths import CUPY, NUMPY
 from ..plan import ITERATIONS, TIME, Findings, Job, Options
 from ..quality import relative_error
 from ..records import Column, Table
@@ -38,7 +37,7 @@ _AHEAD = Table(
 
 def _compare(options: Options, p: float) -> Findings:
     clean, fast = options.photograph.square(options.picture_size), options.path
-    plain = CUPY if fast.on_gpu else NUMPY
+    plain = fast.without_kernels
     solves = {path: tv_problem(clean, p, path) for path in (plain, fast)}
     minimiser = to_host(solves[fast](tol=1e-4).x)
     entries = {}

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 
 from .. import scenes
-from ..paths import CUPY, NUMPY
 from ..plan import SIZE, Findings, Job, Options
 from ..quality import picture, snr
 from ..records import Column, Plot, Row, Spread, Table
@@ -125,7 +124,7 @@ class Restorations:
 
     def gpsr_speed_up(self) -> Spread:
         """Race GPSR and ℓ2-NLTV on the array API, since wavelets have no kernels."""
-        path = CUPY if self._options.path.on_gpu else NUMPY
+        path = self._options.path.without_kernels
         calls = {key: partial(self.by_image[0][key].solve, path) for key in ("gpsr", L2_NLTV.key)}
         # The array API has nothing to compile on a CPU.
         rivals = {k: Rival(c, path.wait, c if path.on_gpu else path.wait) for k, c in calls.items()}

@@ -6,9 +6,9 @@ from functools import partial
 from ...models.restore import restore
 from ...regularizers import GroupSparsity
 from .. import scenes
-from ..paths import CUPY, NUMPY
+from ..gain import array_api_rival, gain
 from ..plan import SIZE, Findings, Job, Options
-from ..records import Column, NotMeasured, Row, Table
+from ..records import Column, Row, Table
 
 _ITERATIONS, _BLOCKS, _WEIGHT_TIMES_BLOCK = 50, (2, 3, 4, 6), 18
 
@@ -35,19 +35,12 @@ def _measure(options: Options, block: int) -> Findings:
     weight, groups = _WEIGHT_TIMES_BLOCK / block, GroupSparsity(block)
     solve = partial(restore, weight=weight, regularizer=groups, tol=0, max_iter=_ITERATIONS)
     rivals = {"time": path.rival(path.bind(solve, y))}
-    if path.kernels:
-        slow = CUPY if path.on_gpu else NUMPY
-        rivals["array_api"] = slow.rival(slow.bind(solve, y))
+    rivals |= array_api_rival(path, lambda slow: slow.rival(slow.bind(solve, y)))
     timings = options.race(rivals)
     memory = path.peak_bytes(rivals["time"].run) / y.nbytes
     row: Row = {"block": block, "size": len(y), "memory": memory}
     row |= {key: timing.seconds(per=_ITERATIONS) for key, timing in timings.items()}
-    yield row | {
-        "memory_per_entry": memory / block**2,
-        "gain": timings["time"].times_faster_than(timings["array_api"])
-        if path.kernels
-        else NotMeasured("the kernels are not available"),
-    }
+    yield row | {"memory_per_entry": memory / block**2, "gain": gain(timings, "time")}
 
 
 def jobs(options: Options) -> Iterator[Job]:

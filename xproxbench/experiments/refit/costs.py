@@ -10,9 +10,11 @@ from ...prox.refit import PENALTIES
 from ...regularizers import TGV, TV
 from ...regularizers.base import Regularizer
 from .. import scenes
-from ..paths import CUPY, NUMPY
+from ..gain import array_api_rival, gain
+from ..paths import Path
 from ..plan import SIZE, Findings, Job, Options
-from ..records import Column, NotMeasured, Row, Table
+from ..records import Column, Row, Table
+from ..timer import Rival
 from .modes import WEIGHT
 
 _ITERATIONS, _LARGEST_SIDE = 100, 512
@@ -52,26 +54,19 @@ _VARIANTS = (
 
 def _measure(options: Options, variant: _Variant, size: int) -> Findings:
     y, path = scenes.noisy(options.photograph.square(size)).y, options.path
-    keywords: dict[str, object] = {
-        "regularizer": variant.regularizer,
-        "tol": 0,
-        "max_iter": _ITERATIONS,
-    }
-    rivals = {
-        "plain": path.rival(path.bind(restore, y, WEIGHT), **keywords),
-        "joint": path.rival(path.bind(refit, y, WEIGHT, variant.penalty), **keywords),
-    }
-    if path.kernels:
-        slow = CUPY if path.on_gpu else NUMPY
-        rivals["array_api"] = slow.rival(slow.bind(refit, y, WEIGHT, variant.penalty), **keywords)
+    keywords = {"regularizer": variant.regularizer, "tol": 0, "max_iter": _ITERATIONS}
+
+    def joint(on: Path) -> Rival:
+        return on.rival(on.bind(refit, y, WEIGHT, variant.penalty), **keywords)
+
+    rivals = {"plain": path.rival(path.bind(restore, y, WEIGHT), **keywords), "joint": joint(path)}
+    rivals |= array_api_rival(path, joint)
     timings = options.race(rivals)
     row: Row = {"regularizer": variant.name, "penalty": variant.penalty.upper(), "size": size}
     row |= {key: timing.seconds(per=_ITERATIONS) for key, timing in timings.items()}
     yield row | {
         "cost": timings["plain"].times_faster_than(timings["joint"]),
-        "gain": timings["joint"].times_faster_than(timings["array_api"])
-        if path.kernels
-        else NotMeasured("the kernels are not available"),
+        "gain": gain(timings, "joint"),
     }
 
 

@@ -82,3 +82,10 @@ def blurred(options: Options, photograph: scenes.Photograph, width: float, sigma
     given = {"psf": psf, "sigma": sigma, "boundary": "zero", "wavelet": WAVELET}
     solve = options.path.bind(restore_and_segment, y, **given, max_iter=iterations(options))
     return Case(clean, y, psf, sigma, solve)
+
+
+def named(options: Options, problem: str) -> Case:
+    """Return one of PHANTOMS, or else the blurred photograph."""
+    if problem in PHANTOMS:
+        return speckle(options, PHANTOMS[problem])
+    return blurred(options, options.photograph, 1.5, 5)

@@ -37,10 +37,7 @@ _TABLE = Table(
 
 
 def _trace(options: Options, problem: str) -> Findings:
-    if problem in cases.PHANTOMS:
-        case = cases.speckle(options, cases.PHANTOMS[problem])
-    else:
-        case = cases.blurred(options, options.photograph, 1.5, 5)
+    case = cases.named(options, problem)
     count, images = cases.iterations(options), {}
     shown = np.unique(np.geomspace(1, count, _POINTS).round().astype(int)).tolist()
 

@@ -40,10 +40,7 @@ _NAMES = ("shape_weight", "scale_weight", "log_scale_mean")
 
 
 def _score(options: Options, problem: str, values: tuple[float, ...]) -> Findings:
-    if problem in cases.PHANTOMS:
-        case = cases.speckle(options, cases.PHANTOMS[problem])
-    else:
-        case = cases.blurred(options, options.photograph, 1.5, 5)
+    case = cases.named(options, problem)
     given = dict(zip(_NAMES, values, strict=True))
     result = case.solve(smoothing=1, **given)
     row: Row = {

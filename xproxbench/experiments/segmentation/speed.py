@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 from ...backend.reads import counting_reads
-from ..paths import CUPY, NUMPY
 from ..plan import ITERATIONS, SIZE, TIME, Findings, Job, Options
 from ..quality import snr
 from ..records import Column, Table
@@ -32,7 +31,7 @@ _TABLE = Table(
 
 
 def _compare(options: Options) -> Findings:
-    paths = dict.fromkeys((CUPY if options.path.on_gpu else NUMPY, options.path))
+    paths = dict.fromkeys((options.path.without_kernels, options.path))
     size = options.picture_size
     problems = {path: cases.speckle(replace(options, path=path), "disc", size) for path in paths}
     rivals = {

@@ -1,0 +1,18 @@
+"""Backend against backend, and each against the hardware's limits."""
+
+from collections.abc import Iterator
+
+from ..plan import Experiment, Job, Options
+from . import denoising, importing, iterations, launches, roofline, scaling, threads
+
+
+def _jobs(options: Options) -> Iterator[Job]:
+    yield from iterations.jobs(options)
+    yield from denoising.jobs(options)
+    if options.in_depth:
+        yield from iterations.jobs_for_every_solver(options)
+        for part in (roofline, launches, threads, scaling, importing):
+            yield from part.jobs(options)
+
+
+EXPERIMENT = Experiment("Backend against backend", _jobs)

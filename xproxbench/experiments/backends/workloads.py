@@ -1,0 +1,94 @@
+"""A problem for every solver. Each is bound to a path, and takes `tol` and `max_iter`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...models.choose_weight import choose_weight
+from ...models.minimize import minimize
+from ...models.refit import refit
+from ...models.restore import restore
+from ...models.segment import restore_and_segment
+from ...models.within import restore_within
+from ...operators import Gradient
+from ...prox import project_epigraph
+from ...regularizers import TGV, TV, GroupSparsity
+from ...solvers import EpigraphConstraint, SquaredError
+from .. import scenes
+from ..epigraph.problem import L2_NLTV, bounded, tv_problem
+from ..paths import CPU_KERNELS, Path
+from ..peers.problems import deblurring
+from ..plan import Options
+
+Workload: TypeAlias = Callable[[Path, np.ndarray], Callable[..., Any]]
+
+_GUIDE_ITERATIONS = 40
+_GROUPS = GroupSparsity()
+
+
+def _on_noise(model: Callable[..., Any], *arguments: Any, **keywords: Any) -> Workload:
+    return lambda path, clean: path.bind(model, scenes.noisy(clean).y, *arguments, **keywords)
+
+
+def _constrained(method: str, solver: str) -> Workload:
+    return lambda path, clean: partial(tv_problem(clean, 2, path), method=method, solver=solver)
+
+
+def _nltv(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    # The graph is not timed, so the quickest path of the device builds it.
+    quick = replace(path, kernels=path.on_gpu or not CPU_KERNELS.why_unavailable())
+    guide = tv_problem(clean, 2, quick)(tol=0, max_iter=_GUIDE_ITERATIONS).x
+    solve = bounded(scenes.blurred_and_decimated(clean), L2_NLTV.regularizer(quick, guide), path)
+    return partial(solve, method="epigraph", solver="mlfbf")
+
+
+def _within(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    return _on_noise(restore_within, 20 * len(clean))(path, clean)
+
+
+def _own_problem(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    y = path.put(scenes.noisy(clean).y)
+    bound = EpigraphConstraint(project_epigraph, path.bind(TV(), clean)(), operator=Gradient())
+    return path.bind(minimize, y, [SquaredError(y), bound])
+
+
+def _segmentation(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    y, psf = scenes.blurred(clean, 5, 5).y, np.full((5, 5), 1 / 25)
+    return path.bind(restore_and_segment, y, psf=psf, sigma=5, wavelet="db4")
+
+
+MAIN: dict[str, Workload] = {
+    "TV denoising": _on_noise(restore, 15),
+    "M+LFBF": _constrained("epigraph", "mlfbf"),
+    "joint refit": _on_noise(refit, 36),
+    "NLTV M+LFBF": _nltv,
+}
+ALL = MAIN | {
+    "TV deblurring": lambda path, clean: deblurring(clean).ours(path),
+    "TGV denoising": _on_noise(restore, 15, regularizer=TGV()),
+    "constraint, epigraph": _constrained("epigraph", "pd"),
+    "constraint, direct": _constrained("direct", "pd"),
+    "M+LFBF, direct-sort": _constrained("direct-sort", "mlfbf"),
+    "posterior refit": _on_noise(refit, 36, mode="posterior"),
+    "joint refit, dr": _on_noise(refit, 36, solver="dr"),
+    **{
+        f"groups, {solver}": _on_noise(restore, 9, regularizer=_GROUPS, solver=solver)
+        for solver in ("pd", "dr", "gfb-graph", "gfb")
+    },
+    "bounded residual": _within,
+    "weight for TV": _on_noise(choose_weight, 20, weights=[15]),
+    "weight for groups": _on_noise(
+        choose_weight, 20, weights=[9], regularizer=GroupSparsity(window=[1, 0.8]), solver="gfb"
+    ),
+    "minimize": _own_problem,
+    "segmentation": _segmentation,
+}
+#: One iteration of these holds many inner ones.
+NESTED = ("segmentation",)
+
+
+def sample(options: Options, names: Iterable[str] = ALL) -> list[str]:
+    return ["TV denoising", "TV deblurring"] if options.effort.sampled else list(names)

@@ -1,0 +1,17 @@
+"""Against scikit-image, PyProximal and SCICO."""
+
+from collections.abc import Iterator
+
+from ..plan import Experiment, Job, Options
+from . import projecting, solving
+
+_SIDE = 512
+
+
+def _jobs(options: Options) -> Iterator[Job]:
+    for part in (solving, projecting):
+        for side in options.sizes_or((_SIDE,)):
+            yield from part.jobs(options, side)
+
+
+EXPERIMENT = Experiment("Against the peers", _jobs)
