@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+COMMITS ?= main^!
 BIN := $(VENV)/bin
 # The short asv pass: the three comparisons' timings at one size.
 ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
 
-.PHONY: bench test test-all lint bench-asv bench-kernels
+.PHONY: bench test test-all lint compare history gpu bench-asv bench-kernels
 
 bench: $(VENV)/with-asv asv-machine
 	$(BIN)/xproxbench info
@@ -22,6 +23,24 @@ lint: $(VENV)/with-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+compare: $(VENV)/with-asv asv-machine
+	@test -n "$(BASE)" || { echo "Name the commit to compare with: make compare BASE=main~1"; exit 2; }
+	$(BIN)/python -m tools.compare $(ARGS) -- '$(BASE)'
+
+# The short pass on each commit of COMMITS that lacks it, and then asv's pages, in .asv/html.
+history: $(VENV)/with-asv asv-machine
+	$(BIN)/asv run --skip-existing-successful --bench $(ASV_SHORT) $(ARGS) '$(COMMITS)'
+	$(BIN)/asv publish
+
+# The benchmarks run even if a test fails, since its failure is then worth sending in with them.
+gpu: $(VENV)/with-cuda12
+	@$(BIN)/python -c 'from xproxbench.backend.gpu import why_no_gpu as why; raise SystemExit(why())'
+	$(MAKE) $(VENV)/with-test
+	mkdir -p results/gpu
+	$(BIN)/pytest --all -k 'cupy or cuda-kernels' --junitxml results/gpu/tests.xml; tests=$$?; \
+	$(BIN)/xproxbench run backends --backend cupy --out results/gpu $(ARGS) && \
+	$(BIN)/xproxbench report results/reference results/gpu --out results/gpu && exit $$tests
 
 # The whole asv suite on the last commit of main, saved under .asv/results.
 bench-asv: $(VENV)/with-asv asv-machine

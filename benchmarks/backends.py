@@ -4,11 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import xproxbench as xb
+from xproxbench.operators import Blur
 from xproxbench.regularizers import TV
 
 from . import inputs
-from .common import KERNEL_PATHS, PATHS, SIZES, Solve
+from .common import KERNEL_PATHS, PATHS, SIZES, Solve, ToTheDefaultStop
 from .epigraph import paper_problem
 
 
@@ -30,7 +33,7 @@ class TwentyIterations(Solve):
         return partial(solve, tol=0, max_iter=20)
 
 
-class Denoising(Solve):
+class Denoising(ToTheDefaultStop):
     """TV denoising at noise 20 and weight 15, to the default stop."""
 
     version = "1"
@@ -39,3 +42,28 @@ class Denoising(Solve):
 
     def prepare(self, size: int) -> Callable[[], Any]:
         return partial(xb.restore, self.xp.asarray(inputs.noisy(size)), 15)
+
+
+class Deblurring(ToTheDefaultStop):
+    """TV deblurring of a 9×9 Gaussian PSF, at noise 5 and weight 1, to the default stop."""
+
+    version = "1"
+    params = [SIZES, KERNEL_PATHS]
+    param_names = ["size", "path"]
+
+    def prepare(self, size: int) -> Callable[[], Any]:
+        profile = np.exp(-0.5 * (np.arange(-4, 5) / 1.5) ** 2)
+        blur = Blur(np.outer(profile, profile) / profile.sum() ** 2)
+        y = self.xp.asarray(blur(inputs.clean(size)) + 5 * inputs.noise(size))
+        return partial(xb.restore, y, 1, operator=blur)
+
+
+class LargeImages(Solve):
+    """Forty iterations of TV denoising, at 4, 10, 20 and 40 megapixels."""
+
+    version = "1"
+    params = [[2000, 3162, 4472, 6325], KERNEL_PATHS]
+    param_names = ["size", "path"]
+
+    def prepare(self, size: int) -> Callable[[], Any]:
+        return partial(xb.restore, self.xp.asarray(inputs.noisy(size)), 15, tol=0, max_iter=40)

@@ -108,3 +108,13 @@ class Solve(Case):
 
     def iterations(self, result: Any) -> int:
         return result.iterations
+
+
+class ToTheDefaultStop(Solve):
+    def track_error(self, *_: Any) -> float:
+        """The distance from a solve with a tolerance ten times tighter, relative to its norm."""
+        with xb.use_kernels(self.kernels):
+            x, closer = self.call().x, self.call(tol=1e-4).x
+        return math.sqrt(float(((x - closer) ** 2).mean() / (closer**2).mean()))
+
+    track_error.unit = "relative distance"

@@ -44,15 +44,15 @@ def test_a_second_call_after_one_setup_does_the_same_work(cls, variant):
     benchmark = cls()
     if variant[0] in ("cupy", "cuda-kernels") and why_no_gpu():
         with pytest.raises(NotImplementedError, match="no GPU"):
-            benchmark.setup(8, *variant)
+            benchmark.setup(16, *variant)
         return
-    benchmark.setup(8, *variant)
+    benchmark.setup(16, *variant)
     held = arrays_in(benchmark.call)
     originals = [array.copy() for array in held]
     (timed,) = [getattr(benchmark, name) for name in dir(cls) if name.startswith("time_")]
     outcomes = []
     for _ in range(2):
-        timed(8, *variant)
+        timed(16, *variant)
         if isinstance(benchmark, Solve):
             outcomes.append((benchmark.track_iterations(), benchmark.track_psnr()))
     assert held
@@ -74,7 +74,7 @@ def test_asv_finds_every_benchmark_with_a_pinned_version():
     assert {benchmark.name.split(".")[1] for benchmark in found} == {c.__name__ for c in CLASSES}
     assert {benchmark.type for benchmark in found} == {"time", "peakmemory", "track"}
     assert all(benchmark.version.isdecimal() and len(benchmark.version) < 4 for benchmark in found)
-    assert all(cls.params[0] == SIZES for cls in CLASSES)
+    assert all(cls.params[0] == SIZES for cls in CLASSES if cls is not backends.LargeImages)
 
 
 def test_the_suite_imports_only_public_names():

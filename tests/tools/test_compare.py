@@ -1,0 +1,96 @@
+"""The regression gate. Times are made up here, so that no test depends on the clock."""
+
+import itertools
+import math
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from asv_runner.discovery import disc_benchmarks
+
+from tools import compare
+from tools.verdicts import Change, changes
+
+ROOT = Path(__file__).parents[2]
+TIME = "backends.Denoising.time_solve(1024, 'cpu-kernels')"
+
+
+@pytest.mark.parametrize(
+    ("method", "before", "after", "verdict"),
+    [
+        ("time_solve", 1, 1.1, "same"),
+        ("time_solve", 1, 1.3, "worse"),
+        ("time_solve", 1, 0.5, "better"),
+        ("peakmem_solve", 1e8, 2e8, "worse"),
+        ("track_iterations", 100, 105, "worse"),
+        ("track_error", 1e-4, 2e-4, "worse"),
+        ("track_psnr", 30, 29.9, "worse"),
+        ("track_psnr", 30, 30.1, "better"),
+        ("track_accuracy", 99, 98, "worse"),
+        ("time_solve", 1, math.nan, "fails"),
+        ("time_solve", math.nan, math.nan, "fails on both"),
+        ("time_solve", math.nan, 1, "new"),
+    ],
+)
+def test_verdicts(method, before, after, verdict):
+    change = Change(f"a.B.{method}(64, 'x.y')", before, after)
+    assert (change.verdict, change.is_regression) == (verdict, verdict[:4] in ("wors", "fail"))
+
+
+def test_a_case_that_is_no_longer_run_is_a_regression():
+    assert changes({TIME: 1.0}, {})[0].is_regression
+
+
+@pytest.mark.parametrize(
+    ("times", "verdict"), [([2, 1.9, 1.05], "same"), (itertools.cycle([1.6, 1.5]), "worse")]
+)
+def test_a_slow_spell_is_no_regression_but_a_lasting_one_is(times, verdict):
+    times = iter(times)
+
+    def head(patterns):
+        assert any(re.search(pattern, TIME) for pattern in patterns)
+        return {TIME: next(times)}
+
+    (change,) = compare.compared(lambda _: {TIME: 1.0}, head, compare.patterns("cpu-kernels"))
+    assert change.verdict == verdict
+
+
+@pytest.mark.parametrize("path", ["cpu-kernels", "cuda-kernels"])
+def test_each_pattern_finds_one_time_in_the_suite(path):
+    cases = [
+        f"{benchmark.name}({', '.join(given)})"
+        for benchmark in disc_benchmarks(str(ROOT / "benchmarks"))
+        if benchmark.type == "time"
+        for given in itertools.product(*benchmark.params)
+    ]
+    for pattern in compare.patterns(path):
+        assert sum(bool(re.search(pattern, case)) for case in cases) == 1
+
+
+def test_asv_sees_each_commits_own_code_and_fails_on_more_iterations(tmp_path, monkeypatch):
+    def run(*command):
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    def commit():
+        identity = ("-c", "user.name=test", "-c", "user.email=test@example.org")
+        for arguments in (("init",), ("add", "."), (*identity, "commit", "-m", "A change")):
+            assert run("git", *arguments).returncode == 0
+
+    for name in ("xproxbench", "benchmarks", "tools"):
+        shutil.copytree(ROOT / name, tmp_path / "clone" / name)
+    shutil.copy(ROOT / "asv.conf.json", tmp_path / "clone")
+    monkeypatch.chdir(tmp_path / "clone")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    run(sys.executable, "-m", "asv", "machine", "--yes")
+    commit()
+    with Path("xproxbench/solvers/accelerated.py").open("a", encoding="utf-8") as solver:
+        solver.write("_RELAXATION = 1.0\n")
+    commit()
+    gate = sys.executable, "-m", "tools.compare", r"--bench=Denoising.track_iterations\(64, 'cpu"
+    worse, unknown = run(*gate, "HEAD~1"), run(*gate, "nowhere")
+    assert worse.returncode == 1, worse.stderr
+    assert re.search(r"worse .*track_iterations\(64, 'cpu-kernels'\)", worse.stdout)
+    assert (unknown.returncode, unknown.stderr[:7]) == (2, "error: ")

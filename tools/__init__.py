@@ -1,0 +1,1 @@
+"""Programs for working on xproxbench. They are not installed with it."""
