@@ -25,7 +25,8 @@ _CASES = (
     ("groups.Splittings", 256, "gfb"),
     ("segmentation.Speckle", 64),
 )
-_MOST_ROUNDS = 8
+# A slow spell of the machine can hide a regression as well as mimic one.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 10
 
 
 def patterns(path: str) -> list[str]:
@@ -37,10 +38,11 @@ def patterns(path: str) -> list[str]:
 
 
 def compared(base: Measure, head: Measure, chosen: Sequence[str]) -> list[Change]:
-    """A time that seems to have changed is taken again, on each commit in turn."""
+    """Times are taken in rounds, on each commit in turn, and for longer if they seem changed."""
     before, after = base(chosen), head(chosen)
     for done in range(1, _MOST_ROUNDS):
-        moved = [c.case for c in changes(before, after) if c.verdict in ("worse", "better")]
+        unsure = ("worse", "better", "same") if done < _FEWEST_ROUNDS else ("worse", "better")
+        moved = [change.case for change in changes(before, after) if change.verdict in unsure]
         again = [f"^{re.escape(case)}$" for case in moved if is_timed(case)]
         if not again:
             break

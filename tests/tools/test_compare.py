@@ -58,6 +58,12 @@ def test_a_slow_spell_is_no_regression_but_a_lasting_one_is(times, verdict):
     assert change.verdict == verdict
 
 
+def test_a_slow_spell_of_the_base_hides_no_regression():
+    times = itertools.chain([1.5, 1.5], itertools.repeat(1.0))
+    (change,) = compare.compared(lambda _: {TIME: next(times)}, lambda _: {TIME: 1.5}, [""])
+    assert change.verdict == "worse"
+
+
 @pytest.mark.parametrize("path", ["cpu-kernels", "cuda-kernels"])
 def test_each_pattern_finds_one_time_in_the_suite(path):
     cases = [
