@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from .commits import Commit, Failure, git
-from .verdicts import LEEWAYS, Change, changes, is_timed, with_best
+from .verdicts import LEEWAYS, Change, is_timed, with_round
 
 Measure: TypeAlias = Callable[[Iterable[str]], dict[str, float]]
 
@@ -39,24 +39,28 @@ def patterns(path: str) -> list[str]:
 
 def compared(base: Measure, head: Measure, chosen: Sequence[str]) -> list[Change]:
     """Times are taken in rounds, on each commit in turn, and for longer if they seem changed."""
-    before, after = base(chosen), head(chosen)
+    found = with_round({}, base(chosen), head(chosen))
     for done in range(1, _MOST_ROUNDS):
-        unsure = ("worse", "better", "same") if done < _FEWEST_ROUNDS else ("worse", "better")
-        moved = [change.case for change in changes(before, after) if change.verdict in unsure]
-        again = [f"^{re.escape(case)}$" for case in moved if is_timed(case)]
+        again = [
+            f"^{re.escape(case)}$"
+            for case, change in found.items()
+            if is_timed(case) and (done < _FEWEST_ROUNDS or change.signs & {"worse", "better"})
+        ]
         if not again:
             break
         print(f"Round {done + 1}: timing {len(again)} again", flush=True)
-        after, before = with_best(after, head(again)), with_best(before, base(again))
-    return changes(before, after)
+        values = {measure: measure(again) for measure in (base, head)[:: -1 if done % 2 else 1]}
+        found = with_round(found, values[base], values[head])
+    return list(found.values())
 
 
 def _show(found: Sequence[Change]) -> None:
     print(f"{'':14}{'before':>11}{'after':>11}{'ratio':>7}  case")
     for change in found:
         if change.verdict != "same" or is_timed(change.case):
-            ratio = f"{change.after / change.before:7.2f}" if change.before else " " * 7
-            values = f"{change.before:11.4g}{change.after:11.4g}{ratio}"
+            before, after = change.least
+            ratio = f"{after / before:7.2f}" if before else " " * 7
+            values = f"{before:11.4g}{after:11.4g}{ratio}"
             print(f"{change.verdict:14}{values}  {change.case}")
     print(f"Regressions: {sum(c.is_regression for c in found)}, of {len(found)} figures.")
 

@@ -1,6 +1,7 @@
 """Decide which of two commits' differences are regressions."""
 
 import math
+import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -44,34 +45,48 @@ def is_timed(case: str) -> bool:
 @dataclass(frozen=True)
 class Change:
     case: str
-    before: float
-    after: float
+    #: Its value on each commit, in each round.
+    rounds: tuple[tuple[float, float], ...]
+
+    @property
+    def least(self) -> tuple[float, float]:
+        before, after = zip(*self.rounds, strict=True)
+        return min(before), min(after)
+
+    def _judged(self, before: float, after: float) -> str:
+        if math.isnan(after):
+            return "fails on both" if math.isnan(before) else "fails"
+        if math.isnan(before):
+            return "new"
+        (leeway,) = (v for k, v in LEEWAYS.items() if method_of(self.case).startswith(k))
+        if leeway.is_exceeded(before, after):
+            return "worse"
+        return "better" if leeway.is_exceeded(after, before) else "same"
+
+    @property
+    def signs(self) -> set[str]:
+        """What the least values say, and what most rounds do.
+
+        One lucky round misleads the first, and slow spells on one commit the second.
+        """
+        votes = [self._judged(*values) for values in self.rounds]
+        most = statistics.mode(votes)
+        return {self._judged(*self.least), most if 2 * votes.count(most) > len(votes) else "same"}
 
     @property
     def verdict(self) -> str:
         """Return "same", "better", "worse", "fails", "new", or "fails on both"."""
-        if math.isnan(self.after):
-            return "fails on both" if math.isnan(self.before) else "fails"
-        if math.isnan(self.before):
-            return "new"
-        (leeway,) = (v for k, v in LEEWAYS.items() if method_of(self.case).startswith(k))
-        if leeway.is_exceeded(self.before, self.after):
-            return "worse"
-        return "better" if leeway.is_exceeded(self.after, self.before) else "same"
+        return "same" if len(self.signs) > 1 else self.signs.pop()
 
     @property
     def is_regression(self) -> bool:
         return self.verdict not in ("same", "better", "new")
 
 
-def changes(before: Values, after: Values) -> list[Change]:
+def with_round(known: Mapping[str, Change], before: Values, after: Values) -> dict[str, Change]:
     """A case that only the second commit skips has stopped working, and so fails."""
-    return [
-        Change(case, before.get(case, math.nan), after.get(case, math.nan))
-        for case in sorted({*before, *after})
-    ]
-
-
-def with_best(known: Values, more: Values) -> dict[str, float]:
-    """Noise only ever adds time, so the shortest of all rounds stands."""
-    return {case: min(value, more.get(case, value)) for case, value in known.items()}
+    found = dict(known)
+    for case in sorted({*before, *after}):
+        values = before.get(case, math.nan), after.get(case, math.nan)
+        found[case] = Change(case, (*known[case].rounds, values) if case in known else (values,))
+    return found

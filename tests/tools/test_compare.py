@@ -12,7 +12,7 @@ import pytest
 from asv_runner.discovery import disc_benchmarks
 
 from tools import compare
-from tools.verdicts import Change, changes
+from tools.verdicts import Change, with_round
 
 ROOT = Path(__file__).parents[2]
 TIME = "backends.Denoising.time_solve(1024, 'cpu-kernels')"
@@ -36,16 +36,16 @@ TIME = "backends.Denoising.time_solve(1024, 'cpu-kernels')"
     ],
 )
 def test_verdicts(method, before, after, verdict):
-    change = Change(f"a.B.{method}(64, 'x.y')", before, after)
+    change = Change(f"a.B.{method}(64, 'x.y')", ((before, after),))
     assert (change.verdict, change.is_regression) == (verdict, verdict[:4] in ("wors", "fail"))
 
 
 def test_a_case_that_is_no_longer_run_is_a_regression():
-    assert changes({TIME: 1.0}, {})[0].is_regression
+    assert with_round({}, {TIME: 1.0}, {})[TIME].is_regression
 
 
 @pytest.mark.parametrize(
-    ("times", "verdict"), [([2, 1.9, 1.05], "same"), (itertools.cycle([1.6, 1.5]), "worse")]
+    ("times", "verdict"), [([2, 1.9, *[1.05] * 8], "same"), (itertools.cycle([1.6, 1.5]), "worse")]
 )
 def test_a_slow_spell_is_no_regression_but_a_lasting_one_is(times, verdict):
     times = iter(times)
@@ -56,6 +56,12 @@ def test_a_slow_spell_is_no_regression_but_a_lasting_one_is(times, verdict):
 
     (change,) = compare.compared(lambda _: {TIME: 1.0}, head, compare.patterns("cpu-kernels"))
     assert change.verdict == verdict
+
+
+def test_one_lucky_round_of_the_base_is_no_regression():
+    times = itertools.chain([0.7], itertools.repeat(1.0))
+    (change,) = compare.compared(lambda _: {TIME: next(times)}, lambda _: {TIME: 1.0}, [""])
+    assert change.verdict == "same"
 
 
 def test_a_slow_spell_of_the_base_hides_no_regression():
