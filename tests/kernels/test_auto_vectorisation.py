@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.tools import need_program
-from xproxbench.kernels import compiler, cpu
+from xproxbench.kernels import compiler, cpu_source
 
 REPORTS = {
     "g++": ("-fopt-info-vec-optimized", "loop vectorized"),
@@ -39,7 +39,7 @@ def report_of(program, flag, source):
 def assert_vectorised(program, case, dtype, colour):
     need_program(program)
     signature, (flag, verdict) = case.kernel.signature, REPORTS[program]
-    source = cpu.source(
+    source = cpu_source.source(
         signature,
         signature.cpp_function(case.constants),
         case.stencil((8, 8), colour),

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 import xproxbench as xb
 from tests.support import oracle
+from xproxbench.experiments.paths import CPU_KERNELS
 from xproxbench.kernels import cpu, waves
 from xproxbench.operators import Blur, Mask
 from xproxbench.regularizers import TGV, TV
@@ -107,3 +108,14 @@ def test_deblurring_tap_by_tap_finds_the_minimiser_of_the_exact_prox():
 def test_a_faint_penalty_keeps_the_exact_prox():
     solve = partial(xb.restore, Y, 0.01, operator=Blur(TALL / TALL.sum()), tol=0, max_iter=5)
     assert_array_equal(solve().x, solve(solver="pd").x)
+
+
+def test_a_benchmarks_clock_waits_for_queued_kernels():
+    def callback(_):
+        CPU_KERNELS.wait()
+        queue = waves.current.get()
+        pending.append(bool(queue._records or queue._in_use))
+
+    pending = []
+    xb.restore(Y, 15, tol=0, max_iter=5, callback=callback)
+    assert pending == [False] * 5

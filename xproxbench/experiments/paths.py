@@ -12,6 +12,7 @@ import numpy as np
 from ..backend import buffers, gpu
 from ..backend.arrays import Array
 from ..backend.switch import use_kernels
+from ..kernels import waves
 from ..kernels.compiler import why_no_compiler
 from ..models.results import ConvergenceWarning
 from .timer import Rival
@@ -40,6 +41,7 @@ class Path:
         return gpu.import_cupy().asarray(values) if self.on_gpu else values
 
     def wait(self) -> None:
+        waves.finish()
         if self.on_gpu:
             gpu.import_cupy().cuda.Device().synchronize()
 

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from ..backend import buffers
-from . import compiler, headers, waves
+from . import compiler, waves
+from .cpu_source import packed_as, source
 from .signature import Constants, Signature
 from .stencils import Form, Stencil
 
@@ -23,7 +24,6 @@ from .stencils import Form, Stencil
 _VALUES_PER_THREAD = 16384
 _MOST_THREADS = 64
 _MOST_TABLES = 6  # as in stencils.h
-_CPP_TYPES = {"f": "float", "d": "double"}
 
 
 class NoCompilerWarning(RuntimeWarning):
@@ -63,43 +63,6 @@ def thread_count() -> int:
         return min(int(asked), _MOST_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_THREADS)
-
-
-def source(
-    signature: Signature, function: str, stencil: Stencil, dtype: str, absent: tuple[bool, ...]
-) -> str:
-    """Return the translation unit of one kernel. Each of its arguments is aligned to 8 bytes."""
-    fields, arguments = [], ["at"]
-    for (name, role), missing in zip(signature.inputs.items(), absent, strict=True):
-        if role.shape and role.is_copied:
-            fields.append(f"alignas(8) T {name}[{math.prod(role.shape(stencil, {}))}];")
-        else:
-            fields.append(f"const T* {name};" if role.shape else f"double {name};")
-        arguments.append("Absent{}" if missing else f"a.{name}" if role.shape else f"T(a.{name})")
-    for k in range(len(signature.outputs)):
-        fields.append(f"T* output{k};")
-        arguments.append(f"a.output{k}")
-    arguments += [f"terms[{k} * TILE]" for k in range(signature.totals)]
-    stencil_header, stencil_type = stencil.cpu_twin
-    return (
-        f"typedef {_CPP_TYPES[dtype]} T;\n"
-        + headers.expand("cpu.h", stencil_header, signature.header, "sweep.h")
-        + f"""namespace xpb {{
-struct Body {{
-  struct {{ {" ".join(fields)} }} a;
-  template <class At> XPB_FN void operator()(At at, T* terms) const {{
-    {function}({", ".join(arguments)});
-  }}
-}};
-extern "C" int run(const void* call) {{
-  return sweep<{stencil_type}, {signature.totals}, Body>(call);
-}}
-extern "C" void run_rows(const void* call, Index first, Index last) {{
-  sweep_rows<{stencil_type}, {signature.totals}, Body>(call, first, last);
-}}
-}}
-"""
-    )
 
 
 @functools.cache
@@ -145,14 +108,8 @@ class _Plan:
         self.bytes = signature.bytes_moved(stencil, constants, absent, dtype.itemsize)
         self.useful_threads = max(1, math.prod(stencil.block_shape) // _VALUES_PER_THREAD)
         self.pool = _address_of(compiler.thread_pool().parallel_for)
-        inputs = "".join(
-            "d"
-            if shape is None
-            else f"{math.prod(shape) * dtype.itemsize}s"
-            if role.is_copied
-            else "P"
-            for role, shape in zip(roles, input_shapes, strict=True)
-        )
+        fields = zip(roles, input_shapes, strict=True)
+        inputs = "".join(packed_as(role, shape, dtype.itemsize) for role, shape in fields)
         call = f"PqqqqP{_MOST_TABLES}P{inputs}{'P' * len(shapes)}"
         self.call, self.queued = struct.Struct(call), struct.Struct(f"Pqq{call}")
         self.totals_type = ctypes.c_double * signature.totals

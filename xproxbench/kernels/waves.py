@@ -103,11 +103,16 @@ class Queue:
 current: ContextVar[Queue | None] = ContextVar("queue", default=None)
 
 
+def finish() -> None:
+    """Wait for every kernel that this thread has queued."""
+    if queue := current.get():
+        queue.run()
+
+
 @contextmanager
 def queueing(rows: int, columns: int) -> Iterator[Queue]:
     """Every array that is queued must consist of planes of this size."""
-    if outer := current.get():
-        outer.run()
+    finish()
     token = current.set(queue := Queue(rows, columns))
     try:
         yield queue

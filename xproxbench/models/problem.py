@@ -1,19 +1,15 @@
 """Check a model's data, and bring it into the form that solvers take."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape, clip, namespace, on_host, safe_unit, total
-from ..kernels.dispatch import compiled
+from ..backend.arrays import Array, clip, namespace, safe_unit, total
 from ..operators.base import Operator
 from ..operators.layout import channels_back
 from ..operators.observation import Observation, observation, split_masks
 from ..regularizers.base import Analysis, Regularizer
-from ..solvers.balanced import expected_step
-from ..solvers.chambolle_pock import ChambollePock
-from ..solvers.splitting import Splitting
 from ..terms.least_squares import UNBOUNDED, LeastSquares
 from ..terms.penalty import Penalty
 from ..terms.residual import Residual
@@ -21,11 +17,6 @@ from ..terms.synthesis import Synthesised
 
 # A level this far above the data acts as an infinite one, and its square still fits float32.
 _HIGHEST_LEVEL = 1e15
-# Below this, queueing a kernel takes longer than running it.
-_FEWEST_VALUES_IN_WAVES = 128 * 128
-# An iteration with these taps costs a third of one with FFTs. It takes up to twice as many where
-# the best τ is below this, and ever more beyond it, where the weight is small.
-_MOST_TAPS_FOR_A_PROX, _LONGEST_DUALISED_STEP = 26, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,34 +46,6 @@ class Problem:
 
     def penalty(self, weight: float) -> Penalty:
         return Penalty(self.analysis, self.level(weight / self.analysis.length))
-
-    @property
-    def wave_plane(self) -> Shape | None:
-        """The size of a plane, if an iteration of Chambolle-Pock is made of CPU kernels alone."""
-        stencil, data, x = self.analysis.stencil, self.data, self.start
-        if type(data) is not LeastSquares or self.analysis.basis or not stencil.row_reach:
-            return None
-        if not (on_host(x) and compiled(stencil, x)) or len(stencil.site_shape) < 2:
-            return None
-        if x.size < _FEWEST_VALUES_IN_WAVES:
-            return None
-        blur = data.operator.blur
-        is_fused = data.operator.inner is None or (blur and data.is_dualised and blur.is_direct(x))
-        return stencil.site_shape[-2:] if is_fused else None
-
-    def wave_plane_for(self, method: Splitting) -> Shape | None:
-        return self.wave_plane if isinstance(method, ChambollePock) else None
-
-    def tap_by_tap(self, weight: float) -> "Problem":
-        """Trade the FFTs of an exact prox for more iterations, where waves make that quicker."""
-        convolution = self.data.operator.convolution
-        if convolution is None or convolution.taps > _MOST_TAPS_FOR_A_PROX:
-            return self
-        dualised = replace(self, data=replace(self.data, avoids_prox=True))
-        if not dualised.wave_plane:
-            return self
-        step = expected_step(self.start, self.data, self.penalty(weight))
-        return dualised if step < _LONGEST_DUALISED_STEP else self
 
     def image(self, unknown: Array) -> Array:
         """Return a new array with the caller's image for the solver's iterate."""

@@ -19,6 +19,7 @@ from ..terms.refit import FrozenRefit, Refitting, support_of
 from .problem import Problem, pose
 from .results import RefitResult
 from .settings import DEFAULT_REGULARIZER, Callback, Settings, default_tol
+from .waves import wave_plane
 
 _ON_HARD_PENALTIES = (
     "penalty {!r} seldom converges on a photograph, and its result depends on max_iter; "
@@ -90,7 +91,7 @@ def _jointly(
 ) -> RefitResult:
     rule = RefitSettled(search.accuracy, problem.data, refitting.penalty in HARD)
     states, both = jointly(search, search.plain, refitting), JointlySettled(search, rule)
-    outcome = settings.run(problem.image, states, [both], problem.wave_plane_for(search.plain))
+    outcome = settings.run(problem.image, states, [both], wave_plane(problem, search.plain))
     biased = outcome.state.biased
     guide = refitting.guide(biased, search.sigma)
     return _result(problem, outcome, outcome.iterations, biased.x, guide)
@@ -99,7 +100,7 @@ def _jointly(
 def _afterwards(
     problem: Problem, refitting: Refitting, search: SupportSearch, settings: Settings
 ) -> RefitResult:
-    plane = problem.wave_plane_for(search.plain)
+    plane = wave_plane(problem, search.plain)
     first = settings.run(problem.image, alone(search, refitting.biased), [search], plane)
     biased, count = first.state.x, first.iterations
     guide = refitting.guide(first.state, search.sigma)

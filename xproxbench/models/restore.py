@@ -38,10 +38,10 @@ def restore(
         channel_axis: The image's axis of channels. Every other axis is spatial.
         bounds: The lowest and highest value of a pixel. Either may be None.
         solver: "accelerated" (denoising only), "pd" (Chambolle-Pock), "mlfbf", or "auto",
-            which takes the first that applies. Three more take no bounds: "dr"
-            (Douglas-Rachford), "gfb-graph" (generalized forward-backward on the graph of the
-            regularizer's operator) and "gfb" (the same on families of disjoint groups, where
-            there are any).
+            which takes the first that applies, and may split a blur in a quicker way. Three more
+            take no bounds: "dr" (Douglas-Rachford), "gfb-graph" (generalized forward-backward on
+            the graph of the regularizer's operator) and "gfb" (the same on families of disjoint
+            groups, where there are any).
         tol: The distance allowed from a minimiser, relative to the image's distance from its
             mean; 1e-3 by default. For "mlfbf" it is the relative length of a step, and 1e-4 by
             default. With 0, exactly `max_iter` iterations run.

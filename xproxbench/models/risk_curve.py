@@ -17,6 +17,7 @@ from ..terms.vectors import square
 from .problem import Problem
 from .settings import Settings
 from .solving import takes_one_step
+from .waves import wave_plane
 
 
 class Interrupted(Exception):
@@ -87,7 +88,7 @@ class RiskCurve:
         noise = problem.level(self._sigma) / problem.data.operator.norm
         rule = RoughlySettled(settings.tol, self.state.x if self.state else problem.start, noise)
         states, self.state = differentiated(method, term, self._tangent_data, self.state), None
-        outcome = settings.run(problem.image, states, [rule], problem.wave_plane_for(method))
+        outcome = settings.run(problem.image, states, [rule], wave_plane(problem, method))
         self._settings = replace(settings, earlier=settings.earlier + outcome.iterations)
         self.state = state = outcome.state
         tangents = [problem.pixels(tangent.x) for tangent in state.tangents]

@@ -19,6 +19,7 @@ from ..terms.penalty import Penalty
 from .problem import Problem
 from .results import Result
 from .settings import Settings
+from .waves import tap_by_tap, wave_plane
 
 #: The solvers that take no bounds.
 SPLITTINGS = ("dr", "gfb", "gfb-graph")
@@ -51,7 +52,7 @@ def penalised(problem: Problem, weight: float, solver: str, settings: Settings) 
     elif denoising and solver in ("auto", "accelerated"):
         outcome = _denoise(problem, penalty, settings)
     else:
-        problem = problem.tap_by_tap(weight) if solver == "auto" else problem
+        problem = tap_by_tap(problem, weight) if solver == "auto" else problem
         outcome = primal_dual(problem, penalty, solver, settings, data_factor=1.0)
     return result_of(problem, outcome, _gap(problem, penalty, outcome.state) if denoising else None)
 
@@ -68,7 +69,7 @@ def _denoise(problem: Problem, penalty: Penalty, settings: Settings) -> Outcome[
 
     rules = denoising_rules(settings.accuracy(problem), distance_bound)
     states = accelerated(problem.start, problem.data, penalty)
-    return settings.run(problem.image, states, rules, problem.wave_plane)
+    return settings.run(problem.image, states, rules, wave_plane(problem))
 
 
 def primal_dual(
@@ -81,7 +82,7 @@ def primal_dual(
             problem.image, mlfbf(x, data, term, data_factor), [SmallStep(settings.tol, x)]
         )
     rule = Settled(settings.accuracy(problem))
-    plane = problem.wave_plane if isinstance(term, Penalty) else None
+    plane = wave_plane(problem) if isinstance(term, Penalty) else None
     return settings.run(problem.image, balanced(x, data, term), [rule], plane)
 
 

@@ -11,7 +11,7 @@ from ..kernels.signature import Pixels, Role
 from ..kernels.stencils import LONGEST_BLOCK, Stencil
 
 #: The low-pass filter, and the high-pass one.
-Filters: TypeAlias = Annotated[Array, Role(lambda stencil, _: (2, stencil.taps))]
+Filters: TypeAlias = Annotated[Array, Role(lambda stencil, _: (2, stencil.taps), is_copied=True)]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ..files.picture import quantised
 from ..kernels.stencils import each_block, each_value
 from ..models.problem import Problem, denoising
 from ..models.settings import Settings
+from ..models.waves import wave_plane
 from ..operators.gradient import stencil_adjoint, stencil_forward
 from ..regularizers.base import Regularizer
 from ..solvers.accelerated import resumed
@@ -84,7 +85,7 @@ class TileSteps:
             states, inside = resumed(state, data, penalty, steps), within(core, region)
             del state
             settings = Settings.checked(0, 0, len(steps), None)
-            state = settings.run(problem.image, states, (), problem.wave_plane).state
+            state = settings.run(problem.image, states, (), wave_plane(problem)).state
             for name, values in ((IMAGE, state.x), (AHEAD, state.x_ahead), (DUAL, state.dual.v)):
                 self.tiles.save(f"{name}{done + len(steps)}", core, to_host(values[inside]))
             stencil, pair = penalty.analysis.stencil, feasible(data, penalty, state.x, state.dual.v)

@@ -1,0 +1,54 @@
+"""The C++ that wraps a kernel's body for a CPU, and the layout of its arguments."""
+
+import math
+
+from ..backend.arrays import Shape
+from . import headers
+from .signature import Role, Signature
+from .stencils import Stencil
+
+_CPP_TYPES = {"f": "float", "d": "double"}
+
+
+def packed_as(role: Role, shape: Shape | None, itemsize: int) -> str:
+    """Return the `struct` format of the field that `source` declares for an input."""
+    if shape is None:
+        return "d"
+    return f"{math.prod(shape) * itemsize}s" if role.is_copied else "P"
+
+
+def source(
+    signature: Signature, function: str, stencil: Stencil, dtype: str, absent: tuple[bool, ...]
+) -> str:
+    """Return the translation unit of one kernel. Each of its arguments is aligned to 8 bytes."""
+    fields, arguments = [], ["at"]
+    for (name, role), missing in zip(signature.inputs.items(), absent, strict=True):
+        if role.shape and role.is_copied:
+            fields.append(f"alignas(8) T {name}[{math.prod(role.shape(stencil, {}))}];")
+        else:
+            fields.append(f"const T* {name};" if role.shape else f"double {name};")
+        arguments.append("Absent{}" if missing else f"a.{name}" if role.shape else f"T(a.{name})")
+    for k in range(len(signature.outputs)):
+        fields.append(f"T* output{k};")
+        arguments.append(f"a.output{k}")
+    arguments += [f"terms[{k} * TILE]" for k in range(signature.totals)]
+    stencil_header, stencil_type = stencil.cpu_twin
+    return (
+        f"typedef {_CPP_TYPES[dtype]} T;\n"
+        + headers.expand("cpu.h", stencil_header, signature.header, "sweep.h")
+        + f"""namespace xpb {{
+struct Body {{
+  struct {{ {" ".join(fields)} }} a;
+  template <class At> XPB_FN void operator()(At at, T* terms) const {{
+    {function}({", ".join(arguments)});
+  }}
+}};
+extern "C" int run(const void* call) {{
+  return sweep<{stencil_type}, {signature.totals}, Body>(call);
+}}
+extern "C" void run_rows(const void* call, Index first, Index last) {{
+  sweep_rows<{stencil_type}, {signature.totals}, Body>(call, first, last);
+}}
+}}
+"""
+    )
