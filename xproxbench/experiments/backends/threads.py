@@ -10,10 +10,12 @@ from ...kernels import cpu
 from ..paths import CPU_KERNELS
 from ..plan import SIZE, Findings, Job, Options
 from ..records import Column, Table
-from ..timer import Rival
+from ..timer import Rival, race
 from . import workloads
 
 _SIDES, _ITERATIONS = (256, 512, 1024), 200
+# Where the scheduler puts a thread can halve or double a round's ratio.
+_MORE_ROUNDS = 3
 # It ends by itself if this process dies.
 _SPIN = "import os\nparent = os.getppid()\nprint(flush=True)\nwhile os.getppid() == parent: pass"
 
@@ -55,8 +57,10 @@ def _compare(options: Options, solver: str, side: int, is_busy: bool) -> Finding
             solve(tol=0, max_iter=_ITERATIONS)
 
     rivals = {"one": partial(run, 1), "all": partial(run, threads)}
+    rounds, patience = _MORE_ROUNDS * options.effort.most_rounds, options.effort.patience
     with _spinning(threads * is_busy):
-        timings = options.race({key: Rival(call, CPU_KERNELS.wait) for key, call in rivals.items()})
+        entries = {key: Rival(call, CPU_KERNELS.wait) for key, call in rivals.items()}
+        timings = race(entries, rounds, _MORE_ROUNDS * patience)
     yield {
         "machine": "busy" if is_busy else "idle",
         "solver": solver,

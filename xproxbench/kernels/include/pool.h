@@ -17,6 +17,8 @@ constexpr int MOST_THREADS = 64;
 constexpr Index CLAIMS_PER_SHARE = 16;
 // Long enough to bridge the Python between two kernels of an iteration.
 constexpr long long SPIN_NANOSECONDS = 100000;
+// A spin that overruns by this much gave its core to another program.
+constexpr long long SLICE_NANOSECONDS = 1000000, LONGEST_REST_NANOSECONDS = 128000000;
 
 // Each thread starts on the same rows at every call, which are then still in its cache.
 struct alignas(64) Share { Index next, end; };
@@ -59,12 +61,32 @@ void work(Index rank) {
   }
 }
 
+// On a shared core a helper misses short tasks, and its spinning costs the caller its own turns.
+// So it stays away, and for longer each time that it comes back to the same crowd.
+struct Rests {
+  long long length = SLICE_NANOSECONDS, ended = 0;
+
+  void take() {
+    if (now() - ended > 8 * SLICE_NANOSECONDS) {
+      length = SLICE_NANOSECONDS;
+    } else if (length < LONGEST_REST_NANOSECONDS) {
+      length *= 2;
+    }
+    const timespec time = {0, static_cast<long>(length)};
+    nanosleep(&time, nullptr);
+    ended = now();
+  }
+};
+
 void* help(void* argument) {
   const Index rank = reinterpret_cast<Index>(argument);
   [[maybe_unused]] const FlushSubnormals flush;
+  Rests rests;
+  long long worked = 0;  // tasks that last a whole slice gain from a shared core too
   for (Index seen = 0;;) {
     const long long deadline = now() + SPIN_NANOSECONDS;
     while (peek(pool.job) == seen && now() < deadline) sched_yield();
+    if (now() > deadline + SLICE_NANOSECONDS && worked < SLICE_NANOSECONDS) rests.take();
     pthread_mutex_lock(&pool.lock);
     while (pool.job == seen) pthread_cond_wait(&pool.posted, &pool.lock);
     seen = pool.job;
@@ -72,7 +94,9 @@ void* help(void* argument) {
     if (joins) add(pool.busy, 1);
     pthread_mutex_unlock(&pool.lock);
     if (!joins) continue;
+    const long long began = now();
     work(rank);
+    worked = now() - began;
     pthread_mutex_lock(&pool.lock);
     if (add(pool.busy, -1) == 1) pthread_cond_signal(&pool.finished);
     pthread_mutex_unlock(&pool.lock);
