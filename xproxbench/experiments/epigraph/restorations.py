@@ -123,7 +123,7 @@ class Restorations:
         yield row | _cells({constraint.key: tuned for constraint, tuned in found.items()})
 
     def gpsr_speed_up(self) -> Spread:
-        """Race GPSR and ℓ2-NLTV on the array API, since wavelets have no kernels."""
+        """Race GPSR and ℓ2-NLTV on the array API, since GPSR's own steps have no kernels."""
         path = self._options.path.without_kernels
         calls = {key: partial(self.by_image[0][key].solve, path) for key in ("gpsr", L2_NLTV.key)}
         # The array API has nothing to compile on a CPU.
