@@ -1,0 +1,110 @@
+"""NumPy in the place of cuFFT and Thrust, which are machine code for real GPUs."""
+
+import ctypes
+import math
+import sys
+import types
+
+import numpy as np
+
+from . import runtime
+
+_FORWARD, _INVERSE = -1, 1
+#: cuFFT's codes, with the dtype that each kind of transform returns.
+_TRANSFORMS = {
+    "C2C": (0x29, np.complex64),
+    "R2C": (0x2A, np.complex64),
+    "C2R": (0x2C, np.float32),
+    "Z2Z": (0x69, np.complex128),
+    "D2Z": (0x6A, np.complex128),
+    "Z2D": (0x6C, np.float64),
+}
+_RETURNED = dict(_TRANSFORMS.values())
+
+
+def _at(address, shape, dtype):
+    memory = (ctypes.c_char * (math.prod(shape) * np.dtype(dtype).itemsize)).from_address(address)
+    return np.frombuffer(memory, dtype).reshape(shape)
+
+
+def _is_due():
+    return runtime.enqueue_kernel(sys.modules["cupy"].cuda.get_current_stream())
+
+
+def _output_shape_and_dtype(source, code, last_axis, last_size):
+    shape = list(source.shape)
+    shape[last_axis] = last_size or shape[last_axis]
+    return tuple(shape), np.dtype(_RETURNED[code])
+
+
+class _Plan:
+    """A batch of transforms of one `shape`. The batch's axis is the first, or else the last."""
+
+    gpus = work_area = None
+
+    def __init__(self, shape, code, batch, is_interleaved):
+        self._shape, self._code, self._batch = tuple(shape), code, batch
+        self._is_interleaved = is_interleaved
+
+    def _batched(self, array):
+        flat, leading = _at(array.data.ptr, (array.size,), array.dtype), self._shape[:-1]
+        if self._is_interleaved:
+            return np.moveaxis(flat.reshape(*leading, -1, self._batch), -1, 0)
+        return flat.reshape(self._batch, *leading, -1)
+
+    def fft(self, source, target, direction):
+        if not _is_due():
+            return
+        x, y, axes = self._batched(source), self._batched(target), range(-len(self._shape), 0)
+        with np.errstate(all="ignore"):
+            if x.dtype.kind == "f":
+                y[...] = np.fft.rfftn(x, axes=axes)
+            elif y.dtype.kind == "f":
+                y[...] = np.fft.irfftn(x, self._shape, axes, norm="forward")
+                x[...] = np.nan  # cuFFT is free to overwrite it
+            elif direction == _FORWARD:
+                y[...] = np.fft.fftn(x, axes=axes)
+            else:
+                y[...] = np.fft.ifftn(x, axes=axes, norm="forward")
+
+
+class PlanNd(_Plan):
+    @classmethod
+    def _create(cls, shape, _inembed, stride, _idist, _onembed, _ostride, _odist, code, batch):
+        return cls(shape, code, batch, is_interleaved=stride > 1)
+
+
+class Plan1d(_Plan):
+    @classmethod
+    def _create(cls, size, code, batch, devices=None):
+        return cls((size,), code, batch, is_interleaved=False)
+
+    def get_output_array(self, source):
+        size = self._shape[0] // 2 + 1 if source.dtype.kind == "f" else self._shape[0]
+        return sys.modules["cupy"].empty(*_output_shape_and_dtype(source, self._code, -1, size))
+
+
+def _sort(dtype, values, _keys, shape, descending=False):
+    assert not descending
+    if _is_due():
+        _at(values, shape, dtype).sort()
+
+
+def _argsort(dtype, order, values, _keys, shape, descending=False):
+    assert not descending
+    if _is_due():
+        _at(order, shape, np.intp)[...] = _at(values, shape, dtype).argsort(kind="stable")
+
+
+def replace_cufft_and_thrust(cupy):
+    cufft = sys.modules["cupy.cuda.cufft"] = cupy.cuda.cufft = types.ModuleType("cupy.cuda.cufft")
+    vars(cufft).update(
+        {f"CUFFT_{name}": code for name, (code, _) in _TRANSFORMS.items()},
+        CUFFT_FORWARD=_FORWARD,
+        CUFFT_INVERSE=_INVERSE,
+        Plan1d=Plan1d,
+        PlanNd=PlanNd,
+        get_current_plan=lambda: None,
+        _get_output_shape_and_dtype=_output_shape_and_dtype,
+    )
+    cupy.cuda.thrust.sort, cupy.cuda.thrust.argsort = _sort, _argsort
