@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 COMMITS ?= main^!
+GPU_RESULTS ?= results/gpu
 BIN := $(VENV)/bin
 # The short asv pass: the three comparisons' timings at one size.
 ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
@@ -37,10 +38,10 @@ history: $(VENV)/with-asv asv-machine
 gpu: $(VENV)/with-cuda12
 	@$(BIN)/python -c 'from xproxbench.backend.gpu import why_no_gpu as why; raise SystemExit(why())'
 	$(MAKE) $(VENV)/with-test
-	mkdir -p results/gpu
-	$(BIN)/pytest --all -k 'cupy or cuda-kernels' --junitxml results/gpu/tests.xml; tests=$$?; \
-	$(BIN)/xproxbench run backends --backend cupy --out results/gpu $(ARGS) && \
-	$(BIN)/xproxbench report results/reference results/gpu --out results/gpu && exit $$tests
+	mkdir -p $(GPU_RESULTS)
+	$(BIN)/pytest --all -k 'cupy or cuda-kernels' --junitxml $(GPU_RESULTS)/tests.xml $(GPU_TESTS); tests=$$?; \
+	$(BIN)/xproxbench run backends --backend cupy --out $(GPU_RESULTS) $(ARGS) && \
+	$(BIN)/xproxbench report results/reference $(GPU_RESULTS) --out $(GPU_RESULTS) && exit $$tests
 
 # The whole asv suite on the last commit of main, saved under .asv/results.
 bench-asv: $(VENV)/with-asv asv-machine

@@ -48,6 +48,10 @@ def _library(path: str) -> Any:
     return np
 
 
+def _is_simulated(cupy: Any) -> bool:
+    return cupy.cuda.runtime.getDeviceProperties(0)["name"].startswith(b"Simulated GPU")
+
+
 class Case(ABC):
     """Its parameters are a size, a path, and whatever else `prepare` takes."""
 
@@ -57,6 +61,8 @@ class Case(ABC):
     repeat = (3, 7, 5.0)
 
     _prepared_for: tuple[Any, ...] = ()
+    #: Only the tests, which keep no timings, run on their simulated GPU.
+    _may_simulate = False
 
     @abstractmethod
     def prepare(self, size: int, *variant: str) -> Callable[[], Any]:
@@ -66,6 +72,8 @@ class Case(ABC):
         if self._prepared_for == (size, path, *variant):  # asv calls this before every sample
             return
         self.xp, self.kernels, self._size = _library(path), path.endswith("kernels"), size
+        if self.xp is not np and _is_simulated(self.xp) and not self._may_simulate:
+            raise NotImplementedError("no GPU: this one is simulated")
         with xb.use_kernels(False):
             self.call = self.prepare(_WARM_UP_SIZE, *variant)
             self.run()

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
+from tests.support import gpus
 from tests.support.paths import REAL, running_on
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -23,7 +24,8 @@ def pytest_addoption(parser):
 def _is_slow(item):
     """`slow(when=f)` marks only the cases for whose parameters `f` is true."""
     tests = [mark.kwargs.get("when") for mark in item.iter_markers("slow")]
-    return any(test is None or test(SimpleNamespace(**item.callspec.params)) for test in tests)
+    given = SimpleNamespace(**item.callspec.params if hasattr(item, "callspec") else {})
+    return any(test is None or test(given) for test in tests)
 
 
 def pytest_collection_modifyitems(config, items):
@@ -35,6 +37,19 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cupy():
+    """CuPy, on a real GPU if there is one."""
+    with gpus.available() as library:
+        yield library
+
+
+@pytest.fixture
+def simulated(cupy):
+    """The simulated GPU's counts and controls."""
+    return gpus.simulated_runtime()
 
 
 @pytest.fixture(params=REAL)

@@ -1,14 +1,15 @@
-"""Proximal image restoration on NumPy and CuPy arrays, and the benchmarks that measure it."""
+"""Proximal image restoration on CPUs and GPUs, and the benchmarks that measure it."""
 
 from . import operators, prox, regularizers, solvers
 from .backend.switch import use_kernels
 from .models.choose_weight import choose_weight
 from .models.minimize import minimize
 from .models.refit import refit
-from .models.restore import restore, restore_constrained
+from .models.restore import restore_constrained
 from .models.results import ConvergenceWarning
 from .models.segment import restore_and_segment
 from .models.within import restore_within
+from .tasks.too_large import restore
 
 __version__ = "0.1.0"
 

@@ -12,7 +12,7 @@ from asv_runner.discovery import disc_benchmarks
 import xproxbench as xb
 from benchmarks import backends, epigraph, groups, gsure, inputs, nltv, refit, segmentation
 from benchmarks.common import SIZES, Case, Solve
-from xproxbench.backend.gpu import why_no_gpu
+from tests.support.paths import GPU
 from xproxbench.kernels import cpu
 
 FOLDER = Path(inputs.__file__).parent
@@ -40,12 +40,11 @@ def arrays_in(call):
 
 @pytest.mark.parametrize(("cls", "variant"), CASES)
 @pytest.mark.slow(when=lambda given: given.variant[1:] != tuple(v[0] for v in given.cls.params[2:]))
-def test_a_second_call_after_one_setup_does_the_same_work(cls, variant):
+def test_a_second_call_after_one_setup_does_the_same_work(cls, variant, request):
     benchmark = cls()
-    if variant[0] in ("cupy", "cuda-kernels") and why_no_gpu():
-        with pytest.raises(NotImplementedError, match="no GPU"):
-            benchmark.setup(16, *variant)
-        return
+    if variant[0] in GPU:
+        request.getfixturevalue("cupy")
+        benchmark._may_simulate = True
     benchmark.setup(16, *variant)
     held = arrays_in(benchmark.call)
     originals = [array.copy() for array in held]
@@ -58,6 +57,11 @@ def test_a_second_call_after_one_setup_does_the_same_work(cls, variant):
     assert held
     assert all((now == before).all() for now, before in zip(held, originals, strict=True))
     assert outcomes[:1] == outcomes[1:]
+
+
+def test_asv_skips_cupy_on_a_simulated_gpu(simulated):
+    with pytest.raises(NotImplementedError, match="simulated"):
+        backends.Denoising().setup(16, "cuda-kernels")
 
 
 @pytest.mark.parametrize("name", ["numpy", "cpu-kernels"])

@@ -37,7 +37,10 @@ def test_a_kernel_has_its_registers_without_a_device():
 
 def test_a_tv_iteration_is_two_launches_and_no_read():
     shown = row("backends-launches", solver="TV denoising")
-    assert (shown["kernels"], shown["sums"], shown["reads"]) == (2, 0, 0)
+    assert [shown[kind] for kind in ("launches", "uploads", "reads", "waits")] == [2, 0, 0, 0]
+    assert shown["host"].median > 0
+    assert shown["to_bare"].rounds >= 3
+    assert "simulated" in launches.TABLE.title
 
 
 def test_a_busy_machine_leaves_no_process_behind():
@@ -57,4 +60,4 @@ def test_the_roofline_has_every_kernel_once():
 @pytest.mark.slow
 def test_every_solver_runs_on_every_path_and_agrees():
     assert all(r["difference"] < 1e-3 for r in rows_of(iterations.jobs_for_every_solver(WHOLE)))
-    assert all(r["kernels"] >= 2 for r in rows_of(launches.jobs(WHOLE)))
+    assert all(r["launches"] >= 2 for r in rows_of(launches.jobs(WHOLE)))

@@ -50,9 +50,9 @@ def test_figure_1_at_a_reversed_block():
 
 
 @pytest.mark.parametrize("way", [paths.NUMPY, paths.CUPY], ids=["numpy", "cupy"])
-def test_memory_is_the_peak_and_not_the_total(way):
-    if reason := way.why_unavailable():
-        pytest.skip(reason)
+def test_memory_is_the_peak_and_not_the_total(way, request):
+    if way.on_gpu:
+        request.getfixturevalue("cupy")
     megabyte = way.put(np.zeros(2**17))
     assert way.peak_bytes(lambda: [(megabyte + k).shape for k in range(5)]) == pytest.approx(
         2**20, rel=0.05

@@ -1,7 +1,5 @@
 """Every C++ body against its array-API definition."""
 
-import functools
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -9,13 +7,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xproxbench as xb
 from tests.support.images import strided
 from tests.support.kernel_cases import both_precisions, every_kernel
-from tests.support.paths import cuda_launches, on
+from tests.support.paths import on
 from xproxbench.backend.arrays import to_host
+from xproxbench.kernels import cuda_source
 from xproxbench.kernels.dispatch import compiled
 from xproxbench.kernels.stencils import Differences, Stencil
 from xproxbench.terms.penalty import dual_ascent
 
-COMPILED = ["cpu-kernels", "cuda-on-host", "cuda-kernels"]
+COMPILED = ["cpu-kernels", "cuda-kernels"]
 # Rows shorter than a vector, with a remainder, of whole vectors, and longer than a tile.
 SHAPES = [(5, 7), (4, 18), (3, 37), (3, 64), (3, 2051)]
 THIN_SHAPES = [(1, 1), (1, 40), (40, 1)]
@@ -44,7 +43,7 @@ def assert_matches_definition(case, path, stencil, dtype, prepare=None):
 @pytest.mark.slow(
     when=lambda given: (
         given.case.is_variant
-        and (given.colour or given.path == "cuda-on-host" or given.case.degree or given.case.tgv)
+        and (given.colour or given.path == "cuda-kernels" or given.case.degree or given.case.tgv)
     )
 )
 def test_body_matches_definition(case, path, dtype, colour):
@@ -69,24 +68,28 @@ def test_stencils_in_one_and_three_dimensions(case, path, shape):
     assert_matches_definition(case, path, case.stencil(shape, colour=len(shape) == 3), np.float64)
 
 
-@on(["cuda-on-host"])
+@on(["cuda-kernels"])
 @every_kernel
-def test_cuda_result_does_not_depend_on_thread_order(case, path):
-    from tests.support.cuda_source import run_on_host
-
-    stencil = case.stencil((5, 7))
+@pytest.mark.slow(when=lambda given: given.case.is_variant)
+def test_cuda_result_does_not_depend_on_thread_order(case, path, simulated):
+    stencil = case.stencil((9, 37))
     values = case.arguments(stencil, np.float32)
+    values = [path.put(v) if isinstance(v, np.ndarray) else v for v in values]
     forwards = case.run(stencil, values)
-    with cuda_launches(functools.partial(run_on_host, backwards=True)):
+    with simulated.controlled(is_backwards=True):
         for one, other in zip(forwards, case.run(stencil, values), strict=True):
-            assert_array_equal(one, other)
+            assert_array_equal(one.get(), other.get())
 
 
-@on(["cuda-on-host"])
-def test_cuda_body_works_with_64_bit_indices(path, monkeypatch):
-    monkeypatch.setattr("xproxbench.kernels.cuda._INT32_ELEMENTS", 0)
-    (case,) = next(c for c in every_kernel.args[1] if c.id == "dual_ascent-2.0").values
-    assert_matches_definition(case, path, case.stencil((5, 7)), np.float32)
+@on(["cuda-kernels"])
+@pytest.mark.parametrize("name", ["dual_ascent-2.0", "norm_gap-2.0"])
+def test_cuda_body_works_with_64_bit_indices(path, name, monkeypatch):
+    monkeypatch.setattr(cuda_source, "_INT32_ELEMENTS", 0)
+    (case,) = next(c for c in every_kernel.args[1] if c.id == name).values
+    stencil = case.stencil((6, 11))  # no other test has planned a launch of this shape
+    assert_matches_definition(case, path, stencil, np.float32)
+    kernel = stencil.cuda_plans[case.kernel.signature].__globals__["kernel"]
+    assert "typedef long long Index" in kernel.preamble
 
 
 @on(COMPILED, ["numpy", "strict-device", "cupy"])

@@ -161,6 +161,7 @@ def test_a_bad_thread_count_is_named(monkeypatch):
 
 def test_importing_the_package_loads_no_heavy_library():
     script = (
-        "import sys; print({'cupy', 'matplotlib', 'rich', 'skimage', 'typer'} & {*sys.modules})"
+        "import sys; print({*sys.modules} & {'cupy', 'matplotlib', 'rich', 'skimage', 'typer', "
+        "'array_api_extra', 'dask', 'jax', 'torch', 'xarray'})"
     )
     assert finish(start(script)) == ("set()", "")

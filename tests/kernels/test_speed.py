@@ -5,12 +5,14 @@ import pytest
 
 from tests.support.kernel_cases import every_kernel
 from xproxbench.backend.buffers import recycling
-from xproxbench.backend.gpu import synchronize
+from xproxbench.backend.gpu import is_simulated, synchronize
 
 
 @every_kernel
 @pytest.mark.slow(when=lambda given: given.case.is_variant or given.path == "numpy")
 def test_kernel_at_512(case, path, benchmark, request):
+    if path.xp is not np and is_simulated():
+        pytest.skip("a simulated GPU has no speed")
     stencil = case.stencil((512, 512))
     values = case.arguments(stencil, np.float32)
     values = [path.put(value) if isinstance(value, np.ndarray) else value for value in values]

@@ -11,6 +11,7 @@ import xproxbench as xb
 from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF, ORDERS, relative_error
 from tests.support.paths import NUMPY, REAL, on
+from xproxbench.backend.gpu import is_simulated
 from xproxbench.operators import Blur, Mask
 from xproxbench.regularizers import TGV, TV
 
@@ -36,6 +37,8 @@ SOLVERS = [{"solver": "accelerated"}, {"solver": "pd"}, {"solver": "mlfbf", "tol
     ],
 )
 def test_narrow_types_are_neither_rescaled_nor_wrapped(path, y, expected):
+    if y.dtype == np.float16 and path.xp is not np and is_simulated():
+        pytest.skip("the simulated GPU has no float16")
     x = path.get(xb.restore(path.put(y), 10).x)
     assert x.dtype == np.float32
     assert_allclose(x, expected, rtol=1e-3, atol=0.05)

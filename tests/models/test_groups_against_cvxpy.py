@@ -13,8 +13,11 @@ from tests.support import oracle
 from tests.support.group_oracle import Matrix, group_norm, minimiser
 from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF, relative_error
+from tests.support.paths import slow_on_cupy
 from xproxbench.operators import Blur, CompressedSensing, Mask, Subsample, Wavelet
 from xproxbench.regularizers import TGV, TV, GroupSparsity
+
+pytestmark = slow_on_cupy
 
 SPLITTINGS = ["dr", "pd", "gfb-graph", "gfb"]
 WINDOW = [0.5, 1, 1, 0.5]

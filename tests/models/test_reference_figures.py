@@ -8,6 +8,7 @@ from skimage.metrics import structural_similarity
 
 import xproxbench as xb
 from tests.support.images import paper_image
+from xproxbench.backend.gpu import is_simulated
 from xproxbench.operators import Blur, Mask
 from xproxbench.regularizers import TV
 
@@ -21,8 +22,10 @@ from xproxbench.regularizers import TV
         ("house", math.inf, 229, 25.05, 0.813),
     ],
 )
-@pytest.mark.slow(when=lambda given: given.path == "numpy")
+@pytest.mark.slow(when=lambda given: given.path != "cpu-kernels")
 def test_epigraphical_restoration(path, name, p, iterations, snr, ssim):
+    if path.name == "cupy" and is_simulated():
+        pytest.skip("without kernels, the simulated GPU takes minutes at this size")
     clean, rng = paper_image(name), np.random.default_rng(0)
     operator = Mask(rng.random(clean.shape) < 0.4) @ Blur(np.full((3, 3), 1 / 9))
     y = operator(clean) + 10 * rng.standard_normal(clean.shape)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
-from tests.support.paths import STAND_INS, on
+from tests.support.paths import STRICT, on
 from xproxbench.kernels import cpu
 from xproxbench.operators import Gradient
 from xproxbench.regularizers import TV
@@ -47,7 +47,7 @@ def test_refitting_gives_a_step_its_height_back_on_kernels(shape, spacing, monke
     assert {"joint_ascent", "primal_descent"} <= launched
 
 
-@on(["cpu-kernels", "cuda-kernels"], STAND_INS)
+@on(["cpu-kernels", "cuda-kernels"], STRICT)
 def test_the_gradient_divides_by_the_spacing_and_has_its_adjoint(path):
     (shape, spacing), rng = CASES[1], np.random.default_rng(0)
     x, v, gradient = rng.normal(size=shape), rng.normal(size=(3, *shape)), Gradient(spacing=spacing)

@@ -38,7 +38,7 @@ def test_the_kernels_logarithm_and_exponential_over_their_range(path, dtype, tol
     assert_allclose(found, np.log(np.hypot(np.float64(x), 1) - OFFSET), atol=tolerance)
     for magnitude in np.linspace(-300, 59, 60).astype(dtype):
         values = (path.put([value], dtype) for value in (magnitude, 1, 0))
-        energy = prior.prior_energy(each_value(x[:1]), *values, 0.0, 1.0)
+        energy, *_ = prior.prior_energy(each_value(x[:1]), *values, 0.0, 1.0)
         assert float(energy) == pytest.approx(np.exp(np.float64(magnitude)), tolerance, tolerance)
 
 
@@ -59,7 +59,7 @@ def converged(path, step, arrays, root, scalars):
     first, second, *rest = map(path.put, arrays)
     root = path.put(root)
     for _ in range(25):
-        dual, root = step(each_value(first), first, second, root, *rest, *scalars)
+        dual, root, *_ = step(each_value(first), first, second, root, *rest, *scalars)
     return path.get(dual), path.get(root)
 
 
@@ -90,7 +90,7 @@ def test_the_shapes_prox(path):
 
     expected, arrays = (
         searched(objective, 1e-4, np.full(COUNT, 30)),
-        (v, ahead, old, magnitudes, beta),
+        (v, ahead, old, old, magnitudes, beta),
     )
     dual, root = converged(path, prior.shape_ascent, arrays, np.minimum(start, 3), (sigma, gamma))
     assert_allclose(root, expected, atol=1e-5)

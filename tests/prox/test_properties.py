@@ -105,7 +105,7 @@ def test_a_large_float32_projection_lands_on_the_sphere(path, p, method, shape):
     assert np.linalg.norm(result.astype(float), p, axis=0).sum() == pytest.approx(radius, rel=1e-6)
 
 
-@on(REAL, ["strict-device", "cuda-on-host"])
+@on(REAL, ["strict-device"])
 def test_a_threshold_of_any_scalar_type_keeps_float32(path):
     for threshold in (1.0, np.float64(1), path.put(1.0)):
         result = path.get(

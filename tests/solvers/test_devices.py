@@ -1,7 +1,6 @@
-"""Whole solves on stand-ins for a GPU, and on a real one where there is one."""
+"""Whole solves on a GPU, and on a device that allows only the array API."""
 
 import functools
-import math
 from contextlib import ExitStack
 from unittest import mock
 
@@ -11,70 +10,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 import xproxbench as xb
-from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF
-from tests.support.paths import GPU, STAND_INS, on, running_on
-from xproxbench.backend.reads import counting_reads
+from tests.support.paths import GPU, STRICT, on, running_on
+from tests.support.solves import BLUR, PAPER, SOLVES, Y
+from xproxbench.backend.scalars import counting_reads
 from xproxbench.kernels.dispatch import KERNELS
-from xproxbench.operators import Blur, CompressedSensing, Mask
+from xproxbench.operators import Blur
 from xproxbench.prox import ball
-from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity
 
-Y = noisy_blocks((9, 20))
-BLUR = Blur(ASYMMETRIC_PSF)
-PAPER = {"operator": Mask(Y > 55) @ BLUR, "bounds": (50, 170)}
-GRAPH = {"window": 3, "patch": 3, "neighbours": 6}
-GROUPS = GroupSparsity(levels=2, window=[1, 0.5])
-SENSING = CompressedSensing(Y.shape, 0.5)
-restore = functools.partial(xb.restore, weight=15)
-refit = functools.partial(xb.refit, weight=30)
-SOLVES = {
-    "accelerated": restore,
-    "pd-fft": functools.partial(restore, operator=BLUR),
-    "pd-dualised": functools.partial(restore, **PAPER),
-    "mlfbf": functools.partial(restore, solver="mlfbf"),
-    **{
-        f"{solver}-{method}-{p}": functools.partial(
-            xb.restore_constrained,
-            radius=2500,
-            method=method,
-            solver=solver,
-            regularizer=TV(p),
-            **PAPER,
-        )
-        for solver in ("pd", "mlfbf")
-        for method in ("epigraph", "direct", "direct-sort")
-        for p in (2, math.inf)
-    },
-    "nltv-accelerated": functools.partial(restore, regularizer=NLTV(Y, **GRAPH)),
-    **{
-        f"nltv-{solver}-{method}-{p}": functools.partial(
-            xb.restore_constrained,
-            radius=500,
-            method=method,
-            solver=solver,
-            regularizer=NLTV(Y, p, **GRAPH),
-            **PAPER,
-        )
-        for solver, method, p in [("pd", "direct", 2), ("mlfbf", "epigraph", math.inf)]
-    },
-    **{
-        f"{mode}-{penalty}": functools.partial(refit, penalty=penalty, mode=mode)
-        for mode, penalty in [("joint", "sd"), ("joint", "qo"), ("posterior", "sd")]
-    },
-    "tgv": functools.partial(restore, regularizer=TGV(), operator=BLUR),
-    "joint-anisotropic": functools.partial(refit, regularizer=TV(1)),
-    "dr-cosine": functools.partial(refit, solver="dr", operator=Blur([[1, 4, 1]], "reflect")),
-    "dr-gradients": functools.partial(refit, solver="dr", regularizer=TGV()),
-    "gfb": functools.partial(restore, solver="gfb", regularizer=GROUPS, operator=BLUR),
-    "gfb-graph": functools.partial(restore, solver="gfb-graph"),
-    "within-dr": functools.partial(xb.restore_within, epsilon=200, solver="dr", operator=BLUR),
-    "within-sensing": lambda y, **stop: xb.restore_within(SENSING(y), 50, operator=SENSING, **stop),
-}
 every_solve = pytest.mark.parametrize("name", SOLVES)
 
 
-@pytest.mark.parametrize("way", ["cpu-kernels", *STAND_INS, *GPU])
+@pytest.mark.parametrize("way", ["cpu-kernels", *STRICT, *GPU])
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-2), (np.float64, 1e-9)])
 @every_solve
 @pytest.mark.slow(
@@ -91,7 +38,7 @@ def test_every_path_gives_numpys_iterates(name, way, dtype, tolerance):
     assert_allclose(x, expected, rtol=0, atol=tolerance)
 
 
-@pytest.mark.parametrize("way", [*STAND_INS, *GPU])
+@pytest.mark.parametrize("way", [*STRICT, *GPU])
 @pytest.mark.parametrize("name", ["accelerated", "pd-fft", "mlfbf-epigraph-2", "joint-qo"])
 def test_every_path_stops_where_numpy_does(name, way):
     with running_on("numpy"):
@@ -101,7 +48,7 @@ def test_every_path_stops_where_numpy_does(name, way):
     assert (result.iterations, result.reason) == (expected.iterations, expected.reason)
 
 
-@pytest.mark.parametrize("way", [*STAND_INS, *GPU])
+@pytest.mark.parametrize("way", [*STRICT, *GPU])
 @pytest.mark.parametrize(
     "operator", [None, BLUR, Blur([[1, 4, 1]], "reflect"), PAPER["operator"]], ids=range(4)
 )
@@ -115,7 +62,7 @@ def test_every_path_estimates_numpys_risks(operator, way):
     assert result.risks == pytest.approx(expected.risks, rel=1e-3)
 
 
-@pytest.mark.parametrize("way", ["cpu-kernels", *STAND_INS, *GPU])
+@pytest.mark.parametrize("way", ["cpu-kernels", *STRICT, *GPU])
 @pytest.mark.parametrize("wavelet", [None, "haar"])
 def test_every_path_gives_numpys_segmentation(wavelet, way):
     segment = functools.partial(
@@ -130,7 +77,7 @@ def test_every_path_gives_numpys_segmentation(wavelet, way):
     assert result.objectives == pytest.approx(expected.objectives)
 
 
-@on(["cpu-kernels", "cuda-on-host", "cuda-kernels"])
+@on(["cpu-kernels", "cuda-kernels"])
 @every_solve
 def test_no_definition_runs_when_kernels_can(path, name):
     with ExitStack() as stack:
@@ -221,7 +168,7 @@ def test_the_benchmarks_count_every_read(path, name):
 
 @on(GPU)
 @pytest.mark.parametrize("name", [n for n in SOLVES if "direct" not in n])
-def test_a_real_device_is_never_waited_for(path, name):
+def test_a_gpu_is_never_waited_for(path, name):
     """A stream that is being captured into a graph refuses every synchronisation."""
     SOLVES[name](path.put(Y), tol=0, max_iter=12)  # fills the memory pool and the kernel cache
     stream, graphs = path.xp.cuda.Stream(non_blocking=True), []

@@ -40,9 +40,12 @@ def test_the_image_step(path, bounds, wavelet):
     problem, x, p, beta = posed(path, bounds, boundary, wavelet)
     image = Wavelet(wavelet, 4).adjoint if wavelet else np.copy
     k = oracle.matrix_of(lambda c: oracle.blur(image(c), PSF, boundary), SHAPE)
-    metric = np.linalg.inv(
-        oracle.matrix_of(lambda v: path.get(problem.metric.inverse(path.put(v))), SHAPE)
-    )
+    zero = path.put(np.zeros(SHAPE))
+
+    def inverse(v):
+        return -path.get(problem.metric.descend(zero, path.put(v / 4), 3, path.put(v / 4), zero)[0])
+
+    metric = np.linalg.inv(oracle.matrix_of(inverse, SHAPE))
     assert np.linalg.eigvalsh(metric - k.T @ k / SIGMA**2).min() > 0
     if not wavelet:
         assert_allclose(metric, (k.T @ k + DAMPING * np.eye(len(k))) / SIGMA**2, atol=1e-9)

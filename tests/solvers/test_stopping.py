@@ -19,7 +19,7 @@ def run(error, rule):
 
 
 def settled():
-    return Settled(Accuracy(1e-3, 0.0, np.float64(1)))
+    return Settled(Accuracy.of(1e-3, 0.0, LIMIT))
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ class Matrix:
         self.matrix, self.norm = matrix, np.linalg.norm(matrix, 2)
 
     def __call__(self, x):
-        return self.matrix @ x
+        return (self.matrix * x).sum(axis=1)  # the simulated GPU has no cuBLAS for `@`
 
     def adjoint(self, y):
-        return self.matrix.T @ y
+        return (self.matrix.T * y).sum(axis=1)

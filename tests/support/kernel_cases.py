@@ -30,15 +30,18 @@ _SCALARS = {
     "precision": 0.85,
     "outside": 99.0,
     "nudge": 0.01,
-    "force_step": 0.45,
+    "factor": 0.45,
+    "a": 0.6,
+    "b": -0.15,
+    "excess": 9.0,
+    "mean_height": 0.33,
+    "nu_total": 2.5,
     "gamma": 0.35,
-    "height_step": 0.6,
     "high": 0.9,
     "low": -0.7,
     "radius": 1.1,
     "relaxation": 1.7,
     "right": 2.0,
-    "shift": 0.15,
     "sigma": 0.4,
     "sigma_refit": 0.65,
     "slack": 0.25,
@@ -59,14 +62,24 @@ _ON_BLOCKS = {
     "refit_value",
     "weighted_epigraph_projection",
 }
-_ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "moments", "squared_distance"}
+_ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "squared_distance"}
+_ON_VALUES |= {
+    "linear_combination",
+    "linear_combination_and_move",
+    "power_sums",
+    "value_sum",
+    "power_sums_and_move",
+}
 _ON_VALUES |= {"image_ascent", "log_magnitude", "prior_energy", "shape_ascent"}
 # Optional arrays are all passed in one case. These are the other sets that callers leave out.
 _LEFT_OUT = {
     "block_profile": [{"v"}],
     "correlate": [{"y", "keep"}],
     "data_ascent": [{"keep"}],
+    "linear_combination": [{"z"}],
+    "linear_combination_and_move": [{"z"}],
     "masked_difference": [{"y"}],
+    "reflection_residual": [{"force"}],
     "primal_descent": [{"force", "keep"}, {"y", "keep"}],
     "squared_distance": [{"other"}],
 }
@@ -79,6 +92,8 @@ _WITH_TGV = _REFITTING | {
     "dual_ball_projection",
     "mixed_norm",
     "primal_descent",
+    "reflection_residual",
+    "relaxed_move",
     "stencil_adjoint",
     "stencil_forward",
 }

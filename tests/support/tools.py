@@ -7,16 +7,16 @@ import shutil
 import pytest
 
 
-def _missing(what):
+def missing(what):
     if os.environ.get("CI"):
         pytest.fail(f"CI must provide {what}")
-    pytest.skip(f"{what} is not installed")
+    pytest.skip(f"this needs {what}")
 
 
 def need_program(name):
-    return shutil.which(name) or _missing(name)
+    return shutil.which(name) or missing(name)
 
 
 def need_cupy():
     if importlib.util.find_spec("cupy") is None:
-        _missing("cupy-cuda12x")
+        missing("cupy-cuda12x")

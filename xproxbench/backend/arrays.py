@@ -2,39 +2,43 @@
 
 import functools
 import math
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
-from array_api_compat import array_namespace, device, is_cupy_array, is_numpy_namespace
+from array_api_compat import device, is_cupy_array, is_jax_array, is_numpy_namespace, is_torch_array
+
+from .gradients import as_float, detached
+from .namespaces import Namespace as Namespace
+from .namespaces import namespace as namespace
 
 # The array API standard has no static type that NumPy and CuPy both satisfy.
 Array: TypeAlias = Any
-Namespace: TypeAlias = Any
 Shape: TypeAlias = tuple[int, ...]
-
-_namespaces: dict[type, Namespace] = {}
-
-
-def namespace(x: Array) -> Namespace:
-    """Return the array-API namespace of `x`, looked up once for each array type."""
-    xp = _namespaces.get(type(x))
-    if xp is None:
-        xp = _namespaces[type(x)] = array_namespace(x)
-    return xp
-
-
-def fft_functions(x: Array) -> Any:
-    """Return the FFT module for `x`. SciPy's is faster than NumPy's in two dimensions."""
-    xp = namespace(x)
-    if is_numpy_namespace(xp):
-        import scipy.fft  # slow to import, and most solves never need it
-
-        return scipy.fft
-    return xp.fft
 
 
 def zeros(shape: Shape, like: Array) -> Array:
     return namespace(like).zeros(shape, dtype=like.dtype, device=device(like))
+
+
+def copied(x: Array) -> Array:
+    """Unlike PyTorch's `asarray`, this keeps a gradient flowing."""
+    return namespace(x).astype(x, x.dtype, copy=True)
+
+
+def at(x: Array, index: Any) -> Any:
+    """Return array-api-extra's `at`, whose updates are in place if the library allows it."""
+    import array_api_extra  # the kernels never need it
+
+    return array_api_extra.at(x, index)
+
+
+def on_cpu(x: Array) -> bool:
+    if is_torch_array(x):
+        return bool(x.device.type == "cpu")
+    if is_jax_array(x):
+        return all(place.platform == "cpu" for place in detached(x).devices())
+    return on_host(x)
 
 
 def on_host(x: Array) -> bool:
@@ -45,7 +49,10 @@ def to_host(x: Array) -> np.ndarray:
     """Return `x` as a NumPy array. This waits for the device."""
     if is_cupy_array(x):
         return np.asarray(x.get())
-    if hasattr(x, "__dlpack__") and not isinstance(x, np.ndarray):
+    x = detached(x)
+    if is_torch_array(x):
+        return np.asarray(x.numpy(force=True))
+    if hasattr(x, "__dlpack__") and not (isinstance(x, np.ndarray) or is_jax_array(x)):
         return np.from_dlpack(x)
     return np.asarray(x)
 
@@ -66,9 +73,16 @@ def moved_to(table: Array, like: Array) -> Array:
     return xp.astype(table, like.dtype, copy=False) if is_real else table
 
 
-def placement(x: Array) -> tuple[type, str, Any, Shape]:
-    """Return a key that is equal for arrays of one library, device, dtype and shape."""
-    return type(x), str(device(x)), x.dtype, tuple(x.shape)
+def placement(x: Array) -> tuple[type, object, Any, Shape]:
+    """Return a key that is equal for arrays of one library, device, dtype and shape.
+
+    On a GPU it names the current stream too: what one stream has queued, another must not read.
+    """
+    if is_cupy_array(x):
+        where: object = x.data.device_id, sys.modules["cupy"].cuda.get_current_stream()
+        return type(x), where, x.dtype, x.shape
+    # What is made while JAX traces is of no use outside that trace.
+    return type(x), (str(device(x)), getattr(x, "_trace", None)), x.dtype, tuple(x.shape)
 
 
 def contiguous(x: Array) -> Array:
@@ -100,13 +114,19 @@ def _has_float64(xp: Namespace, where: Any) -> bool:
 
 def total(x: Array) -> Array:
     """Sum in float64. The result stays on the device."""
+    if is_cupy_array(x):  # its precompiled reductions cannot change the dtype
+        return x.astype(np.float64, copy=False).sum()
     return namespace(x).sum(x, dtype=widest_float(x))
 
 
 def peak(x: Array) -> float:
     """Return the largest magnitude in `x`: NaN if it holds one. This waits for the device."""
-    xp = namespace(x)
-    return float(xp.maximum(xp.max(x), -xp.min(x)))
+    xp, x = namespace(x), detached(x)
+    if is_cupy_array(x):  # one read, and no arithmetic on the device
+        ends = xp.empty(2, dtype=x.dtype)
+        x.max(out=ends[0]), x.min(out=ends[1])
+        return float(np.abs(to_host(ends)).max())
+    return as_float(xp.maximum(xp.max(x), -xp.min(x)))
 
 
 def safe_unit(largest: float) -> float:

@@ -2,7 +2,7 @@
 
 A fresh array costs a page fault every 4 kB, which can take longer than the kernel. A buffer
 is handed out again only once its last array has been collected, so nothing that a user or a
-callback still holds is ever overwritten. CuPy has a pool of its own.
+callback still holds is ever overwritten. `spares` does the same on a GPU.
 """
 
 import ctypes
@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from . import spares
 from .arrays import Array, Shape, on_host, zeros
 from .switch import kernels_wanted
 
@@ -59,7 +60,8 @@ def recycling() -> Iterator[None]:
     pool: dict[int, list[_Buffer]] = {}
     token = _pool.set(pool)
     try:
-        yield
+        with spares.recycling():
+            yield
     finally:
         _pool.reset(token)
         _keep([buffer for buffers in pool.values() for buffer in buffers])

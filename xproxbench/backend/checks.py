@@ -8,14 +8,36 @@ from typing import Any, TypeVar
 import numpy as np
 from array_api_compat import device, is_array_api_obj
 
-from .arrays import Array, namespace, peak
+from .arrays import Array, namespace, peak, to_host
+from .containers import contents
+from .errors import warn
+from .gpu import device_of
+from .gradients import detached, is_tracked
+from .lending import borrowed, keep_if_tracked
 
 Choice = TypeVar("Choice")
 
 
 def real_array(value: Any, name: str, *, min_ndim: int = 1) -> Array:
     """Return `value` as a float32 or float64 array. Narrower types become float32, unscaled."""
-    array = _any_array(value, name)
+    return borrowed(_in_floats(_any_array(value, name), name, min_ndim))
+
+
+def constant(value: Any, name: str) -> Any:
+    """Return an argument that results are not differentiated in."""
+    plain = detached(value)
+    if is_tracked(value) and not is_tracked(plain):  # under `jax.jit` it is still a tracer
+        warn(f"no gradient flows to {name}: detach it to say that this is meant")
+    return plain
+
+
+def host_array(value: Any, name: str) -> np.ndarray:
+    """Return a `real_array` that is a constant, on the host."""
+    with device_of(value):
+        return to_host(real_array(constant(value, name), name))
+
+
+def _in_floats(array: Array, name: str, min_ndim: int) -> Array:
     if array.ndim < min_ndim:
         raise ValueError(f"{name} must have at least {min_ndim} axis, got shape {array.shape}")
     if 0 in array.shape:
@@ -23,12 +45,14 @@ def real_array(value: Any, name: str, *, min_ndim: int = 1) -> Array:
     xp = namespace(array)
     if array.dtype in (xp.float32, xp.float64):
         return array
-    if xp.isdtype(array.dtype, ("bool", "integral")) or array.dtype == getattr(xp, "float16", ()):
+    is_half = any(array.dtype == getattr(xp, half, ()) for half in ("float16", "bfloat16"))
+    if is_half or xp.isdtype(array.dtype, ("bool", "integral")):
         return xp.astype(array, xp.float32)
     raise ValueError(f"{name} must be real, of at most 64 bits, got dtype {array.dtype}")
 
 
 def _any_array(value: Any, name: str) -> Array:
+    value = value if type(value) is np.ndarray else contents(value, name)
     if isinstance(value, np.ma.MaskedArray):
         raise ValueError(f"{name} is a masked array: pass its data, and use operators.Mask")
     if is_array_api_obj(value) and not isinstance(value, np.ndarray | np.generic):
@@ -51,7 +75,8 @@ def finite_peak(array: Array, name: str) -> float:
 
 
 def same_place(array: Array, name: str, like: Array, like_name: str) -> None:
-    if namespace(array) is not namespace(like) or device(array) != device(like):
+    places = device(array), device(like)  # None while JAX traces
+    if namespace(array) is not namespace(like) or (None not in places and places[0] != places[1]):
         raise ValueError(f"{name} must be of the same array library and device as {like_name}")
 
 
@@ -62,7 +87,7 @@ def number(value: Any, name: str, *, infinite: bool = False) -> float:
     if has_axes or isinstance(value, bool | str | bytes | np.complexfloating):
         raise ValueError(complaint)
     try:
-        result = float(value)
+        result = float(constant(value, name))
     except (TypeError, ValueError, OverflowError):
         raise ValueError(complaint) from None
     if math.isnan(result) or (math.isinf(result) and not infinite):
@@ -75,6 +100,15 @@ def nonnegative(value: Any, name: str) -> float:
     if result < 0:
         raise ValueError(f"{name} must not be negative, got {result}")
     return result
+
+
+def differentiable(value: Any, name: str, like: Array, check: Any = nonnegative) -> Any:
+    """Return a float, or else the 0-d array itself if a gradient can flow to it from `like`."""
+    keep_if_tracked(value)
+    if not (is_tracked(value) and is_array_api_obj(like) and namespace(value) is namespace(like)):
+        return check(value, name)
+    check(detached(value), name)
+    return value
 
 
 def positive(value: Any, name: str) -> float:

@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import os
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from array_api_compat import is_cupy_array
@@ -21,7 +23,7 @@ def why_no_gpu() -> str | None:
         cupy = import_cupy()
     except ImportError as error:
         if error.name == "cupy":
-            return "CuPy is not installed (the cuda12 extra installs it)"
+            return "CuPy is not installed (the cuda12 or cuda13 extra installs it)"
         return f"CuPy cannot be imported: {' '.join(str(error).split())[:200]}"
     try:
         devices = cupy.cuda.runtime.getDeviceCount()
@@ -35,9 +37,27 @@ def require() -> None:
         raise ValueError(f"the cupy backend is not available: {reason}")
 
 
+def visible_gpus() -> list[str]:
+    """Return the name of each usable GPU, as CUDA_VISIBLE_DEVICES takes it."""
+    require()
+    count, listed = import_cupy().cuda.runtime.getDeviceCount(), os.getenv("CUDA_VISIBLE_DEVICES")
+    names = listed.split(",") if listed else map(str, range(count))
+    return [name.strip() for name in names][:count]
+
+
 def gpu_name() -> str:
     cuda = import_cupy().cuda
     return str(cuda.runtime.getDeviceProperties(cuda.Device().id)["name"].decode())
+
+
+def is_simulated() -> bool:
+    """Say whether the device is the tests' simulated one, whose timings would mean nothing."""
+    return not why_no_gpu() and gpu_name().startswith("Simulated GPU")
+
+
+def device_of(x: Array) -> AbstractContextManager[Any]:
+    """Return the context in which to work on `x`: CuPy makes every array on its current device."""
+    return import_cupy().cuda.Device(x.device.id) if is_cupy_array(x) else nullcontext()
 
 
 def synchronize(x: Array) -> None:

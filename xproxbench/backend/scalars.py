@@ -1,11 +1,24 @@
-"""Reads from the device during a solve. On a GPU each one makes the host wait."""
+"""0-d arrays during a solve. On a GPU each operation on one is a launch, and each read a wait."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from .arrays import Array
+import numpy as np
+from array_api_compat import is_cupy_array, is_torch_array
+
+from .arrays import Array, namespace, to_host, widest_float
+from .gpu import import_cupy
+from .literals import Literal
+from .switch import kernels_wanted
+
+R = TypeVar("R")
+
+# One kernel then serves every stopping test.
+_GATHERED_TOGETHER = 8
 
 
 @dataclass
@@ -16,17 +29,71 @@ class Reads:
 _reads: ContextVar[Reads | None] = ContextVar("reads", default=None)
 
 
-def read(scalar: Array) -> float:
-    """Bring a 0-d array to the host. An iteration reads in no other way."""
+def read(*scalars: Array | float) -> list[float]:
+    """Bring 0-d arrays to the host, all in one transfer. Numbers may stand among them."""
+    if not scalars:
+        return []
     if reads := _reads.get():
         reads.count += 1
-    return float(scalar)
+    arrays = [scalar for scalar in scalars if not isinstance(scalar, int | float | np.generic)]
+    fetched = iter(_fetched(arrays) if arrays else ())
+    return [float(s if isinstance(s, int | float | np.generic) else next(fetched)) for s in scalars]
+
+
+def _fetched(arrays: list[Array]) -> np.ndarray:
+    xp, wide = namespace(arrays[0]), widest_float(arrays[0])
+    arrays = [array if array.dtype == wide else xp.astype(array, wide) for array in arrays]
+    if is_torch_array(arrays[0]):  # under `torch.func` a tensor has no memory to share
+        return np.array(xp.stack(arrays).tolist())
+    if len(arrays) == 1:
+        return to_host(arrays[0])[None]
+    if not is_cupy_array(arrays[0]):
+        return to_host(xp.stack(arrays))
+    whole = arrays[0].base
+    if whole is not None and whole.ndim == 1 and all(array.base is whole for array in arrays):
+        return to_host(whole)[[(a.data.ptr - whole.data.ptr) // a.itemsize for a in arrays]]
+    arrays += arrays[:1] * (-len(arrays) % _GATHERED_TOGETHER)
+    return to_host(_gather(len(arrays))(*arrays, xp.empty(len(arrays), dtype=wide), size=1))
+
+
+@functools.cache
+def _gather(count: int) -> Any:
+    """`cupy.stack` would launch a copy for each."""
+    inputs = ", ".join(f"raw float64 scalar{k}" for k in range(count))
+    body = " ".join(f"gathered[{k}] = scalar{k}[0];" for k in range(count))
+    return import_cupy().ElementwiseKernel(inputs, "raw float64 gathered", body, "xpb_gather")
 
 
 @contextmanager
 def counting_reads() -> Iterator[Reads]:
+    """Count the solvers' own reads, on any device. Those of a user's functions are not seen."""
     token = _reads.set(reads := Reads())
     try:
         yield reads
     finally:
         _reads.reset(token)
+
+
+def fused(formula: Callable[..., R]) -> Callable[..., R]:
+    """Make a formula on scalars one launch on a GPU. It takes a namespace, and then the scalars.
+
+    The caller leaves the namespace out. If any of the scalars is on a device, the first must be.
+    """
+
+    @functools.cache
+    def as_one_kernel() -> Callable[..., R]:
+        cupy = import_cupy()
+        fuse = cupy.fuse(kernel_name=f"xpb_{formula.__name__.strip('_')}")
+        kernel: Callable[..., R] = fuse(lambda *scalars: formula(cupy, *scalars))
+        return kernel
+
+    @functools.wraps(formula)
+    def call(first: Any, *others: Any) -> R:
+        others = tuple(
+            float(v) if isinstance(v, Literal) else v for v in others
+        )  # CuPy refuses one
+        if is_cupy_array(first) and kernels_wanted.get():
+            return as_one_kernel()(first, *others)
+        return formula(np if isinstance(first, float) else namespace(first), first, *others)
+
+    return call

@@ -72,7 +72,7 @@ def run(
         limit = Limit(checked_numbers(max_pixels))
         options = checked_options(quick, full, image, limit, sizes, path, bool(comparisons))
         names = list(dict.fromkeys(c.value for c in comparisons or _BY_DEFAULT))
-        with connected(scheduler) as workers:
+        with connected(scheduler, backend is Backend.cupy) as workers:
             measure(names, options, out, workers)
 
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import typer
 from rich.console import Console
 
-from ..backend.errors import cause_of
+from ..backend.errors import cause_of, is_out_of_gpu_memory
 from ..report.terminal import plain
 
 # A file or a pipe has no width to respect.
@@ -36,7 +36,9 @@ def one_line_errors() -> Iterator[None]:
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
     try:
         yield
-    except (OSError, ValueError, MemoryError) as error:
+    except (OSError, ValueError, MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and not is_out_of_gpu_memory(error):
+            raise
         say(f"error: {cause_of(error)}", stderr=True)
         raise typer.Exit(1) from None
     except KeyboardInterrupt:

@@ -50,6 +50,7 @@ def checked_options(
 
 
 def measure(names: list[str], options: plan.Options, out: Path, workers: Workers) -> None:
+    runner.planned(names, options)  # what cannot be run is refused before anything is written
     run = runner.new_run(options)
     out.mkdir(parents=True, exist_ok=True)
     if archive := storage.set_aside(out, (storage.RESULTS, page.PAGE)):

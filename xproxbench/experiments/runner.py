@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from . import backends, epigraph, groups, gsure, machine, peers, refit, segmentation
 from .plan import Findings, Job, Options
 from .records import FORMAT, Picture, Run, Section, Table
+from .simulation import without_speeds
 
 EXPERIMENTS = {
     "epigraph": epigraph.EXPERIMENT,
@@ -34,7 +35,7 @@ def new_run(options: Options) -> Run:
 
 
 def planned(names: Iterable[str], options: Options) -> dict[str, list[Job]]:
-    return {name: list(EXPERIMENTS[name].jobs(options)) for name in names}
+    return {n: without_speeds(n, options, list(EXPERIMENTS[n].jobs(options))) for n in names}
 
 
 def perform(job: Job, experiment: str, run: Run) -> None:

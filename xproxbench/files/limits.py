@@ -1,29 +1,19 @@
 """Refuse a picture from its header, before it can exhaust the memory."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-import psutil
 from numpy.typing import DTypeLike
+
+from ..backend.memory import free_memory
 
 #: Cameras reach 400 million pixels, and a microscope's stack of 2048 × 2048 × 500 two billion.
 MAX_PIXELS = 4_000_000_000
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class TooLarge(ValueError):
     """Its message goes on from the file's name."""
-
-
-def free_memory() -> int:
-    free = psutil.virtual_memory().available + psutil.swap_memory().free
-    for file in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path(file).read_bytes()) - psutil.Process().memory_info().rss)
-    return int(free)
 
 
 @dataclass(frozen=True)

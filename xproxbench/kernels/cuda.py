@@ -1,113 +1,98 @@
-"""Run a kernel's C++ body as a raw `cupy.ElementwiseKernel`."""
+"""Launch a kernel's C++ body on CuPy's current device and stream.
+
+On a small image the GPU waits for Python. So a launch is planned once, as a function with no loop
+and no look-up, which the stencil keeps for its next call.
+"""
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
-from array_api_compat import device
 
-from ..backend.arrays import contiguous, namespace
+from ..backend import spares
+from ..backend.arrays import contiguous
 from ..backend.gpu import import_cupy
-from . import headers
+from . import cuda_totals
+from .cuda_source import ARRAY, elementwise_kernel, forms_of
 from .signature import Constants, Signature
-from .stencils import Stencil
+from .stencils import Form, Stencil
 
-# 32-bit indices divide several times faster on a GPU, so they serve wherever they fit.
-_INT32_ELEMENTS = 2**31
+#: It takes the stencil, the constants and the values. Unless they are like those that it was
+#: planned for, it does nothing and returns None.
+Plan: TypeAlias = Callable[..., list[Any] | None]
 
-_ABSENT, _ARRAY, _HOST_SCALAR, _DEVICE_SCALAR = (
-    ("", "xpb::Absent{{}}"),
-    ("raw T {0}", "&{0}[0]"),
-    ("T {0}", "{0}"),
-    ("raw T {0}", "{0}[0]"),
-)
-
-
-def launch(kernel: Any, arguments: list[Any], size: int) -> None:
-    """Start one thread a site. Every launch passes through here."""
-    kernel(*arguments, size=size)
+_PLAN = """
+def launch(stencil, given_constants, {values}):
+    if {types_fit} and {arrays_fit} and value0.data.device_id == device:
+        if given_constants == constants:
+            outputs = empty(layouts, array_type)
+            {start}"""
+_WITHOUT_TOTALS = "kernel({passed}, size=threads); return outputs"
+_WITH_TOTALS = "return with_totals(kernel, ({passed}), threads, device, outputs, totals)"
+_TYPE_FITS = "type(value{0}) is type{0}"
+_ARRAY_FITS = "value{0}.shape == {1} and value{0}.dtype == dtype and value{0}.flags.c_contiguous"
 
 
 def run(
     signature: Signature, stencil: Stencil, values: tuple[Any, ...], constants: Constants
 ) -> list[Any]:
-    kernel, arguments, results = prepared(signature, stencil, values, constants)
-    launch(kernel, arguments, math.prod(stencil.grid))
-    # An elementwise kernel cannot reduce: it writes each site's term, and CuPy adds them up.
-    xp, count = namespace(values[0]), len(signature.outputs)
-    return results[:count] + [xp.sum(term, dtype=xp.float64) for term in results[count:]]
-
-
-def prepared(
-    signature: Signature, stencil: Stencil, values: tuple[Any, ...], constants: Constants
-) -> tuple[Any, list[Any], list[Any]]:
-    """Return CuPy's kernel, its arguments, and the arrays that it will fill."""
     like = values[0]
-    xp = namespace(like)
-    forms, arguments = [], []
-    shapes = signature.input_shapes(stencil, constants)
-    for position, (value, shape) in enumerate(zip(values, shapes, strict=True)):
-        if value is None:
-            forms.append(_ABSENT)
-        elif shape is not None:
-            if value.shape != shape or value.dtype != like.dtype:
-                raise signature.mismatch(position, value, shape, like.dtype)
-            forms.append(_ARRAY)
-            arguments.append(contiguous(value).reshape(-1))
-        elif isinstance(value, int | float | np.generic):
-            forms.append(_HOST_SCALAR)
-            arguments.append(float(value))
-        else:
-            forms.append(_DEVICE_SCALAR)
-            arguments.append(value.astype(like.dtype, copy=False).reshape(1))
-
-    sites = math.prod(stencil.grid)
-    result_shapes = signature.output_shapes(stencil, constants) + [(sites,)] * signature.totals
-    results = [xp.empty(shape, dtype=like.dtype, device=device(like)) for shape in result_shapes]
-    tables = stencil.tables(like)
-    largest = max(math.prod(shape) for shape in (*shapes, *result_shapes) if shape is not None)
-    kernel = _elementwise(
-        signature,
-        signature.cpp_function(constants),
-        (stencil.header, stencil.cpp_type),
-        tuple(forms),
-        tuple("T" if table.dtype == like.dtype else "int32" for table in tables),
-        largest < _INT32_ELEMENTS,
-    )
-    flat_results = [array.reshape(-1) for array in results]
-    return kernel, [*arguments, *tables, *stencil.grid, *flat_results], results
+    # CuPy would take the type of a NumPy scalar for that of the arrays.
+    values = tuple(float(v) if isinstance(v, np.generic) else contiguous(v) for v in values)
+    table_kinds = tuple(table.dtype.kind for table in stencil.tables(like))
+    where, types = (like.dtype, like.data.device_id), tuple(map(type, values))
+    plan = _plan(signature, stencil.shared_form, *where, types, table_kinds, *constants.items())
+    if results := plan(stencil, constants, *values):
+        stencil.cuda_plans[signature] = plan
+        return results
+    for place, shape in enumerate(signature.input_shapes(stencil, constants)):
+        is_given = (array := values[place]) is not None
+        if shape is not None and is_given and (array.shape, array.dtype) != (shape, like.dtype):
+            raise signature.mismatch(place, array, shape, like.dtype)
+    raise AssertionError("a plan refused the values that it was made for")
 
 
-@functools.cache
-def _elementwise(
+@functools.lru_cache(maxsize=1024)
+def _plan(
     signature: Signature,
-    function: str,
-    stencil: tuple[str, str],
-    forms: tuple[tuple[str, str], ...],
-    table_types: tuple[str, ...],
-    narrow: bool,
-) -> Any:
-    index, cpp_index = ("int32", "int") if narrow else ("int64", "long long")
-    named = list(zip(signature.inputs, forms, strict=True))
-    inputs = [declaration.format(name) for name, (declaration, _) in named if declaration]
-    inputs += [f"raw {kind} table{k}" for k, kind in enumerate(table_types)]
-    inputs += [f"{index} {name}" for name in ("slabs", "rows", "columns")]
-    outputs = [f"output{k}" for k in range(len(signature.outputs))]
-    terms = [f"term{k}" for k in range(signature.totals)]
-    stencil_header, stencil_type = stencil
-    tables = ", ".join(f"&table{k}[0]" for k in range(len(table_types)))
-    arguments = [
-        f"xpb::{stencil_type}::At<false>{{xpb::locate(i, slabs, rows, columns, {{{{{tables}}}}})}}",
-        *(use.format(name) for name, (_, use) in named),
-        *(f"&{name}[0]" for name in outputs),
-        *(f"{name}[i]" for name in terms),
-    ]
-    return import_cupy().ElementwiseKernel(
-        ", ".join(inputs),
-        ", ".join(f"raw T {name}" for name in outputs + terms),
-        f"using namespace xpb; xpb::{function}({', '.join(arguments)});",
-        f"xpb_{signature.name}",
-        preamble=f"typedef {cpp_index} Index;\n"
-        + headers.expand("cuda.h", stencil_header, signature.header),
+    form: Form,
+    dtype: Any,
+    device: int,
+    types: tuple[type, ...],
+    table_kinds: tuple[str, ...],
+    *constant_values: Any,
+) -> Plan:
+    cupy, stencil, constants = import_cupy(), form.stencil, dict(constant_values)
+    forms, shapes = forms_of(signature, types), signature.input_shapes(stencil, constants)
+    places, sites = range(len(types)), math.prod(stencil.grid)
+    passed = [f"value{k}" for k in places if forms[k].declaration]
+    passed += ["*stencil.tables(value0)"] * bool(table_kinds) + ["grid"]
+    passed += [f"outputs[{k}]" for k in range(len(signature.outputs))]
+    arrays = [(k, tuple(map(int, shapes[k] or ()))) for k in places if forms[k] is ARRAY]
+    text = _PLAN.format(
+        values=", ".join(f"value{k}" for k in places),
+        types_fit=" and ".join(map(_TYPE_FITS.format, places)),
+        arrays_fit=" and ".join(_ARRAY_FITS.format(*array) for array in arrays),
+        start=(_WITH_TOTALS if signature.totals else _WITHOUT_TOTALS).format(
+            passed=", ".join(passed)
+        ),
     )
+    outputs = signature.output_shapes(stencil, constants)
+    names: dict[str, Any] = {f"type{k}": kind for k, kind in enumerate(types)} | {
+        "array_type": cupy.ndarray,
+        "constants": constants,
+        "device": device,
+        "dtype": dtype,
+        "empty": spares.empty,
+        "grid": cupy.broadcast_to(cupy.empty((), bool), stencil.grid),
+        "kernel": elementwise_kernel(signature, stencil, forms, table_kinds, constants),
+        "layouts": [spares.layout(shape, dtype, device) for shape in outputs],
+        "threads": cuda_totals.threads_for(sites) if signature.totals else sites,
+        "totals": signature.totals,
+        "with_totals": cuda_totals.launch,
+    }
+    exec(text, names)
+    plan: Plan = names["launch"]
+    return plan

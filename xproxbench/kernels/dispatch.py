@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Generic, NamedTuple, ParamSpec, TypeAlias, TypeVar
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from array_api_compat import is_cupy_array
@@ -61,28 +61,30 @@ def compiled(stencil: Stencil, x: Array) -> bool:
 class Kernel(Generic[P, R]):
     """A hot step. Call it as its definition, with positional arrays and scalars."""
 
-    def __init__(self, definition: Callable[P, R], header: str) -> None:
+    def __init__(self, definition: Callable[Concatenate[Any, P], R], header: str) -> None:
         self.definition = definition
         self.signature = Signature.of(definition, header)
         functools.update_wrapper(self, definition)
 
-    def __call__(self, *args: P.args, **constants: P.kwargs) -> R:
-        stencil: Any = args[0]
-        values: tuple[Any, ...] = args[1:]
-        launcher = launcher_for(stencil, values[0])
-        if launcher is None:
-            roles = self.signature.inputs.values()
-            narrowed = [
-                value if role.shape else _narrow(value, values[0])
-                for role, value in zip(roles, values, strict=True)
-            ]
-            definition: Callable[..., R] = self.definition
-            return definition(stencil, *narrowed, **constants)
-        if watcher := _watcher.get():
-            watcher(Launch(self.signature, stencil, values, constants))
-        results = launcher(self.signature, stencil, values, constants)
+    def __call__(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:
+        plan = stencil.cuda_plans.get(self.signature)
+        may_repeat = plan and kernels_wanted.get() and not _watcher.get()
+        if not (may_repeat and (results := plan(stencil, constants, *values))):
+            if (launcher := launcher_for(stencil, values[0])) is None:
+                return self._as_defined(stencil, values, constants)
+            if watcher := _watcher.get():
+                watcher(Launch(self.signature, stencil, values, constants))
+            results = launcher(self.signature, stencil, values, constants)
         outcome: R = results[0] if len(results) == 1 else tuple(results)  # type: ignore[assignment]
         return outcome
+
+    def _as_defined(self, stencil: Stencil, values: tuple[Any, ...], constants: Constants) -> R:
+        narrowed = [
+            value if role.shape else _narrow(value, values[0])
+            for role, value in zip(self.signature.inputs.values(), values, strict=True)
+        ]
+        definition: Callable[..., R] = self.definition
+        return definition(stencil, *narrowed, **constants)
 
 
 def _narrow(scalar: Any, like: Array) -> Any:
@@ -92,10 +94,10 @@ def _narrow(scalar: Any, like: Array) -> Any:
     return namespace(like).astype(scalar, like.dtype, copy=False)
 
 
-def kernel(header: str) -> Callable[[Callable[P, R]], Kernel[P, R]]:
+def kernel(header: str) -> Callable[[Callable[Concatenate[Any, P], R]], Kernel[P, R]]:
     """Pair an array-API definition with the C++ function of the same name in `header`."""
 
-    def declare(definition: Callable[P, R]) -> Kernel[P, R]:
+    def declare(definition: Callable[Concatenate[Any, P], R]) -> Kernel[P, R]:
         declared = Kernel(definition, header)
         KERNELS[definition.__name__] = declared
         return declared

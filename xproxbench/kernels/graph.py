@@ -102,8 +102,10 @@ class PlacedGraph:
     @cached_property
     def wide_targets(self) -> Array:
         """`take` would widen int32 indices at every call."""
+        from array_api_extra import default_dtype  # the kernels never need it
+
         xp = namespace(self.edges.targets)
-        return xp.astype(self.edges.targets, xp.int64)
+        return xp.astype(self.edges.targets, default_dtype(xp, "indexing"))
 
     @cached_property
     def layers(self) -> tuple[list[Array], Array]:

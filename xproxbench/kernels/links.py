@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from ..backend.arrays import Array, Shape, namespace, zeros
+from ..backend.arrays import Array, Shape, along, at, namespace, zeros
 from .graph import Graph, PlacedGraph
 from .stencils import Stencil
 
@@ -55,6 +55,7 @@ class Links(Stencil):
         flows = xp.reshape(v, (-1, weights.shape[0])) * weights
         arriving = zeros((flows.shape[0], places.shape[0]), flows)
         for layer in layers:
-            arriving[:, : layer.shape[0]] += xp.take(flows, layer, axis=1)
+            first = along(1, slice(layer.shape[0]))
+            arriving = at(arriving, first).add(xp.take(flows, layer, axis=1))
         leaving = xp.sum(xp.reshape(flows, (flows.shape[0], self.degree, -1)), axis=1)
         return xp.reshape(xp.take(arriving, places, axis=1) - leaving, self.pixel_shape)

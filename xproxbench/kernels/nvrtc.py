@@ -1,7 +1,6 @@
 """Compile the source that CuPy generates for a launch, with no device.
 
-This covers the launches that `cuda` makes: scalars, and flat contiguous raw arrays. It goes
-through CuPy's private API, which only the version that the tests pin is known to have.
+It goes through CuPy's private API, which only the version that the tests pin is known to have.
 """
 
 import atexit
@@ -15,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..backend.gpu import import_cupy
+from .cuda_source import elementwise_kernel, forms_of
+from .dispatch import Launch
 
 _ARRAY, _INDEXER, _SCALAR = 1, 2, 3  # CuPy's kinds of argument
 
@@ -31,31 +32,22 @@ def _folder_for_headers() -> str:
     return folder.name
 
 
-def typed_arguments(kernel: Any, arguments: list[Any]) -> tuple[list[np.ndarray], Any]:
-    """Return the arguments with scalars cast as CuPy casts them, and CuPy's map of types."""
-    dtypes = tuple(getattr(argument, "dtype", None) for argument in arguments)
-    inputs, outputs, type_map = kernel._decide_params_type(
-        dtypes[: kernel.nin], dtypes[kernel.nin :]
-    )
-    typed = []
-    for argument, parameter, dtype in zip(arguments, kernel.params, inputs + outputs, strict=False):
-        if hasattr(argument, "dtype"):
-            assert parameter.raw
-            assert argument.ndim == 1
-            assert argument.flags.c_contiguous
-        typed.append(argument if parameter.raw else np.array(argument, dtype))
-    assert len(typed) == len(arguments) == kernel.nargs
-    return typed, type_map
-
-
-def generated_source(kernel: Any, arguments: list[Any]) -> str:
-    typed, type_map = typed_arguments(kernel, arguments)
-    info = _private("_kernel")._ArgInfo
+def generated_source(launch: Launch) -> str:
+    """Return the source for this launch on a GPU, wherever its arrays are."""
+    signature, stencil, values, constants = launch
+    forms, tables = forms_of(signature, tuple(map(type, values))), stencil.tables(values[0])
+    kinds = tuple(table.dtype.kind for table in tables)
+    kernel = elementwise_kernel(signature, stencil, forms, kinds, constants)
+    given = [value for value, form in zip(values, forms, strict=True) if form.declaration]
+    pairs = zip((*given, *tables), kernel.in_params, strict=False)
+    dtypes = [value.dtype if parameter.raw else None for value, parameter in pairs]
+    inputs, outputs, type_map = kernel._decide_params_type((*dtypes, np.dtype(bool)), ())
+    info, array_type = _private("_kernel")._ArgInfo, import_cupy().ndarray
     described = [
-        info(_ARRAY, import_cupy().ndarray, value.dtype, 1, True, True)
-        if value.ndim
-        else info(_SCALAR, _private("_scalar").CScalar, value.dtype, 0, True, True)
-        for value in typed
+        info(_ARRAY, array_type, np.dtype(dtype), 3 if parameter.name == "grid" else 1, True, True)
+        if parameter.raw
+        else info(_SCALAR, _private("_scalar").CScalar, np.dtype(dtype), 0, True, True)
+        for parameter, dtype in zip(kernel.params, inputs + outputs, strict=False)
     ]
     described.append(info(_INDEXER, _private("_carray").Indexer, None, 1, True, True))
     source: str = _private("_kernel")._get_elementwise_kernel_code(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..backend.arrays import Array, Shape, along, namespace, zeros
+from ..backend.arrays import Array, Shape, along, at, namespace, zeros
 from .stencils import Stencil, padded_to_grid
 
 
@@ -75,26 +75,30 @@ class SecondOrder(Stencil):
 
     def forward(self, x: Array) -> Array:
         blocks = zeros((self._entries, *self.image_shape), x)
-        blocks[: self._axes, ...] = (-self.zeta * self.slope_unit) * x[1:, ...]
+        coupled = (-self.zeta * self.slope_unit) * x[1:, ...]
+        blocks = at(blocks, along(0, slice(self._axes))).set(coupled)
         for axis in range(self._axes):
             here, after = self._cuts(axis)
-            blocks[(axis, *here)] += x[(0, *after)] - x[(0, *here)]
+            blocks = at(blocks, (axis, *here)).add(x[(0, *after)] - x[(0, *here)])
         for entry, slope, axis, factor in self._derivatives():
             here, after = self._cuts(axis)
             inside = factor * x[(1 + slope, *here)]
-            blocks[(entry, *here)] += inside
-            blocks[(entry, *after)] -= inside
+            blocks = at(blocks, (entry, *here)).add(inside)
+            blocks = at(blocks, (entry, *after)).subtract(inside)
         return namespace(x).reshape(blocks, self.block_shape)
 
     def adjoint(self, v: Array) -> Array:
         blocks = namespace(v).reshape(v, (self._entries, *self.image_shape))
         x = zeros(self.pixel_shape, v)
-        x[1:, ...] = (-self.zeta * self.slope_unit) * blocks[: self._axes, ...]
+        coupled = (-self.zeta * self.slope_unit) * blocks[: self._axes, ...]
+        x = at(x, along(0, slice(1, None))).set(coupled)
         for axis in range(self._axes):
             here, after = self._cuts(axis)
-            x[(0, *here)] -= blocks[(axis, *here)]
-            x[(0, *after)] += blocks[(axis, *here)]
+            x = at(x, (0, *here)).subtract(blocks[(axis, *here)])
+            x = at(x, (0, *after)).add(blocks[(axis, *here)])
         for entry, slope, axis, factor in self._derivatives():
             here, after = self._cuts(axis)
-            x[(1 + slope, *here)] -= factor * (blocks[(entry, *after)] - blocks[(entry, *here)])
+            x = at(x, (1 + slope, *here)).subtract(
+                factor * (blocks[(entry, *after)] - blocks[(entry, *here)])
+            )
         return x

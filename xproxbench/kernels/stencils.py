@@ -3,9 +3,20 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from ..backend.arrays import Array, Shape, along, namespace, placement, to_device_of, zeros
+from ..backend.arrays import (
+    Array,
+    Shape,
+    along,
+    at,
+    copied,
+    namespace,
+    placement,
+    to_device_of,
+    zeros,
+)
+from ..backend.gradients import is_tracked
 
 # A block lives in registers, so longer ones take the array-API path.
 LONGEST_BLOCK = 48
@@ -62,7 +73,17 @@ class Stencil:
     @cached_property
     def compilable(self) -> bool:
         block = math.prod(self.block_shape) // math.prod(self.site_shape)
-        return len(self.grid) == GRID_AXES and block <= LONGEST_BLOCK and self._unrolls()
+        fits = len(self.grid) == GRID_AXES and block <= LONGEST_BLOCK and self._unrolls()
+        return fits and self._has_a_twin()
+
+    def _has_a_twin(self) -> bool:
+        """A subclass that changes the map in Python alone must not run its parent's C++."""
+        for kind in type(self).__mro__:
+            if "cpp_type" in vars(kind):
+                return True
+            if vars(kind).keys() & {"forward", "adjoint"}:
+                break
+        return False
 
     def _unrolls(self) -> bool:
         """Say whether the stencil's own loops are short enough to compile."""
@@ -76,6 +97,11 @@ class Stencil:
     @cached_property
     def shared_form(self) -> "Form":
         return _shared(self.form)
+
+    @cached_property
+    def cuda_plans(self) -> dict[object, Any]:
+        """Each kernel's last launch with this stencil. The next is usually like it."""
+        return {}
 
     @property
     def row_reach(self) -> int | None:
@@ -106,8 +132,9 @@ class Stencil:
         """Return the unknown with this image and the field of `spent`, which it may overwrite."""
         if not self.has_field:
             return image
-        spent[0, ...] = image
-        return spent
+        if is_tracked(image):  # autograd may have saved `spent`, for the way back
+            spent = copied(spent)
+        return at(spent, (0, ...)).set(image)
 
     def forward(self, x: Array) -> Array:
         return x
@@ -180,7 +207,7 @@ class Differences(Stencil):
     def forward(self, x: Array) -> Array:
         blocks = zeros((len(self.site_shape), *self.pixel_shape), x)
         for axis, (here, after) in enumerate(self._neighbours()):
-            blocks[(axis, *here)] = self.scaled(x[after] - x[here], axis)
+            blocks = at(blocks, (axis, *here)).set(self.scaled(x[after] - x[here], axis))
         return namespace(x).reshape(blocks, self.block_shape)
 
     def adjoint(self, v: Array) -> Array:
@@ -188,8 +215,7 @@ class Differences(Stencil):
         x = zeros(self.pixel_shape, v)
         for axis, (here, after) in enumerate(self._neighbours()):
             inside = self.scaled(blocks[(axis, *here)], axis)
-            x[here] -= inside
-            x[after] += inside
+            x = at(at(x, here).subtract(inside), after).add(inside)
         return x
 
 

@@ -1,12 +1,14 @@
 """Choose the weight, and the regularizer, with no clean image."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..backend import checks
 from ..backend.arrays import Array
+from ..backend.boundary import any_array
+from ..backend.errors import warn
+from ..backend.gradients import detached, is_tracked
 from ..regularizers.base import Regularizer
 from ..solvers.climb import best_parameter
 from ..solvers.driver import CALLBACK
@@ -23,6 +25,7 @@ _RATIO = 1.4
 _LEAST_GAIN = 1e-4
 
 
+@any_array("y")
 def choose_weight(
     y: Array,
     sigma: float | None = None,
@@ -73,7 +76,7 @@ def choose_weight(
 
     best, least, result = None, [], None
     for candidate in regularizers:
-        problem = pose(y, operator, candidate, channel_axis)
+        problem = pose(detached(y), operator, candidate, channel_axis)
         if sigma is None:
             axes = problem.pixels(problem.start).ndim
             sigma = noise_level(y, operator, problem.channel_axis, axes)
@@ -96,7 +99,9 @@ def choose_weight(
     assert sigma is not None
     if result is None:
         search.warn_if_at_an_edge(best.weight)
-        result = penalised(best.problem, best.weight, solver, settings)
+        # The search only picks the weight, so the gradient is that of `restore` at that weight.
+        last = pose(y, operator, best.regularizer, channel_axis) if is_tracked(y) else best.problem
+        result = penalised(last, best.weight, solver, settings)
         settings.warn_if_unfinished(result.reason)
     tried, unit = sorted(best.risks), best.problem.unit
     return WeightResult(
@@ -164,4 +169,4 @@ class _Search:
             message = (
                 f"the best weight, {weight:g}, is at the edge of {name}: a {side} one may be better"
             )
-            warnings.warn(message, UserWarning, stacklevel=3)
+            warn(message)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..backend.arrays import Array, namespace, to_device_of, to_host, widest_float
+from ..backend.gradients import detached, is_tracked
 from ..terms.least_squares import LeastSquares
 
 
@@ -11,25 +12,34 @@ def best_flat_image(data: LeastSquares, like: Array, lanes: tuple[int, ...]) -> 
     from scipy.optimize import lsq_linear  # slow to import, and seldom needed
 
     xp, channels = namespace(like), lanes[0] if lanes else 1
+    column_shape = lanes + (1,) * (like.ndim - len(lanes))
 
     def flat(levels: np.ndarray) -> Array:
-        column = levels.reshape(lanes + (1,) * (like.ndim - len(lanes)))
-        return xp.zeros_like(like) + to_device_of(column, like)
+        return xp.zeros_like(like) + to_device_of(levels.reshape(column_shape), like)
 
-    def means(x: Array) -> np.ndarray:
+    def means(x: Array) -> Array:
         rows = xp.reshape(x, (channels, -1))
-        sums = to_host(xp.sum(rows, axis=1, dtype=widest_float(x)))
-        return np.asarray(sums / (rows.shape[1] * data.lipschitz), np.float64)
+        return xp.sum(xp.astype(rows, widest_float(x)), axis=1) / (rows.shape[1] * data.lipschitz)
 
     # An operator may mix the channels, so the levels share one small system.
-    gram = np.stack([means(data.gradient_change(flat(unit))) for unit in np.eye(channels)])
+    gram = np.array(
+        [to_host(means(data.gradient_change(flat(u)))) for u in np.eye(channels)], float
+    )
     gains, axes = np.linalg.eigh(gram)
     seen = gains > 1e-8  # what A removes, y says nothing about
     roots, axes = np.sqrt(gains[seen]), axes[:, seen].T
     low, high = data.bounds
     if low == high or not seen.any():
         return flat(np.full(channels, min(max(0.0, low), high)))
-    target = axes @ means(data.operator.adjoint(data.y)) / roots
+    pull = means(data.operator.adjoint(data.y))
+    target = axes @ to_host(pull) / roots
     scale = np.abs(target).max() or 1.0  # the solver's tolerance is absolute
     bounds = low / scale, high / scale
-    return flat(scale * lsq_linear(roots[:, None] * axes, target / scale, bounds, "bvls").x)
+    solution = lsq_linear(roots[:, None] * axes, target / scale, bounds, "bvls")
+    image = flat(scale * solution.x)
+    if not is_tracked(pull):
+        return image
+    is_free = solution.active_mask == 0  # those levels are linear in the data
+    slopes = to_device_of(np.linalg.pinv(gram * np.outer(is_free, is_free), 1e-8), pull)
+    change = xp.astype(slopes @ (pull - detached(pull)), like.dtype)
+    return image + xp.reshape(change, column_shape)

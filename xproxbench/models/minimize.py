@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..backend import checks
-from ..backend.arrays import Array, clip, contiguous, namespace
+from ..backend.arrays import Array, clip, contiguous, copied
+from ..backend.boundary import any_array
+from ..backend.lending import call_users
 from ..operators.base import Operator, is_operator
 from ..operators.composition import Composition, factors_of
 from ..operators.foreign import Foreign, check_adjoint, conformed
@@ -16,7 +18,6 @@ from ..solvers.mlfbf import mlfbf, step_size
 from ..solvers.statement import Constraint, EpigraphConstraint, Penalty, SquaredError
 from ..solvers.stopping import Accuracy, SettledAndFeasible, SmallStep
 from ..terms.general import EpigraphPart, ProxPart, Squares, Stacked
-from ..terms.measures import spread_and_length
 from .problem import checked_bounds
 from .results import Result
 from .settings import Callback, Settings, default_tol
@@ -24,6 +25,7 @@ from .settings import Callback, Settings, default_tol
 Term = SquaredError | Penalty | Constraint | EpigraphConstraint
 
 
+@any_array("start")
 def minimize(
     start: Array,
     terms: Iterable[Term],
@@ -61,10 +63,10 @@ def minimize(
         # The data's scale, as one gradient step from the start shows it.
         guess = x - smooth.gradient(x) / smooth.lipschitz if smooth.lipschitz else x
         reach = step_size(smooth, stacked, 1.0) * stacked.norm
-        rule = SettledAndFeasible(Accuracy(settings.tol, 0.0, spread_and_length(guess)[0]), reach)
+        rule = SettledAndFeasible(Accuracy.of(settings.tol, 0.0, guess), reach)
 
     def image(z: Array) -> Array:
-        return namespace(z).asarray(clip(z, low, high), copy=True)
+        return copied(clip(z, low, high))
 
     outcome = settings.run(image, mlfbf(x, smooth, stacked, 1.0), [rule])
     checks.finite_peak(outcome.state.x, "the result of a prox or a projection in terms")
@@ -143,13 +145,13 @@ def _part(
 ) -> ProxPart | EpigraphPart:
     if isinstance(term, Penalty):
         checks.function(term.prox, "prox")
-        return ProxPart(operator, lambda z, step: _like(term.prox(z, step), "prox", z))
+        return ProxPart(operator, lambda z, step: _like(call_users(term.prox, z, step), "prox", z))
     checks.function(term.project, "project")
     if isinstance(term, Constraint):
-        return ProxPart(operator, lambda z, _: _like(term.project(z), "project", z))
+        return ProxPart(operator, lambda z, _: _like(call_users(term.project, z), "project", z))
 
     def project(z: Array, zeta: Array) -> tuple[Array, Array]:
-        pair = term.project(z, zeta)
+        pair = call_users(term.project, z, zeta)
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise ValueError("project must return a pair: the blocks, and their heights")
         return _like(pair[0], "project", z), _like(pair[1], "project", zeta)

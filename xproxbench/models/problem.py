@@ -1,11 +1,15 @@
 """Check a model's data, and bring it into the form that solvers take."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..backend import checks
-from ..backend.arrays import Array, clip, namespace, safe_unit, total
+from ..backend.arrays import Array, clip, copied, namespace, on_host, safe_unit, total
+from ..backend.gradients import as_float, float_unless_tracked, is_tracked
+from ..backend.scalars import read
 from ..operators.base import Operator
 from ..operators.layout import channels_back
 from ..operators.observation import Observation, observation, split_masks
@@ -14,6 +18,7 @@ from ..terms.least_squares import UNBOUNDED, LeastSquares
 from ..terms.penalty import Penalty
 from ..terms.residual import Residual
 from ..terms.synthesis import Synthesised
+from ..terms.vectors import moments
 
 # A level this far above the data acts as an infinite one, and its square still fits float32.
 _HIGHEST_LEVEL = 1e15
@@ -60,6 +65,14 @@ class Problem:
         """Return the solver's data term for other data, laid out as `fit.y` is."""
         return _on_the_unknown(self.fit.with_data(y), self.analysis.basis)
 
+    def about_zero(self, y: Array) -> "Problem":
+        """Return the unbounded problem for other data, in the caller's unit and with no offset."""
+        fit = replace(self.fit, y=y, bounds=UNBOUNDED)
+        data = _on_the_unknown(fit, self.analysis.basis)
+        return Problem(
+            data, fit, self.analysis, data.y, 0.0, 1.0, self.channel_axis, UNBOUNDED, None
+        )
+
     def finished(self, x: Array) -> Array:
         x = x if self.unit == 1 else x * self.unit
         return channels_back(clip(x, *self.bounds), self.channel_axis)
@@ -69,9 +82,9 @@ class Problem:
         if self.noisy is None:
             return None
         fitted = clip(self.noisy, *(bound / self.unit for bound in self.bounds))
-        if level < math.inf and float(self.analysis.value(fitted)) > level:
+        if level < math.inf and read(self.analysis.value(fitted))[0] > level:
             return None
-        return self.finished(namespace(fitted).asarray(fitted, copy=True))
+        return self.finished(copied(fitted))
 
 
 def pose(
@@ -126,7 +139,7 @@ def _inner_bounds(
 ) -> tuple[float, float]:
     largest = float(namespace(like).finfo(like.dtype).max)
     low, high = (
-        value if abs(value) < largest else math.copysign(math.inf, value)
+        value if abs(value) < largest else UNBOUNDED[bool(value > 0)]
         for value in (bound / unit - offset for bound in bounds)
     )
     return low, high
@@ -158,16 +171,26 @@ def checked_bounds(bounds: Any, y: Array) -> tuple[float, float]:
     return low if low >= -largest else -math.inf, high if high <= largest else math.inf
 
 
+def _rounded(value: Any, like: Array) -> Any:
+    """Return the nearest value in the dtype of `like`."""
+    if is_tracked(value):
+        return namespace(like).astype(value, like.dtype)
+    return float(np.float32(value)) if like.dtype == namespace(like).float32 else value
+
+
 def _centre(observed: Observation, y: Array) -> tuple[float, Array]:
     """Return the constant image that explains `y` best, and what it leaves of `y`."""
     xp = namespace(y)
     if observed.is_identity:
-        offset = float(xp.astype(total(y) / math.prod(y.shape), y.dtype))
-        return offset, y - offset
+        # A GPU needs this kernel anyway. A CPU compiles none before all arguments are checked.
+        whole = total(y) if on_host(y) else moments(y)[0]
+        offset = _rounded(float_unless_tracked(whole) / math.prod(y.shape), y)
+        return offset, y + -offset  # on a GPU, the kernel that adds it back
     flat = xp.ones_like(observed.adjoint(y))
     response = observed.misfit(flat)
-    energy = float(total(response * response))
+    energy = as_float(total(response * response))
     if energy <= 1e-8 * observed.norm**2 * math.prod(flat.shape):  # A removes constants
         return 0.0, y
-    offset = float(total(response * y)) / energy
+    offset = float_unless_tracked(total(response * y)) / energy
+    offset = _rounded(offset, y) if is_tracked(offset) else offset
     return offset, y - offset * response

@@ -1,11 +1,11 @@
 """Refitting: give back the contrast that a regularizer takes."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 from ..backend import checks
-from ..backend.arrays import Array, namespace
+from ..backend.arrays import Array, copied
+from ..backend.boundary import any_array
 from ..operators.gradient import stencil_forward
 from ..operators.layout import channels_first
 from ..prox.refit import HARD, PENALTIES
@@ -19,6 +19,7 @@ from ..terms.refit import FrozenRefit, Refitting, support_of
 from .problem import Problem, pose
 from .results import RefitResult
 from .settings import DEFAULT_REGULARIZER, Callback, Settings, default_tol
+from .solving import known_minimiser
 from .waves import wave_plane
 
 _ON_HARD_PENALTIES = (
@@ -27,6 +28,7 @@ _ON_HARD_PENALTIES = (
 )
 
 
+@any_array("y")
 def refit(
     y: Array,
     weight: float,
@@ -62,7 +64,7 @@ def refit(
     >>> result.biased.round(2), abs(result.x).round(2)
     (array([[0.1, 0.1, 0.9, 0.9]]), array([[0., 0., 1., 1.]]))
     """
-    weight = checks.nonnegative(weight, "weight")
+    weight = checks.differentiable(weight, "weight", y)
     checks.one_of(penalty, "penalty", PENALTIES)
     checks.one_of(mode, "mode", ("joint", "posterior"))
     checks.one_of(solver, "solver", SOLVERS)
@@ -73,7 +75,7 @@ def refit(
             f"regularizer must be TGV, or TV, NLTV or GroupSparsity with p=2 or p=1, to be "
             f"refitted; got {regularizer!r}"
         )
-    if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
+    if settings.tol and (exact := known_minimiser(problem, weight, settings)) is not None:
         return _unchanged(problem, exact)
 
     refitting = Refitting(problem.penalty(weight), penalty)
@@ -141,7 +143,7 @@ def _unchanged(problem: Problem, y: Array) -> RefitResult:
         iterations=0,
         converged=True,
         reason="exact",
-        biased=namespace(y).asarray(y, copy=True),
+        biased=copied(y),
         support=support_of(problem.analysis, blocks),
         biased_iterations=0,
     )

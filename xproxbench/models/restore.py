@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..backend import checks
-from ..backend.arrays import Array, on_host
+from ..backend.arrays import Array, on_cpu
+from ..backend.boundary import any_array
 from ..regularizers import GroupSparsity
 from ..regularizers.base import Regularizer
 from ..terms.ball import Ball
@@ -15,6 +16,7 @@ from .settings import DEFAULT_REGULARIZER, Callback, Settings, default_tol
 from .solving import SPLITTINGS, check_takes_bounds, exactly, penalised, primal_dual, result_of
 
 
+@any_array("y")
 def restore(
     y: Array,
     weight: float,
@@ -52,7 +54,7 @@ def restore(
     >>> restore([[0.0, 1.0]], 0.1).x.round(2)
     array([[0.1, 0.9]])
     """
-    weight = checks.nonnegative(weight, "weight")
+    weight = checks.differentiable(weight, "weight", y)
     checks.one_of(solver, "solver", ("auto", "accelerated", "pd", "mlfbf", *SPLITTINGS))
     if solver == "accelerated" and operator is not None:
         raise ValueError("solver 'accelerated' is for denoising: it takes no operator")
@@ -66,6 +68,7 @@ def restore(
     return result
 
 
+@any_array("y")
 def restore_constrained(
     y: Array,
     radius: float,
@@ -97,7 +100,7 @@ def restore_constrained(
     >>> restore_constrained([[0.0, 1.0]], 0.5).x.round(2)
     array([[0.25, 0.75]])
     """
-    radius = checks.nonnegative(radius, "radius")
+    radius = checks.differentiable(radius, "radius", y)
     checks.one_of(method, "method", ("auto", "epigraph", "direct", "direct-sort"))
     checks.one_of(solver, "solver", ("auto", "pd", "mlfbf"))
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
@@ -115,7 +118,7 @@ def restore_constrained(
         return exactly(problem.image(flat))
 
     if method == "auto":
-        method = "epigraph" if solver == "mlfbf" or not on_host(problem.start) else "direct"
+        method = "epigraph" if solver == "mlfbf" or not on_cpu(problem.start) else "direct"
     constraint: Epigraph | Ball
     if method == "epigraph":
         constraint = Epigraph(problem.analysis, radius)

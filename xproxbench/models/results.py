@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..backend.arrays import Array
+from ..backend.boundary import PER_SITE
 from ..regularizers.base import Regularizer
 
 
@@ -14,7 +15,7 @@ class ConvergenceWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    #: The image, in the namespace, device and float dtype of the input.
+    #: The image, of the kind, device and float dtype of the input.
     x: Array = field(repr=False)
     iterations: int
     converged: bool
@@ -30,7 +31,7 @@ class RefitResult(Result):
     biased: Array = field(repr=False)
     #: True at each pixel where the biased solution's block is not zero. For p = 1, axis 0 lists a
     #: pixel's differences; for TGV, its two blocks.
-    support: Array = field(repr=False)
+    support: Array = field(repr=False, metadata=PER_SITE)
     #: The iterations behind `biased`. In joint mode they are the same ones as `iterations`.
     biased_iterations: int
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..backend import checks
-from ..backend.arrays import Array, namespace
+from ..backend.arrays import Array, copied, namespace
+from ..backend.boundary import any_array
 from ..operators.wavelet import checked_name
 from ..solvers.sasl_blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
 from ..solvers.sasl_pam import PamState, SmallChange, sasl_pam
@@ -19,6 +20,7 @@ _ITERATIONS, _ITERATIONS_WITH_TOL = 300, 10_000
 _STEP_LIMITS = (1.0, 8.8, math.inf)
 
 
+@any_array("y")
 def restore_and_segment(
     y: Array,
     psf: Array,
@@ -69,7 +71,7 @@ def restore_and_segment(
         max_iter: 300 by default, or 10,000 with a `tol`.
         callback: As for `restore`.
     """
-    y, sigma = checks.real_array(y, "y"), checks.positive(sigma, "sigma")
+    y, sigma = checks.real_array(checks.constant(y, "y"), "y"), checks.positive(sigma, "sigma")
     if checks.count(regions, "regions") > MOST_REGIONS:
         raise ValueError(f"regions must be at most {MOST_REGIONS}, got {regions}")
     wavelet = None if wavelet is None else checked_name(wavelet, "wavelet")
@@ -108,7 +110,7 @@ def restore_and_segment(
         converged=outcome.converged,
         reason=outcome.reason,
         labels=labels_of(point.shape, regions),
-        shape_map=namespace(y).asarray(point.shape, copy=True),
+        shape_map=copied(point.shape),
         scale_map=problem.unit * namespace(y).exp(point.scale),
         objectives=tuple(value + shift for value in objectives),
         rejected_steps=outcome.state.rejected,

@@ -1,7 +1,6 @@
 """The keywords that say how long a model runs."""
 
 import functools
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -9,12 +8,15 @@ from typing import Any, TypeAlias
 
 from ..backend import checks
 from ..backend.arrays import Array, Shape
+from ..backend.boundary import for_the_caller
 from ..backend.buffers import recycling
+from ..backend.errors import warn
+from ..backend.gradients import as_float
+from ..backend.lending import call_users
 from ..kernels import waves
 from ..regularizers import TV
 from ..solvers.driver import MAX_ITER, Outcome, Rule, State, drive
 from ..solvers.stopping import Accuracy
-from ..terms.measures import spread_and_length
 from .problem import Problem
 from .results import ConvergenceWarning, Progress
 
@@ -45,7 +47,7 @@ class Settings:
         return cls(tol, max_iter, callback)
 
     def accuracy(self, problem: Problem) -> Accuracy:
-        return Accuracy(self.tol, problem.offset, spread_and_length(problem.start)[0])
+        return Accuracy.of(self.tol, as_float(problem.offset), problem.start)
 
     def run(
         self,
@@ -67,18 +69,17 @@ class Settings:
 
             def observe(iteration: int, z: Array) -> None:
                 assert self.callback is not None
-                progress = Progress(self.earlier + iteration, functools.partial(finished_image, z))
-                self.callback(progress)
+                make_image = for_the_caller(functools.partial(finished_image, z))
+                call_users(self.callback, Progress(self.earlier + iteration, make_image))
 
             states = queue.of(states) if queue else states
             observer = None if self.callback is None else observe
             return drive(states, rules if self.tol else (), self.max_iter, observer)
 
     def warn_if_unfinished(self, reason: str, advice: str | None = None) -> None:
-        """Call this from the public function, so that the warning points at its caller."""
         if self.tol and reason == MAX_ITER:
             message = (
                 f"the solver did not reach tol={self.tol:g} in {self.max_iter} iterations; "
                 + (advice or "raise max_iter, or tol")
             )
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warn(message, ConvergenceWarning)

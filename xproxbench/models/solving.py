@@ -4,8 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from ..backend.arrays import Array
+import numpy as np
+
+from ..backend.arrays import Array, to_device_of
 from ..backend.buffers import recycling
+from ..backend.gradients import as_float, detached, is_tracked
+from ..backend.scalars import read
+from ..operators.layout import channels_first
 from ..solvers.accelerated import accelerated
 from ..solvers.balanced import balanced
 from ..solvers.driver import MAX_ITER, Outcome
@@ -14,13 +19,15 @@ from ..solvers.mlfbf import mlfbf
 from ..solvers.splitting import alone
 from ..solvers.stopping import Settled, SmallStep, denoising_rules
 from ..terms.least_squares import UNBOUNDED
-from ..terms.measures import duality_gap
+from ..terms.measures import gap_and_bound, gap_sums
 from ..terms.penalty import Penalty
 from .problem import Problem
 from .results import Result
 from .settings import Settings
 from .waves import tap_by_tap, wave_plane
 
+# As a share of the weight: too little to outweigh the penalty anywhere.
+_FAINT = 1e-4
 #: The solvers that take no bounds.
 SPLITTINGS = ("dr", "gfb", "gfb-graph")
 
@@ -37,9 +44,27 @@ def takes_one_step(problem: Problem, solver: str, settings: Settings) -> bool:
     return is_a_prox and problem.bounds == UNBOUNDED and solver == "auto" and settings.tol > 0
 
 
+def known_minimiser(problem: Problem, weight: Any, settings: Settings) -> Array | None:
+    """Return the data if the penalty leaves them as they are, and otherwise None."""
+    if is_tracked(weight) and not weight:  # the iterations give the derivative at zero
+        return None
+    exact = problem.data_within(0.0 if weight else math.inf)
+    if exact is None or not (weight and (is_tracked(exact) or is_tracked(weight))):
+        return exact
+    # A small change to a flat image is flattened too, so the gradient is not that of a copy. On
+    # faint noise the iterations are linear, and they stop once that linear map has converged.
+    noise = np.random.default_rng(0).standard_normal(problem.fit.y.shape)
+    change = channels_first(exact - detached(exact), problem.channel_axis)
+    faint = change + _FAINT * as_float(weight) * to_device_of(noise, change)
+    linear = problem.about_zero(faint)
+    term, quietly = linear.penalty(weight), replace(settings, callback=None)
+    flattened = linear.image(primal_dual(linear, term, "pd", quietly, 1.0).state.x)
+    return detached(exact) + (flattened - detached(flattened))
+
+
 def penalised(problem: Problem, weight: float, solver: str, settings: Settings) -> Result:
     """Minimise ½‖A x − y‖² + weight · R(x)."""
-    if settings.tol and (exact := problem.data_within(0.0 if weight else math.inf)) is not None:
+    if settings.tol and (exact := known_minimiser(problem, weight, settings)) is not None:
         return exactly(exact, gap=0.0)
     penalty = problem.penalty(weight)
     # The data term is not strongly convex in a field, so no gap bounds the error.
@@ -64,10 +89,10 @@ def _split(problem: Problem, penalty: Penalty, solver: str, settings: Settings) 
 
 
 def _denoise(problem: Problem, penalty: Penalty, settings: Settings) -> Outcome[Any]:
-    def distance_bound(state: Any) -> Array:
-        return duality_gap(problem.data, penalty, state.x, state.dual.v)[1]
+    def sums(state: Any) -> tuple[Array, ...]:
+        return gap_sums(problem.data, penalty, state.x, state.dual.v)
 
-    rules = denoising_rules(settings.accuracy(problem), distance_bound)
+    rules = denoising_rules(settings.accuracy(problem), sums)
     states = accelerated(problem.start, problem.data, penalty)
     return settings.run(problem.image, states, rules, wave_plane(problem))
 
@@ -88,8 +113,8 @@ def primal_dual(
 
 def _gap(problem: Problem, penalty: Penalty, state: Any) -> float:
     with recycling():
-        gap, _ = duality_gap(problem.data, penalty, state.x, state.dual.v)
-    return float(gap) * problem.unit * problem.unit
+        gap, _ = gap_and_bound(*read(*gap_sums(problem.data, penalty, state.x, state.dual.v)))
+    return gap * problem.unit * problem.unit
 
 
 def exactly(x: Array, gap: float | None = None) -> Result:

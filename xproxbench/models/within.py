@@ -6,6 +6,9 @@ from typing import Any
 
 from ..backend import checks
 from ..backend.arrays import Array, clip, namespace
+from ..backend.boundary import any_array
+from ..backend.gradients import as_float
+from ..backend.scalars import read
 from ..regularizers.base import Regularizer
 from ..solvers.balanced import balanced
 from ..solvers.fixed_steps import splitting
@@ -13,7 +16,7 @@ from ..solvers.splitting import alone
 from ..solvers.stopping import SettledWithin
 from ..terms.measures import spread_and_length
 from ..terms.penalty import Penalty
-from ..terms.vectors import distance
+from ..terms.vectors import square
 from .flat import best_flat_image
 from .problem import Problem, pose
 from .results import Result
@@ -25,6 +28,7 @@ _WEIGHT_PER_SPREAD = 0.05
 _ADVICE = "raise max_iter, or epsilon: no image may fit y that closely"
 
 
+@any_array("y")
 def restore_within(
     y: Array,
     epsilon: float,
@@ -51,17 +55,17 @@ def restore_within(
     >>> restore_within([0.0, 10.0], 2**0.5).x.round(2)
     array([1., 9.])
     """
-    epsilon = checks.nonnegative(epsilon, "epsilon")
+    epsilon = checks.differentiable(epsilon, "epsilon", y)
     checks.one_of(solver, "solver", ("auto", "pd", "dr"))
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
     problem = pose(y, operator, regularizer, channel_axis, bounds, epsilon=epsilon)
     check_takes_bounds(solver, problem)
-    bound = problem.level(epsilon)
+    bound = as_float(problem.level(epsilon))
     if settings.tol and (known := _known_minimiser(problem, regularizer, bound)) is not None:
         return exactly(known)
 
     x, data = problem.start, problem.data
-    spread = float(spread_and_length(x)[1]) / math.sqrt(math.prod(x.shape))
+    spread = spread_and_length(x)[1] / math.sqrt(math.prod(x.shape))
     penalty = Penalty(problem.analysis, _WEIGHT_PER_SPREAD * data.lipschitz * (spread or 1.0))
     states: Iterator[Any]
     if solver == "dr":
@@ -78,7 +82,7 @@ def _known_minimiser(problem: Problem, regularizer: Regularizer, bound: float) -
     """Return the only image that fits, or a flat one that does, if there is either."""
     fit, pixels = problem.fit, problem.pixels(problem.start)
     if bound == 0 and fit.operator.is_identity:
-        if float(distance(clip(fit.y, *fit.bounds), fit.y)) > 0:
+        if read(square(clip(fit.y, *fit.bounds), fit.y))[0] > 0:
             raise ValueError("y lies outside bounds, so an epsilon of 0 allows no image")
         return problem.data_within(math.inf)
     if regularizer._ignores_constants:
@@ -86,5 +90,5 @@ def _known_minimiser(problem: Problem, regularizer: Regularizer, bound: float) -
         flat = best_flat_image(fit, pixels, lanes)
     else:
         flat = clip(namespace(pixels).zeros_like(pixels), *fit.bounds)
-    fits = float(distance(fit.operator.misfit(flat, fit.y))) <= bound
+    fits = math.sqrt(read(fit.squared_misfit(flat))[0]) <= bound
     return problem.finished(flat + problem.offset) if fits else None

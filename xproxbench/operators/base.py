@@ -7,6 +7,8 @@ import numpy as np
 
 from ..backend import checks
 from ..backend.arrays import Array, Shape
+from ..backend.boundary import any_array
+from ..backend.containers import Axes
 
 
 def is_operator(candidate: Any) -> bool:
@@ -23,9 +25,11 @@ class Operator(ABC):
     #: Whether Aᵀ A is.
     _has_orthonormal_columns = False
 
+    @any_array("x", lambda self, axes: self._axes_after(axes))
     def __call__(self, x: Array) -> Array:
         return self._forward(checks.real_array(x, "x"))
 
+    @any_array("y", lambda self, axes: self._axes_before(axes))
     def adjoint(self, y: Array) -> Array:
         return self._adjoint(checks.real_array(y, "y"))
 
@@ -41,6 +45,14 @@ class Operator(ABC):
     def _defaulting_to(self, channel_axis: int | None) -> Self:
         """Return this operator, with a call's `channel_axis` unless it has its own."""
         return self
+
+    def _axes_after(self, axes: Axes) -> Axes:
+        """Return those of A x, so that xarray's labels follow them."""
+        return axes
+
+    def _axes_before(self, axes: Axes) -> Axes:
+        """Return those of Aᵀy."""
+        return axes
 
     def __matmul__(self, inner: Any) -> "Operator":
         return _compose(self, inner)
@@ -72,6 +84,12 @@ class _Adjoint(Operator):
 
     def _adjoint(self, y: Array) -> Array:
         return self._operator._forward(y)
+
+    def _axes_after(self, axes: Axes) -> Axes:
+        return self._operator._axes_before(axes)
+
+    def _axes_before(self, axes: Axes) -> Axes:
+        return self._operator._axes_after(axes)
 
     def _norm(self, x: Array) -> float:
         return self._operator._norm(self._forward(x))

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, along, namespace, peak, placement, to_host, zeros
+from ..backend.arrays import Array, along, at, namespace, peak, placement, zeros
 from .convolution import Convolution
 from .cosine import MirroredConvolution, is_symmetric
 from .layout import PatternOperator, channels_back, channels_first
@@ -28,7 +28,7 @@ class Blur(PatternOperator):
     def __init__(
         self, psf: Array, boundary: str = "periodic", *, channel_axis: int | None = None
     ) -> None:
-        values = to_host(checks.real_array(psf, "psf")).astype(np.float64)
+        values = checks.host_array(psf, "psf").astype(np.float64)
         if checks.finite_peak(values, "psf") == 0:
             raise ValueError("psf is zero everywhere")
         checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero"))
@@ -110,10 +110,8 @@ def _padded(x: Array, psf: np.ndarray, mirrored: bool = False) -> Array:
     cuts = zip(_margined(x, psf), psf.shape, strict=True)
     padded = zeros(tuple(next_fast_len(c.stop, True) if w > 1 else c.stop for c, w in cuts), x)
     if mirrored:
-        padded[_margined(x, psf)] = _mirror(x, psf)
-    else:
-        padded[_interior(x, psf)] = x
-    return padded
+        return at(padded, _margined(x, psf)).set(_mirror(x, psf))
+    return at(padded, _interior(x, psf)).set(x)
 
 
 def _mirror(x: Array, psf: np.ndarray) -> Array:
@@ -126,13 +124,12 @@ def _mirror(x: Array, psf: np.ndarray) -> Array:
 
 
 def _fold(padded: Array, psf: np.ndarray) -> Array:
-    """Apply the adjoint of `_mirror`, writing into `padded`."""
+    """Apply the adjoint of `_mirror`. It may write into `padded`."""
     xp = namespace(padded)
     for axis, width in enumerate(psf.shape):
         if margin := width // 2:
             head, tail = along(axis, slice(margin)), along(axis, slice(-margin, None))
             inside = padded[along(axis, slice(margin, -margin))]
-            inside[head] += xp.flip(padded[head], axis=axis)
-            inside[tail] += xp.flip(padded[tail], axis=axis)
-            padded = inside
+            inside = at(inside, head).add(xp.flip(padded[head], axis=axis))
+            padded = at(inside, tail).add(xp.flip(padded[tail], axis=axis))
     return padded

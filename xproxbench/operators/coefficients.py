@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..backend.arrays import Array, Shape, moved_to, namespace, placement, widest_float, zeros
+from ..backend.arrays import Array, Shape, at, moved_to, namespace, placement, widest_float, zeros
 from .base import Operator
 from .wavelet import Wavelet
 
@@ -19,9 +19,7 @@ def tiled(x: Array, sides: Shape) -> Array:
     counts = [-(-extent // side) for extent, side in zip(extents, sides, strict=True)]
     whole = (x.shape[0], *(count * side for count, side in zip(counts, sides, strict=True)))
     if whole != x.shape:
-        padded = zeros(whole, x)
-        padded[tuple(map(slice, x.shape))] = x
-        x = padded
+        x = at(zeros(whole, x), tuple(map(slice, x.shape))).set(x)
     x = xp.reshape(x, (-1, *(n for pair in zip(counts, sides, strict=True) for n in pair)))
     x = xp.permute_dims(x, (*range(0, 2 * axes + 1, 2), *range(1, 2 * axes, 2)))
     return xp.reshape(x, (-1, *counts), copy=True)

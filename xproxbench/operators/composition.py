@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from ..backend.arrays import Array
+from ..backend.containers import Axes
 from .base import Operator
 from .foreign import Foreign
 
@@ -28,6 +29,16 @@ class Composition(Operator):
         for factor in self._factors:
             y = factor._adjoint(y)
         return y
+
+    def _axes_after(self, axes: Axes) -> Axes:
+        for factor in reversed(self._factors):
+            axes = factor._axes_after(axes)
+        return axes
+
+    def _axes_before(self, axes: Axes) -> Axes:
+        for factor in self._factors:
+            axes = factor._axes_before(axes)
+        return axes
 
     def _norm(self, x: Array) -> float:
         bound = 1.0

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, fft_functions, moved_to, namespace, placement, zeros
+from ..backend.arrays import Array, moved_to, namespace, placement, zeros
 from .base import Operator
+from .fourier import fourier_filter
 
 
 class CompressedSensing(Operator):
@@ -48,8 +49,7 @@ class CompressedSensing(Operator):
         return self._placed[key]
 
     def _convolved(self, x: Array, transfer: Array) -> Array:
-        fft, axes = fft_functions(x), tuple(range(x.ndim))
-        return fft.irfftn(fft.rfftn(x, axes=axes) * transfer, s=self._shape, axes=axes)
+        return fourier_filter(x, transfer, tuple(range(x.ndim)))
 
     def _forward(self, x: Array) -> Array:
         if x.shape != self._shape:

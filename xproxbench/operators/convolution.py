@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backend.arrays import Array, fft_functions, namespace, to_device_of, zeros
+from ..backend.arrays import Array, namespace, to_device_of, zeros
 from ..kernels.stencils import each_value
-from .cosine import fft_threads
+from .fourier import fft_functions, fourier_filter
 from .mask import masked_difference
 from .taps import TapFilter
 
@@ -21,7 +21,6 @@ class Convolution:
         self.taps = self._forward.taps
         self._like = zeros((), like)
         self._axes = tuple(k for k, width in enumerate(psf.shape) if width > 1) or (psf.ndim - 1,)
-        self._sizes = tuple(self._shape[axis] for axis in self._axes)
 
     def misfit(self, x: Array, y: Array | None = None, keep: Array | None = None) -> Array:
         """Return keep · (psf ∗ x − y) in one pass where possible."""
@@ -39,10 +38,7 @@ class Convolution:
         return self._forward.beats_a_transform(x)
 
     def filter(self, x: Array, response: Array) -> Array:
-        fft, threads = fft_functions(x), fft_threads(x)
-        spectrum = fft.rfftn(x, axes=self._axes, **threads)
-        spectrum *= response
-        return fft.irfftn(spectrum, s=self._sizes, axes=self._axes, **threads)
+        return fourier_filter(x, response, self._axes)
 
     @cached_property
     def _transfer(self) -> Array:

@@ -1,27 +1,18 @@
 """Filters that the cosine transform makes diagonal: symmetric ones, on a mirrored image."""
 
-import numpy as np
+import functools
+from typing import Any
 
-from ..backend.arrays import (
-    Array,
-    Shape,
-    along,
-    fft_functions,
-    namespace,
-    on_host,
-    to_device_of,
-)
-from ..kernels.cpu import thread_count
+import numpy as np
+from array_api_compat import is_cupy_array
+
+from ..backend.arrays import Array, Shape, contiguous, namespace, on_host, to_device_of
+from ..backend.gpu import import_cupy
+from ..backend.switch import kernels_wanted
 from ..kernels.stencils import each_value
+from .fourier import fft_functions, fft_threads, fourier_filter
 from .mask import masked_difference
 from .taps import TapFilter
-
-_SMALLEST_THREADED = 2**16
-
-
-def fft_threads(x: Array) -> dict[str, int]:
-    """Return the keyword that lets SciPy transform a large image on the kernels' threads."""
-    return {"workers": thread_count()} if on_host(x) and x.size >= _SMALLEST_THREADED else {}
 
 
 def is_symmetric(psf: np.ndarray) -> bool:
@@ -64,8 +55,10 @@ class MirroredConvolution:
             return self._taps(x, y, keep)
         if self._filter is None:
             self._filter = CosineFilter(np.asarray(symmetric_response(self._psf, x.shape)), x)
-        blurred = self._filter(namespace(x).asarray(x, copy=True))
-        return masked_difference.definition(each_value(x), blurred, y, keep)
+        blurred = self._filter(x.copy() if on_host(x) else x)
+        if y is None and keep is None:
+            return blurred
+        return masked_difference(each_value(x), blurred, y, keep)
 
     def adjoint(self, y: Array) -> Array:
         return self.misfit(y)
@@ -89,18 +82,36 @@ class CosineFilter:
         return gains
 
     def __call__(self, x: Array) -> Array:
-        """Return the filtered image. `x` may be overwritten."""
-        xp, fft, axes = namespace(x), fft_functions(x), self._axes
+        """Return the filtered image. A NumPy array may be overwritten."""
+        fft, axes = fft_functions(x), self._axes
         if on_host(x):
             spectrum = fft.dctn(x, axes=axes, overwrite_x=True, **fft_threads(x))
             spectrum *= self._gains
             return fft.idctn(spectrum, axes=axes, overwrite_x=True, **fft_threads(x))
         # The array API has no cosine transform.
-        shape = x.shape
-        for axis in axes:
-            x = xp.concat([x, xp.flip(x, axis=axis)], axis=axis)
-        sizes = tuple(x.shape[axis] for axis in axes)
-        x = fft.irfftn(fft.rfftn(x, axes=axes) * self._gains, s=sizes, axes=axes)
-        for axis in axes:
-            x = x[along(axis, slice(shape[axis]))]
-        return x
+        filtered = fourier_filter(_mirrored(x, axes), self._gains, axes)
+        return contiguous(filtered[tuple(map(slice, x.shape))])
+
+
+def _mirrored(x: Array, axes: Shape) -> Array:
+    """Return `x`, followed along each of `axes` by its mirror image."""
+    xp = namespace(x)
+    if is_cupy_array(x) and kernels_wanted.get():
+        shape = [2 * size if axis in axes else size for axis, size in enumerate(x.shape)]
+        return _mirroring_kernel()(x, xp.empty(shape, dtype=x.dtype))
+    for axis in axes:
+        x = xp.concat([x, xp.flip(x, axis=axis)], axis=axis)
+    return x
+
+
+@functools.cache
+def _mirroring_kernel() -> Any:
+    body = """
+    ptrdiff_t source[decltype(_ind)::ndim];
+    for (int axis = 0; axis < _ind.ndim; ++axis) {
+      const ptrdiff_t place = _ind.get()[axis], size = x.shape()[axis];
+      source[axis] = place < size ? place : 2 * size - 1 - place;
+    }
+    mirrored = x[source];"""
+    kernel = import_cupy().ElementwiseKernel
+    return kernel("raw T x", "T mirrored", body, "xpb_mirrored", reduce_dims=False)

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
-from ..backend.arrays import Array, Shape, along, namespace
+from ..backend.arrays import Array, Shape, along, at, copied, namespace
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels, Role
 from ..kernels.stencils import LONGEST_BLOCK, Stencil
@@ -57,7 +57,7 @@ def wavelet_split(stencil: Pairs, x: Pixels, filters: Filters) -> Pixels:
     xp, axis, taps, half = namespace(x), stencil.axis, stencil.taps, x.shape[stencil.axis] // 2
     wrapped = _wrapped(x, axis, 1 - taps // 2, 2 * half + taps - 2)
     # Copied, for unit strides.
-    phases = [xp.asarray(part(wrapped, axis, phase, None, 2), copy=True) for phase in (0, 1)]
+    phases = [copied(part(wrapped, axis, phase, None, 2)) for phase in (0, 1)]
     shifted = [part(phases[k % 2], axis, k // 2, k // 2 + half) for k in range(taps)]
     bands = [_sum([(filters[band, k], shifted[k]) for k in range(taps)]) for band in (0, 1)]
     return xp.concat(bands, axis=axis)
@@ -75,13 +75,12 @@ def wavelet_merge(stencil: Pairs, y: Pixels, filters: Filters) -> Pixels:
         # Tap k of coefficient i reaches sample 2 i + k + 1 − taps/2.
         lead = phase + taps // 2 - 1
         starts = {k: reach + (lead - k) // 2 for k in range(lead % 2, taps, 2)}
-        x[along(axis, slice(phase, None, 2))] = _sum(
-            [
-                (filters[band, k], part(bands[band], axis, start, start + half))
-                for band in (0, 1)
-                for k, start in starts.items()
-            ]
-        )
+        products = [
+            (filters[band, k], part(bands[band], axis, start, start + half))
+            for band in (0, 1)
+            for k, start in starts.items()
+        ]
+        x = at(x, along(axis, slice(phase, None, 2))).set(_sum(products))
     return x
 
 

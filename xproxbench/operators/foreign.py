@@ -8,6 +8,8 @@ import numpy as np
 
 from ..backend import checks
 from ..backend.arrays import Array, namespace, to_device_of, total
+from ..backend.gradients import as_float
+from ..backend.lending import call_users
 from .base import Operator
 
 _POWER_ITERATIONS, _SPOT_CHECKS = 40, 3
@@ -17,7 +19,7 @@ _ADJOINT_TOLERANCE = 1e-3
 
 
 def _length(x: Array) -> float:
-    return math.sqrt(float(total(x * x)))
+    return math.sqrt(as_float(total(x * x)))
 
 
 def _noise(like: Array, seed: int) -> Array:
@@ -31,17 +33,17 @@ class Foreign(Operator):
         self._wrapped = wrapped
 
     def _forward(self, x: Array) -> Array:
-        return conformed(self._wrapped(x), "operator(x)", x)
+        return conformed(call_users(self._wrapped, x), "operator(x)", x)
 
     def _adjoint(self, y: Array) -> Array:
-        return conformed(self._wrapped.adjoint(y), "operator.adjoint(y)", y)
+        return conformed(call_users(self._wrapped.adjoint, y), "operator.adjoint(y)", y)
 
     def _norm(self, x: Array) -> float:
         stated = getattr(self._wrapped, "norm", None)
         if callable(stated):
             method, stated = stated, None
             with suppress(TypeError):  # another library's `norm`, which takes no shape
-                stated = method(tuple(x.shape))
+                stated = call_users(method, tuple(x.shape))
         if stated is None:
             return _NORM_MARGIN * self._gain(x, _POWER_ITERATIONS)
         norm, gain = checks.nonnegative(stated, "operator.norm"), self._gain(x, _SPOT_CHECKS)
@@ -78,7 +80,7 @@ def check_adjoint(operator: Operator, x: Array, y: Array) -> None:
         raise ValueError(f"operator returns shape {image.shape}, but y has shape {y.shape}")
     checks.finite_peak(image, "the output of operator")
     # With w = A u, both sides are large, and rounding cannot hide a difference.
-    left, right = _length(image) ** 2, float(total(u * operator._adjoint(image)))
+    left, right = _length(image) ** 2, as_float(total(u * operator._adjoint(image)))
     if not abs(left - right) <= _ADJOINT_TOLERANCE * left:
         raise ValueError(
             f"operator.adjoint is not the adjoint of operator: <A u, A u> is {left:.6g}, "

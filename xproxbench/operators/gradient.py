@@ -9,8 +9,7 @@ from ..backend.arrays import Array, Shape
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels
 from ..kernels.stencils import Differences, Stencil
-from .base import Operator
-from .layout import channels_back, channels_first
+from .layout import ToBlocks, channels_back, channels_first
 
 
 @kernel("operators.h")
@@ -61,7 +60,7 @@ def gradient_norm(stencil: Differences) -> float:
     return math.hypot(*gains) or 2.0
 
 
-class Gradient(Operator):
+class Gradient(ToBlocks):
     """Forward differences along every spatial axis, zero across its last index.
 
     An `(H, W)` image gives `(2, H, W)`. With `channel_axis` and C channels it gives

@@ -3,16 +3,16 @@
 import math
 
 from ..backend.arrays import Array, Shape, namespace, peak
+from ..backend.containers import Axes
 from ..kernels.graph import Graph
 from ..kernels.links import Links
-from .base import Operator
 from .gradient import stencil_adjoint, stencil_forward
-from .layout import channels_back, channels_first
+from .layout import ToBlocks, channels_back, channels_first
 
 _NORM_STEPS = 5
 
 
-class GraphGradient(Operator):
+class GraphGradient(ToBlocks):
     """Weighted differences between each pixel and its neighbours in a graph.
 
     An `(H, W)` image gives `(M, H, W)`. One with C channels, on `channel_axis`, gives
@@ -40,6 +40,9 @@ class GraphGradient(Operator):
         has_channels = self._channel_axis is not None and x.ndim == 3
         x = channels_first(x, self._channel_axis if has_channels else None)
         return self._stencil(tuple(x.shape), has_channels), x
+
+    def _axes_after(self, axes: Axes) -> Axes:
+        return super()._axes_after(axes) if len(axes) == 3 else [None, *axes]
 
     def _forward(self, x: Array) -> Array:
         return stencil_forward(*self._arranged(x))

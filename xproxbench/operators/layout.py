@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backend import checks
 from ..backend.arrays import Array, contiguous, namespace
+from ..backend.containers import Axes
 from .base import Operator
 
 
@@ -17,6 +18,22 @@ def channels_first(x: Array, axis: int | None) -> Array:
 
 def channels_back(x: Array, axis: int | None) -> Array:
     return contiguous(namespace(x).moveaxis(x, 0, axis)) if axis else x
+
+
+class ToBlocks(Operator):
+    """An operator that puts a block at each site. The image's channels join the blocks."""
+
+    _channel_axis: int | None
+
+    def _axes_after(self, axes: Axes) -> Axes:
+        channels = checks.channel_index(self._channel_axis, len(axes))
+        return [None, *(axis for k, axis in enumerate(axes) if k != channels)]
+
+    def _axes_before(self, axes: Axes) -> Axes:
+        sites = list(axes[1:])
+        if (channels := checks.channel_index(self._channel_axis, len(axes))) is not None:
+            sites.insert(channels, None)
+        return sites
 
 
 class ChannelsBack(Operator):

@@ -4,7 +4,7 @@ import numpy as np
 from array_api_compat import device
 
 from ..backend import checks
-from ..backend.arrays import Array, namespace, placement, to_host
+from ..backend.arrays import Array, namespace, placement
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels
 from ..kernels.stencils import Stencil
@@ -31,7 +31,7 @@ class Mask(PatternOperator):
     _name = "keep"
 
     def __init__(self, keep: Array, *, channel_axis: int | None = None) -> None:
-        values = to_host(checks.real_array(keep, "keep"))
+        values = checks.host_array(keep, "keep")
         if not np.all((values == 0) | (values == 1)):
             raise ValueError("keep must hold only booleans, or zeros and ones")
         super().__init__(values == 1, channel_axis)

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape, namespace, zeros
+from ..backend.arrays import Array, Shape, at, copied, zeros
+from ..backend.containers import Axes
 from .base import Operator
 
 
@@ -75,14 +76,17 @@ class Subsample(Operator):
     def _forward(self, x: Array) -> Array:
         if self._shape is not None and self._image_shape(x.shape) != x.shape:
             raise ValueError(f"shape is {self._shape}, but the image has shape {x.shape}")
-        return namespace(x).asarray(x[self._kept(x.ndim)], copy=True)
+        return copied(x[self._kept(x.ndim)])
 
     def _adjoint(self, y: Array) -> Array:
         x, kept = zeros(self._image_shape(y.shape), y), self._kept(y.ndim)
         if x[kept].shape != y.shape:
             raise ValueError(f"y must have shape {x[kept].shape}, got {y.shape}")
-        x[kept] = y
-        return x
+        return at(x, kept).set(y)
+
+    def _axes_after(self, axes: Axes) -> Axes:
+        pairs = zip(axes, self._steps(len(axes)), strict=True)
+        return [axis and axis._replace(step=axis.step * step) for axis, step in pairs]
 
     def _norm(self, x: Array) -> float:
         return 1.0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape, namespace, placement, to_device_of
+from ..backend.arrays import Array, Shape, at, copied, namespace, placement, to_device_of
 from .base import Operator
 from .filter_bank import Pairs, part, wavelet_merge, wavelet_split
 
@@ -77,19 +77,16 @@ class Wavelet(Operator):
         y = x
         for corner, axes in self._stages(tuple(x.shape)):
             coarse = functools.reduce(self._split, axes, y[corner])
-            if y is x:
-                y = coarse
-            else:
-                y[corner] = coarse
-        return namespace(x).asarray(x, copy=True) if y is x else y
+            y = coarse if y is x else at(y, corner).set(coarse)
+        return copied(x) if y is x else y
 
     def _adjoint(self, y: Array) -> Array:
-        y = namespace(y).asarray(y, copy=True)
+        y = copied(y)
         for corner, axes in reversed(self._stages(tuple(y.shape))):
             coarse = functools.reduce(self._merge, reversed(axes), y[corner])
             if coarse.shape == y.shape:
                 return coarse
-            y[corner] = coarse
+            y = at(y, corner).set(coarse)
         return y
 
     def _norm(self, x: Array) -> float:

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from array_api_compat import device
 
 from ..backend import checks
 from ..backend.arrays import Array, Shape, namespace, safe_unit
+from ..backend.gradients import is_tracked
 
 
 def unit_for(check_finite: bool, **arrays: Array) -> float:
@@ -23,9 +25,15 @@ def up(x: Array, unit: float) -> Array:
     return x if unit == 1 else x * unit
 
 
-def level(value: float, name: str, unit: float, like: Array) -> float:
+def as_array(x: Array) -> Array:
+    """NumPy turns a 0-d result into a scalar."""
+    return np.asarray(x) if isinstance(x, np.generic) else x
+
+
+def level(value: Any, name: str, unit: float, like: Array) -> Any:
     """Return a threshold or a radius in `unit`, kept finite in the dtype of `like`."""
-    return min(checks.nonnegative(value, name) / unit, float(namespace(like).finfo(like.dtype).max))
+    value = checks.differentiable(value, name, like) / unit
+    return value if is_tracked(value) else min(value, float(namespace(like).finfo(like.dtype).max))
 
 
 def beside(value: Any, name: str, y: Array) -> Array:
@@ -33,7 +41,7 @@ def beside(value: Any, name: str, y: Array) -> Array:
     xp = namespace(y)
     array = checks.real_array(value, name, min_ndim=0)
     if isinstance(value, int | float | np.generic | list | tuple):
-        return xp.asarray(np.asarray(value, np.float64), dtype=y.dtype, device=y.device)
+        return xp.asarray(np.asarray(value, np.float64), dtype=y.dtype, device=device(y))
     checks.same_place(array, name, y, "y")
     return xp.astype(array, y.dtype, copy=False)
 

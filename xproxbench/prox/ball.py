@@ -7,10 +7,13 @@ The sum of the levels is convex, decreasing and piecewise linear in λ.
 """
 
 import math
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
+
+from array_api_compat import device
 
 from ..backend.arrays import Array, epsilon, namespace, total, widest_float
-from ..backend.reads import read
+from ..backend.gradients import as_float, is_tracked
+from ..backend.scalars import read
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Role, Scalar, Total
 from ..kernels.stencils import Stencil, each_block
@@ -65,20 +68,26 @@ def _by_block(profile: Array, p: float) -> Array:
     return namespace(profile).reshape(profile, (length, -1))
 
 
-def newton_threshold(profile: Array, radius: Array | float, p: float, guess: float) -> float:
-    """Find λ by Newton's method, which ends exactly. Each pass reads one scalar to the host."""
+def newton_threshold(profile: Array, radius: Array | float, p: float, guess: Array | float) -> Any:
+    """Find λ by Newton's method, which ends exactly. Each pass reads the device once."""
     profile = _by_block(profile, p)
-    xp, stencil, rounding = namespace(profile), each_block(profile), 4 * epsilon(profile)
-    threshold, may_be_too_high = guess, guess > 0
+    stencil, rounding = each_block(profile), 4 * epsilon(profile)
+    threshold, bound = as_float(guess), radius
+    may_be_too_high = threshold > 0
     while True:
-        intercept, slope = level_line(stencil, profile, threshold)
+        line = level_line(stencil, profile, threshold)
+        intercept, slope, bound = read(*line, bound)
         # A slope is 0, or else at least that of one whole block.
-        root = max(0.0, read((intercept - radius) / xp.maximum(slope, 0.5 / profile.shape[0])))
+        slope = max(slope, 0.5 / profile.shape[0])
+        root = max(0.0, (intercept - bound) / slope)
         # By convexity one step lands at or below the answer, and later steps only rise.
         overshot = may_be_too_high and root < threshold * (1 - rounding)
         if not (overshot or root > threshold * (1 + rounding)):
-            return max(root, threshold)
+            break
         threshold, may_be_too_high = root, False
+    if root and (is_tracked(profile) or is_tracked(radius)):
+        return (line[0] - radius) / slope
+    return max(root, threshold)
 
 
 class _SortedCorners:
@@ -139,7 +148,7 @@ def sorted_threshold(profile: Array, radius: Array | float, p: float) -> Array:
     while True:
         reach, stride = 2 * stride, -(-stride // fan)
         start = xp.reshape(xp.astype(root, profile.dtype), (1,))
-        window = xp.arange(-1, reach + stride, stride, device=profile.device)
+        window = xp.arange(-1, reach + stride, stride, device=device(profile))
         nearby = [
             xp.take(row, xp.minimum(xp.maximum(xp.searchsorted(row, start) + window, 0), count - 1))
             for row in corners.rising

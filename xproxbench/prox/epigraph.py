@@ -3,11 +3,14 @@
 Chierchia, Pustelnik, Pesquet and Pesquet-Popescu, Propositions 2.1, 3.1 and 3.2.
 """
 
-from ..backend.arrays import Array, namespace
+import math
+
+from ..backend.arrays import Array, Namespace, namespace
+from ..backend.scalars import fused
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Sites
-from ..kernels.stencils import Stencil
-from .norms import at_least, block_norms, clamp, highest_mean, largest_sums
+from ..kernels.stencils import Stencil, each_value
+from .norms import at_least, block_norms, clamp, highest_mean, largest_sums, value_sum
 
 
 def onto_epigraph(blocks: Array, heights: Array, p: float) -> tuple[Array, Array]:
@@ -31,6 +34,12 @@ def epigraph_projection(
     return onto_epigraph(y, zeta, p)
 
 
-def halfspace_shift(current_sum: Array, bound: float, count: int) -> Array:
-    """Return what `count` values must each lose for their sum to be at most `bound`."""
-    return namespace(current_sum).maximum((current_sum - bound) / count, 0.0)
+def halfspace_shift(values: Array, bound: float) -> Array:
+    """Return what each of `values` must lose for their sum to be at most `bound`."""
+    shift = _mean_excess(value_sum(each_value(values), values), bound, math.prod(values.shape))
+    return namespace(values).astype(shift, values.dtype, copy=False)
+
+
+@fused
+def _mean_excess(xp: Namespace, whole: Array, bound: float, count: int) -> Array:
+    return xp.maximum((whole - bound) / count, 0.0)

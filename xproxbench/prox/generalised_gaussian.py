@@ -31,9 +31,11 @@ def prior_energy(
     scale: Pixels,
     mean: Scalar,
     precision: Scalar,
-) -> Total:
+) -> tuple[Total, Total, Total]:
+    """Return the prior's value, ‖p‖² and ‖β‖²."""
     power, apart = _bounded_exp(shape * (magnitudes - scale)), scale - mean
-    return total(power + log_gamma(1 + 1 / shape) + scale + precision / 2 * apart * apart)
+    energy = power + log_gamma(1 + 1 / shape) + scale + precision / 2 * apart * apart
+    return total(energy), total(shape * shape), total(scale * scale)
 
 
 @kernel("generalised_gaussian.h")
@@ -71,13 +73,14 @@ def shape_ascent(
     v: Pixels,
     ahead: Pixels,
     last_root: Pixels,
+    shape: Pixels,
     old_shape: Pixels,
     magnitudes: Pixels,
     scale: Pixels,
     sigma: Scalar,
     gamma: Scalar,
-) -> tuple[Pixels, Pixels]:
-    """Return the dual of (87), and its prox."""
+) -> tuple[Pixels, Pixels, Total]:
+    """Return the dual of (87), its prox, and the squared move that `ahead` extrapolates."""
     xp, w, rate, t = namespace(v), v + sigma * ahead, magnitudes - scale, last_root
     stiffness, target = sigma + 1 / gamma, w + old_shape / gamma
     reach = 1 / xp.maximum(rate, 0.1)  # beyond it, Newton's step cannot foresee the exponential
@@ -87,7 +90,7 @@ def shape_ascent(
         value = growth - digamma * r * r + stiffness * t - target
         slope = rate * growth + (2 * digamma + trigamma * r) * r * r * r + stiffness
         t = xp.minimum(xp.maximum(t - value / slope, t / 2), t + reach)
-    return w - sigma * t, t
+    return w - sigma * t, t, total((ahead - shape) ** 2)
 
 
 @kernel("generalised_gaussian.h")

@@ -2,7 +2,10 @@
 
 import math
 
+from array_api_compat import device
+
 from ..backend.arrays import Array, namespace, smallest_normal, total
+from ..backend.gradients import is_tracked
 from ..kernels.dispatch import kernel
 from ..kernels.groups import by_part
 from ..kernels.signature import Blocks, Pixels, Scalar, Total
@@ -20,6 +23,11 @@ def squared_distance(stencil: Stencil, x: Pixels, other: Pixels | None) -> Total
     return total(difference * difference)
 
 
+@kernel("measures.h")
+def value_sum(stencil: Stencil, x: Pixels) -> Total:
+    return total(x)
+
+
 def block_norms(blocks: Array, p: float) -> Array:
     xp = namespace(blocks)
     if p == 2 and blocks.ndim == 1 and blocks.shape[0] > LONGEST_BLOCK:  # one long block
@@ -33,11 +41,15 @@ def block_norms(blocks: Array, p: float) -> Array:
 def at_least(values: Array, floor: Array | float) -> Array:
     """Return max(values, floor), kept above zero so that it can divide."""
     xp, tiny = namespace(values), smallest_normal(values)
+    if is_tracked(values) or is_tracked(floor):  # the derivative divides by its square
+        tiny = 2 * math.sqrt(tiny)
     return xp.maximum(values, max(floor, tiny) if isinstance(floor, float) else floor + tiny)
 
 
 def clamp(blocks: Array, level: Array | float) -> Array:
     xp = namespace(blocks)
+    if is_tracked(blocks):  # where both are zero, `minimum` would let a share of the gradient by
+        return xp.where(xp.abs(blocks) < level, blocks, xp.sign(blocks) * level)
     return xp.minimum(xp.maximum(blocks, -level), level)
 
 
@@ -59,7 +71,7 @@ def largest_sums(blocks: Array) -> Array:
 def ranks(blocks: Array) -> Array:
     """Return 1, 2, ... along axis 0, ready to broadcast against `blocks`."""
     xp, length = namespace(blocks), blocks.shape[0]
-    counts = xp.arange(1, length + 1, dtype=blocks.dtype, device=blocks.device)
+    counts = xp.arange(1, length + 1, dtype=blocks.dtype, device=device(blocks))
     return xp.reshape(counts, (length,) + (1,) * (blocks.ndim - 1))
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..backend.arrays import Array, epsilon, namespace, smallest_normal
-from ..backend.reads import read
+from ..backend.scalars import read
 
 _MOST_PASSES = 100
 
@@ -44,7 +44,8 @@ def _root(terms: Sequence[_Power], log_sum: Array, u: Array, wanted: Array) -> A
         slope = sum(term.exponent * value for term, value in zip(terms, values, strict=True))
         step = xp.where(wanted, xp.maximum(excess, 0.0) / xp.where(wanted, slope, 1.0), 0.0)
         u = u - step
-        if read(xp.max(step / (1 + xp.abs(u)))) * max(t.exponent for t in terms) <= small:
+        (longest,) = read(xp.max(step / (1 + xp.abs(u))))
+        if longest * max(term.exponent for term in terms) <= small:
             break
     return u
 

@@ -6,8 +6,10 @@ also skips the rescaling that keeps the squares of very large or very small valu
 
 from ..backend import checks
 from ..backend.arrays import Array, namespace
+from ..backend.boundary import any_array
+from ..backend.gradients import is_tracked
 from ..kernels.stencils import each_block
-from .arguments import beside, down, heights, level, unit_for, up
+from .arguments import as_array, beside, down, heights, level, unit_for, up
 from .ball import block_profile, newton_threshold, sorted_threshold
 from .epigraph import epigraph_projection
 from .norms import block_shrinkage, dual_ball_projection
@@ -17,6 +19,7 @@ from .weighted import weighted_epigraph_projection
 _WEIGHT_RANGE = 1e12
 
 
+@any_array("y")
 def block_soft_threshold(
     y: Array, threshold: float, p: float = 2, *, check_finite: bool = True
 ) -> Array:
@@ -33,6 +36,7 @@ def block_soft_threshold(
     return up(block_shrinkage(each_block(y), down(y, unit), threshold, p=p), unit)
 
 
+@any_array("y")
 def project_dual_ball(y: Array, radius: float, p: float = 2, *, check_finite: bool = True) -> Array:
     """Project each block along axis 0 on {‖·‖_q ≤ radius}, where 1/p + 1/q = 1.
 
@@ -47,6 +51,7 @@ def project_dual_ball(y: Array, radius: float, p: float = 2, *, check_finite: bo
     return up(dual_ball_projection(each_block(y), down(y, unit), radius, p=p), unit)
 
 
+@any_array("y")
 def project_epigraph(
     y: Array, zeta: Array, p: float = 2, *, weights: Array = None, check_finite: bool = True
 ) -> tuple[Array, Array]:
@@ -73,7 +78,7 @@ def project_epigraph(
         y, zeta = epigraph_projection(stencil, y, zeta, p=p)
     else:
         y, zeta = weighted_epigraph_projection(stencil, y, zeta, weights, p=p)
-    return up(y, unit), namespace(y).asarray(up(zeta, unit))
+    return up(y, unit), as_array(up(zeta, unit))
 
 
 def _checked_weights(weights: Array, y: Array, p: float, check_values: bool) -> Array:
@@ -93,6 +98,7 @@ def _checked_weights(weights: Array, y: Array, p: float, check_values: bool) -> 
     return xp.broadcast_to(weights, (1, *y.shape[1:]) if p == 2 else y.shape)
 
 
+@any_array("y")
 def project_l1p_ball(
     y: Array, radius: float, p: float = 2, *, method: str = "direct", check_finite: bool = True
 ) -> Array:
@@ -109,8 +115,8 @@ def project_l1p_ball(
     checks.one_of(method, "method", ("direct", "direct-sort"))
     unit = unit_for(check_finite, y=y)
     radius = level(radius, "radius", unit, y)
-    if radius == 0:
-        return namespace(y).zeros_like(y)
+    if isinstance(radius, float) and radius == 0:
+        return 0 * y if is_tracked(y) else namespace(y).zeros_like(y)
     stencil, y = each_block(y), down(y, unit)
     profile = block_profile(stencil, y, None, 1.0, p=p)
     if method == "direct":

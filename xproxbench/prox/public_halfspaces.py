@@ -1,13 +1,13 @@
 """The public projections on half-spaces."""
 
-import math
-
 from ..backend import checks
 from ..backend.arrays import Array, namespace, total, widest_float
+from ..backend.boundary import any_array
 from .arguments import shaped, unit_for
 from .epigraph import halfspace_shift
 
 
+@any_array("y")
 def project_halfspace(
     y: Array, bound: float, *, normal: Array = None, check_finite: bool = True
 ) -> Array:
@@ -20,13 +20,14 @@ def project_halfspace(
     xp = namespace(y)
     unit_for(check_finite, y=y)
     if normal is None:
-        return y - xp.astype(halfspace_shift(total(y), bound, math.prod(y.shape)), y.dtype)
+        return y - halfspace_shift(y, bound)
     normal = _direction(normal, "normal", y, check_finite)
     if check_finite and not bool(xp.any(normal != 0)):
         raise ValueError("normal is zero everywhere")
     return _step_back(y, normal, total(normal * xp.astype(y, normal.dtype)) - bound)
 
 
+@any_array("y")
 def project_subgradient(
     y: Array, bound: float, value: Array, subgradient: Array, *, check_finite: bool = True
 ) -> Array:

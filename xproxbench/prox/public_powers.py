@@ -7,7 +7,9 @@ from collections.abc import Callable
 
 from ..backend import checks
 from ..backend.arrays import Array, namespace, widest_float
-from .arguments import beside, heights, shaped, unit_for
+from ..backend.boundary import any_array
+from ..backend.lending import call_users
+from .arguments import as_array, beside, heights, shaped, unit_for
 from .norms import at_least, block_norms
 from .power import onto_power_epigraph, shrunk_by_power
 from .weighted import hinges_prox
@@ -25,9 +27,10 @@ def _wide(x: Array) -> Array:
 
 
 def _like(x: Array, y: Array) -> Array:
-    return namespace(y).asarray(namespace(y).astype(x, y.dtype, copy=False))
+    return as_array(namespace(y).astype(x, y.dtype, copy=False))
 
 
+@any_array("y")
 def prox_power(y: Array, tau: float, beta: float, *, check_finite: bool = True) -> Array:
     """Return argmin ½‖x − y‖² + τ Σ|xᵢ|^β, for any β ≥ 1 (Example 2.3).
 
@@ -40,6 +43,7 @@ def prox_power(y: Array, tau: float, beta: float, *, check_finite: bool = True) 
     return _like(xp.sign(_wide(y)) * shrunk_by_power(xp.abs(_wide(y)), tau, beta), y)
 
 
+@any_array("y")
 def project_power_epigraph(
     y: Array, zeta: Array, tau: float, beta: float, *, check_finite: bool = True
 ) -> tuple[Array, Array]:
@@ -56,6 +60,7 @@ def project_power_epigraph(
     return _like(xp.sign(_wide(y)) * size, y), _like(level, y)
 
 
+@any_array("y")
 def project_distance_epigraph(
     y: Array,
     zeta: Array,
@@ -78,7 +83,7 @@ def project_distance_epigraph(
     tau, beta, zeta = checks.positive(tau, "tau"), _exponent(beta), heights(zeta, y)
     checks.function(project, "project")
     unit_for(check_finite, y=y, zeta=zeta)
-    nearest = shaped(project(y), "project(y)", y, tuple(y.shape), "that of y")
+    nearest = shaped(call_users(project, y), "project(y)", y, tuple(y.shape), "that of y")
     unit = unit_for(check_finite, **{"y": y, "project(y)": nearest})
     away = _wide(y) - _wide(nearest)
     distance = unit * block_norms(away / unit, 2)
@@ -87,6 +92,7 @@ def project_distance_epigraph(
     return _like(namespace(y).where(reach < distance, moved, _wide(y)), y), _like(level, y)
 
 
+@any_array("y")
 def prox_squared_hinges(y: Array, tau: Array, nu: Array, *, check_finite: bool = True) -> Array:
     """Return, for each entry, argmin ½(x − y)² + ½ Σₘ max(0, τₘ (νₘ − x))² (Proposition 2.8).
 

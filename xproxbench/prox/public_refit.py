@@ -3,9 +3,11 @@
 import math
 
 from ..backend import checks
-from ..backend.arrays import Array, epsilon, namespace, smallest_normal
+from ..backend.arrays import Array, copied, epsilon, smallest_normal
+from ..backend.boundary import any_array
+from ..backend.gpu import device_of
 from ..kernels.stencils import Stencil, each_block
-from .arguments import beside, down, level, unit_for, up
+from .arguments import as_array, beside, down, level, unit_for, up
 from .refit import PENALTIES, refit_conjugate, refit_conjugate_prox, refit_value
 
 
@@ -34,18 +36,22 @@ class RefitPenalty:
     def __init__(self, penalty: str, guide: Array, weight: float) -> None:
         self._penalty = checks.one_of(penalty, "penalty", PENALTIES)
         self._weight = checks.positive(weight, "weight")
-        guide = checks.real_array(guide, "guide")
-        checks.finite_peak(guide, "guide")
-        self._guide = namespace(guide).asarray(guide, copy=True)
+        with device_of(guide):
+            guide = checks.real_array(guide, "guide")
+            checks.finite_peak(guide, "guide")
+            self._guide = copied(guide)
 
+    @any_array("z")
     def __call__(self, z: Array) -> Array:
         """Return φ for each block."""
         return self._values(refit_value, z, "z")
 
+    @any_array("v")
     def conjugate(self, v: Array) -> Array:
         """Return φ* for each block."""
         return self._values(refit_conjugate, v, "v")
 
+    @any_array("z")
     def prox(self, z: Array, tau: float) -> Array:
         """Return argmin ½‖x − z‖² + τ φ(x)."""
         weight = checks.positive(tau, "tau") * self._weight  # τ φ is φ with this weight
@@ -54,6 +60,7 @@ class RefitPenalty:
         dual = refit_conjugate_prox(stencil, z, guide, 1.0, weight, penalty=self._penalty)
         return up(z - dual, unit)
 
+    @any_array("v")
     def prox_conjugate(self, v: Array, sigma: float) -> Array:
         """Return argmin ½‖x − v‖² + σ φ*(x)."""
         sigma = checks.positive(sigma, "sigma")
@@ -77,4 +84,4 @@ class RefitPenalty:
         weight = max(level(self._weight, "weight", unit, blocks), smallest_normal(blocks))
         scalars = weight, math.sqrt(epsilon(blocks)), math.inf
         values = kernel(stencil, blocks, guide, *scalars, penalty=self._penalty)
-        return namespace(blocks).asarray(up(up(values, unit), unit))
+        return as_array(up(up(values, unit), unit))

@@ -55,7 +55,7 @@ def refit_prox(w: Array, guide: Guide, sigma: Array | float, weight: float, pena
     if penalty == "so":
         on_support = onto_dual_ball(on_support, weight, 2)
     elif penalty in QUADRATIC:
-        on_support *= weight / at_least(weight + sigma * guide.length, 0.0)
+        on_support = on_support * (weight / at_least(weight + sigma * guide.length, 0.0))
     return namespace(w).where(guide.length > 0, on_support, w)
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from ..backend import checks
 from ..backend.arrays import Array, Shape, safe_unit
+from ..backend.boundary import any_array
+from ..backend.gradients import float_unless_tracked
 from ..kernels.dispatch import compiled
 from ..kernels.overlaps import Overlaps
 from ..kernels.stencils import Stencil, each_block
@@ -57,8 +59,9 @@ class Analysis:
 
 
 class Regularizer(ABC):
+    @any_array("x")
     def __call__(self, x: Array, *, channel_axis: int | None = None) -> float:
-        """Return the value at the image `x`."""
+        """Return the value at the image `x`: a float, or a 0-d array if `x` needs a gradient."""
         x = checks.real_array(x, "x")
         axis = checks.channel_index(channel_axis, x.ndim)
         unit = safe_unit(checks.finite_peak(x, "x"))
@@ -71,7 +74,7 @@ class Regularizer(ABC):
         return True
 
     def _value(self, analysis: Analysis, x: Array) -> float:
-        return float(analysis.value(x))
+        return float_unless_tracked(analysis.value(x))  # type: ignore[no-any-return]
 
     @abstractmethod
     def _analysis(self, shape: Shape, has_channels: bool) -> Analysis: ...

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape, namespace, zeros
+from ..backend.arrays import Array, Shape, namespace, total, zeros
 from ..backend.buffers import recycling
+from ..backend.gradients import detached, is_tracked
 from ..kernels.second_order import SecondOrder
 from ..operators.gradient import stencil_adjoint, stencil_forward
 from ..prox.norms import dual_ball_projection, mixed_norm
@@ -48,9 +49,9 @@ class TGV(Regularizer):
 
     def _value(self, analysis: Analysis, x: Array) -> float:
         """Run relaxed Chambolle-Pock on the slopes alone, until the value has stopped changing."""
-        stencil, plain = analysis.stencil, float(analysis.value(x))
-        if plain == 0 or self.zeta == 0:
-            return plain
+        stencil, given, x = analysis.stencil, x, detached(x)
+        if (plain := float(analysis.value(x))) == 0 or self.zeta == 0:
+            return super()._value(analysis, given)
         scale = plain / math.prod(stencil.site_shape)
         unknown = ahead = stencil.lifted((x - namespace(x).mean(x)) / scale)
         tau, sigma = _BALANCE / analysis.norm, 1 / (_BALANCE * analysis.norm)
@@ -65,6 +66,9 @@ class TGV(Regularizer):
                     values.append(scale * float(mixed_norm(stencil, unknown, p=2.0)))
                     if len(values) > 3 and max(values[-3:]) <= (1 + _SETTLED) * min(values):
                         break
+        if is_tracked(given):  # the dual that the search ends with gives R's gradient
+            change = stencil.image(stencil_adjoint(stencil, v)) * (given - x)
+            return min(values) + total(change)  # type: ignore[no-any-return]
         return min(values)
 
 

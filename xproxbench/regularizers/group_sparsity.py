@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape, to_host
+from ..backend.arrays import Array, Shape
 from ..kernels.overlaps import Overlaps
 from ..operators.coefficients import Coefficients, tiled
 from ..operators.wavelet import Wavelet, checked_name
@@ -110,7 +110,7 @@ class GroupSparsity(Regularizer):
 
 
 def _checked_window(window: Any, block: int) -> np.ndarray:
-    values = to_host(checks.real_array(window, "window")).astype(np.float64)
+    values = checks.host_array(window, "window").astype(np.float64)
     if set(values.shape) != {block}:
         raise ValueError(f"window must have {block} weights along each axis, got {values.shape}")
     if not np.all((values >= 1 / _WINDOW_RANGE) & (values <= 1)):

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+from array_api_compat import is_jax_array
+
 from ..backend import checks
-from ..backend.arrays import Array, Shape, namespace, safe_unit, smallest_normal
+from ..backend.arrays import Array, Shape, namespace, safe_unit, smallest_normal, to_host
+from ..backend.boundary import any_array
 from ..kernels.graph import MOST_EDGES
 from ..operators.base import Operator
 from ..operators.graph_gradient import GraphGradient
@@ -52,6 +55,12 @@ class NLTV(Regularizer):
         window, patch = _odd(window, "window", 3), _odd(patch, "patch", 1)
         if checks.integer(neighbours, "neighbours") < ADJACENT:
             raise ValueError(f"neighbours must be at least {ADJACENT}, got {neighbours}")
+        self._link(checks.constant(guide, "guide"), window, patch, neighbours, delta, channel_axis)
+
+    @any_array("guide")
+    def _link(
+        self, guide: Array, window: int, patch: int, neighbours: int, delta: Any, channel_axis: Any
+    ) -> None:
         guide, axis = _checked_guide(guide, channel_axis)
         xp, sites = namespace(guide), tuple(guide.shape[1:])
         window = min(window, 2 * max(sites) - 1)  # a wider one holds no more pixels
@@ -98,6 +107,8 @@ def _odd(value: Any, name: str, least: int) -> int:
 def _checked_guide(guide: Any, channel_axis: Any) -> tuple[Array, int | None]:
     """Return the guide as (channels, rows, columns), and the axis that its channels had."""
     guide = checks.real_array(guide, "guide")
+    if is_jax_array(guide):  # the edges are sorted as int64, which JAX lacks by default
+        guide = to_host(guide)
     if channel_axis is None and guide.ndim == 3 and guide.shape[-1] <= _MOST_UNNAMED_CHANNELS:
         channel_axis = -1
     if guide.ndim != 2 + (channel_axis is not None):

@@ -9,12 +9,13 @@ import math
 from collections.abc import Iterable, Iterator
 
 from ..backend.arrays import Array
+from ..backend.literals import literal
 from ..terms.base import Dual, Term
 from ..terms.least_squares import LeastSquares
-from .chambolle_pock import PrimalDualState, Steps, descend, shortest_step, start, steps_for
+from .chambolle_pock import PrimalDualState, Steps, shortest_step, start, steps_for
 
 # Fitted on photographs, at weights from a third of the noise to four times it.
-_FIRST_STEP, _CONVEXITY, _RELAXATION = 0.7, 0.6, 1.8
+_FIRST_STEP, _CONVEXITY, _RELAXATION = 0.7, 0.6, literal(1.8)
 
 
 def accelerated(x: Array, data: LeastSquares, term: Term[Dual]) -> Iterator[PrimalDualState[Dual]]:
@@ -38,9 +39,10 @@ def resumed(
     term: Term[Dual],
     steps_to_take: Iterable[tuple[Steps, float]],
 ) -> Iterator[PrimalDualState[Dual]]:
+    stencil, unknown, ahead, dual = term.analysis.stencil, state.unknown, state.x_ahead, state.dual
+    del state
     for steps, theta in steps_to_take:
-        dual = term.ascend(state.dual, state.x_ahead, steps.sigma, _RELAXATION)
-        # Letting go of the old extrapolation frees its memory for the new one.
-        state = PrimalDualState(state.x, state.unknown, state.unknown, dual, None, steps)
-        state = descend(state, dual, data, term, steps, theta=theta, relaxation=_RELAXATION)
-        yield state
+        dual = term.ascend(dual, ahead, steps.sigma, _RELAXATION)
+        del ahead  # its memory serves for the next one
+        unknown, ahead = data.descend(stencil, unknown, dual.v, None, steps.tau, theta, _RELAXATION)
+        yield PrimalDualState(stencil.image(unknown), unknown, ahead, dual, None, steps)

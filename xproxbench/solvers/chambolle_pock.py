@@ -24,8 +24,7 @@ class Steps(NamedTuple):
     sigma_data: Any
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class PrimalDualState(Generic[Dual]):
+class PrimalDualState(NamedTuple, Generic[Dual]):
     x: Array
     unknown: Array  # the image, with the regularizer's field if it has one
     x_ahead: Array  # the unknown, extrapolated for the next dual step

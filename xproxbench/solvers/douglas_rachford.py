@@ -16,7 +16,7 @@ from ..backend.arrays import Array
 from ..terms.base import Term
 from ..terms.least_squares import LeastSquares
 from ..terms.penalty import BlockDual
-from ..terms.resolvents import GraphProjection, data_prox
+from ..terms.resolvents import GraphProjection, data_prox, relaxed_move
 from ..terms.vectors import combined
 
 
@@ -66,16 +66,14 @@ class DouglasRachford:
 
     def descend(self, state: DouglasRachfordState, dual: BlockDual) -> DouglasRachfordState:
         alpha, tau, u, x, mu = self.relaxation, self.tau, state.x_ahead, state.x, state.mu
-        image = self.term.analysis.stencil.image
+        stencil = self.term.analysis.stencil
         if state.tau != tau:  # μ − x is τ times the data term's gradient
             mu = combined(x, tau / state.tau, mu, -tau / state.tau, x)
         # `dual` is already relaxed: the reflected one is 2/α times this.
         v, step = combined(dual.v, alpha / 2 - 1, state.dual.v), 2 * tau / alpha
-        reflected = combined(x, 1.0, x, -1.0, mu)
-        q = self.data.ascend(state.q, image(u), self.data_share / tau, alpha)
+        q, force = self.data.ascend(state.q, stencil.image(u), self.data_share / tau, alpha), None
         if q is not None:
             force = self.data.operator.adjoint(combined(q, alpha / 2 - 1, state.q))
-            reflected = combined(reflected, -step, force)
-        move = self._graph.move(u, reflected, v, step)
-        mu = combined(mu, alpha, image(combined(u, 1.0, move)), -alpha, x)
-        return DouglasRachfordState(self._prox(mu, x), combined(u, alpha, move), mu, tau, dual, q)
+        move = self._graph.move(u, x, mu, v, force, step)
+        u, mu = relaxed_move(stencil, u, move, x, mu, alpha)
+        return DouglasRachfordState(self._prox(mu, x), u, mu, tau, dual, q)

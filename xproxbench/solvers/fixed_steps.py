@@ -1,6 +1,7 @@
 """The algorithms with fixed steps, each with steps that suit the problem."""
 
 from ..backend.arrays import Array
+from ..backend.literals import literal
 from ..terms.least_squares import LeastSquares
 from ..terms.penalty import Penalty
 from ..terms.windowed import WindowedPenalty
@@ -11,7 +12,7 @@ from .gfb_graph import GfbOnGraph
 from .gfb_groups import GfbOnGroups
 from .splitting import Reusable
 
-_RELAXATION = 1.8
+_RELAXATION = literal(1.8)
 # Fitted on denoising, deblurring and inpainting: each is within a factor of two of the best.
 _STEP_WITH_A_FIELD, _STEP_WITH_OVERLAPS, _STEP_WITH_TILES = 0.4, 4.0, 16.0
 _DOUGLAS_RACHFORD_SIGMA = 4 / 3

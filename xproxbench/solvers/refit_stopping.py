@@ -1,9 +1,8 @@
 """When a refit has finished."""
 
-from ..backend.arrays import Array, namespace
-from ..backend.reads import read
+from ..backend.arrays import Array
+from ..backend.scalars import read
 from ..terms.least_squares import LeastSquares
-from ..terms.vectors import distance
 from .driver import HasImage
 from .refitting import JointState
 from .stopping import FIRST_MEASURE, Accuracy, Settled
@@ -33,26 +32,21 @@ class RefitSettled(Settled):
         # The refit has waves as slow as that solve's, which short stretches would not show.
         super().__init__(accuracy, max(FIRST_MEASURE, biased_iterations // 3))
         self._data, self._is_hard, self._biased = data, is_hard, biased
-        self._gains: list[Array] = []
+        self._gains: list[float] = []
 
-    def __call__(self, iteration: int, state: HasImage) -> bool:
-        return self.beside(self._biased, iteration, state.x)
+    def _more(self, state: HasImage) -> list[Array]:
+        biased = state.biased.x if isinstance(state, JointState) else self._biased
+        return [] if self._is_hard else [self._data.squared_misfit(x) for x in (biased, state.x)]
 
-    def beside(self, biased: Array, iteration: int, x: Array) -> bool:
-        if not self._measured(iteration, x):
-            return False
-        return self._has_short_tail() or (not self._is_hard and self._only_wanders(biased, x))
+    def _is_met(self, allowed: float, more: list[float]) -> bool:
+        return self._has_short_tail() or (not self._is_hard and self._only_wanders(*more))
 
-    def _misfit(self, x: Array) -> Array:
-        return distance(self._data.operator.misfit(x, self._data.y)) ** 2
-
-    def _only_wanders(self, biased: Array, x: Array) -> bool:
-        self._gains.append(gain := self._misfit(biased) - self._misfit(x))
+    def _only_wanders(self, biased_misfit: float, misfit: float) -> bool:
+        self._gains.append(gain := biased_misfit - misfit)
         if len(self._gains) < 3 or max(self._moves[-2:]) > self._LEEWAY:
             return False
-        xp = namespace(x)
-        gains = xp.stack(self._gains[-3:])
-        return read(xp.max(gains) - xp.min(gains) - self._LEEWAY * self._accuracy.tol * gain) <= 0
+        gains = self._gains[-3:]
+        return max(gains) - min(gains) <= self._LEEWAY * self._accuracy.tol * gain
 
 
 class JointlySettled:
@@ -62,5 +56,8 @@ class JointlySettled:
         self._biased, self._refitted = biased, refitted
 
     def __call__(self, iteration: int, state: JointState) -> bool:
-        found = self._biased(iteration, state.biased)
-        return self._refitted.beside(state.biased.x, iteration, state.x) and found
+        own = self._biased.sums(iteration, state.biased)
+        refits = self._refitted.sums(iteration, state)
+        values = read(*own, *refits)
+        found = self._biased.is_met(iteration, values[: len(own)])
+        return bool(refits) and self._refitted.is_met(values[len(own) :]) and found

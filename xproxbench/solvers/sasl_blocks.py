@@ -8,12 +8,12 @@ import math
 from dataclasses import dataclass
 
 from ..backend.arrays import Array, namespace
-from ..backend.reads import read
+from ..backend.scalars import read
 from ..prox.generalised_gaussian import image_ascent, scale_descent, shape_ascent
 from ..terms.least_squares import primal_descent
 from ..terms.metric import Metric
 from ..terms.speckle import Point
-from ..terms.vectors import combined, square
+from ..terms.vectors import square
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class InnerLoops:
     #: σ of the two primal-dual loops.
     dual_step: float = 10.0
 
-    def ends(self, squared_change: Array, squared_size: Array) -> bool:
-        return read(squared_change - self.tol**2 * squared_size) <= 0
+    def ends(self, squared_change: Array, squared_size: float) -> bool:
+        return read(squared_change)[0] <= self.tol**2 * squared_size
 
 
 class ImageStep:
@@ -40,16 +40,14 @@ class ImageStep:
         gradient, step = model.data.operator.adjoint(point.residual), self._gamma / model.sigma**2
         constants = point.shape, point.scale, metric.eta, self._gamma, model.offset
 
-        def primal() -> Array:
-            return combined(x, -1.0, metric.inverse(combined(self._w, step, gradient)))
-
-        anchor, u, size = x, primal(), square(x)
+        anchor, size = x, point.squares[0]
+        u, _ = metric.descend(x, self._w, step, gradient, x)
         for _ in range(loops.most_passes):
             for _ in range(loops.most_passes):
                 variables = self._w, u, self._root, anchor
                 self._w, self._root = image_ascent(point.pixels, *variables, *constants)
-                last, u = u, primal()
-                if loops.ends(square(u, last), size):
+                u, change = metric.descend(x, self._w, step, gradient, u)
+                if loops.ends(change, size):
                     break
             last, anchor = anchor, u
             if loops.ends(square(anchor, last), size):
@@ -65,16 +63,17 @@ class ShapeStep:
 
     def __call__(self, point: Point) -> Point:
         penalty, sigma, p = point.model.shape_penalty, self._loops.dual_step, point.shape
-        tau, size = 0.99 / (sigma * (penalty.analysis.norm**2 + 1)), square(p)
+        tau, size = 0.99 / (sigma * (penalty.analysis.norm**2 + 1)), point.squares[1]
+        stencil = penalty.analysis.stencil
         steps = tau, 1.0, 1.0, *point.model.shape_bounds
         constants = point.shape, point.magnitudes, point.scale, sigma, self._gamma
         for done in range(self._loops.most_passes):
-            last, variables = p, (p, self._dual.v, self._v, None, None)
-            p, ahead = primal_descent(penalty.analysis.stencil, *variables, *steps)
+            p, ahead = primal_descent(stencil, p, self._dual.v, self._v, None, None, *steps)
             self._dual = penalty.ascend(self._dual, ahead, sigma, 1.0)
-            self._v, self._root = shape_ascent(point.pixels, self._v, ahead, self._root, *constants)
+            variables = self._v, ahead, self._root, p
+            self._v, self._root, change = shape_ascent(point.pixels, *variables, *constants)
             # The first pass has yet to feel the new image, which acts through the dual.
-            if done and self._loops.ends(square(p, last), size):
+            if done and self._loops.ends(change, size):
                 break
         return point.with_shape(p)
 
@@ -88,7 +87,7 @@ class ScaleStep:
         model, sigma, beta = point.model, self._loops.dual_step, point.scale
         penalty, stencil = model.scale_penalty, model.scale_penalty.analysis.stencil
         # β is a logarithm, so it may be near zero everywhere.
-        size = square(beta) + math.prod(beta.shape)
+        size = point.squares[2] + math.prod(beta.shape)
         scalars = 1 / (sigma * penalty.analysis.norm**2), self._gamma, model.mean, model.precision
         constants = point.scale, point.magnitudes, point.shape, *scalars
         for done in range(self._loops.most_passes):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..backend.arrays import Array
-from ..backend.reads import read
+from ..backend.scalars import read
 from ..terms.speckle import Point
 from ..terms.vectors import square
 
@@ -53,5 +53,4 @@ class SmallChange:
         if state.rejected > last.rejected:  # that step changed nothing, however far it has to go
             return False
         new, old = ((s.x, s.point.shape, s.point.scale) for s in (state, last))
-        excess = sum(square(a, b) - self._tol**2 * square(b) for a, b in zip(new, old, strict=True))
-        return read(excess) <= 0
+        return sum(read(*map(square, new, old))) <= self._tol**2 * sum(last.point.squares)

@@ -1,16 +1,16 @@
-"""Stopping rules. Each test reads one scalar from the device."""
+"""Stopping rules. A test has the device make a few sums, reads them at once, and judges them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
-from ..backend.arrays import Array, epsilon, namespace, smallest_normal
-from ..backend.reads import read
+from ..backend.arrays import Array, epsilon, smallest_normal
+from ..backend.scalars import read
 from ..terms.general import StackedDual
 from ..terms.least_squares import LeastSquares
-from ..terms.measures import spread_and_length
-from ..terms.vectors import distance
+from ..terms.measures import from_moments, gap_and_bound, spread_and_length
+from ..terms.vectors import moments, moments_and_move, square
 from .driver import HasImage, Rule
 from .mlfbf import FbfState
 
@@ -32,19 +32,30 @@ class Accuracy:
     #: What was subtracted from the image before solving.
     offset: float
     #: The spread of the starting image. A tenth of it stands in when the minimiser is flatter.
-    data_spread: Array
+    data_spread: float
+    #: The image's number of values, and the spacing of its dtype at 1 and near 0.
+    count: int
+    epsilon: float
+    tiny: float
 
-    def allowed(self, x: Array) -> Array:
-        return self.allowed_for(*spread_and_length(x, self.offset), like=x)
+    @classmethod
+    def of(cls, tol: float, offset: float, start: Array) -> Self:
+        spread, count = spread_and_length(start)[0], math.prod(start.shape)
+        return cls(tol, offset, spread, count, epsilon(start), smallest_normal(start))
 
-    def distance(self, x: Array, other: Array) -> Array:
-        return distance(x, other)
+    def kept(self, x: Array) -> Array:
+        """Return `x`, to be the `last` of a later test."""
+        return x
 
-    def allowed_for(self, spread: Array, length: Array, like: Array) -> Array:
-        xp = namespace(like)
-        scale = xp.minimum(xp.maximum(spread, 0.1 * self.data_spread), length)
-        rounding = epsilon(like) * (length + 4 * self.data_spread) + smallest_normal(like)
-        return xp.maximum(self.tol * scale, rounding)
+    def sums(self, x: Array, last: Array | None = None) -> Sequence[Array]:
+        """Return Σx and Σx², and then ‖x − last‖² if there is a `last`."""
+        return moments(x) if last is None else moments_and_move(x, last)
+
+    def allowed(self, first: float, second: float) -> float:
+        """Take the values of the first two sums."""
+        spread, length = from_moments(first, second, self.count, self.offset)
+        scale = min(max(spread, 0.1 * self.data_spread), length)
+        return max(self.tol * scale, self.epsilon * (length + 4 * self.data_spread) + self.tiny)
 
 
 class CertifiedByGap:
@@ -52,15 +63,15 @@ class CertifiedByGap:
 
     reason = "gap"
 
-    def __init__(self, accuracy: Accuracy, distance_bound: Callable[[Any], Array]) -> None:
-        self._accuracy, self._distance_bound = accuracy, distance_bound
-        self._due = _SHORTEST_INTERVAL
+    def __init__(self, accuracy: Accuracy, gap_sums: Callable[[Any], Sequence[Array]]) -> None:
+        self._accuracy, self._gap_sums, self._due = accuracy, gap_sums, _SHORTEST_INTERVAL
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self._due:
             return False
         self._due += max(_SHORTEST_INTERVAL, iteration // 10)
-        return read(self._distance_bound(state) - self._accuracy.allowed(state.x)) <= 0
+        first, second, *of_the_gap = read(*self._accuracy.sums(state.x), *self._gap_sums(state))
+        return gap_and_bound(*of_the_gap)[1] <= self._accuracy.allowed(first, second)
 
 
 class Settled:
@@ -85,17 +96,30 @@ class Settled:
         #: Each stretch's move, as a multiple of the allowed distance.
         self._moves: list[float] = []
 
-    def _measured(self, iteration: int, x: Array) -> bool:
-        if iteration < self._due:
-            return False
-        self._due = round(iteration * self._GROWTH)
-        last, self._last, allowed = self._last, x, self._accuracy.allowed(x)
-        if last is not None:
-            self._moves.append(read(self._accuracy.distance(x, last) / allowed))
-        return last is not None
-
     def __call__(self, iteration: int, state: HasImage) -> bool:
-        return self._measured(iteration, state.x) and self._has_short_tail()
+        sums = self.sums(iteration, state)
+        return bool(sums) and self.is_met(read(*sums))
+
+    def sums(self, iteration: int, state: HasImage) -> list[Array]:
+        """Return what `is_met` needs the values of, or nothing if no test is due."""
+        if iteration < self._due:
+            return []
+        self._due = round(iteration * self._GROWTH)
+        last, self._last = self._last, self._accuracy.kept(state.x)
+        return [] if last is None else [*self._accuracy.sums(state.x, last), *self._more(state)]
+
+    def is_met(self, values: Sequence[float]) -> bool:
+        first, second, squared_move, *more = values
+        allowed = self._accuracy.allowed(first, second)
+        self._moves.append(math.sqrt(squared_move) / allowed)
+        return self._is_met(allowed, more)
+
+    def _more(self, state: Any) -> list[Array]:
+        """Return a subclass's own sums."""
+        return []
+
+    def _is_met(self, allowed: float, more: list[float]) -> bool:
+        return self._has_short_tail()
 
     def _has_short_tail(self) -> bool:
         if len(self._moves) < 3:
@@ -107,47 +131,47 @@ class Settled:
         return self._SAFETY * max(latest, previous * ratio) * ratio <= 1 - ratio
 
 
-def denoising_rules(accuracy: Accuracy, distance_bound: Callable[[Any], Array]) -> list[Rule[Any]]:
-    return [CertifiedByGap(accuracy, distance_bound), Settled(accuracy, first=_GAP_ALONE_UNTIL)]
+def denoising_rules(
+    accuracy: Accuracy, gap_sums: Callable[[Any], Sequence[Array]]
+) -> list[Rule[Any]]:
+    return [CertifiedByGap(accuracy, gap_sums), Settled(accuracy, first=_GAP_ALONE_UNTIL)]
 
 
-class SettledAndFeasible:
+class SettledAndFeasible(Settled):
     """Stop M+LFBF on stacked terms when x has settled, and each L x is where its term puts it.
 
     Under constraints that exclude each other x settles too, while the duals grow without end.
     """
 
-    reason = "settled"
-
     def __init__(self, accuracy: Accuracy, reach: float) -> None:
         """`reach` is γ ‖L‖: how far a dual moves in one iteration, for each unit of error in x."""
-        self._accuracy, self._settled, self._reach = accuracy, Settled(accuracy), reach
+        super().__init__(accuracy)
+        self._reach = reach
 
-    def __call__(self, iteration: int, state: FbfState[StackedDual]) -> bool:
-        if not self._settled(iteration, state):
-            return False
-        allowed = self._reach * self._accuracy.allowed(state.x)
-        return all(
-            read(distance(move) - allowed - 4 * epsilon(v) * distance(v)) <= 0
-            for v, move in zip(state.dual.v, state.dual.v_move, strict=True)
+    def _more(self, state: FbfState[StackedDual]) -> list[Array]:
+        return [square(array) for array in (*state.dual.v, *state.dual.v_move)]
+
+    def _is_met(self, allowed: float, more: list[float]) -> bool:
+        lengths, parts = [math.sqrt(value) for value in more], len(more) // 2
+        return self._has_short_tail() and all(
+            move <= self._reach * allowed + 4 * self._accuracy.epsilon * v
+            for v, move in zip(lengths[:parts], lengths[parts:], strict=True)
         )
 
 
-class SettledWithin:
+class SettledWithin(Settled):
     """Stop when x has settled, and a move of the allowed distance could meet ‖A x − y‖ ≤ ε."""
 
-    reason = "settled"
-
     def __init__(self, accuracy: Accuracy, data: LeastSquares, bound: float) -> None:
-        self._accuracy, self._settled = accuracy, Settled(accuracy)
+        super().__init__(accuracy)
         self._data, self._bound = data, bound
 
-    def __call__(self, iteration: int, state: HasImage) -> bool:
-        if not self._settled(iteration, state):
-            return False
-        operator = self._data.operator
-        residual = distance(operator.misfit(state.x, self._data.y))
-        return read(residual - operator.norm * self._accuracy.allowed(state.x)) <= self._bound
+    def _more(self, state: HasImage) -> list[Array]:
+        return [self._data.squared_misfit(state.x)]
+
+    def _is_met(self, allowed: float, more: list[float]) -> bool:
+        reach = self._bound + self._data.operator.norm * allowed
+        return self._has_short_tail() and math.sqrt(more[0]) <= reach
 
 
 class RoughlySettled:
@@ -176,9 +200,11 @@ class RoughlySettled:
         last, self._last, x = self._last, state.x, state.x
         if last is None:
             return False
-        xp, way = namespace(x), self._OF_THE_WAY * distance(x, self._start)
-        scale = xp.minimum(way, self._OF_THE_NOISE * self._noise) + self._NEGLIGIBLE * self._noise
-        return read(distance(x, last) - self._tol * scale - 4 * epsilon(x) * distance(x)) <= 0
+        squares = read(*moments_and_move(x, last)[1:], square(x, self._start))
+        length, move, way = map(math.sqrt, squares)
+        scale = min(self._OF_THE_WAY * way, self._OF_THE_NOISE * self._noise)
+        scale += self._NEGLIGIBLE * self._noise
+        return move <= self._tol * scale + 4 * epsilon(x) * length
 
 
 class SmallStep:
@@ -191,4 +217,5 @@ class SmallStep:
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         last, self._last = self._last, state.x
-        return read(distance(state.x, last) - self._tol * distance(last)) <= 0
+        length, move = map(math.sqrt, read(*moments_and_move(last, state.x)[1:]))
+        return move <= self._tol * length

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..backend.arrays import Array
+from ..backend.scalars import read
 from ..terms.least_squares import LeastSquares
 from ..terms.penalty import BlockDual, Iterate, Penalty
 from .fixed_steps import splitting
@@ -45,7 +46,13 @@ class SupportSearch:
         return self._method.descend(state, dual)
 
     def __call__(self, iteration: int, state: Iterate) -> bool:
-        if self._settled and self._settled(iteration, state):
+        return self.is_met(iteration, read(*self.sums(iteration, state)))
+
+    def sums(self, iteration: int, state: Iterate) -> list[Array]:
+        return self._settled.sums(iteration, state) if self._settled else []
+
+    def is_met(self, iteration: int, values: list[float]) -> bool:
+        if self._settled and values and self._settled.is_met(values):
             self._settled, self._last_iteration = None, iteration
             if self._sharpens:
                 self._method = splitting(*self._arguments, share=1 / _SHARPENING)

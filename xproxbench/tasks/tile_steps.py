@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ..backend.arrays import Array, Shape, contiguous, peak, to_host, total
+from ..backend.scalars import read
 from ..backend.switch import use_kernels
 from ..files import arrays, reading
 from ..files.picture import quantised
-from ..kernels.stencils import each_block, each_value
+from ..kernels.stencils import each_block
 from ..models.problem import Problem, denoising
 from ..models.settings import Settings
 from ..models.waves import wave_plane
@@ -17,9 +18,9 @@ from ..operators.gradient import stencil_adjoint, stencil_forward
 from ..regularizers.base import Regularizer
 from ..solvers.accelerated import resumed
 from ..solvers.chambolle_pock import PrimalDualState, Steps, start
-from ..terms.measures import denoising_gap, feasible, moments, norm_gap
+from ..terms.measures import denoising_gap, feasible, norm_gap
 from ..terms.penalty import BlockDual
-from ..terms.vectors import square
+from ..terms.vectors import moments, square
 from .device import Device
 from .layout import Layout, Part, Region
 from .solving import check_finite
@@ -65,7 +66,7 @@ class TileSteps:
     def data_moments(self, core: Region) -> np.ndarray:
         with use_kernels(self.device.kernels):
             y = self.problem(self._load(DATA, core)).start
-            return np.array([float(value) for value in moments(each_value(y), y)])
+            return np.array(read(*moments(y)))
 
     def advance(self, done: int, steps: list[tuple[Steps, float]], core: Region) -> np.ndarray:
         """Go on from iteration `done`. Return the core's shares of the stopping sums.
@@ -94,8 +95,7 @@ class TileSteps:
             gap = norm_gap(each_block(v), blocks, v, penalty.weight, p=penalty.analysis.p)
             pushes = stencil_adjoint(stencil, pair[1])[inside]
             data_gap, apart = denoising_gap(each_block(x), x, pushes, y, *data.bounds)
-            sums = gap + data_gap, apart, *moments(each_value(x), iterate)
-        return np.array([float(value) for value in sums])
+            return np.array(read(*moments(iterate), apart, data_gap, gap))
 
     def squared_move(self, first: int, second: int, core: Region) -> np.ndarray:
         with use_kernels(self.device.kernels):

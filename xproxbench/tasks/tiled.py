@@ -12,15 +12,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ..backend.arrays import Array, safe_unit
+from ..backend.arrays import Shape, epsilon, safe_unit, smallest_normal
 from ..files import arrays, atomic, reading
 from ..models.problem import checked_bounds
 from ..models.settings import Settings, default_tol
 from ..solvers.accelerated import schedule
+from ..solvers.driver import Outcome
 from ..solvers.stopping import Accuracy, denoising_rules
 from ..terms.measures import from_moments, gap_and_bound
 from .layout import Layout, Region, box_of
@@ -35,6 +36,12 @@ _VALUES_IN_A_TILE = 2**22
 _HALO_SHARE, _SHORTEST_ROUND = 1 / 12, 5
 
 
+def tile_sides(layout: Layout, side: int | None = None) -> Shape:
+    if side:
+        return tuple(min(side, extent) for extent in layout.space)
+    return box_of(_VALUES_IN_A_TILE // layout.channels, layout.space)
+
+
 def denoise_in_tiles(solver: Solver, source: Path, target: Path, workers: Workers) -> None:
     recipe = solver.recipe
     with reading.naming(source):
@@ -46,9 +53,7 @@ def denoise_in_tiles(solver: Solver, source: Path, target: Path, workers: Worker
         sample = Sample.of(layout, array, in_one_piece=False).read(layout, array)
     solver.tune(lambda: observed(recipe, sample, None))
     like = np.empty(0, recipe.device.dtype_for(array.dtype))
-    sides = box_of(_VALUES_IN_A_TILE // layout.channels, layout.space)
-    if recipe.tile:
-        sides = tuple(min(recipe.tile, extent) for extent in layout.space)
+    sides = tile_sides(layout, recipe.tile)
     chunks = np.broadcast_to(0, array.shape)[layout.key(layout.parts[0], tuple(map(slice, sides)))]
     stop = recipe.solving.get("tol"), default_tol("auto"), recipe.solving.get("max_iter")
     settings = Settings.checked(*stop, reporting(solver.watch, "restoring"))
@@ -71,14 +76,15 @@ def denoise_in_tiles(solver: Solver, source: Path, target: Path, workers: Worker
                     weight,
                     bounds,
                 )
-                solver.record(*_Rounds(steps, workers, like).run(settings, result))
+                outcome, _ = Rounds(steps, workers, like).run(settings, result)
+                solver.record(outcome.iterations, outcome.converged)
 
 
 @dataclass(frozen=True, eq=False)
 class _Iterate:
     """An iteration, which is worked out when a rule first asks about it."""
 
-    rounds: "_Rounds"
+    rounds: "Rounds"
     iteration: int
 
     @property
@@ -87,22 +93,29 @@ class _Iterate:
 
     @cached_property
     def sums(self) -> np.ndarray:
-        """The gap, ‖x − x(v)‖², Σx and Σx². The image stays stored while this object lives."""
+        """Σx, Σx² and the sums of the gap. The image stays stored while this object lives."""
         return self.rounds.advance_to(self)
 
 
 @dataclass(frozen=True, eq=False)
 class _TiledAccuracy(Accuracy):
-    def allowed(self, x: _Iterate) -> Array:
-        sizes = from_moments(x.sums[2], x.sums[3], x.rounds.count, self.offset)
-        return self.allowed_for(*sizes, like=x.rounds.like)
+    def kept(self, x: _Iterate) -> _Iterate:
+        self.sums(x)  # which works the iteration out, and stores its image
+        return x
 
-    def distance(self, x: _Iterate, other: _Iterate) -> Array:
-        step = partial(x.rounds.steps.squared_move, x.iteration, other.iteration)
-        return np.sqrt(x.rounds.each_tile(step).sum())
+    def sums(self, x: _Iterate, last: _Iterate | None = None) -> list[float]:
+        moments = list(x.sums[:2])
+        if last is None:
+            return moments
+        step = partial(x.rounds.steps.squared_move, x.iteration, last.iteration)
+        return [*moments, x.rounds.each_tile(step).sum()]
 
 
-class _Rounds:
+def _no_image(_: _Iterate) -> NoReturn:
+    raise ValueError("a solve in tiles has no image to show a callback")
+
+
+class Rounds:
     def __init__(self, steps: TileSteps, workers: Workers, like: np.ndarray) -> None:
         self.steps, self._workers, self.like, tiles = steps, workers, like, steps.tiles
         self.count = steps.layout.channels * math.prod(tiles.shape)
@@ -139,15 +152,16 @@ class _Rounds:
             if is_last:
                 return np.asarray(sums)
 
-    def run(self, settings: Settings, target: Path) -> tuple[int, bool]:
+    def run(self, settings: Settings, target: Path) -> tuple[Outcome[Any], float]:
+        """Write the image into the Zarr array `target`. Return how the solve ended, and its gap."""
         first, second = self.each_tile(self.steps.data_moments).sum(axis=0)
         spread, _ = from_moments(first, second, self.count, 0.0)
-        accuracy = _TiledAccuracy(settings.tol, self.steps.offset, spread)
-        rules = denoising_rules(accuracy, lambda state: gap_and_bound(*state.sums[:2])[1])
+        spacing = epsilon(self.like), smallest_normal(self.like)
+        accuracy = _TiledAccuracy(settings.tol, self.steps.offset, spread, self.count, *spacing)
+        rules = denoising_rules(accuracy, lambda state: state.sums[2:])
         iterates = (_Iterate(self, iteration) for iteration in itertools.count(1))
-        outcome = settings.run(lambda x: x, iterates, rules)
-        if outcome.state is not self._last:
-            self.advance_to(outcome.state)
+        outcome = settings.run(_no_image, iterates, rules)
+        gap = gap_and_bound(*outcome.state.sums[2:])[0] * self.steps.unit * self.steps.unit
         self.each_tile(partial(self.steps.finish, outcome.iterations, target))
         settings.warn_if_unfinished(outcome.reason)
-        return outcome.iterations, outcome.converged
+        return outcome, float(gap)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
+from ..backend import gpu
 from ..backend.extras import optional
 from ..kernels.cpu import thread_count
 
@@ -92,8 +93,11 @@ class Cluster(Workers):
 
 
 @contextmanager
-def connected(scheduler: str | None) -> Iterator[Workers]:
-    """`scheduler` is None, "local", "local:N" for N workers, or an address."""
+def connected(scheduler: str | None, on_gpus: bool = False) -> Iterator[Workers]:
+    """`scheduler` is None, "local", "local:N" for N workers, or an address.
+
+    If `on_gpus`, each local worker has a GPU of its own, and by default each GPU has a worker.
+    """
     if scheduler is None:
         yield HERE
         return
@@ -106,7 +110,9 @@ def connected(scheduler: str | None) -> Iterator[Workers]:
         if kind == "local":
             if colon and not (count.isdecimal() and int(count) > 0):
                 raise ValueError(f"--scheduler local:N needs a number of workers, got {count!r}")
-            address = stack.enter_context(_local_cluster(distributed, int(count or thread_count())))
+            gpus = _own_gpus(int(count or 0)) if on_gpus else []
+            workers = int(count or len(gpus) or thread_count())
+            address = stack.enter_context(_local_cluster(distributed, workers, gpus))
         try:
             client = distributed.Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
             stack.enter_context(client).wait_for_workers(1, _WAITING_SECONDS)
@@ -117,8 +123,20 @@ def connected(scheduler: str | None) -> Iterator[Workers]:
         yield Cluster(distributed, client)
 
 
-def _local_cluster(distributed: Any, workers: int) -> Any:
+def _own_gpus(workers: int) -> list[str]:
+    """Return each worker's CUDA_VISIBLE_DEVICES. If there are too few GPUs, they take turns."""
+    names = gpu.visible_gpus()
+    return [names[k % len(names)] for k in range(workers or len(names))]
+
+
+def _local_cluster(distributed: Any, workers: int, gpus: list[str]) -> Any:
+    class Nanny(distributed.Nanny):  # type: ignore[misc]
+        def __init__(self, *arguments: Any, name: int, env: dict[str, str], **others: Any) -> None:
+            own = {"CUDA_VISIBLE_DEVICES": gpus[name]} if gpus else {}
+            super().__init__(*arguments, name=name, env=env | own, **others)
+
     return distributed.LocalCluster(
+        worker_class=Nanny,
         host="127.0.0.1",
         scheduler_port=0,
         dashboard_address=None,

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from ..backend.arrays import Array
+from ..backend.arrays import Array, Namespace, smallest_normal
+from ..backend.scalars import fused
 from ..operators.observation import Observation
-from ..prox.norms import at_least
 from .vectors import combined, square
 
 
@@ -29,6 +29,22 @@ class Gram(NamedTuple):
         return cls(operator.misfit, add_adjoint, factor, operator.norm)
 
 
+@fused
+def _step_length(
+    xp: Namespace, size: Array, tiny: float, energy: Array, *factors_and_squares: Any
+) -> tuple[Array, Array, Array]:
+    """Return the length of a step, its negative, and the length less one."""
+    for factor, value in zip(factors_and_squares[::2], factors_and_squares[1::2], strict=True):
+        energy = energy + factor * value
+    length = size / xp.maximum(energy, tiny)
+    return length, -length, length - 1
+
+
+@fused
+def _ratio(xp: Namespace, size: Array, last: Array, tiny: float) -> Array:
+    return size / xp.maximum(last, tiny)
+
+
 @dataclass(frozen=True, eq=False)
 class ConjugateGradients:
     parts: Sequence[Gram]
@@ -41,12 +57,13 @@ class ConjugateGradients:
 
     def __call__(self, residual: Array) -> Array:
         x, direction, size = None, residual, square(residual)
+        tiny = smallest_normal(size)
         for left in reversed(range(self._steps())):
             images = [(part, part.forward(direction)) for part in self.parts]
-            energy = sum((part.factor * square(image) for part, image in images), square(direction))
-            length = size / at_least(energy, 0.0)
+            energies = [value for part, image in images for value in (part.factor, square(image))]
+            length, back, beyond = _step_length(size, tiny, square(direction), *energies)
             x = (
-                combined(direction, length - 1, direction)
+                combined(direction, beyond, direction)
                 if x is None
                 else combined(x, length, direction)
             )
@@ -54,7 +71,7 @@ class ConjugateGradients:
                 product = direction
                 for part, image in images:
                     product = part.add_adjoint(product, image)
-                residual = combined(residual, -length, product)
+                residual = combined(residual, back, product)
                 last, size = size, square(residual)
-                direction = combined(residual, size / at_least(last, 0.0), direction)
+                direction = combined(residual, _ratio(size, last, tiny), direction)
         return x

@@ -2,29 +2,36 @@
 
 The heights ζ are primal variables that only this term sees, so it steps them itself. Each
 kernel also sums the new heights and their duals ν. The next half-space projection needs no
-more than those sums, so it costs no pass over the image and no read from the device.
+more than those sums, so the next kernel takes it on the way, with no launch and no read of its own.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..backend.arrays import Array, total, zeros
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar, Sites, Total
 from ..kernels.stencils import Stencil
-from ..prox.epigraph import halfspace_shift, onto_epigraph
+from ..prox.epigraph import onto_epigraph
 from ..regularizers.base import Analysis
 from .base import relax
 
 # The heights meet their duals through the identity, so their step times σ must be below one.
-_HEIGHT_STEP = 0.99
+_HEIGHT_STEP = 0.99  # as in epigraph_steps.h
 
 
 def _onto_polar_cone(blocks: Array, heights: Array, p: float) -> tuple[Array, Array]:
     """The prox of the conjugate of the epigraph's indicator. For a cone, no step enters."""
     inside, inside_heights = onto_epigraph(blocks, heights, p)
     return blocks - inside, heights - inside_heights
+
+
+def _drop(nu: Array, excess: Array, nu_total: Array, step: Array) -> Array:
+    """Return what the heights lose in a step against ν, and a projection on the half-space."""
+    shift = (excess - step * nu_total) / math.prod(nu.shape)
+    return step * nu + (shift + abs(shift)) / 2
 
 
 @kernel("epigraph_steps.h")
@@ -34,18 +41,19 @@ def epigraph_ascent(
     x: Pixels,
     zeta: Sites,
     nu: Sites,
+    excess: Scalar,
+    nu_total: Scalar,
+    mean_height: Scalar,
     sigma: Scalar,
-    height_step: Scalar,
-    shift: Scalar,
     relaxation: Scalar,
     *,
     p: float,
 ) -> tuple[Blocks, Sites, Sites, Total, Total]:
-    drop = height_step * nu + shift
+    drop = _drop(nu, excess, nu_total, _HEIGHT_STEP / sigma)
     ahead = v + sigma * stencil.forward(x)
     a, alpha = _onto_polar_cone(ahead, nu + sigma * (zeta - 2 * drop), p)
     zeta, nu = zeta - relaxation * drop, relax(nu, alpha, relaxation)
-    return relax(v, a, relaxation), zeta, nu, total(zeta), total(nu)
+    return relax(v, a, relaxation), zeta, nu, total(zeta - mean_height), total(nu)
 
 
 @kernel("epigraph_steps.h")
@@ -56,22 +64,25 @@ def epigraph_fbf_ascent(
     move: Pixels,
     zeta: Sites,
     nu: Sites,
+    excess: Scalar,
+    nu_total: Scalar,
+    mean_height: Scalar,
     gamma: Scalar,
-    shift: Scalar,
     *,
     p: float,
 ) -> tuple[Blocks, Blocks, Sites, Sites, Total, Total]:
-    drop = gamma * nu + shift
+    drop = _drop(nu, excess, nu_total, gamma)
     a, alpha = _onto_polar_cone(v + gamma * stencil.forward(x), nu + gamma * zeta, p)
     zeta, nu = zeta - (drop + gamma * (alpha - nu)), alpha - gamma * drop
-    return a + gamma * stencil.forward(move), a - v, zeta, nu, total(zeta), total(nu)
+    return a + gamma * stencil.forward(move), a - v, zeta, nu, total(zeta - mean_height), total(nu)
 
 
 class EpigraphDual(NamedTuple):
     v: Array
     zeta: Array
     nu: Array
-    zeta_total: Array
+    #: Σ ζ − radius. Summed as such, it keeps its digits in float32.
+    excess: Array
     nu_total: Array
 
 
@@ -84,22 +95,24 @@ class Epigraph:
         stencil = self.analysis.stencil
         flat = zeros(stencil.site_shape, x)
         nothing = total(zeros((1,), x))
-        return EpigraphDual(zeros(stencil.block_shape, x), flat, flat, nothing, nothing)
+        blocks = zeros(stencil.block_shape, x)
+        return EpigraphDual(blocks, flat, flat, nothing - self.radius, nothing)
 
-    def _shift(self, dual: EpigraphDual, step: Any) -> Array:
-        count = math.prod(dual.zeta.shape)
-        return halfspace_shift(dual.zeta_total - step * dual.nu_total, self.radius, count)
+    @cached_property
+    def _mean_height(self) -> float:
+        return self.radius / math.prod(self.analysis.stencil.site_shape)
 
     def ascend(self, dual: EpigraphDual, x: Array, sigma: Any, relaxation: float) -> EpigraphDual:
-        stencil, p, step = self.analysis.stencil, self.analysis.p, _HEIGHT_STEP / sigma
-        scalars = sigma, step, self._shift(dual, step), relaxation
+        stencil, p = self.analysis.stencil, self.analysis.p
+        scalars = dual.excess, dual.nu_total, self._mean_height, sigma, relaxation
         return EpigraphDual(*epigraph_ascent(stencil, dual.v, x, dual.zeta, dual.nu, *scalars, p=p))
 
     def fbf_ascend(
         self, dual: EpigraphDual, x: Array, move: Array, gamma: float
     ) -> tuple[EpigraphDual, Array]:
-        stencil, p, shift = self.analysis.stencil, self.analysis.p, self._shift(dual, gamma)
+        stencil, p = self.analysis.stencil, self.analysis.p
+        scalars = dual.excess, dual.nu_total, self._mean_height, gamma
         v, v_move, *heights = epigraph_fbf_ascent(
-            stencil, dual.v, x, move, dual.zeta, dual.nu, gamma, shift, p=p
+            stencil, dual.v, x, move, dual.zeta, dual.nu, *scalars, p=p
         )
         return EpigraphDual(v, *heights), v_move

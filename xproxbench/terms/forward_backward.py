@@ -25,12 +25,13 @@ class Smooth(Protocol):
 
 @kernel("forward_backward.h")
 def adjoint_step(
-    stencil: Stencil, x: Pixels, v: Blocks, force: Images | None, step: Scalar, force_step: Scalar
+    stencil: Stencil, x: Pixels, v: Blocks, force: Images | None, step: Scalar, factor: Scalar
 ) -> Pixels:
-    move = step * stencil.adjoint(v)
+    """Return x − step · (Lᵀv + factor · force)."""
+    push = stencil.adjoint(v)
     if force is not None:
-        move = stencil.with_image(move, stencil.image(move) + force_step * force)
-    return x - move
+        push = stencil.with_image(push, stencil.image(push) + factor * force)
+    return x - step * push
 
 
 @kernel("forward_backward.h")
@@ -40,11 +41,11 @@ def fbf_prediction(
     v: Blocks,
     force: Pixels,
     gamma: Scalar,
-    force_step: Scalar,
+    factor: Scalar,
     low: Scalar,
     high: Scalar,
 ) -> tuple[Pixels, Pixels]:
-    trial = clip(adjoint_step.definition(stencil, x, v, force, gamma, force_step), low, high)
+    trial = clip(adjoint_step.definition(stencil, x, v, force, gamma, factor), low, high)
     return trial, trial - x
 
 
@@ -53,7 +54,7 @@ def predict(
 ) -> tuple[Array, Array]:
     """Step against Lᵀv and `factor` times the gradient. Return the point, and the move."""
     stencil, v = stencil.adjoint_operands(v)
-    return fbf_prediction(stencil, x, v, smooth.gradient(x), gamma, gamma * factor, *smooth.bounds)
+    return fbf_prediction(stencil, x, v, smooth.gradient(x), gamma, factor, *smooth.bounds)
 
 
 def correct(
@@ -67,4 +68,4 @@ def correct(
 ) -> Array:
     """Correct the prediction by how much its step's direction changed along the way."""
     stencil, v_move = stencil.adjoint_operands(v_move)
-    return adjoint_step(stencil, trial, v_move, smooth.gradient_change(move), gamma, gamma * factor)
+    return adjoint_step(stencil, trial, v_move, smooth.gradient_change(move), gamma, factor)

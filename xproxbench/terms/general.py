@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from ..backend.arrays import Array, Shape, namespace, total, zeros
+from ..backend.arrays import Array, Shape, namespace, zeros
 from ..kernels.stencils import Stencil, each_value
 from ..operators.base import Operator
 from ..prox.epigraph import halfspace_shift
@@ -76,8 +76,7 @@ class EpigraphPart:
     def trial(self, dual: PartDual, ahead: Array, gamma: float) -> PartDual:
         """As for a prox. The heights and their duals finish their whole iteration here."""
         _, zeta, nu = dual
-        shift = halfspace_shift(total(zeta - gamma * nu), self.bound, math.prod(zeta.shape))
-        drop = gamma * nu + namespace(nu).astype(shift, nu.dtype)
+        drop = gamma * nu + halfspace_shift(zeta - gamma * nu, self.bound)
         inside, level = self.project(ahead / gamma, nu / gamma + zeta)
         alpha = nu + gamma * (zeta - level)
         return PartDual(

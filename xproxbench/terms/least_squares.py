@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from ..backend.arrays import Array, clip, namespace
+from ..backend.literals import literal
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Stencil, each_value
@@ -13,9 +14,9 @@ from ..operators.mask import masked_difference
 from ..operators.observation import Observation
 from .base import relax
 from .forward_backward import adjoint_step
-from .vectors import combined
+from .vectors import combined, square
 
-UNBOUNDED = (-math.inf, math.inf)
+UNBOUNDED = (literal(-math.inf), literal(math.inf))
 
 
 @kernel("primal_dual.h")
@@ -129,7 +130,7 @@ class LeastSquares:
         if operator.convolution is None:
             return self._descend_unfused(stencil, x, v, q, *steps)
         tau, theta, relaxation = steps
-        pushed = adjoint_step(stencil, x, v, self.back_projection, tau, -tau)
+        pushed = adjoint_step(stencil, x, v, self.back_projection, tau, -1.0)
         target = stencil.with_image(pushed, self._deblurred(stencil.image(pushed), tau))
         return extrapolation(each_value(x), x, target, theta, relaxation)
 
@@ -145,8 +146,16 @@ class LeastSquares:
         """Apply the inverse of I + τ AᵀA."""
         convolution = self.operator.convolution
         assert convolution is not None
-        step = tau if isinstance(tau, float) else namespace(x).astype(tau, x.dtype)
-        return convolution.filter(x, 1 / (1 + step * convolution.power))
+        last_tau, response = self._last_response
+        if tau is not last_tau:
+            step = tau if isinstance(tau, float) else namespace(x).astype(tau, x.dtype)
+            self._last_response[:] = tau, (response := 1 / (1 + step * convolution.power))
+        return convolution.filter(x, response)
+
+    @cached_property
+    def _last_response(self) -> list[Any]:
+        """A τ, which seldom changes, and the response for it."""
+        return [None, None]
 
     def prox(self, point: Array, tau: Any) -> Array:
         """Return the prox of τ times the term, which must not be dualised, without its bounds."""
@@ -167,6 +176,11 @@ class LeastSquares:
     @property
     def lipschitz(self) -> float:
         return self.operator.norm**2
+
+    def squared_misfit(self, x: Array) -> Array:
+        if self.operator.is_identity:
+            return square(x, self.y)
+        return square(self.operator.misfit(x, self.y))
 
     def gradient(self, x: Array) -> Array:
         return self.operator.adjoint(self.operator.misfit(x, self.y))

@@ -1,19 +1,16 @@
-"""The sums that stopping rules and step rules need. Each stays on the device."""
+"""The sums that stopping rules and step rules need. Each stays on the device until it is read."""
 
 import math
 
 from ..backend.arrays import Array, clip, namespace, total
+from ..backend.scalars import read
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar, Total
-from ..kernels.stencils import Stencil, each_block, each_value
+from ..kernels.stencils import Stencil, each_block
 from ..prox.norms import block_norms, dual_ball_projection
 from .least_squares import LeastSquares
 from .penalty import Penalty
-
-
-@kernel("measures.h")
-def moments(stencil: Stencil, x: Pixels) -> tuple[Total, Total]:
-    return total(x), total(x * x)
+from .vectors import moments
 
 
 @kernel("measures.h")
@@ -33,15 +30,16 @@ def denoising_gap(
     return 0.5 * total(apart * ((x - free) + (implied - free))), total(apart * apart)
 
 
-def spread_and_length(x: Array, offset: float = 0.0) -> tuple[Array, Array]:
-    """Return the distance of `x` from its mean, and ‖x + offset‖."""
-    return from_moments(*moments(each_value(x), x), math.prod(x.shape), offset)
+def spread_and_length(x: Array) -> tuple[float, float]:
+    """Return the distance of `x` from its mean, and ‖x‖. This reads the device."""
+    first, second = read(*moments(x))
+    return from_moments(first, second, math.prod(x.shape), 0.0)
 
 
-def from_moments(first: Array, second: Array, count: int, offset: float) -> tuple[Array, Array]:
-    xp = namespace(first)
-    variation = xp.maximum(second - first * first / count, 0.0)
-    return xp.sqrt(variation), xp.sqrt(variation + count * (first / count + offset) ** 2)
+def from_moments(first: float, second: float, count: int, offset: float) -> tuple[float, float]:
+    """Return the distance of x from its mean, and ‖x + offset‖, given Σx and Σx²."""
+    variation, mean = max(second - first * first / count, 0.0), first / count + offset
+    return math.sqrt(variation), math.sqrt(variation + count * mean * mean)
 
 
 def feasible(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tuple[Array, Array]:
@@ -50,19 +48,19 @@ def feasible(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tuple[
     return clip(x, *data.bounds), v
 
 
-def duality_gap(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tuple[Array, Array]:
-    """Return a denoising problem's gap, and the bound that it gives on ‖x − x*‖."""
+def gap_sums(data: LeastSquares, penalty: Penalty, x: Array, v: Array) -> tuple[Array, ...]:
+    """Return ‖x − x(v)‖², and then each term's share of a denoising problem's duality gap."""
     stencil, p, (x, v) = penalty.analysis.stencil, penalty.analysis.p, feasible(data, penalty, x, v)
     data_gap, apart_squared = denoising_gap(stencil, x, v, data.y, *data.bounds)
-    return gap_and_bound(data_gap + norm_gap(stencil, x, v, penalty.weight, p=p), apart_squared)
+    return apart_squared, data_gap, norm_gap(stencil, x, v, penalty.weight, p=p)
 
 
-def gap_and_bound(gap: Array, apart_squared: Array) -> tuple[Array, Array]:
-    """Strong convexity gives ‖x − x*‖² + ‖x(v) − x*‖² ≤ 2 gap.
+def gap_and_bound(apart_squared: float, *shares: float) -> tuple[float, float]:
+    """Return the gap, and its bound on ‖x − x*‖, from the values of `gap_sums`.
 
-    That confines x* to a ball around the midpoint of x and x(v). The gap is a sum of terms that
-    are each at least zero, so float32 does not lose it to cancellation.
+    Strong convexity gives ‖x − x*‖² + ‖x(v) − x*‖² ≤ 2 gap. That confines x* to a ball around the
+    midpoint of x and x(v). The gap is a sum of terms that are each at least zero, so float32 does
+    not lose it to cancellation.
     """
-    xp = namespace(gap)
-    gap = xp.maximum(gap, 0.0)
-    return gap, xp.sqrt(apart_squared) / 2 + xp.sqrt(xp.maximum(gap - apart_squared / 4, 0.0))
+    gap = max(sum(shares), 0.0)
+    return gap, math.sqrt(apart_squared) / 2 + math.sqrt(max(gap - apart_squared / 4, 0.0))

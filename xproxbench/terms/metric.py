@@ -4,14 +4,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..backend.arrays import Array, namespace
+from ..kernels.stencils import each_value
 from ..operators.convolution import Convolution
+from .vectors import combined, linear_combination_and_move
 
 # Dual forward-backward converges below 2.
 _LONGEST_DUAL_STEP = 1.9
 
 
 class Metric(NamedTuple):
-    inverse: Callable[[Array], Array]
+    #: It takes x, w, a step, a gradient and a `last` point. It returns
+    #: x − M⁻¹(w + step · gradient), and the squared distance of that from `last`.
+    descend: Callable[[Array, Array, float, Array, Array], tuple[Array, Array]]
     #: The step of dual forward-backward, for a prox in this metric.
     eta: float
 
@@ -20,10 +24,23 @@ def fourier_metric(convolution: Convolution, damping: float, sigma: float) -> Me
     """Return (AᵀA + damping · I)/σ². The paper's A is its inverse."""
     response = sigma**2 / (convolution.power + damping)
     eta = _LONGEST_DUAL_STEP / float(namespace(response).max(response))
-    return Metric(lambda x: convolution.filter(x, response), eta)
+
+    def descend(
+        x: Array, w: Array, step: float, gradient: Array, last: Array
+    ) -> tuple[Array, Array]:
+        move = convolution.filter(combined(w, step, gradient), response)
+        return linear_combination_and_move(each_value(x), x, move, None, last, -1.0, 0.0)
+
+    return Metric(descend, eta)
 
 
 def scalar_metric(norm: float, sigma: float) -> Metric:
     """Return ‖A‖² I/σ², in which one dual step is exact."""
     gain = (sigma / norm) ** 2
-    return Metric(lambda x: gain * x, 1 / gain)
+
+    def descend(
+        x: Array, w: Array, step: float, gradient: Array, last: Array
+    ) -> tuple[Array, Array]:
+        return linear_combination_and_move(each_value(x), x, w, gradient, last, -gain, -gain * step)
+
+    return Metric(descend, 1 / gain)

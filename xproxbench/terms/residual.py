@@ -4,11 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..backend.arrays import Array, namespace
+from ..backend.arrays import Array, Namespace, smallest_normal
+from ..backend.scalars import fused
 from ..kernels.stencils import Stencil
-from ..prox.norms import at_least
 from .least_squares import UNBOUNDED, LeastSquares
-from .vectors import combined, distance
+from .vectors import combined, square
+
+
+@fused
+def _share_beyond(
+    xp: Namespace, squared_length: Array, scale: Any, radius: Any, factor: float, tiny: float
+) -> Array:
+    length = xp.sqrt(squared_length)
+    return factor * xp.maximum(length - scale * radius, 0.0) / xp.maximum(length, tiny)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,22 +37,22 @@ class Residual(LeastSquares):
     def is_dualised(self) -> bool:
         return not self.operator.has_orthonormal_rows or self.bounds != UNBOUNDED
 
-    def _excess(self, vector: Array, radius: Any) -> Array:
-        """Return the share of `vector` that lies beyond the ball, with no read from the device."""
-        length = distance(vector)
-        return namespace(length).maximum(length - radius, 0.0) / at_least(length, 0.0)
-
     def ascend(self, q: Array | None, x: Array, sigma: Any, relaxation: float) -> Array | None:
         if q is None:
             return None
         ahead = combined(q, sigma, self.operator.misfit(x, self.y))
-        share = self._excess(ahead, sigma * self.epsilon) if self.epsilon else 1.0
-        return combined(q, relaxation * share, ahead, -relaxation, q)
+        return combined(q, self._excess(ahead, sigma, relaxation), ahead, -relaxation, q)
 
     def prox(self, point: Array, tau: Any) -> Array:
         misfit = self.operator.misfit(point, self.y)
-        share = self._excess(misfit, self.epsilon) if self.epsilon else 1.0
-        return combined(point, -share, self.operator.adjoint(misfit))
+        return combined(point, self._excess(misfit, 1.0, -1.0), self.operator.adjoint(misfit))
+
+    def _excess(self, vector: Array, scale: Any, factor: float) -> Any:
+        """Return `factor` times the share of `vector` that lies beyond the scaled ball."""
+        if not self.epsilon:
+            return factor
+        size = square(vector)
+        return _share_beyond(size, scale, self.epsilon, factor, smallest_normal(size))
 
     def descend(
         self, stencil: Stencil, x: Array, v: Array, q: Array | None, *steps: Any

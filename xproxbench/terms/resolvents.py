@@ -1,4 +1,4 @@
-"""Douglas-Rachford's two linear solves: by a fast transform, or else by conjugate gradients."""
+"""Douglas-Rachford's affine steps. Its solves go by a transform, or by conjugate gradients."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 
 from ..backend.arrays import Array, namespace, zeros
+from ..kernels.dispatch import kernel
 from ..kernels.overlaps import Overlaps
+from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Differences, Stencil
 from ..operators.cosine import CosineFilter, frequencies
 from ..operators.gradient import stencil_adjoint, stencil_forward
@@ -16,6 +18,31 @@ from .conjugate_gradients import ConjugateGradients, Gram
 from .least_squares import LeastSquares
 from .penalty import pushed
 from .vectors import combined
+
+
+@kernel("douglas_rachford.h")
+def reflection_residual(
+    stencil: Stencil,
+    u: Pixels,
+    x: Images,
+    mu: Images,
+    v: Blocks,
+    force: Images | None,
+    step: Scalar,
+) -> Pixels:
+    pushes, apart = stencil.adjoint(v), (x - mu) + (x - stencil.image(u))
+    push = stencil.image(pushes) if force is None else stencil.image(pushes) + force
+    image = apart - step * push
+    return stencil.with_image(-step * pushes, image) if stencil.has_field else image
+
+
+@kernel("douglas_rachford.h")
+def relaxed_move(
+    stencil: Stencil, u: Pixels, move: Pixels, x: Images, mu: Images, relaxation: Scalar
+) -> tuple[Pixels, Images]:
+    """Return the next u and μ."""
+    projected = stencil.image(u) + stencil.image(move)
+    return u + relaxation * move, mu + relaxation * (projected - x)
 
 
 def data_prox(data: LeastSquares, tau: float, like: Array) -> Callable[[Array, Array], Array]:
@@ -63,7 +90,7 @@ class GraphProjection:
             self.invert = ConjugateGradients(
                 [gram, _of_the_image(Gram.of(operator, share), stencil)]
             )
-        elif isinstance(stencil, Differences):
+        elif type(stencil) is Differences:
             shape = stencil.pixel_shape
             axes = range(len(stencil.lanes), len(shape))
             gains = [
@@ -76,8 +103,9 @@ class GraphProjection:
             gains = 1 / (1 + stencil_adjoint(stencil, forward(namespace(like).ones_like(like))))
             self.invert = lambda x: gains * x
 
-    def move(self, u: Array, image: Array, v: Array, step: float) -> Array:
-        """Return the move from u to the projection of (u with `image`, L u − step · v)."""
-        stencil = self._analysis.stencil
-        apart = stencil.lifted(combined(image, -1.0, stencil.image(u)))
-        return self.invert(pushed(self._analysis, apart, v, step))
+    def move(self, u: Array, x: Array, mu: Array, v: Array, force: Array, step: float) -> Array:
+        """Return the move from u to the projection of (2 x − μ − step · force, L u − step · v).
+
+        The first of that pair has the field of u.
+        """
+        return self.invert(reflection_residual(self._analysis.stencil, u, x, mu, v, force, step))

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..backend.arrays import Array, namespace, total
+from ..backend.arrays import Array, at, copied, namespace, total
 from ..operators.cosine import CosineFilter
 from .conjugate_gradients import ConjugateGradients, Gram
 from .least_squares import LeastSquares
@@ -39,7 +39,7 @@ class Risk:
         self._trace = trace
 
     def _floor(self) -> float:
-        spread = float(spread_and_length(self._fit.y)[0])
+        spread = spread_and_length(self._fit.y)[0]
         signal = math.sqrt(max(spread**2 / self._count - self._sigma**2, 0.0))
         floor = _FLOOR_PER_NOISE * self._sigma / signal if signal else math.inf
         return min(max(floor, _LOWEST_FLOOR), _HIGHEST_FLOOR)
@@ -68,15 +68,14 @@ def _pseudo_inverse(
     if (convolution := operator.convolution) and operator.keep is None:
         gains = xp.sqrt(convolution.power)
         response = xp.where(gains > floor, 1 / xp.maximum(gains, floor), 0.0)
-        impulse = xp.zeros_like(y)
-        impulse[(0,) * y.ndim] = 1.0
+        impulse = at(xp.zeros_like(y), (0,) * y.ndim).set(1.0)
         trace = math.prod(y.shape) * float(square(convolution.filter(impulse, response)))
         return lambda v: convolution.filter(v, response), trace
     if operator.cosine_gains is not None:
         gains = np.abs(operator.cosine_gains)
         response = np.where(gains > floor, 1 / np.maximum(gains, floor), 0.0)
         invert, trace = CosineFilter(response, y), math.prod(y.shape) * float(np.mean(response**2))
-        return lambda v: invert(xp.asarray(v, copy=True)), trace
+        return lambda v: invert(copied(v)), trace
     # No transform makes A diagonal, so Tikhonov's inverse fades the faint waves out.
     solve = ConjugateGradients([Gram.of(operator, floor**-2)], _INVERSE_ERROR)
     return lambda v: solve(operator.adjoint(v) / floor**2), None

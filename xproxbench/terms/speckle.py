@@ -4,10 +4,11 @@
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 from ..backend.arrays import Array
-from ..backend.reads import read
+from ..backend.scalars import read
 from ..kernels.stencils import Stencil, each_value
 from ..prox.generalised_gaussian import log_magnitude, prior_energy
 from .least_squares import LeastSquares
@@ -31,7 +32,7 @@ class Speckle:
     precision: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Point:
     """The three unknowns, with the parts of Θ there. A change to one recomputes only its own."""
 
@@ -41,7 +42,9 @@ class Point:
     scale: Array = None
     residual: Array = None
     magnitudes: Array = None
+    #: ‖A x − y‖², ‖x‖², TV(p) and TV(β), on the device.
     misfit: Array = None
+    x_square: Array = None
     shape_variation: Array = None
     scale_variation: Array = None
 
@@ -53,21 +56,31 @@ class Point:
         model = self.model
         residual = model.data.operator.misfit(x, model.data.y)
         magnitudes = log_magnitude(each_value(x), x, model.offset)
-        misfit = square(residual) / (2 * model.sigma**2)
-        return replace(self, x=x, residual=residual, magnitudes=magnitudes, misfit=misfit)
+        sums = {"misfit": square(residual), "x_square": square(x)}
+        return replace(self, x=x, residual=residual, magnitudes=magnitudes, **sums)
 
     def with_shape(self, shape: Array) -> Self:
-        return replace(self, shape=shape, shape_variation=_value(self.model.shape_penalty, shape))
+        variation = self.model.shape_penalty.analysis.value(shape)
+        return replace(self, shape=shape, shape_variation=variation)
 
     def with_scale(self, scale: Array) -> Self:
-        return replace(self, scale=scale, scale_variation=_value(self.model.scale_penalty, scale))
+        variation = self.model.scale_penalty.analysis.value(scale)
+        return replace(self, scale=scale, scale_variation=variation)
+
+    @cached_property
+    def _sums(self) -> list[float]:
+        """All that the host needs to know of this point, in one read."""
+        model, maps = self.model, (self.magnitudes, self.shape, self.scale)
+        prior, *squares = prior_energy(self.pixels, *maps, model.mean, model.precision)
+        variations = self.shape_variation, self.scale_variation
+        return read(self.misfit, prior, *variations, self.x_square, *squares)
+
+    @property
+    def squares(self) -> list[float]:
+        """‖x‖², ‖p‖² and ‖β‖²."""
+        return self._sums[4:]
 
     def objective(self) -> float:
-        """Return Θ. This reads the device."""
-        model, maps = self.model, (self.magnitudes, self.shape, self.scale)
-        prior = prior_energy(self.pixels, *maps, model.mean, model.precision)
-        return read(self.misfit + prior + self.shape_variation + self.scale_variation)
-
-
-def _value(penalty: Penalty, values: Array) -> Array:
-    return penalty.weight * penalty.analysis.value(values)
+        model, (misfit, prior, of_shape, of_scale) = self.model, self._sums[:4]
+        variation = model.shape_penalty.weight * of_shape + model.scale_penalty.weight * of_scale
+        return misfit / (2 * model.sigma**2) + prior + variation

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..plan import Experiment, Job, Options
-from . import denoising, importing, iterations, launches, roofline, scaling, threads
+from . import denoising, importing, iterations, launches, libraries, roofline, scaling, threads
 
 
 def _jobs(options: Options) -> Iterator[Job]:
@@ -11,7 +11,7 @@ def _jobs(options: Options) -> Iterator[Job]:
     yield from denoising.jobs(options)
     if options.in_depth:
         yield from iterations.jobs_for_every_solver(options)
-        for part in (roofline, launches, threads, scaling, importing):
+        for part in (roofline, launches, threads, scaling, importing, libraries):
             yield from part.jobs(options)
 
 

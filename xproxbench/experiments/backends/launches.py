@@ -1,52 +1,79 @@
-"""What an iteration asks of a GPU. Counting needs no device."""
+"""What an iteration asks of a GPU, counted by the simulated one in a clone's test support."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from importlib.util import find_spec
+from pathlib import Path
 
-from ...backend.reads import counting_reads
-from ...kernels.dispatch import Launch, watching
+import msgspec
+
 from ..plan import Findings, Job, Options
-from ..records import Column, Table
+from ..records import Column, NotMeasured, Row, Table
 from . import workloads
 
-_SIDE, _FIRST, _LAST = 64, 20, 40
+_SIDE, _SKIPPED, _COUNTED, _COUNTED_IF_NESTED = 64, 20, 100, 20
+_CLONE = Path(__file__).parents[3]
+_STARTUP = _CLONE / "tests/support/simulated_gpu/startup"
 
-_TABLE = Table(
+TABLE = Table(
     "backends-launches",
-    "Launches an iteration",
-    f"The mean of iterations {_FIRST + 1} to {_LAST}, with no stopping test. On a GPU each kernel "
-    "is one launch, and each sum is one more call of CuPy's. CuPy's other operations are not "
-    "counted: transforms, sorts, arithmetic on scalars, and the unfused steps of dr, gfb, "
-    "minimize and segmentation.",
+    "Launches an iteration, on a simulated GPU",
+    "The device is simulated: the real CuPy runs on it, but it has no speed to measure. It counts "
+    f"all that reaches it in the {_COUNTED} iterations after the first {_SKIPPED} "
+    f"({_COUNTED_IF_NESTED} for segmentation), with no stopping test. Launches are our kernels, "
+    "CuPy's, and copies within the device; a transform or a sort counts as one. Two stages add up. "
+    "The host's time is taken with the device idle, in turn with two launches of an "
+    "ElementwiseKernel that only copies.",
     (
         Column("solver", "solver", "text"),
-        Column("kernels", "kernels", "number"),
-        Column("sums", "sums", "number"),
-        Column("reads", "host reads", "number"),
+        Column("launches", "launches", "number"),
+        Column("uploads", "uploads", "number"),
+        Column("reads", "reads", "number"),
+        Column("waits", "waits", "number"),
+        Column("host", "host's time", "seconds"),
+        Column("to_bare", "over two bare launches", "ratio"),
     ),
 )
 
 
-def _counts(solve: Callable[..., Any], iterations: int) -> Counter[str]:
-    counts: Counter[str] = Counter()
-
-    def count(launch: Launch) -> None:
-        counts.update(kernels=1, sums=launch.signature.totals)
-
-    with watching(count), counting_reads() as reads:
-        solve(tol=0, max_iter=iterations)
-    counts.update(reads=reads.count)
-    return counts
+def _why_unavailable() -> str | None:
+    if not (_STARTUP.is_dir() and find_spec("cupy") and find_spec("cuda")):
+        return "the simulated GPU needs a clone, with the test extra installed"
+    return None
 
 
 def _measure(options: Options, solver: str) -> Findings:
-    solve = workloads.ALL[solver](options.path, options.photograph.square(_SIDE))
-    first, last = _counts(solve, _FIRST), _counts(solve, _LAST)
-    yield {"solver": solver, **{key: (last[key] - first[key]) / (_LAST - _FIRST) for key in last}}
+    if reason := _why_unavailable():
+        return [{"solver": solver, "launches": NotMeasured(reason)}]
+    request = {
+        "solver": solver,
+        "clean": options.photograph.square(min(_SIDE, *options.sizes)).tolist(),
+        "skipped": _SKIPPED,
+        "counted": _COUNTED_IF_NESTED if solver in workloads.NESTED else _COUNTED,
+        "rounds": 3 * options.effort.most_rounds,
+    }
+    # In a new process, since the device must be in place before CuPy is imported.
+    done = subprocess.run(
+        [sys.executable, "-m", "tests.support.launch_counts"],
+        input=msgspec.json.encode(request),
+        cwd=_CLONE,
+        env=os.environ | {"PYTHONPATH": str(_STARTUP), "CUDA_VISIBLE_DEVICES": "0"},
+        capture_output=True,
+        check=False,
+    )
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2].partition(":")[0]
+        failure = NotMeasured(
+            f"the simulated GPU failed ({cause}); it needs g++ and the test extra"
+        )
+        return [{"solver": solver, "launches": failure}]
+    untimed: Row = {"host": NotMeasured("the iteration reads the device, so that cannot be idle")}
+    return [untimed | msgspec.json.decode(done.stdout, type=Row)]
 
 
 def jobs(options: Options) -> Iterator[Job]:
-    for solver in workloads.sample(options) if options.path.kernels else ():
-        yield Job(_TABLE, f"launches, {solver}", partial(_measure, options, solver))
+    for solver in workloads.sample(options):
+        yield Job(TABLE, f"launches, {solver}", partial(_measure, options, solver))

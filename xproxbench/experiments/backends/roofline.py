@@ -9,7 +9,7 @@ import numpy as np
 from ... import prox
 from ...backend.arrays import namespace
 from ...backend.buffers import recycling
-from ...kernels import cuda, nvrtc
+from ...kernels import nvrtc
 from ...kernels.dispatch import Launch, launcher_for, watching
 from ...operators import Gradient
 from .. import scenes
@@ -75,8 +75,7 @@ def _speeds(options: Options, path: Path, work: Callable[[], Any], size: int, pe
 
 def _resources(launch: Launch) -> Row:
     try:
-        kernel, arguments, _ = cuda.prepared(*launch)
-        compiled = nvrtc.compile_for_gpu(nvrtc.generated_source(kernel, arguments), _ARCHITECTURE)
+        compiled = nvrtc.compile_for_gpu(nvrtc.generated_source(launch), _ARCHITECTURE)
     except (ImportError, RuntimeError, AttributeError, TypeError):
         missing = NotMeasured("this needs CuPy 14.3 and NVRTC, which the test extra installs")
         return {"registers": missing, "spills": missing}
@@ -93,6 +92,7 @@ def _public_proxes(path: Path, clean: np.ndarray) -> Callable[..., Any]:
         prox.project_dual_ball(blocks, 15)
         prox.project_epigraph(blocks, y)
         prox.project_epigraph(blocks, y, weights=2 * namespace(y).ones_like(y))
+        prox.project_halfspace(y, 0)
         penalty = prox.RefitPenalty("sd", blocks, 15)
         penalty(blocks), penalty.conjugate(blocks), penalty.prox_conjugate(blocks, 1.0)
 

@@ -1,7 +1,6 @@
 """A problem for every solver. Each is bound to a path, and takes `tol` and `max_iter`."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -19,7 +18,7 @@ from ...regularizers import TGV, TV, GroupSparsity
 from ...solvers import EpigraphConstraint, SquaredError
 from .. import scenes
 from ..epigraph.problem import L2_NLTV, bounded, tv_problem
-from ..paths import CPU_KERNELS, Path
+from ..paths import Path, fastest_on
 from ..peers.problems import deblurring
 from ..plan import Options
 
@@ -38,8 +37,8 @@ def _constrained(method: str, solver: str) -> Workload:
 
 
 def _nltv(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    # The graph is not timed, so the quickest path of the device builds it.
-    quick = replace(path, kernels=path.on_gpu or not CPU_KERNELS.why_unavailable())
+    # The graph is not timed. The host builds it, so that every path solves the same problem.
+    quick = fastest_on("numpy")
     guide = tv_problem(clean, 2, quick)(tol=0, max_iter=_GUIDE_ITERATIONS).x
     solve = bounded(scenes.blurred_and_decimated(clean), L2_NLTV.regularizer(quick, guide), path)
     return partial(solve, method="epigraph", solver="mlfbf")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...backend.arrays import Array, to_host
-from ...backend.reads import counting_reads
+from ...backend.scalars import counting_reads
 from ...operators import Gradient
 from ...prox import project_epigraph, project_halfspace, project_l1p_ball
 from ...regularizers import TV

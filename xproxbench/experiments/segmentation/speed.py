@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from ...backend.reads import counting_reads
+from ...backend.scalars import counting_reads
 from ..plan import ITERATIONS, SIZE, TIME, Findings, Job, Options
 from ..quality import snr
 from ..records import Column, Table

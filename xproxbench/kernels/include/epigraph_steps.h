@@ -9,30 +9,40 @@ XPB_FN Lifted<N> onto_polar_cone(Block<N> a, T height) {
   return {a - inside.block, height - inside.height};
 }
 
+constexpr T HEIGHT_STEP = T(0.99);  // as in epigraph.py
+
+// A height's move in a step against its dual, and a projection on the half-space.
+template <class At>
+XPB_FN T height_move(At at, T dual, T excess, T nu_total, T step) {
+  return -(step * dual + larger((excess - step * nu_total) * (T(1) / T(at.plane())), T(0)));
+}
+
 template <Norm P, class At>
-XPB_FN void epigraph_ascent(At at, In v, In x, In zeta, In nu, T sigma, T height_step, T shift,
-                            T relaxation, Out v_next, Out zeta_next, Out nu_next, T& zeta_term,
-                            T& nu_term) {
+XPB_FN void epigraph_ascent(At at, In v, In x, In zeta, In nu, T excess, T nu_total, T mean_height,
+                            T sigma, T relaxation, Out v_next, Out zeta_next, Out nu_next,
+                            T& excess_term, T& nu_term) {
   const auto old = at.block(v);
-  const T height = zeta[at.i], dual = nu[at.i], move = -(height_step * dual + shift);
+  const T height = zeta[at.i], dual = nu[at.i];
+  const T move = height_move(at, dual, excess, nu_total, HEIGHT_STEP / sigma);
   const auto polar =
       onto_polar_cone<P>(old + sigma * at.forward(x), dual + sigma * (height + T(2) * move));
   at.store(v_next, relax(old, polar.block, relaxation));
-  zeta_next[at.i] = zeta_term = height + relaxation * move;
+  excess_term = (zeta_next[at.i] = height + relaxation * move) - mean_height;
   nu_next[at.i] = nu_term = relax(dual, polar.height, relaxation);
 }
 
 template <Norm P, class At>
-XPB_FN void epigraph_fbf_ascent(At at, In v, In x, In move, In zeta, In nu, T gamma, T shift,
-                                Out v_next, Out v_move, Out zeta_next, Out nu_next, T& zeta_term,
-                                T& nu_term) {
+XPB_FN void epigraph_fbf_ascent(At at, In v, In x, In move, In zeta, In nu, T excess, T nu_total,
+                                T mean_height, T gamma, Out v_next, Out v_move, Out zeta_next,
+                                Out nu_next, T& excess_term, T& nu_term) {
   const auto old = at.block(v);
-  const T height = zeta[at.i], dual = nu[at.i], height_move = -(gamma * dual + shift);
+  const T height = zeta[at.i], dual = nu[at.i];
+  const T rise = height_move(at, dual, excess, nu_total, gamma);
   const auto polar = onto_polar_cone<P>(old + gamma * at.forward(x), dual + gamma * height);
   at.store(v_next, polar.block + gamma * at.forward(move));
   at.store(v_move, polar.block - old);
-  zeta_next[at.i] = zeta_term = height + (height_move - gamma * (polar.height - dual));
-  nu_next[at.i] = nu_term = polar.height + gamma * height_move;
+  excess_term = (zeta_next[at.i] = height + (rise - gamma * (polar.height - dual))) - mean_height;
+  nu_next[at.i] = nu_term = polar.height + gamma * rise;
 }
 
 }  // namespace xpb

@@ -3,10 +3,10 @@
 namespace xpb {
 
 template <class At>
-XPB_FN void fbf_prediction(At at, In x, In v, In force, T gamma, T force_step, T low, T high,
+XPB_FN void fbf_prediction(At at, In x, In v, In force, T gamma, T factor, T low, T high,
                            Out trial, Out move) {
   const auto old = at.pixel(x);
-  const auto target = clip(old - (gamma * at.adjoint(v) + force_step * at.pixel(force)), low, high);
+  const auto target = clip(old - gamma * (at.adjoint(v) + factor * at.pixel(force)), low, high);
   at.store(trial, target);
   at.store(move, target - old);
 }
@@ -20,12 +20,12 @@ XPB_FN void fbf_ascent(At at, In v, In x, In move, T gamma, T weight, Out v_next
 }
 
 template <class At, class Force>
-XPB_FN void adjoint_step(At at, In x, In v, Force force, T step, T force_step, Out x_next) {
-  auto move = step * at.adjoint(v);
+XPB_FN void adjoint_step(At at, In x, In v, Force force, T step, T factor, Out x_next) {
+  auto push = at.adjoint(v);
   if constexpr (Given<Force>::value) {
-    move = with_head(head<At::IMAGE>(move) + force_step * at.image(force), move);
+    push = with_head(head<At::IMAGE>(push) + factor * at.image(force), push);
   }
-  at.store(x_next, at.pixel(x) - move);
+  at.store(x_next, at.pixel(x) - step * push);
 }
 
 }  // namespace xpb

@@ -12,10 +12,12 @@ XPB_FN void log_magnitude(At at, In x, T offset, Out result) {
 }
 
 template <class At>
-XPB_FN void prior_energy(At at, In magnitudes, In shape, In scale, T mean, T precision, T& term) {
+XPB_FN void prior_energy(At at, In magnitudes, In shape, In scale, T mean, T precision, T& term,
+                         T& shape_square, T& scale_square) {
   const T p = shape[at.i], beta = scale[at.i], apart = beta - mean;
   term = bounded_exponential(p * (magnitudes[at.i] - beta)) + log_gamma(T(1) + T(1) / p) + beta +
          T(0.5) * precision * apart * apart;
+  shape_square = p * p, scale_square = beta * beta;
 }
 
 template <class At>
@@ -37,8 +39,9 @@ XPB_FN void image_ascent(At at, In w, In u, In last_root, In anchor, In shape, I
 }
 
 template <class At>
-XPB_FN void shape_ascent(At at, In v, In ahead, In last_root, In old_shape, In magnitudes, In scale,
-                         T sigma, T gamma, Out v_next, Out root_next) {
+XPB_FN void shape_ascent(At at, In v, In ahead, In last_root, In shape, In old_shape, In magnitudes,
+                         In scale, T sigma, T gamma, Out v_next, Out root_next, T& change) {
+  change = (ahead[at.i] - shape[at.i]) * (ahead[at.i] - shape[at.i]);
   const T w = v[at.i] + sigma * ahead[at.i], rate = magnitudes[at.i] - scale[at.i];
   const T stiffness = sigma + T(1) / gamma, target = w + old_shape[at.i] * (T(1) / gamma);
   const T reach = T(1) / larger(rate, T(0.1));

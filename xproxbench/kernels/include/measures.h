@@ -9,9 +9,8 @@ XPB_FN void squared_distance(At at, In x, Other other, T& term) {
 }
 
 template <class At>
-XPB_FN void moments(At at, In x, T& first, T& second) {
-  const auto pixel = at.pixel(x);
-  first = sum(pixel), second = dot(pixel, pixel);
+XPB_FN void value_sum(At at, In x, T& term) {
+  term = sum(at.pixel(x));
 }
 
 template <Norm P, class At>

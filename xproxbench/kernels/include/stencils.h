@@ -25,9 +25,9 @@ struct Site {
   }
 };
 
-XPB_FN Site locate(Index i, Index slabs, Index rows, Index columns, Tables tables) {
-  const Index line = i / columns;
-  return {i, {line / rows, line % rows, i % columns}, {slabs, rows, columns}, tables};
+XPB_FN Site locate(Index i, const Index (&extent)[3], Tables tables) {
+  const Index rows = extent[1], columns = extent[2], line = i / columns;
+  return {i, {line / rows, line % rows, i % columns}, {extent[0], rows, columns}, tables};
 }
 
 // A pixel starts with the image's channels, and a block with its first part.

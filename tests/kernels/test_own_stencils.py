@@ -1,0 +1,42 @@
+"""A stencil runs C++ only if that was written for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import xproxbench as xb
+from xproxbench.kernels.stencils import Differences, Stencil
+from xproxbench.regularizers.base import Analysis, Regularizer
+
+
+def doubled(parent):
+    @dataclass(frozen=True)
+    class Doubled(parent):
+        def forward(self, x):
+            return 2 * super().forward(x)
+
+        def adjoint(self, v):
+            return 2 * super().adjoint(v)
+
+    return Doubled
+
+
+@dataclass(frozen=True)
+class OfStencil(Regularizer):
+    kind: type
+
+    _ignores_constants = False
+
+    def _analysis(self, shape, has_channels):
+        return Analysis(self.kind(shape[1:], shape[:1]), 1.0, 4.0)
+
+
+@pytest.mark.parametrize(
+    ("parent", "minimiser"), [(Stencil, [[0.8, 2.8]]), (Differences, [[1.2, 2.8]])]
+)
+def test_a_map_changed_in_python_alone_runs_its_definitions(path, parent, minimiser):
+    y, regularizer = path.put([[1.0, 3.0]]), OfStencil(doubled(parent))
+    x = xb.restore(y, 0.1, regularizer=regularizer, channel_axis=0, tol=1e-5).x
+    assert_allclose(path.get(x), np.array(minimiser), atol=1e-4)

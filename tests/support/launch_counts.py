@@ -1,0 +1,82 @@
+"""What a solver's iteration asks of the simulated GPU, and what it costs the host.
+
+`xproxbench run backends` runs this module for its table of launches.
+"""
+
+import sys
+from collections import Counter
+from functools import partial
+from unittest import mock
+
+import msgspec
+import numpy as np
+
+from tests.support.simulated_gpu import runtime
+from xproxbench.backend.gpu import import_cupy
+from xproxbench.experiments import timer
+from xproxbench.experiments.backends import workloads
+from xproxbench.experiments.paths import CUDA_KERNELS
+from xproxbench.models import settings
+from xproxbench.solvers.driver import drive
+
+KINDS = ("launches", "uploads", "reads", "waits")
+_TIMED_ITERATIONS = 500
+
+
+def _each_stage(solve, measure):
+    """Run `solve`, with `measure` in the place of the loop over each solver's states."""
+    with mock.patch.object(settings, "drive", lambda states, *_: measure(states)):
+        solve(tol=0, max_iter=1)
+
+
+def counts_of(solve, skipped, counted):
+    """Return the mean of some iterations. The stages of a solve add up."""
+    tally = Counter()
+
+    def measure(states):
+        drive(states, (), skipped, None)
+        with runtime.counting() as stage:
+            outcome = drive(states, (), counted, None)
+        tally.update(stage)
+        return outcome
+
+    _each_stage(solve, measure)
+    return {kind: tally[kind] / counted for kind in KINDS}
+
+
+def host_times_of(solve, skipped, rounds):
+    """Return the timings of an iteration that reads nothing, and of two bare launches."""
+    cupy, stages = import_cupy(), []
+    copy, x, y = cupy.ElementwiseKernel("T x", "T y", "y = x"), cupy.ones(9), cupy.ones(9)
+
+    def bare():
+        for _ in range(_TIMED_ITERATIONS):
+            copy(x, y)
+            copy(x, y)
+
+    def measure(states):
+        outcome = drive(states, (), skipped, None)
+        calls = {"ours": partial(drive, states, (), _TIMED_ITERATIONS, None), "bare": bare}
+        rivals = {name: timer.Rival(call, lambda: None, call) for name, call in calls.items()}
+        with runtime.controlled(is_idle=True):
+            stages.append(timer.race(rivals, rounds, patience=np.inf))
+        return outcome
+
+    _each_stage(solve, measure)
+    ours = np.sum([stage["ours"].samples for stage in stages], axis=0)
+    return timer.Timing(ours.tolist()), stages[0]["bare"]
+
+
+def row_of(solver, clean, skipped, counted, rounds):
+    solve = workloads.ALL[solver](CUDA_KERNELS, clean)
+    row = {"solver": solver, **counts_of(solve, skipped, counted)}
+    if not row["reads"]:  # with the device idle, a read would bring back nonsense
+        ours, bare = host_times_of(solve, skipped, rounds)
+        row |= {"host": ours.seconds(_TIMED_ITERATIONS), "to_bare": bare.times_faster_than(ours)}
+    return row
+
+
+if __name__ == "__main__":
+    request = msgspec.json.decode(sys.stdin.buffer.read())
+    row = row_of(**request | {"clean": np.float32(request["clean"])})
+    sys.stdout.buffer.write(msgspec.json.encode(row))

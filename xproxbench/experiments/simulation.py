@@ -1,0 +1,34 @@
+"""A run on the tests' simulated GPU checks results, and shows no speed."""
+
+from dataclasses import replace
+from functools import partial
+
+from ..backend import gpu
+from .backends import launches
+from .plan import Findings, Job, Options
+from .records import NotMeasured, Picture
+
+_NO_SPEED = NotMeasured("the GPU is simulated, so this run shows no speeds")
+_KINDS_OF_SPEED = ("seconds", "ratio", "share")
+
+
+def without_speeds(experiment: str, options: Options, jobs: list[Job]) -> list[Job]:
+    """Return the jobs, changed so that none reports a speed if any might time a simulated GPU."""
+    if not ((experiment == "backends" or options.path.on_gpu) and gpu.is_simulated()):
+        return jobs
+    if experiment != "backends":  # their verdicts and pictures rest on timings too
+        raise ValueError(f"the GPU is simulated, and has no speed for {experiment} to measure")
+    return [
+        job if job.table is launches.TABLE else replace(job, measure=partial(_untimed, job))
+        for job in jobs
+    ]
+
+
+def _untimed(job: Job) -> Findings:
+    speeds = {c.key for c in job.table.columns if c.kind in _KINDS_OF_SPEED or c.key == "copy"}
+    return [
+        found
+        if isinstance(found, Picture)
+        else found | {key: _NO_SPEED for key in speeds if found.get(key) is not None}
+        for found in job.measure()
+    ]

@@ -1,0 +1,118 @@
+"""The raw `cupy.ElementwiseKernel` that wraps a kernel's body."""
+
+import functools
+import math
+import string
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backend.gpu import import_cupy
+from ..backend.literals import Literal
+from . import cuda_totals, headers
+from .signature import Constants, Signature
+from .stencils import Stencil
+
+# 32-bit indices divide several times faster on a GPU, so they serve wherever they fit.
+_INT32_ELEMENTS = 2**31 - cuda_totals.MOST_THREADS
+
+
+class InputForm(NamedTuple):
+    """How an input is declared to CuPy, if it is, and what the body is given for it."""
+
+    declaration: str
+    use: str
+
+
+ABSENT = InputForm("", "xpb::Absent{{}}")
+ARRAY = InputForm("raw T {name}", "start_of({name})")
+HOST_SCALAR = InputForm("T {name}", "{name}")
+# It has a type of its own, so that a float64 total needs no launch to cast it.
+DEVICE_SCALAR = InputForm("raw {own_type} {name}", "T({name}[0])")
+
+_ONE_SITE = "const Index site = i; {call};"
+_SITES_AND_TOTALS = """
+double sums[{count}] = {{}};
+for (Index site = i; site < extent[0] * extent[1] * extent[2]; site += _ind.size()) {{
+  T terms[{count}];
+  {call};
+  XPB_EACH(k, {count}) sums[k] += terms[k];
+}}
+add_over_grid(sums, &of_blocks[0], &finished[0], &totals[0]);"""
+
+
+def forms_of(signature: Signature, types: tuple[type, ...]) -> tuple[InputForm, ...]:
+    """Return how each input is passed, given its type."""
+
+    def form(is_array: bool, kind: type) -> InputForm:
+        if is_array:
+            return ABSENT if kind is type(None) else ARRAY
+        if issubclass(kind, Literal):
+            return InputForm("", f"T({kind.value!r})".replace("inf", "CUDART_INF_F"))
+        return HOST_SCALAR if issubclass(kind, int | float | np.generic) else DEVICE_SCALAR
+
+    return tuple(map(form, (bool(role.shape) for role in signature.inputs.values()), types))
+
+
+def elementwise_kernel(
+    signature: Signature,
+    stencil: Stencil,
+    forms: tuple[InputForm, ...],
+    table_kinds: tuple[str, ...],
+    constants: Constants,
+) -> Any:
+    """Return the kernel. It takes the inputs that are present, the tables, the grid, the outputs.
+
+    The grid is the shape of an array that is never read: CuPy passes that faster than three
+    numbers. With totals, the scratch arrays and one array for all totals follow the outputs.
+    """
+    shapes = (
+        *signature.input_shapes(stencil, constants),
+        *signature.output_shapes(stencil, constants),
+    )
+    largest = max(math.prod(shape) for shape in shapes if shape is not None)
+    return _elementwise_kernel(
+        signature,
+        signature.cpp_function(constants),
+        (stencil.header, stencil.cpp_type),
+        forms,
+        tuple("T" if kind == "f" else "int32" for kind in table_kinds),
+        "int" if largest < _INT32_ELEMENTS else "long long",
+    )
+
+
+@functools.cache
+def _elementwise_kernel(
+    signature: Signature,
+    function: str,
+    stencil: tuple[str, str],
+    forms: tuple[InputForm, ...],
+    table_types: tuple[str, ...],
+    index_type: str,
+) -> Any:
+    named = list(zip(signature.inputs, string.ascii_uppercase, forms, strict=False))
+    inputs = [f.declaration.format(name=n, own_type=own) for n, own, f in named if f.declaration]
+    inputs += [f"raw {kind} table{k}" for k, kind in enumerate(table_types)]
+    outputs = [f"raw T output{k}" for k in range(len(signature.outputs))]
+    stencil_header, stencil_type = stencil
+    tables = ", ".join(f"&table{k}[0]" for k in range(len(table_types)))
+    arguments = [
+        f"xpb::{stencil_type}::At<false>{{locate(site, extent, {{{{{tables}}}}})}}",
+        *(form.use.format(name=name) for name, _, form in named),
+        *(f"&output{k}[0]" for k in range(len(signature.outputs))),
+        *(f"terms[{k}]" for k in range(signature.totals)),
+    ]
+    included, sweep = ["cuda.h", stencil_header, signature.header], _ONE_SITE
+    if signature.totals:
+        outputs += ["raw float64 of_blocks", "raw uint32 finished", "raw float64 totals"]
+        included, sweep = [*included, "cuda_totals.h"], _SITES_AND_TOTALS
+    extents = ", ".join(f"Index(grid.shape()[{axis}])" for axis in range(3))
+    return import_cupy().ElementwiseKernel(
+        ", ".join([*inputs, "raw bool grid"]),
+        ", ".join(outputs),
+        f"using namespace xpb; const Index extent[] = {{{extents}}};\n"
+        + sweep.format(call=f"xpb::{function}({', '.join(arguments)})", count=signature.totals),
+        f"xpb_{signature.name}",
+        reduce_dims=False,
+        preamble=f"typedef {index_type} Index;\n" + headers.expand(*included),
+    )

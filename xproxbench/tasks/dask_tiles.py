@@ -1,0 +1,89 @@
+"""TV denoising of a Dask array in tiles, by way of Zarr arrays in Dask's temporary folder."""
+
+import shutil
+import tempfile
+import weakref
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..backend import checks
+from ..backend.arrays import to_host
+from ..backend.containers import contained, is_labelled
+from ..backend.extras import optional
+from ..backend.switch import kernels_wanted
+from ..files import arrays
+from ..models.problem import checked_bounds
+from ..models.results import Result
+from ..models.settings import Settings, default_tol
+from ..regularizers import TV
+from .device import Device
+from .layout import Layout
+from .tile_steps import TileSteps
+from .tiled import Rounds, tile_sides
+from .tiles import Tiles
+from .workers import HERE
+
+_PURPOSE = "A Dask array that is too large for memory"
+
+
+def is_plain_denoising(operator: Any, regularizer: Any, solver: Any, **_: Any) -> bool:
+    return operator is None and isinstance(regularizer, TV) and solver in ("auto", "accelerated")
+
+
+def denoised(
+    y: Any, weight: Any, regularizer: TV, channel_axis: Any, bounds: Any, **stop: Any
+) -> Result:
+    """Take the arguments of `restore`. The result is read from disk for as long as it is held."""
+    dask_array, data = optional("dask.array", "dask", _PURPOSE), y.data if is_labelled(y) else y
+    like = checks.real_array(np.zeros(1, data.dtype), "y")[:0]
+    axis = checks.channel_index(channel_axis, data.ndim)
+    spatial = tuple(k for k in range(data.ndim) if k != axis)
+    layout = Layout(data.shape, axis, spatial, 1 if axis is None else data.shape[axis])
+    model = regularizer, checks.nonnegative(weight, "weight"), checked_bounds(bounds, like)
+    settings = Settings.checked(
+        stop["tol"], default_tol("auto"), stop["max_iter"], stop["callback"]
+    )
+    sides = tile_sides(layout)
+    chunks = np.broadcast_to(0, data.shape)[layout.key((), tuple(map(slice, sides)))].shape
+    folder = optional("dask", "dask", _PURPOSE).config.get("temporary-directory", None)
+    target = Path(tempfile.mkdtemp(prefix="xproxbench-", dir=folder))
+    try:
+        result = arrays.create_zarr(target, data.shape, like.dtype, None, chunks)
+        with tempfile.TemporaryDirectory(prefix="xproxbench-", dir=folder) as scratch:
+            source = Path(scratch, "y.zarr")
+            stored = arrays.create_zarr(source, data.shape, like.dtype, None, chunks)
+            floats = data.astype(like.dtype).rechunk(chunks).map_blocks(_finite, meta=like)
+            dask_array.store(floats, stored, lock=False)
+            tiles = Tiles(Path(scratch, "tiles"), layout.space, sides)
+            device = Device(kernels=kernels_wanted.get())
+            steps = TileSteps(source, layout, (), tiles, device, *model)
+            outcome, gap = Rounds(steps, HERE, like).run(settings, target)
+    except BaseException:
+        shutil.rmtree(target, ignore_errors=True)
+        raise
+    x = dask_array.from_array(_WhileHeld(result, target), chunks, name=False, meta=like)
+    return Result(
+        x=contained(x, y),
+        iterations=outcome.iterations,
+        converged=outcome.converged,
+        reason=outcome.reason,
+        gap=gap,
+    )
+
+
+def _finite(block: Any) -> np.ndarray:
+    checks.finite_peak(block, "y")
+    return to_host(block)
+
+
+class _WhileHeld:
+    """A Zarr array whose folder is removed once no Dask graph of this process refers to it."""
+
+    def __init__(self, array: Any, folder: Path) -> None:
+        self._array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
+        weakref.finalize(self, shutil.rmtree, folder, True)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return np.asarray(self._array[key])
