@@ -46,6 +46,8 @@ def assert_vectorised(program, case, dtype, colour):
         dtype(0).dtype.char,
         tuple(name in case.left_out for name in signature.inputs),
     )
+    if (program, case.name) == ("g++", "value_sum"):  # its terms are a plain copy
+        verdict = "0 loops and 1 library calls"
     report = report_of(program, flag, source)
     marks = ["// the vector loop"]
     if case.degree:

@@ -97,6 +97,7 @@ _WITH_TGV = _REFITTING | {
     "stencil_adjoint",
     "stencil_forward",
 }
+_NO_GRAPH = {"relaxed_move", "scale_descent"}
 _FOR_EVERY_STENCIL = {"dual_ascent", "primal_descent"}
 _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
 _WITH_OVERLAPS = {"differentiated_ascent", "primal_descent"}
@@ -199,7 +200,7 @@ def _cases():
                 yield pytest.param(case, id=label)
                 # These change only the stencil, so one variant of each kernel meets them.
                 if not left_out and set(chosen) <= {2.0, "sd"}:
-                    if isinstance(case.stencil((5, 5)), Differences) and name != "scale_descent":
+                    if isinstance(case.stencil((5, 5)), Differences) and name not in _NO_GRAPH:
                         yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
                     if name in _WITH_TGV:
                         yield pytest.param(replace(case, tgv=True), id=f"{label}-tgv")

@@ -11,6 +11,7 @@ from ...backend.arrays import namespace
 from ...backend.buffers import recycling
 from ...kernels import nvrtc
 from ...kernels.dispatch import Launch, launcher_for, watching
+from ...models.restore import restore
 from ...operators import Gradient
 from .. import scenes
 from ..paths import CPU_KERNELS, CUDA_KERNELS, Path
@@ -99,7 +100,12 @@ def _public_proxes(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     return path.bind(each, scenes.noisy(clean).y)
 
 
-_CALLERS = {"prox": _public_proxes} | workloads.ALL
+def _stopping_test(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    solve = path.bind(restore, scenes.noisy(clean).y, 15, solver="mlfbf")
+    return lambda **_: solve(tol=1)
+
+
+_CALLERS = {"prox": _public_proxes} | workloads.ALL | {"a stopping test": _stopping_test}
 
 
 def _new_kernels(options: Options, path: Path, solver: str, side: int, seen: set[str]) -> Findings:

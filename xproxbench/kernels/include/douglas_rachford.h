@@ -4,7 +4,8 @@ namespace xpb {
 
 template <class At, class Force>
 XPB_FN void reflection_residual(At at, In u, In x, In mu, In v, Force force, T step, Out residual) {
-  const auto here = at.image(x), pushes = at.adjoint(v);
+  const auto here = at.image(x);
+  const auto pushes = at.adjoint(v);
   const auto apart = (here - at.image(mu)) + (here - head<At::IMAGE>(at.pixel(u)));
   const auto push = head<At::IMAGE>(pushes) + at.image(force);
   at.store(residual, with_head(apart - step * push, -step * pushes));
