@@ -46,10 +46,10 @@ def assert_vectorised(program, case, dtype, colour):
         dtype(0).dtype.char,
         tuple(name in case.left_out for name in signature.inputs),
     )
-    if (program, case.name) == ("g++", "value_sum"):  # its terms are a plain copy
-        verdict = "0 loops and 1 library calls"
     report = report_of(program, flag, source)
-    marks = ["// the vector loop"]
+    # A plain sum's terms are a mere copy, so its work is the loop that adds them.
+    is_copy = (program, case.name) == ("g++", "value_sum")
+    marks = ["lanes[lane] += terms[k + lane]" if is_copy else "// the vector loop"]
     if case.degree:
         uses_adjoint = "adjoint" in inspect.getsource(case.kernel.definition)
         marks += ["+= at.arriving(", "-= at.leaving("] if uses_adjoint else ["= at.difference("]
