@@ -1,0 +1,40 @@
+"""A program written against a release keeps working, and gets what it got."""
+
+import json
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.released import pins
+
+RELEASES = {f.stem: json.loads(f.read_bytes()) for f in Path(__file__).parent.glob("*.json")}
+every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+
+
+@every_release
+def test_every_released_call_keeps_its_parameters(release):
+    today = pins.signatures()
+    for name, old in release["signatures"].items():
+        new = today[name]
+        positional = [p for p in old if p[1] != "KEYWORD_ONLY"]
+        assert new[: len(positional)] == positional, name
+        assert all(p in new for p in old), name
+        assert all(p[2] is not None for p in new if p not in old), f"{name} needs a new argument"
+
+
+@every_release
+def test_every_released_flag_keeps_its_default_and_its_choices(release):
+    today = pins.flags()
+    for flag, (default, required, choices) in release["flags"].items():
+        assert today[flag][:2] == [default, required], flag
+        assert set(choices) <= set(today[flag][2]), flag
+    assert not [flag for flag in today if flag not in release["flags"] and today[flag][1]]
+
+
+@every_release
+@pytest.mark.parametrize("name", pins.PINNED_SOLVES)
+def test_a_solver_keeps_its_iterates_and_its_stop(release, name):
+    old, new = release["solves"][name], pins.run_of(name)
+    assert_allclose(new["iterate"], old["iterate"], rtol=0, atol=1e-8)
+    assert new["iterations"] == old["iterations"]
