@@ -15,6 +15,7 @@ def pytest_configure(config):
     # Hundreds of kernel variants do not belong in the user's own cache.
     folder = config.rootpath / ".kernel_cache"
     os.environ.setdefault("XPROXBENCH_CACHE_DIR", str(folder))
+    os.environ.setdefault("CUPY_PYLOPS", "0")  # PyLops would import the parts that need cuBLAS
 
 
 def pytest_addoption(parser):

@@ -1,13 +1,13 @@
 """Proximal image restoration on CPUs and GPUs, and the benchmarks that measure it."""
 
-from . import operators, prox, regularizers, solvers
+from . import losses, operators, prox, regularizers, solvers
 from .backend.switch import use_kernels
-from .models.choose_weight import choose_weight
+from .models.constrained import restore_constrained
 from .models.minimize import minimize
-from .models.refit import refit
-from .models.restore import restore_constrained
+from .models.refitting.refit import refit
 from .models.results import ConvergenceWarning
-from .models.segment import restore_and_segment
+from .models.risk.choose_weight import choose_weight
+from .models.segmentation.segment import restore_and_segment
 from .models.within import restore_within
 from .tasks.too_large import restore
 
@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "choose_weight",
+    "losses",
     "minimize",
     "operators",
     "prox",

@@ -10,7 +10,7 @@ import pytest
 from asv_runner.discovery import disc_benchmarks
 
 import xproxbench as xb
-from benchmarks import backends, epigraph, groups, gsure, inputs, nltv, refit, segmentation
+from benchmarks import backends, epigraph, groups, gsure, inputs, nltv, refit, segmentation, terms
 from benchmarks.common import SIZES, Case, Solve
 from tests.support.paths import GPU
 from xproxbench.kernels import cpu
@@ -18,7 +18,7 @@ from xproxbench.kernels import cpu
 FOLDER = Path(inputs.__file__).parent
 CLASSES = [
     value
-    for module in (backends, epigraph, groups, gsure, nltv, refit, segmentation)
+    for module in (backends, epigraph, groups, gsure, nltv, refit, segmentation, terms)
     for value in vars(module).values()
     if isinstance(value, type) and issubclass(value, Case) and value.__module__ == module.__name__
 ]

@@ -18,8 +18,9 @@ from PIL import Image
 import xproxbench as xb
 from tests.support.command import command, error_of, restored, started
 from tests.support.images import noisy_blocks
+from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.operators import Blur, Mask, Subsample
-from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity
+from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
 from xproxbench.tasks import sample
 
 Y = np.float32(noisy_blocks((16, 18)))
@@ -84,6 +85,21 @@ def test_with_no_flag_it_prints_the_noise_and_the_weight_and_cleans_up(name, sig
             "--weight 9 --regularizer groups:overlap=false,wavelet=haar",
             lambda **k: xb.restore(Y, 9, regularizer=GroupSparsity(2, False, "haar"), **k),
         ),
+        (
+            "--weight 1 --loss l1 --regularizer tv:huber=2",
+            lambda **k: xb.restore(Y, 1, loss=L1(), regularizer=TV(huber=2), **k),
+        ),
+        (
+            "--weight 4 --loss huber:delta=5 --regularizer 2e+0*tv:p=1+Hessian+.1*tikhonov:order=2",
+            lambda **k: xb.restore(
+                Y, 4, loss=Huber(5), regularizer=2 * TV(1) + Hessian() + 0.1 * Tikhonov(2), **k
+            ),
+        ),
+        ("--loss poisson:background=2", lambda **k: xb.choose_weight(Y, loss=Poisson(2), **k)),
+        (
+            "--weight 0.1 --loss l2:weights=y.npy --regularizer tv:weights=./keep.png",
+            lambda **k: xb.restore(Y, 0.1, loss=L2(Y), regularizer=TV(weights=255 * KEEP), **k),
+        ),
         ("--weight 9 --refit", lambda **k: xb.refit(Y, 9, **k)),
         (
             "--weight 9 --penalty qo --mode posterior",
@@ -106,6 +122,26 @@ def test_each_flag_gives_the_librarys_image(flags, model):
     restored("y.npy", "o.npy", "--tol", 0, "--max-iter", 15, *flags.split(), weight=None)
     with xb.use_kernels(False):
         assert_allclose(np.load("o.npy"), model(**SHORT).x, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--loss cauchy", "--loss takes l2, l1, huber, poisson"),
+        ("--loss huber --weight 1", "--loss huber needs a delta"),
+        ("--loss huber:delta=0 --weight 1", "--loss huber: delta must be positive"),
+        ("--loss l1:delta=1 --weight 1", "--loss l1 takes no keywords"),
+        ("--loss l1", "--loss l1 needs --weight"),
+        ("--loss poisson --sigma 3", "takes no --sigma"),
+        ("--loss poisson --residual 3", "--residual and --loss exclude"),
+        ("--regularizer tv:weights=keep.png", "need --weight"),
+        ("--regularizer tv:weights=absent.png --weight 1", "absent.png"),
+        ("--regularizer two*tv", "factor must be a real number"),
+        ("--regularizer tgv+tgv", "only one TGV"),
+    ],
+)
+def test_a_bad_loss_or_sum_is_named(flags, message):
+    assert message in error_of("restore", "y.npy", "-o", "o.npy", *flags.split())
 
 
 def test_nltv_is_guided_by_tv_and_the_best_of_several_is_named():

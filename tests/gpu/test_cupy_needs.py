@@ -15,10 +15,10 @@ from xproxbench.experiments import scenes
 from xproxbench.experiments.backends import workloads
 from xproxbench.experiments.paths import CUDA_KERNELS, NUMPY
 from xproxbench.experiments.quality import relative_error
+from xproxbench.functions.vectors import moments
 from xproxbench.kernels import cuda_totals
 from xproxbench.operators import Blur, Mask
 from xproxbench.solvers import SquaredError
-from xproxbench.terms.vectors import moments
 
 
 @pytest.fixture

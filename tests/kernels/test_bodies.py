@@ -9,10 +9,10 @@ from tests.support.images import strided
 from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.paths import on
 from xproxbench.backend.arrays import to_host
+from xproxbench.functions.mixed_norm import dual_ascent
 from xproxbench.kernels import cuda_source
 from xproxbench.kernels.dispatch import compiled
 from xproxbench.kernels.stencils import Differences, Stencil
-from xproxbench.terms.penalty import dual_ascent
 
 COMPILED = ["cpu-kernels", "cuda-kernels"]
 # Rows shorter than a vector, with a remainder, of whole vectors, and longer than a tile.
@@ -88,7 +88,7 @@ def test_cuda_body_works_with_64_bit_indices(path, name, monkeypatch):
     (case,) = next(c for c in every_kernel.args[1] if c.id == name).values
     stencil = case.stencil((6, 11))  # no other test has planned a launch of this shape
     assert_matches_definition(case, path, stencil, np.float32)
-    kernel = stencil.cuda_plans[case.kernel.signature].__globals__["kernel"]
+    kernel = stencil.cuda_plans[case.kernel.signature][0].__globals__["kernel"]
     assert "typedef long long Index" in kernel.preamble
 
 
@@ -96,7 +96,7 @@ def test_cuda_body_works_with_64_bit_indices(path, name, monkeypatch):
 def test_a_scalar_of_any_type_leaves_float32_alone(path):
     stencil, v = Stencil((3,), (1,)), path.put([[-2, 0.5, 3]], np.float32)
     for weight in (1, 1.0, np.float64(1), path.put(1.0), path.put(1, np.float32)):
-        clipped = path.get(dual_ascent(stencil, v, v, 0.0, weight, 1.0, p=1.0))
+        clipped = path.get(dual_ascent(stencil, v, v, None, weight, None, 0.0, 1.0, p=1.0))
         assert clipped.dtype == np.float32
         assert_array_equal(clipped, [[-1, 0.5, 1]])
 
@@ -105,4 +105,14 @@ def test_a_scalar_of_any_type_leaves_float32_alone(path):
 @pytest.mark.parametrize("x", [np.zeros((4, 4)), np.zeros((4, 5), np.float32)])
 def test_a_wrong_array_never_reaches_the_body(path, x):
     with pytest.raises(ValueError, match=r"dual_ascent: x must be float64 of shape \(4, 5\)"):
-        dual_ascent(Differences((4, 5)), path.put(np.zeros((2, 4, 5))), path.put(x), 1, 1, 1, p=2.0)
+        dual_ascent(
+            Differences((4, 5)),
+            path.put(np.zeros((2, 4, 5))),
+            path.put(x),
+            None,
+            1,
+            None,
+            1,
+            1,
+            p=2.0,
+        )

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import xproxbench as xb
 from xproxbench.kernels.stencils import Differences, Stencil
-from xproxbench.regularizers.base import Analysis, Regularizer
+from xproxbench.operators.analysis import Analysis
+from xproxbench.regularizers.base import Part, Regularizer
 
 
 def doubled(parent):
@@ -27,10 +28,9 @@ def doubled(parent):
 class OfStencil(Regularizer):
     kind: type
 
-    _ignores_constants = False
-
-    def _analysis(self, shape, has_channels):
-        return Analysis(self.kind(shape[1:], shape[:1]), 1.0, 4.0)
+    def _part(self, pixels):
+        stencil = self.kind(pixels.site_shape, pixels.channels)
+        return Part(Analysis(stencil, 4.0, ignores_constants=False), 1.0)
 
 
 @pytest.mark.parametrize(

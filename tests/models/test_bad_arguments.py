@@ -25,7 +25,7 @@ SHARED = [
     ({"y": with_one(np.nan)}, "y holds NaN or infinity"),
     ({"y": with_one(-np.inf)}, "y holds NaN or infinity"),
     ({"y": with_one(np.nan), "operator": Mask(ONES)}, "y holds NaN or infinity"),
-    ({"y": ONES * 1j}, "y must be real"),
+    ({"y": np.clongdouble(ONES)}, "y must be real or complex, with parts of at most 64 bits"),
     ({"y": ONES.astype(str)}, "y must hold numbers"),
     ({"y": None}, "y must hold numbers"),
     ({"y": [[1, 2], [3]]}, "y is not an array"),
@@ -80,7 +80,7 @@ CASES = [
     (
         xb.refit,
         {"regularizer": TV(np.inf)},
-        "regularizer must be TGV, or TV, NLTV or GroupSparsity with p=2 or p=1",
+        "regularizer must be TGV, Hessian, or plain TV, NLTV or GroupSparsity with p=2 or p=1",
     ),
     (xb.refit, {"solver": "mlfbf"}, "solver must be one of 'auto', 'pd', 'dr'"),
     (
@@ -90,8 +90,8 @@ CASES = [
     ),
     (
         xb.restore_constrained,
-        {"regularizer": TGV()},
-        "regularizer must be TV, NLTV or GroupSparsity",
+        {"regularizer": TGV(), "solver": "mlfbf"},
+        "solver 'mlfbf' cannot take TGV",
     ),
 ]
 

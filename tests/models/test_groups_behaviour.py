@@ -105,9 +105,14 @@ def test_refitting_overlapping_groups_fits_the_data_better():
 
 
 @pytest.mark.parametrize("solver", ["accelerated", "mlfbf"])
-def test_a_solver_that_would_clip_coefficients_refuses_bounds(solver):
-    with pytest.raises(ValueError, match=f"solver '{solver}' takes no bounds"):
-        xb.restore(np.eye(8), 1, regularizer=GroupSparsity(), bounds=(0, 1), solver=solver)
+def test_bounds_hold_for_pixels_and_not_for_coefficients(solver):
+    y, keywords = (
+        noisy_blocks((8, 8)),
+        {"regularizer": GroupSparsity(levels=2), "bounds": (70, 150)},
+    )
+    x = xb.restore(y, 9, solver=solver, tol=1e-6, **keywords).x
+    assert_allclose(x, xb.restore(y, 9, solver="pd", tol=1e-6, **keywords).x, atol=0.01)
+    assert (x.min(), x.max()) == (70, 150)
 
 
 def test_a_wide_residual_allows_a_flat_image():

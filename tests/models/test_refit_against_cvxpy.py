@@ -12,15 +12,10 @@ from tests.support import oracle, refit_oracle
 from tests.support.images import noisy_blocks, strided
 from tests.support.oracle import ASYMMETRIC_PSF, relative_error
 from tests.support.paths import KERNELS_ON, on, slow_on_cupy
-from xproxbench.models.problem import pose
+from tests.support.splittings import refitted_by_douglas_rachford
 from xproxbench.operators import Blur, Mask
 from xproxbench.prox.refit import PENALTIES
 from xproxbench.regularizers import NLTV, TGV, TV
-from xproxbench.solvers.douglas_rachford import DouglasRachford
-from xproxbench.solvers.driver import drive
-from xproxbench.solvers.refitting import jointly
-from xproxbench.terms.penalty import Penalty
-from xproxbench.terms.refit import Refitting
 
 pytestmark = slow_on_cupy
 
@@ -112,11 +107,8 @@ def test_every_penalty(path, penalty, mode, solver):
 
 
 def test_the_soft_orientation_penalty_needs_a_short_step_for_its_last_digits():
-    problem = pose(SCENES["denoise"].y, None, TV(), None)
-    term = Penalty(problem.analysis, float(WEIGHT))
-    method = DouglasRachford(problem.start, problem.data, term, 0.05, 1.0)
-    outcome = drive(jointly(method, method, Refitting(term, "so")), [], 3000, None)
-    assert_allclose(problem.image(outcome.state.x), solved("denoise", "so")[2], atol=1e-3)
+    _, x = refitted_by_douglas_rachford(SCENES["denoise"].y, WEIGHT, "so", 0.05, 1.0, 3000)
+    assert_allclose(x, solved("denoise", "so")[2], atol=1e-3)
 
 
 @pytest.mark.parametrize(("mode", "solver"), [("posterior", "auto"), ("joint", "dr")])

@@ -32,7 +32,7 @@ def noisy(clean, sigma):
     [
         # Faint colour edges join the support thousands of iterations after the image has settled.
         (shrunk(skimage.data.coffee(), (80, 56)), 15, 65, {"channel_axis": -1}),
-        # Large flat regions make the refit's own waves slow.
+        # Large flat regions make the refit's own modes slow.
         (phantoms.shapes(64), 10, 40, {}),
         # The error is a hundredth of the image's spread.
         (phantoms.elevation(48), 2, 15, {"regularizer": TGV()}),

@@ -11,14 +11,14 @@ from tests.support import oracle
 from tests.support.images import noisy_blocks, paper_image
 from tests.support.sensing import CosineSensing
 from xproxbench import choose_weight
-from xproxbench.models.problem import pose
+from xproxbench.models.posing import Inputs, pose
+from xproxbench.models.risk.estimate import Risk
 from xproxbench.operators import Blur, Mask, Subsample, Wavelet
+from xproxbench.planning.primal_dual import split
 from xproxbench.regularizers import TV, GroupSparsity
 from xproxbench.solvers.chambolle_pock import ChambollePock, Steps
-from xproxbench.solvers.differentiated import differentiated
+from xproxbench.solvers.differentiated import DifferentiatedState, differentiated
 from xproxbench.solvers.gfb_groups import GfbOnGroups
-from xproxbench.terms.penalty import Penalty
-from xproxbench.terms.risk import Risk
 
 SMALL = noisy_blocks((12, 12), sigma=0)
 # It removes one wave, and leaves the others well above the floor.
@@ -84,23 +84,28 @@ def figures(operator, unknown, regularizer, weight, method, iterations, probe_co
     seen = operator(unknown)
     y = seen + 10 * np.random.default_rng(0).standard_normal(seen.shape)
     probes = np.random.default_rng(1).standard_normal((probe_count, *y.shape))
-    problem, *probes = (
-        pose(data, operator, regularizer, None, bounds, centred=False) for data in (y, *probes)
+    posed = [
+        pose(Inputs(v, operator, regularizer, None, bounds), centred=False) for v in (y, *probes)
+    ]
+    data, splits = posed[0].fit, [split(one.penalised(weight)) for one in posed]
+    value, *linear = methods = list(map(method, splits))
+    first, *tangents = (
+        m.start(p.fit.first_guess(), s.stack.start(p.problem.guess))
+        for m, p, s in zip(methods, posed, splits, strict=True)
     )
-    term, data = Penalty(problem.analysis, weight), problem.data
-    method = method(data.first_guess(), data, term)
-    states = differentiated(method, term, [probe.data for probe in probes])
+    ascend = functools.partial(splits[0].stack.ascend_along, [one.stack for one in splits[1:]])
+    states = differentiated(DifferentiatedState(first, tangents), value, linear, ascend)
     state = next(itertools.islice(states, iterations - 1, None))
     found = {"psnr": peak_signal_noise_ratio(unknown, state.x, data_range=255)}
     for kind in ("projected", "prediction"):
-        risk = Risk(kind, data, 10, [probe.data.y for probe in probes])
+        risk = Risk(kind, data, 10, list(probes))
         estimate = risk.estimate(state.x, [tangent.x for tangent in state.tangents])
         found[kind] = estimate, risk.of_error(state.x - unknown)
     return found
 
 
 def primal_dual(tau, sigma):
-    return functools.partial(ChambollePock, steps=Steps(tau, sigma, sigma), relaxation=1.0)
+    return lambda parts: ChambollePock(parts.half_steps, Steps(tau, (sigma, sigma)))
 
 
 @pytest.mark.parametrize(
@@ -152,7 +157,12 @@ def test_reference_deblurring(weight, estimate, prediction, true, psnr):
 def test_reference_block_size(block, estimate, true, psnr):
     wavelet, groups = Wavelet("db4", 4), GroupSparsity(block, wavelet=None)
     synthesis = CosineSensing(128, 8192) @ wavelet.T
-    method = functools.partial(GfbOnGroups, gamma=1.0, families=block**2)
+
+    def method(parts):
+        stack = vars(parts)["stack"] = parts.problem.stack(parts.problem.others)
+        gradient_step = parts.problem.data.least_squares.gradient_step
+        return GfbOnGroups(gradient_step, stack.step_against, 1.0, block**2)
+
     found = figures(synthesis, wavelet(crop()), groups, 7 / block, method, 300, 1)
     assert found["projected"] == pytest.approx((estimate, true), abs=0.5)
     assert found["psnr"] == pytest.approx(psnr, abs=0.02)

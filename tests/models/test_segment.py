@@ -12,7 +12,7 @@ from tests.support.images import strided
 from tests.support.paths import slow_on_cupy
 from xproxbench.experiments.quality import overall_accuracy, psnr, snr
 from xproxbench.experiments.segmentation.phantoms import PSF, geometry, speckled
-from xproxbench.models.labels import labels_of
+from xproxbench.models.segmentation.labels import labels_of
 
 #: The reference's parameters, for each count of regions.
 REFERENCE = {

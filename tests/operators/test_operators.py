@@ -7,7 +7,7 @@ from tests.support.images import strided
 from tests.support.oracle import ASYMMETRIC_PSF
 from tests.support.paths import REAL, on
 from xproxbench.operators import Blur, CompressedSensing, Gradient, Mask, Subsample, Wavelet
-from xproxbench.operators.composition import Composition
+from xproxbench.operators.base import Composition
 
 RNG = np.random.default_rng(0)
 KEEP = RNG.random((6, 8)) < 0.6

@@ -11,6 +11,7 @@ from tests.support import oracle, refit_oracle
 from tests.support.images import noisy_blocks, strided
 from tests.support.oracle import ASYMMETRIC_PSF, matrix_of, relative_error
 from xproxbench.operators import Blur, Mask
+from xproxbench.operators.layout import Layout
 from xproxbench.regularizers import TGV, TV
 
 SHAPES = [((6, 7), None), ((1, 9), None), ((11,), None), ((3, 4, 3), None), ((4, 5, 3), 2)]
@@ -24,7 +25,7 @@ def ramped(shape):
 @pytest.mark.parametrize("zeta", [0, 0.45, 7])
 @pytest.mark.parametrize(("shape", "axis"), SHAPES)
 def test_the_adjoint_and_the_bound_on_the_norm(shape, axis, zeta):
-    analysis = TGV(zeta)._analysis(shape, axis is not None)
+    analysis = TGV(zeta)._part(Layout(axis).pixels(shape)).analysis
     stencil = analysis.stencil
     matrix = matrix_of(stencil.forward, stencil.pixel_shape)
     np.testing.assert_allclose(

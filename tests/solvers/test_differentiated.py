@@ -1,7 +1,7 @@
 """Tangents against central differences of the same iterations."""
 
-import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +9,12 @@ import pytest
 from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF
 from tests.support.paths import KERNELS_ON, on
-from xproxbench.models.problem import pose
+from tests.support.splittings import nth
+from xproxbench.losses import L1, L2, Huber, Poisson
+from xproxbench.models.posing import Inputs, pose
 from xproxbench.operators import Blur, CompressedSensing, Mask, Subsample
-from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity
-from xproxbench.solvers.differentiated import differentiated
-from xproxbench.solvers.fixed_steps import penalty_for, splitting
-from xproxbench.solvers.splitting import alone
-from xproxbench.terms.penalty import Penalty
+from xproxbench.planning.fixed_steps import best_step, fixed_steps, prepared, with_derivatives
+from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
 
 SHAPE, STEP, ITERATIONS = (12, 12), 1e-6, 40
 IMAGE = noisy_blocks(SHAPE, sigma=10)
@@ -37,28 +36,61 @@ REGULARIZERS = {
 }
 
 
-def last(states):
-    return next(itertools.islice(states, ITERATIONS - 1, None))
+SMOOTH_AND_SUMMED = {
+    "huber-tv": TV(huber=9),
+    "weighted": TV(weights=np.maximum(IMAGE / 100 - 0.6, 0)),
+    "tikhonov": 0.1 * Tikhonov(2),
+    "hessian": Hessian(),
+    "sum": TGV() + 0.01 * Tikhonov(0),
+}
+LOSSES = {
+    "weighted": (L2(np.maximum(IMAGE / 100 - 0.6, 0)), 8.0),
+    "l1": (L1(), 0.6),
+    "huber": (Huber(7), 4.0),
+    "poisson": (Poisson(3), 0.1),
+}
 
 
-def assert_tangents_match(path, solver, operator, regularizer):
-    y = operator(IMAGE) if operator else IMAGE
-    problem = pose(path.put(y), operator, regularizer, None)
-    fit, penalty = problem.fit, Penalty(problem.analysis, 8.0)
-    method = splitting(solver, problem.start, problem.data, penalty)
-    term, keep = penalty_for(solver, penalty), fit.operator.keep
-    probes = path.put(np.random.default_rng(1).standard_normal((2, *fit.y.shape)))
+def assert_tangents_match(path, solver, operator, regularizer, weight=8.0, image=IMAGE, **more):
+    posed = pose(
+        Inputs(path.put(operator(image) if operator else image), operator, regularizer, **more)
+    )
+    problem, y, keep = posed.penalised(weight), posed.data.function.y, posed.fit.operator.keep
+    probes = path.put(np.random.default_rng(1).standard_normal((2, *y.shape)))
     probes = [probe if keep is None else keep * probe for probe in probes]
 
-    def solve(data):
-        data = problem.data_with(data)
-        return path.get(last(alone(method.on(data.first_guess(), data), term)).x)
+    def with_data(data):
+        return prepared(problem.with_data(data, replace(posed.fit, y=data).first_guess()), solver)
 
-    state = last(differentiated(method, term, [problem.data_with(z) for z in probes]))
-    assert path.get(state.x) == pytest.approx(solve(fit.y), abs=1e-9)
+    def solve(data):
+        method = fixed_steps(with_data(data), solver, best_step(with_data(y)), is_affine=True)
+        return path.get(nth(method.states(), ITERATIONS).x)
+
+    states = with_derivatives(with_data(y), list(map(with_data, probes)), solver, None)
+    state = nth(states, ITERATIONS)
+    assert path.get(state.x) == pytest.approx(solve(y), abs=1e-9)
     for tangent, probe in zip(state.tangents, probes, strict=True):
-        slope = (solve(fit.y + STEP * probe) - solve(fit.y - STEP * probe)) / (2 * STEP)
+        slope = (solve(y + STEP * probe) - solve(y - STEP * probe)) / (2 * STEP)
         assert np.linalg.norm(path.get(tangent.x) - slope) <= 1e-5 * np.linalg.norm(slope)
+
+
+@pytest.mark.parametrize("name", SMOOTH_AND_SUMMED)
+def test_smooth_weighted_and_summed_regularizers(path, name):
+    assert_tangents_match(path, "pd", None, SMOOTH_AND_SUMMED[name])
+
+
+@pytest.mark.parametrize("shape", [(6, 7, 3), (4, 4, 5, 3)])
+@pytest.mark.slow(when=lambda given: len(given.shape) > 3)
+def test_the_nuclear_norm(path, shape):
+    image = 20 * np.random.default_rng(0).standard_normal(shape)
+    assert_tangents_match(path, "pd", None, TV("nuclear"), image=image, channel_axis=-1)
+
+
+@pytest.mark.parametrize("operator", [None, "dualised"])
+@pytest.mark.parametrize("name", LOSSES)
+def test_every_loss(path, name, operator):
+    loss, weight = LOSSES[name]
+    assert_tangents_match(path, "pd", OPERATORS.get(operator), TV(), weight, abs(IMAGE), loss=loss)
 
 
 @on(KERNELS_ON)

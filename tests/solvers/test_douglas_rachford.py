@@ -8,15 +8,11 @@ from tests.support import oracle
 from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF, matrix_of
 from tests.support.paths import on
-from xproxbench.models.problem import pose
+from tests.support.splittings import refitted_by_douglas_rachford
+from xproxbench.models.posing import Inputs, pose
 from xproxbench.operators import Blur, Mask
-from xproxbench.regularizers import TV
-from xproxbench.solvers.douglas_rachford import DouglasRachford
-from xproxbench.solvers.refitting import jointly
-from xproxbench.terms.conjugate_gradients import ConjugateGradients, Gram
-from xproxbench.terms.penalty import Penalty
-from xproxbench.terms.refit import Refitting
-from xproxbench.terms.resolvents import data_prox
+from xproxbench.steps.conjugate_gradients import ConjugateGradients, Gram
+from xproxbench.steps.resolvents import data_prox
 
 Y = noisy_blocks((5, 8))
 SYMMETRIC_PSF = np.outer([1, 6, 1], [-1, 2, 10, 2, -1]) / 96
@@ -43,12 +39,8 @@ def test_the_iterates_are_the_papers(path):
         mu, zeta = mu + alpha * (v - x), zeta + alpha * (v @ gamma.T - xi)
         x = (mu + tau * y) / (1 + tau)
 
-    problem = pose(path.put(Y), None, TV(), None)
-    term = Penalty(problem.analysis, float(weight))
-    method = DouglasRachford(problem.start, problem.data, term, tau, alpha)
-    states = jointly(method, method, Refitting(term, "sd"))
-    state = [next(states) for _ in range(6)][-1]
-    images = [path.get(problem.image(s.x)).ravel() for s in (state.biased, state.refitted)]
+    images = refitted_by_douglas_rachford(path.put(Y), weight, "sd", tau, alpha, 6)
+    images = [path.get(image).ravel() for image in images]
     assert_allclose(images, x, rtol=1e-10)
 
 
@@ -72,7 +64,7 @@ def test_the_data_prox_is_direct_where_a_transform_allows(path, psf, boundary, m
     )
     operator = Mask(keep) @ Blur(psf, boundary) if masked else Blur(psf, boundary)
     x = path.put(0 * Y)
-    prox = data_prox(pose(path.put(Y), operator, TV(), None, centred=False).data, tau, x)
+    prox = data_prox(pose(Inputs(path.put(Y), operator), centred=False).data, tau, x)
     errors = []
     for _ in range(10):
         x = prox(path.put(point), x)

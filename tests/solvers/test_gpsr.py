@@ -7,9 +7,8 @@ import pytest
 from tests.support import oracle
 from tests.support.images import noisy_blocks
 from tests.support.paths import on
-from xproxbench.models.problem import pose
+from xproxbench.models.posing import Inputs, pose
 from xproxbench.operators import Blur, Mask, Wavelet
-from xproxbench.regularizers import TV
 from xproxbench.solvers.gpsr import gpsr
 
 
@@ -22,9 +21,9 @@ def test_the_objective_falls_to_cvxpys_minimum(path, gain):
     objective = 0.5 * cp.sum_squares(seen @ x - y.ravel()) + weight * cp.norm1(analysis @ x)
     least = oracle.solve(objective)
 
-    problem = pose(path.put(y), Mask(keep) @ Blur(psf), TV(), None, centred=False)
+    posed = pose(Inputs(path.put(y), Mask(keep) @ Blur(psf)), centred=False)
     values = []
-    for state in itertools.islice(gpsr(problem.start, problem.data, basis, weight), 400):
+    for state in itertools.islice(gpsr(posed.problem.guess, posed.fit, basis, weight), 400):
         x.value = path.get(state.x).ravel()
         values.append(objective.value)
     assert np.diff(values).max() <= 1e-9 * least
@@ -34,8 +33,8 @@ def test_the_objective_falls_to_cvxpys_minimum(path, gain):
 @on(["strict-device"])
 def test_a_device_gives_numpys_iterates(path):
     def tenth(y):
-        problem = pose(y, Blur(oracle.ASYMMETRIC_PSF), TV(), None, centred=False)
-        states = gpsr(problem.start, problem.data, Wavelet("db2", 2), 5.0)
+        posed = pose(Inputs(y, Blur(oracle.ASYMMETRIC_PSF)), centred=False)
+        states = gpsr(posed.problem.guess, posed.fit, Wavelet("db2", 2), 5.0)
         return next(itertools.islice(states, 9, None)).x
 
     y = noisy_blocks((8, 8))

@@ -8,7 +8,7 @@ import scipy.special
 from numpy.testing import assert_allclose
 
 from tests.support import oracle
-from xproxbench.models.speckle import Parameters, pose_speckle
+from xproxbench.models.segmentation.posing import Parameters, pose_speckle
 from xproxbench.operators import Wavelet
 from xproxbench.solvers.sasl_blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
 

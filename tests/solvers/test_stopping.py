@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from xproxbench.solvers.accuracy import Accuracy
 from xproxbench.solvers.driver import drive
-from xproxbench.solvers.stopping import Accuracy, Settled, SmallStep
+from xproxbench.solvers.stopping import Settled, SmallStep
 
 LIMIT = np.array([-1.0, 1.0, -1.0, 1.0]) / 2  # its spread is 1
 AWAY = np.array([1.0, 1.0, -1.0, -1.0]) / 2
@@ -19,7 +20,7 @@ def run(error, rule):
 
 
 def settled():
-    return Settled(Accuracy.of(1e-3, 0.0, LIMIT))
+    return Settled(*Accuracy.each(1e-3, [0.0], LIMIT))
 
 
 @pytest.mark.parametrize(

@@ -8,18 +8,21 @@ import numpy as np
 import pytest
 
 import xproxbench  # noqa: F401  (declares the kernels)
+from xproxbench.kernels.curvature import Laplacian, SecondDifferences
 from xproxbench.kernels.dispatch import KERNELS, Kernel
 from xproxbench.kernels.graph import Graph
 from xproxbench.kernels.links import Links
 from xproxbench.kernels.overlaps import Overlaps
 from xproxbench.kernels.second_order import SecondOrder
-from xproxbench.kernels.stencils import Differences, Stencil, Window
+from xproxbench.kernels.stencils import Differences, Identity, Stencil, Window
+from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.operators.filter_bank import Pairs
 from xproxbench.operators.patches import Patches
 from xproxbench.prox.norms import largest_sums
 from xproxbench.prox.refit import PENALTIES
 
-_CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES}
+_CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES, "loss": (L2, L1, Huber, Poisson)}
+_USUAL = {2.0, "sd", L2}
 # All differ, so that two swapped arguments show, and all cut through standard normal data.
 _SCALARS = {
     "down": -1.0,
@@ -34,7 +37,7 @@ _SCALARS = {
     "a": 0.6,
     "b": -0.15,
     "excess": 9.0,
-    "mean_height": 0.33,
+    "mean_zeta": 0.33,
     "nu_total": 2.5,
     "gamma": 0.35,
     "high": 0.9,
@@ -45,6 +48,7 @@ _SCALARS = {
     "sigma": 0.4,
     "sigma_refit": 0.65,
     "slack": 0.25,
+    "smoothing": 0.75,
     "step": 0.55,
     "tau": 0.3,
     "theta": 0.8,
@@ -55,6 +59,7 @@ _ON_BLOCKS = {
     "block_shrinkage",
     "dual_ball_projection",
     "epigraph_projection",
+    "feasible_dual",
     "keep_nearest",
     "level_line",
     "refit_conjugate",
@@ -63,30 +68,34 @@ _ON_BLOCKS = {
     "weighted_epigraph_projection",
 }
 _ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "squared_distance"}
-_ON_VALUES |= {
-    "linear_combination",
-    "linear_combination_and_move",
-    "power_sums",
-    "value_sum",
-    "power_sums_and_move",
-}
+_ON_VALUES |= {"scaled_sum", "scaled_sum_and_move", "power_sums", "power_sums_and_move"}
+_ON_VALUES |= {"loss_residual", "value_sum"}
 _ON_VALUES |= {"image_ascent", "log_magnitude", "prior_energy", "shape_ascent"}
 # Optional arrays are all passed in one case. These are the other sets that callers leave out.
 _LEFT_OUT = {
     "block_profile": [{"v"}],
     "correlate": [{"y", "keep"}],
-    "data_ascent": [{"keep"}],
-    "linear_combination": [{"z"}],
-    "linear_combination_and_move": [{"z"}],
+    "denoising_gap": [{"force"}],
+    "fbf_prediction": [{"force"}],
     "masked_difference": [{"y"}],
     "reflection_residual": [{"force"}],
-    "primal_descent": [{"force", "keep"}, {"y", "keep"}],
+    "primal_descent": [{"force", "weights", "parameter"}, {"y", "weights", "parameter"}],
+    "scaled_sum": [{"z"}],
+    "scaled_sum_and_move": [{"z"}],
     "squared_distance": [{"other"}],
 }
+# A norm is plain in most cases. These are the others: its order, and what is still left out.
+_PLAIN = {"weights", "smoothing"}
+_OF_A_NORM = {"differentiated_ascent", "dual_ascent", "fbf_ascent", "mixed_norm", "norm_gap"}
+_OF_A_NORM |= {"feasible_dual", "shrunk_norm"}
+_OTHER_NORMS = [(2.0, set()), ("square", {"weights"}), ("nuclear2", {"smoothing"})]
+_MORE_STENCILS = {"dual_ascent", "primal_descent"}
 # Refitting takes no ℓ∞ norm, and its ℓ1 norm changes only how a block is cut.
 _REFITTING = {"joint_ascent", "refit_ascent", "refit_guide"}
 _WITH_TGV = _REFITTING | {
     "adjoint_step",
+    "block_profile",
+    "epigraph_ascent",
     "differentiated_ascent",
     "dual_ascent",
     "dual_ball_projection",
@@ -103,16 +112,16 @@ _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
 _WITH_OVERLAPS = {"differentiated_ascent", "primal_descent"}
 
 
-def random_overlaps(shape, lanes):
+def random_overlaps(shape, channels):
     rng, window = np.random.default_rng(1), tuple(min(n, 2) for n in shape)
-    taps = rng.uniform(0.5, 1, math.prod(window + lanes))
-    return Overlaps(shape, lanes, window, taps, rng.random(lanes + shape) < 0.9)
+    taps = rng.uniform(0.5, 1, math.prod(window + channels))
+    return Overlaps(shape, channels, window, taps, rng.random(channels + shape) < 0.9)
 
 
-def random_links(shape, degree, lanes=()):
+def random_links(shape, degree, channels=()):
     rng, size = np.random.default_rng(1), (degree, math.prod(shape))
     graph = Graph(rng.integers(size[1], size=size, dtype=np.int32), rng.uniform(0.1, 0.5, size))
-    return Links(shape, lanes, degree, graph)
+    return Links(shape, channels, degree, graph)
 
 
 @dataclass(frozen=True)
@@ -125,12 +134,15 @@ class Case:
     tgv: bool = False
     overlaps: bool = False
     axis: int = 0
+    #: Another kind of stencil, which takes only the shape and the channels.
+    kind: type | None = None
 
     @property
     def is_variant(self):
         """Whether another case stands for its kernel, and another for its stencil."""
         is_elsewhere = (self.degree or self.tgv) and self.name not in _FOR_EVERY_STENCIL
-        return bool(self.left_out or is_elsewhere or set(self.constants.values()) - {2.0, "sd"})
+        is_unusual = self.left_out != (_PLAIN if self.name in _OF_A_NORM else set())
+        return bool(is_unusual or is_elsewhere or set(self.constants.values()) - _USUAL)
 
     @property
     def name(self):
@@ -146,6 +158,10 @@ class Case:
             return Pairs(shape, (), self.axis, 4)
         if self.name == "scale_descent":
             return Differences(shape)
+        if self.kind:
+            return self.kind(shape, (3,) if colour else ())
+        if self.constants.get("p") == "nuclear2" and self.name not in _ON_BLOCKS:
+            return Differences(shape, (3 if colour else 2,))
         if self.overlaps:
             return random_overlaps(shape, (3,) if colour else ())
         if self.tgv:
@@ -164,13 +180,15 @@ class Case:
         shapes = signature.input_shapes(stencil, self.constants)
         for name, shape in zip(signature.inputs, shapes, strict=True):
             if shape is None or name in self.left_out:
-                values.append(None if shape else _SCALARS[name])
+                values.append(None if name in self.left_out else _SCALARS[name])
                 continue
             array = rng.standard_normal(shape).astype(dtype)
             if name == "keep":
                 array = (array > 0).astype(dtype)
-            elif name in ("weights", "shape", "old_shape", "last_root"):
+            elif name in ("weights", "parameter", "shape", "old_shape", "last_root"):
                 array = np.exp(array / 2)
+            elif name == "y" and self.constants.get("loss") is Poisson:
+                array = np.round(array**2)
             elif name.endswith("places"):
                 array = rng.integers(25, size=shape).astype(dtype)
             elif name == "distances":
@@ -193,21 +211,34 @@ def _cases():
         for chosen in itertools.product(*(_CONSTANTS[key] for key in keys)):
             if name in _REFITTING and 2.0 not in chosen and not set(chosen) <= {1.0, "sd"}:
                 continue
-            for left_out in [set(), *_LEFT_OUT.get(name, [])]:
-                label = "-".join(map(str, [name, *chosen, *(f"no_{n}" for n in sorted(left_out))]))
+            usual = _PLAIN if name in _OF_A_NORM else set()
+            for left_out in [usual, *_LEFT_OUT.get(name, []) * (set(chosen) <= _USUAL)]:
                 case = Case(kernel, dict(zip(keys, chosen, strict=True)), left_out)
-                case = replace(case, overlaps=name in _WINDOWED)
-                yield pytest.param(case, id=label)
-                # These change only the stencil, so one variant of each kernel meets them.
-                if not left_out and set(chosen) <= {2.0, "sd"}:
-                    if isinstance(case.stencil((5, 5)), Differences) and name not in _NO_GRAPH:
-                        yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
-                    if name in _WITH_TGV:
-                        yield pytest.param(replace(case, tgv=True), id=f"{label}-tgv")
-                    if name.startswith("wavelet"):
-                        yield pytest.param(replace(case, axis=1), id=f"{label}-rows")
-                    if name in _WITH_OVERLAPS:
-                        yield pytest.param(replace(case, overlaps=True), id=f"{label}-overlaps")
+                label = "-".join(
+                    [name, *(getattr(c, "__name__", str(c)) for c in chosen)]
+                    + [f"no_{n}" for n in sorted(left_out - usual)]
+                )
+                yield pytest.param(case := replace(case, overlaps=name in _WINDOWED), id=label)
+                if left_out == usual and set(chosen) <= _USUAL:
+                    yield from _variants(case, label)
+
+
+def _variants(case, label):
+    """These change only the stencil or the norm, so one case of each kernel meets them."""
+    name = case.name
+    if isinstance(case.stencil((5, 5)), Differences) and name not in _NO_GRAPH:
+        yield pytest.param(replace(case, degree=4), id=f"{label}-graph")
+    if name in _WITH_TGV:
+        yield pytest.param(replace(case, tgv=True), id=f"{label}-tgv")
+    if name.startswith("wavelet"):
+        yield pytest.param(replace(case, axis=1), id=f"{label}-rows")
+    if name in _WITH_OVERLAPS:
+        yield pytest.param(replace(case, overlaps=True), id=f"{label}-overlaps")
+    for kind in (SecondDifferences, Laplacian, Identity) * (name in _MORE_STENCILS):
+        yield pytest.param(replace(case, kind=kind), id=f"{label}-{kind.__name__}")
+    for p, left_out in _OTHER_NORMS * (name in _OF_A_NORM):
+        other = replace(case, constants={"p": p}, left_out=left_out)
+        yield pytest.param(other, id=f"{name}-{p}-" + "-".join(sorted(_PLAIN - left_out)))
 
 
 every_kernel = pytest.mark.parametrize("case", list(_cases()))

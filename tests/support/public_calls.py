@@ -3,9 +3,11 @@
 import math
 from functools import partial
 
+import numpy as np
+
 import xproxbench as xb
-from xproxbench import operators, prox
-from xproxbench.regularizers import NLTV, TGV, GroupSparsity
+from xproxbench import losses, operators, prox
+from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
 from xproxbench.solvers import Constraint, EpigraphConstraint, Penalty, SquaredError
 
 from .oracle import ASYMMETRIC_PSF as PSF
@@ -51,6 +53,12 @@ MODELS = {
     "restore-TGV": _model(xb.restore, 15, regularizer=TGV()),
     "restore-GroupSparsity": _model(xb.restore, 15, regularizer=GroupSparsity(levels=1, stride=2)),
     "restore-NLTV": lambda y: _model(xb.restore, 15, regularizer=NLTV(y, **GRAPH))(y),
+    "restore-L1-Hessian": _model(xb.restore, 1, loss=losses.L1(), regularizer=Hessian()),
+    "restore-Huber-Tikhonov": _model(xb.restore, 1, loss=losses.Huber(9), regularizer=Tikhonov(2)),
+    "restore-Poisson": lambda y: _model(xb.restore, 0.1, loss=losses.Poisson(1))(abs(y)),
+    "restore-L2": _model(xb.restore, 9, loss=losses.L2(Y > 55), regularizer=TV(weights=Y > 50)),
+    "restore-batch": _model(xb.restore, list(range(len(Y))), batch_axis=0),
+    "restore-x0": lambda y: _model(xb.restore, 9, x0=xb.restore(y, 8, **BRIEFLY))(y),
     "restore_constrained": _model(xb.restore_constrained, 2500, "epigraph"),
     "restore_within": _model(xb.restore_within, 200, solver="dr"),
     "refit": _model(xb.refit, 30, fields=("x", "biased", "support")),
@@ -65,6 +73,8 @@ OPERATORS = {
     "Blur-reflect": _both_ways(operators.Blur(PSF, "reflect")),
     "Blur-zero": _both_ways(operators.Blur(PSF, "zero")),
     "CompressedSensing": _both_ways(operators.CompressedSensing(Y.shape, 0.5)),
+    "FourierSampling": lambda y: tuple(map(abs, _both_ways(operators.FourierSampling(Y > 55))(y))),
+    "as_operator": _both_ways(operators.as_operator(np.resize(PSF, (Y.size, Y.size)), Y.shape)),
     "Gradient": _both_ways(operators.Gradient()),
     "Mask": lambda y: _both_ways(operators.Mask(y > 55))(y),
     "Subsample": _both_ways(operators.Subsample(2, shape=Y.shape)),

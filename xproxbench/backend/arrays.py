@@ -11,6 +11,7 @@ from array_api_compat import device, is_cupy_array, is_jax_array, is_numpy_names
 from .gradients import as_float, detached
 from .namespaces import Namespace as Namespace
 from .namespaces import namespace as namespace
+from .pending import Pending, filled
 
 # The array API standard has no static type that NumPy and CuPy both satisfy.
 Array: TypeAlias = Any
@@ -30,7 +31,7 @@ def at(x: Array, index: Any) -> Any:
     """Return array-api-extra's `at`, whose updates are in place if the library allows it."""
     import array_api_extra  # the kernels never need it
 
-    return array_api_extra.at(x, index)
+    return array_api_extra.at(filled(x), index)
 
 
 def on_cpu(x: Array) -> bool:
@@ -42,14 +43,14 @@ def on_cpu(x: Array) -> bool:
 
 
 def on_host(x: Array) -> bool:
-    return isinstance(x, np.ndarray)
+    return isinstance(x, (np.ndarray, Pending))
 
 
 def to_host(x: Array) -> np.ndarray:
     """Return `x` as a NumPy array. This waits for the device."""
     if is_cupy_array(x):
         return np.asarray(x.get())
-    x = detached(x)
+    x = detached(filled(x))
     if is_torch_array(x):
         return np.asarray(x.numpy(force=True))
     if hasattr(x, "__dlpack__") and not (isinstance(x, np.ndarray) or is_jax_array(x)):
@@ -78,6 +79,8 @@ def placement(x: Array) -> tuple[type, object, Any, Shape]:
 
     On a GPU it names the current stream too: what one stream has queued, another must not read.
     """
+    if on_host(x):
+        return np.ndarray, None, x.dtype, x.shape
     if is_cupy_array(x):
         where: object = x.data.device_id, sys.modules["cupy"].cuda.get_current_stream()
         return type(x), where, x.dtype, x.shape
@@ -89,6 +92,27 @@ def contiguous(x: Array) -> Array:
     """Return `x` in C order, so that kernels need not copy it at every call."""
     strided = hasattr(x, "flags") and not x.flags.c_contiguous
     return x.copy(order="C") if strided else x
+
+
+def is_complex(x: Array) -> bool:
+    xp = namespace(x)
+    return bool(x.dtype == xp.complex64 or x.dtype == xp.complex128)
+
+
+def real_part(x: Array) -> Array:
+    return namespace(x).real(x) if is_complex(x) else x
+
+
+def from_parts(real: Array, imaginary: Array) -> Array:
+    xp = namespace(real)
+    dtype = xp.complex64 if real.dtype == xp.float32 else xp.complex128
+    return xp.astype(real, dtype) + 1j * xp.astype(imaginary, dtype)
+
+
+def as_complex(x: Array) -> Array:
+    xp = namespace(x)
+    dtype = xp.complex64 if x.dtype == xp.float32 else xp.complex128
+    return x if is_complex(x) else xp.astype(x, dtype)
 
 
 def epsilon(x: Array) -> float:
@@ -122,6 +146,7 @@ def total(x: Array) -> Array:
 def peak(x: Array) -> float:
     """Return the largest magnitude in `x`: NaN if it holds one. This waits for the device."""
     xp, x = namespace(x), detached(x)
+    x = xp.abs(x) if is_complex(x) else x
     if is_cupy_array(x):  # one read, and no arithmetic on the device
         ends = xp.empty(2, dtype=x.dtype)
         x.max(out=ends[0]), x.min(out=ends[1])

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 from array_api_compat import device, is_array_api_obj
 
-from .arrays import Array, namespace, peak, to_host
+from .arrays import Array, is_complex, namespace, peak, to_host
 from .containers import contents
 from .errors import warn
 from .gpu import device_of
 from .gradients import detached, is_tracked
 from .lending import borrowed, keep_if_tracked
+from .pending import filled
 
 Choice = TypeVar("Choice")
 
@@ -21,6 +22,11 @@ Choice = TypeVar("Choice")
 def real_array(value: Any, name: str, *, min_ndim: int = 1) -> Array:
     """Return `value` as a float32 or float64 array. Narrower types become float32, unscaled."""
     return borrowed(_in_floats(_any_array(value, name), name, min_ndim))
+
+
+def real_or_complex(value: Any, name: str, *, min_ndim: int = 1) -> Array:
+    """Return a `real_array`, or else a complex64 or complex128 one."""
+    return borrowed(_in_floats(_any_array(value, name), name, min_ndim, may_be_complex=True))
 
 
 def constant(value: Any, name: str) -> Any:
@@ -37,24 +43,50 @@ def host_array(value: Any, name: str) -> np.ndarray:
         return to_host(real_array(constant(value, name), name))
 
 
-def _in_floats(array: Array, name: str, min_ndim: int) -> Array:
+def nonnegative_map(value: Any, name: str) -> np.ndarray:
+    """Return a copy of one number, or of an array of them, on the host."""
+    with device_of(value):
+        values = np.array(to_host(real_array(constant(value, name), name, min_ndim=0)))
+    finite_peak(values, name)
+    if values.min() < 0:
+        raise ValueError(f"{name} must not be negative, got {values.min():g}")
+    return values
+
+
+def _in_floats(array: Array, name: str, min_ndim: int, may_be_complex: bool = False) -> Array:
     if array.ndim < min_ndim:
         raise ValueError(f"{name} must have at least {min_ndim} axis, got shape {array.shape}")
     if 0 in array.shape:
         raise ValueError(f"{name} is empty: its shape is {array.shape}")
     xp = namespace(array)
-    if array.dtype in (xp.float32, xp.float64):
+    if array.dtype in (xp.float32, xp.float64) or (may_be_complex and is_complex(array)):
         return array
     is_half = any(array.dtype == getattr(xp, half, ()) for half in ("float16", "bfloat16"))
     if is_half or xp.isdtype(array.dtype, ("bool", "integral")):
         return xp.astype(array, xp.float32)
-    raise ValueError(f"{name} must be real, of at most 64 bits, got dtype {array.dtype}")
+    kinds = "real or complex, with parts" if may_be_complex else "real,"
+    raise ValueError(f"{name} must be {kinds} of at most 64 bits, got dtype {array.dtype}")
+
+
+def _has_a_mask(value: Any) -> bool:
+    """NumPy, Astropy and MArray keep one in `mask`. PyTorch has `get_mask`."""
+    if isinstance(value, list | tuple):
+        kinds = set(map(type, value))
+        return not kinds <= {int, float, complex, bool} and any(map(_has_a_mask, value))
+    if type(value) is np.ndarray or isinstance(value, int | float | np.generic):
+        return False
+    mask = getattr(value, "mask", None)  # a method in pandas
+    return not (mask is None or callable(mask)) or hasattr(value, "get_mask")
+
+
+def unmasked(value: Any, name: str) -> None:
+    if _has_a_mask(value):
+        raise ValueError(f"{name} is a masked array: pass its data, and use operators.Mask")
 
 
 def _any_array(value: Any, name: str) -> Array:
-    value = value if type(value) is np.ndarray else contents(value, name)
-    if isinstance(value, np.ma.MaskedArray):
-        raise ValueError(f"{name} is a masked array: pass its data, and use operators.Mask")
+    value = value if type(value) is np.ndarray else contents(filled(value), name)
+    unmasked(value, name)
     if is_array_api_obj(value) and not isinstance(value, np.ndarray | np.generic):
         return value
     try:

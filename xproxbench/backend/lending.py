@@ -13,6 +13,7 @@ from array_api_compat import is_jax_array, is_torch_array
 from .arrays import Array
 from .gpu import import_cupy, why_no_gpu
 from .gradients import is_tracked
+from .pending import filled, finish_queued, queue_closed
 from .switch import kernels_wanted
 
 
@@ -49,7 +50,7 @@ class _TorchOnCpu(Loan):
 
     def borrow(self, array: Array) -> Array:
         try:
-            return array.detach().resolve_neg().numpy()
+            return array.detach().resolve_conj().resolve_neg().numpy()
         except (RuntimeError, TypeError):  # it has no memory of its own, as under `vmap`
             raise CannotLend from None
 
@@ -62,7 +63,7 @@ class _TorchOnCuda(_TorchOnCpu):
     """CuPy works on PyTorch's current stream, so neither reuses memory that is still queued."""
 
     def borrow(self, array: Array) -> Array:
-        return import_cupy().from_dlpack(array.detach().resolve_neg())
+        return import_cupy().from_dlpack(array.detach().resolve_conj().resolve_neg())
 
     def give_back(self, array: Array) -> Array:
         return self._torch.from_dlpack(array if array.flags.c_contiguous else array.copy())
@@ -141,7 +142,13 @@ def keep_if_tracked(value: Any) -> None:
 
 def call_users(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a user's function with arrays of the library that the user gave."""
-    if (loan := _loan.get()) is None:
-        return function(*arguments)
-    with lending(None):
-        return function(*(loan.give_back(a) if hasattr(a, "flags") else a for a in arguments))
+    loan = _loan.get()
+
+    def given(argument: Any) -> Any:
+        if not hasattr(argument, "flags"):
+            return argument
+        finish_queued()  # the function may overwrite what it returned before
+        return loan.give_back(filled(argument)) if loan else filled(argument)
+
+    with lending(None), queue_closed():
+        return function(*map(given, arguments))

@@ -5,6 +5,7 @@ import importlib
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 from array_api_compat import (
     array_namespace,
     is_cupy_namespace,
@@ -13,6 +14,7 @@ from array_api_compat import (
 )
 
 from .gradients import is_tracked
+from .pending import Pending
 
 Namespace: TypeAlias = Any
 
@@ -23,7 +25,7 @@ def namespace(x: Any) -> Namespace:
     """Return the namespace of `x`, looked up once for each array type."""
     xp = _by_type.get(type(x))
     if xp is None:
-        xp = _by_type[type(x)] = _amended(array_namespace(x))
+        xp = _by_type[type(x)] = _amended(array_namespace(np.empty(0) if type(x) is Pending else x))
     return xp
 
 

@@ -40,6 +40,23 @@ def read(*scalars: Array | float) -> list[float]:
     return [float(s if isinstance(s, int | float | np.generic) else next(fetched)) for s in scalars]
 
 
+def narrowed(scalar: Any, like: Array) -> Any:
+    """Keep a float64 scalar from widening float32 arrays."""
+    if isinstance(scalar, int | float | np.generic):
+        return float(scalar)
+    return namespace(like).astype(scalar, like.dtype, copy=False)
+
+
+def read_each(*totals: Array) -> list[list[float]]:
+    """Return the totals of each image, in one transfer. Those of a single image are 0-d."""
+    if not getattr(totals[0], "ndim", 0):
+        return [read(*totals)]
+    if reads := _reads.get():
+        reads.count += 1
+    rows: list[list[float]] = to_host(namespace(totals[0]).stack(list(totals))).T.tolist()
+    return rows
+
+
 def _fetched(arrays: list[Array]) -> np.ndarray:
     xp, wide = namespace(arrays[0]), widest_float(arrays[0])
     arrays = [array if array.dtype == wide else xp.astype(array, wide) for array in arrays]

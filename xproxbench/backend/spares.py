@@ -30,39 +30,49 @@ layout = functools.lru_cache(maxsize=1024)(Layout)
 # Bounds the search when a callback keeps every iterate.
 _MOST_OF_A_LAYOUT = 32
 
-_pool: ContextVar[dict[Layout, list[Array]] | None] = ContextVar("spares", default=None)
+
+class Pool(defaultdict[Layout, list[Array]]):
+    def __init__(self) -> None:
+        super().__init__(list)
+        #: The layout of each array by its id, which is quicker to look up than to check.
+        self.layouts: dict[int, Layout] = {}
+
+    def added(self, wanted: Layout, array_type: Any) -> Array:
+        arrays = self[wanted]
+        if len(arrays) > _MOST_OF_A_LAYOUT:
+            del self.layouts[id(arrays.pop(0))]
+        arrays.append(array := array_type(wanted.shape, wanted.dtype))
+        self.layouts[id(array)] = wanted
+        return array
+
+
+class _NoPool(Pool):
+    def __missing__(self, key: Layout) -> list[Array]:
+        return []
+
+    def added(self, wanted: Layout, array_type: Any) -> Array:
+        return array_type(wanted.shape, wanted.dtype)
+
+
+_NO_POOL = _NoPool()
+current_pool: ContextVar[Pool] = ContextVar("spares", default=_NO_POOL)
 
 
 @contextmanager
 def recycling(enabled: bool = True) -> Iterator[None]:
     """Start afresh, or stop: work on another stream must not be given this one's arrays."""
-    token = _pool.set(defaultdict(list) if enabled else None)
+    token = current_pool.set(Pool() if enabled else _NO_POOL)
     try:
         yield
     finally:
-        _pool.reset(token)
+        current_pool.reset(token)
 
 
 def _references_to_a_spare() -> int:
-    """Count them as `empty` does. The number depends on the interpreter."""
+    """Count them as a launch does. The number depends on the interpreter."""
     for item in [object()]:
         count = getrefcount(item)
     return count
 
 
-_UNUSED = _references_to_a_spare()
-
-
-def empty(layouts: list[Layout], array_type: Any) -> list[Array]:
-    pool, arrays = _pool.get(), []
-    if pool is None:
-        return [array_type(wanted.shape, wanted.dtype) for wanted in layouts]
-    for wanted in layouts:
-        for array in pool[wanted]:
-            if getrefcount(array) == _UNUSED:
-                break
-        else:
-            del pool[wanted][:-_MOST_OF_A_LAYOUT]
-            pool[wanted].append(array := array_type(wanted.shape, wanted.dtype))
-        arrays.append(array)
-    return arrays
+UNUSED = _references_to_a_spare()

@@ -17,6 +17,8 @@ xproxbench restore soft.tif -o sharp.tif --blur gaussian:1.5
 
 xproxbench restore scan.jpg -o mended.png --mask scratches.png --regularizer tgv
 
+xproxbench restore counts.tif -o out.tif --loss poisson --regularizer hessian
+
 xproxbench restore stack.tif -o out.tif --spacing 3,1,1 --refit
 
 xproxbench restore photos -o restored --scheduler local --json
@@ -41,11 +43,20 @@ def restore(
         list[str] | None,
         option(
             MODEL,
-            "tv (the default), tgv, nltv or groups, with the library's keywords, as in tv:p=1 or "
-            "groups:block=3,wavelet=haar. Of several, the best is taken.",
+            "tv (the default), tgv, nltv, groups, hessian or tikhonov, with the library's "
+            "keywords, as in tv:huber=2 or tv:p=nuclear, or a sum such as tv+0.5*hessian. Of "
+            "several, the best is taken.",
             metavar="NAME",
         ),
     ] = None,
+    loss: Annotated[
+        str,
+        option(
+            MODEL,
+            "l2, poisson for counts, or l1 or huber:delta=D for outliers.",
+            metavar="NAME",
+        ),
+    ] = "l2",
     radius: Annotated[
         str | None,
         option(MODEL, "Bound the regularizer: a number, or 40% of the input's.", metavar="R"),
@@ -108,13 +119,14 @@ def restore(
     """Denoise, deblur or inpaint images. With no flag, it measures the noise and picks a weight."""
     with one_line_errors():
         from ..backend import checks
+        from ..files.limits import Limit
+        from ..models.risk.estimate import RISKS
         from ..operators.gradient import checked_spacing
         from ..prox.refit import PENALTIES
         from ..tasks.device import Device
-        from ..tasks.priors import Prior
+        from ..tasks.named_terms import NamedLoss, Prior
         from ..tasks.recipe import Radius, Recipe
         from ..tasks.restoring import is_tiled, restore_file
-        from ..terms.risk import RISKS
         from . import each_file
 
         refitting = given(
@@ -132,7 +144,8 @@ def restore(
             radius=None if radius is None else Radius(*_radius(radius)),
             residual=_residual(residual),
             bounds=None if bounds is None else _bounds(bounds),
-            priors=tuple(map(Prior.named, regularizer or ["tv"])),
+            priors=tuple(Prior.named(text, Limit(limit)) for text in regularizer or ["tv"]),
+            loss=NamedLoss.named(loss, Limit(limit)),
             refit=refitting if refit or refitting else None,
             method=checks.one_of(method, "--method", ("auto", "epigraph", "direct", "direct-sort")),
             psf=each_file.psf_of(blur, limit),

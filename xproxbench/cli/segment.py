@@ -56,8 +56,8 @@ def segment(
     """Deblur speckle and label its regions. It measures the noise, and writes the labels."""
     with one_line_errors():
         from ..backend import checks
-        from ..models.labels import MOST_REGIONS
-        from ..models.segment import restore_and_segment
+        from ..models.segmentation.labels import MOST_REGIONS
+        from ..models.segmentation.segment import restore_and_segment
         from ..tasks import batch, keywords
         from ..tasks.device import Device
         from ..tasks.segmenting import Segmenting, segment_file

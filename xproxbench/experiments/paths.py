@@ -11,8 +11,8 @@ import numpy as np
 
 from ..backend import buffers, gpu
 from ..backend.arrays import Array
+from ..backend.pending import finish_queued
 from ..backend.switch import use_kernels
-from ..kernels import waves
 from ..kernels.compiler import why_no_compiler
 from ..models.results import ConvergenceWarning
 from .timer import Rival
@@ -41,7 +41,7 @@ class Path:
         return gpu.import_cupy().asarray(values) if self.on_gpu else values
 
     def wait(self) -> None:
-        waves.finish()
+        finish_queued()
         if self.on_gpu:
             gpu.import_cupy().cuda.Device().synchronize()
 

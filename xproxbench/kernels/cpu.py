@@ -5,7 +5,6 @@ import functools
 import math
 import os
 import struct
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..backend import buffers
-from . import compiler, waves
+from ..backend.pending import Pending, current_queue
+from . import compiler
 from .cpu_source import packed_as, source
 from .signature import Constants, Signature
 from .stencils import Form, Stencil
@@ -104,7 +104,10 @@ class _Plan:
         self.outputs = [(shape, math.prod(shape) * dtype.itemsize) for shape in shapes]
         self.grid, self.sites = stencil.grid, math.prod(stencil.grid)
         reach = None if signature.totals else stencil.row_reach
-        self.reach = sys.maxsize if reach is None else reach
+        #: The rows and columns of the arrays in a queue that it can join, if there is any.
+        self.reach, self.plane = reach, stencil.site_shape[-2:]
+        if reach is None or 4 * reach > math.prod(self.plane[:1]):
+            self.plane = ()
         self.bytes = signature.bytes_moved(stencil, constants, absent, dtype.itemsize)
         self.useful_threads = max(1, math.prod(stencil.block_shape) // _VALUES_PER_THREAD)
         self.pool = _address_of(compiler.thread_pool().parallel_for)
@@ -125,8 +128,8 @@ def run(
     dtype, absent = values[0].dtype, tuple([value is None for value in values])
     plan = _plan(signature, stencil.shared_form, dtype, absent, *constants.items())
     threads = min(plan.useful_threads, thread_count(), _thread_limit.get())
-    queue = waves.current.get()
-    if queue and not (queue.is_open and 4 * plan.reach <= queue.rows):
+    queue = current_queue.get()
+    if queue and not (queue.is_open and plan.plane == queue.plane):
         queue.run()
         queue = None
     fields, tables = list(values), plan.no_tables
@@ -142,6 +145,10 @@ def run(
         if is_copied:
             fields[place] = array.tobytes()
             continue
+        if type(array) is Pending:
+            if array.queue is not queue:
+                array.queue.run()
+            array = array.unfilled
         address = getattr(owner := array.base, "recycled_address", None)
         if address is None:
             if not (array.flags.c_contiguous and array.flags.aligned):
@@ -154,11 +161,11 @@ def run(
     results: list[Any] = []
     for shape, size in plan.outputs:
         array, address = buffers.empty(shape, dtype, size)
-        results.append(array)
+        results.append(Pending(array, queue) if queue else array)
         fields.append(address)
         held.append(array if array.base is None else array.base)
     if queue:
-        rows, columns, size = queue.rows, queue.columns, plan.queued.size
+        (rows, columns), size = queue.plane, plan.queued.size
         slabs = plan.sites // (rows * columns)
         record = plan.queued.pack(
             plan.run_rows, plan.reach, size, 0, 0, slabs, rows, columns, 0, *tables, *fields

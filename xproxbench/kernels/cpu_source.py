@@ -28,9 +28,8 @@ def source(
         else:
             fields.append(f"const T* {name};" if role.shape else f"double {name};")
         arguments.append("Absent{}" if missing else f"a.{name}" if role.shape else f"T(a.{name})")
-    for k in range(len(signature.outputs)):
-        fields.append(f"T* output{k};")
-        arguments.append(f"a.output{k}")
+    fields += [f"T* output{k};" for k in range(len(signature.outputs))]
+    arguments += signature.output_uses("a.output{}", "a.output{}[at.i]")
     arguments += [f"terms[{k} * TILE]" for k in range(signature.totals)]
     stencil_header, stencil_type = stencil.cpu_twin
     return (

@@ -6,6 +6,7 @@ and no look-up, which the stencil keeps for its next call.
 
 import functools
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -15,24 +16,32 @@ from ..backend import spares
 from ..backend.arrays import contiguous
 from ..backend.gpu import import_cupy
 from . import cuda_totals
-from .cuda_source import ARRAY, elementwise_kernel, forms_of
+from .cuda_source import ARRAY, axes_of_the_grid, elementwise_kernel, forms_of
 from .signature import Constants, Signature
 from .stencils import Form, Stencil
 
-#: It takes the stencil, the constants and the values. Unless they are like those that it was
-#: planned for, it does nothing and returns None.
-Plan: TypeAlias = Callable[..., list[Any] | None]
+#: It takes the stencil and the values, and returns what the kernel does. Unless the values are
+#: like those that it was planned for, it does nothing and returns None.
+Plan: TypeAlias = Callable[..., Any]
 
 _PLAN = """
-def launch(stencil, given_constants, {values}):
-    if {types_fit} and {arrays_fit} and value0.data.device_id == device:
-        if given_constants == constants:
-            outputs = empty(layouts, array_type)
-            {start}"""
-_WITHOUT_TOTALS = "kernel({passed}, size=threads); return outputs"
-_WITH_TOTALS = "return with_totals(kernel, ({passed}), threads, device, outputs, totals)"
+def launch(stencil, {values}):
+    pool = current_pool()
+    known = pool.layouts.get
+    if {types_fit} and {arrays_fit}:{outputs}
+        {start}"""
+_OUTPUT = """
+        for output{0} in pool[output_layout{0}]:
+            if getrefcount(output{0}) == UNUSED:
+                break
+        else:
+            output{0} = pool.added(output_layout{0}, array_type)"""
+_WITHOUT_TOTALS = "kernel({passed}, size=threads); return {outputs}"
+_WITH_TOTALS = "return with_totals(kernel, ({passed},), threads, device, [{outputs}], totals)"
 _TYPE_FITS = "type(value{0}) is type{0}"
-_ARRAY_FITS = "value{0}.shape == {1} and value{0}.dtype == dtype and value{0}.flags.c_contiguous"
+_ARRAY_FITS = """(known(id(value{0})) is layout{0} or (
+        value{0}.shape == {1} and value{0}.dtype == dtype and value{0}.flags.c_contiguous{2}))"""
+_ON_THE_DEVICE = " and value0.data.device_id == device"
 
 
 def run(
@@ -44,9 +53,9 @@ def run(
     table_kinds = tuple(table.dtype.kind for table in stencil.tables(like))
     where, types = (like.dtype, like.data.device_id), tuple(map(type, values))
     plan = _plan(signature, stencil.shared_form, *where, types, table_kinds, *constants.items())
-    if results := plan(stencil, constants, *values):
-        stencil.cuda_plans[signature] = plan
-        return results
+    if (results := plan(stencil, *values)) is not None:
+        stencil.cuda_plans[signature] = plan, constants
+        return list(results) if isinstance(results, tuple) else [results]
     for place, shape in enumerate(signature.input_shapes(stencil, constants)):
         is_given = (array := values[place]) is not None
         if shape is not None and is_given and (array.shape, array.dtype) != (shape, like.dtype):
@@ -68,27 +77,34 @@ def _plan(
     forms, shapes = forms_of(signature, types), signature.input_shapes(stencil, constants)
     places, sites = range(len(types)), math.prod(stencil.grid)
     passed = [f"value{k}" for k in places if forms[k].declaration]
-    passed += ["*stencil.tables(value0)"] * bool(table_kinds) + ["grid"]
-    passed += [f"outputs[{k}]" for k in range(len(signature.outputs))]
-    arrays = [(k, tuple(map(int, shapes[k] or ()))) for k in places if forms[k] is ARRAY]
+    passed += ["*stencil.tables(value0)"] * bool(table_kinds)
+    passed += ["grid"] * (not axes_of_the_grid(signature, stencil, constants))
+    outputs = [f"output{k}" for k in range(len(signature.outputs))]
+    arrays = {k: tuple(map(int, shapes[k] or ())) for k in places if forms[k] is ARRAY}
     text = _PLAN.format(
         values=", ".join(f"value{k}" for k in places),
         types_fit=" and ".join(map(_TYPE_FITS.format, places)),
-        arrays_fit=" and ".join(_ARRAY_FITS.format(*array) for array in arrays),
+        arrays_fit=" and ".join(
+            _ARRAY_FITS.format(k, shape, _ON_THE_DEVICE * (k == 0)) for k, shape in arrays.items()
+        ),
+        outputs="".join(map(_OUTPUT.format, range(len(outputs)))),
         start=(_WITH_TOTALS if signature.totals else _WITHOUT_TOTALS).format(
-            passed=", ".join(passed)
+            passed=", ".join(passed + outputs), outputs=", ".join(outputs)
         ),
     )
-    outputs = signature.output_shapes(stencil, constants)
-    names: dict[str, Any] = {f"type{k}": kind for k, kind in enumerate(types)} | {
+    names: dict[str, Any] = {f"type{k}": kind for k, kind in enumerate(types)}
+    names |= {f"layout{k}": spares.layout(shape, dtype, device) for k, shape in arrays.items()}
+    for k, shape in enumerate(signature.output_shapes(stencil, constants)):
+        names[f"output_layout{k}"] = spares.layout(shape, dtype, device)
+    names |= {
+        "UNUSED": spares.UNUSED,
         "array_type": cupy.ndarray,
-        "constants": constants,
+        "current_pool": spares.current_pool.get,
         "device": device,
         "dtype": dtype,
-        "empty": spares.empty,
+        "getrefcount": sys.getrefcount,
         "grid": cupy.broadcast_to(cupy.empty((), bool), stencil.grid),
         "kernel": elementwise_kernel(signature, stencil, forms, table_kinds, constants),
-        "layouts": [spares.layout(shape, dtype, device) for shape in outputs],
         "threads": cuda_totals.threads_for(sites) if signature.totals else sites,
         "totals": signature.totals,
         "with_totals": cuda_totals.launch,

@@ -11,7 +11,7 @@ from ..backend.gpu import import_cupy
 from ..backend.literals import Literal
 from . import cuda_totals, headers
 from .signature import Constants, Signature
-from .stencils import Stencil
+from .stencils import GRID_AXES, Stencil, padded_to_grid
 
 # 32-bit indices divide several times faster on a GPU, so they serve wherever they fit.
 _INT32_ELEMENTS = 2**31 - cuda_totals.MOST_THREADS
@@ -45,13 +45,22 @@ def forms_of(signature: Signature, types: tuple[type, ...]) -> tuple[InputForm, 
     """Return how each input is passed, given its type."""
 
     def form(is_array: bool, kind: type) -> InputForm:
+        if kind is type(None):
+            return ABSENT
         if is_array:
-            return ABSENT if kind is type(None) else ARRAY
+            return ARRAY
         if issubclass(kind, Literal):
             return InputForm("", f"T({kind.value!r})".replace("inf", "CUDART_INF_F"))
         return HOST_SCALAR if issubclass(kind, int | float | np.generic) else DEVICE_SCALAR
 
     return tuple(map(form, (bool(role.shape) for role in signature.inputs.values()), types))
+
+
+def axes_of_the_grid(signature: Signature, stencil: Stencil, constants: Constants) -> int:
+    """Return how many of the first input's last axes make up the grid, or 0 if they do not."""
+    first, sites = signature.input_shapes(stencil, constants)[0] or (), stencil.site_shape
+    is_shown = stencil.grid == padded_to_grid(sites) and first[-len(sites) :] == sites
+    return len(sites) if stencil.row_reach and is_shown else 0
 
 
 def elementwise_kernel(
@@ -63,8 +72,9 @@ def elementwise_kernel(
 ) -> Any:
     """Return the kernel. It takes the inputs that are present, the tables, the grid, the outputs.
 
-    The grid is the shape of an array that is never read: CuPy passes that faster than three
-    numbers. With totals, the scratch arrays and one array for all totals follow the outputs.
+    The grid is left out if the first input shows it. Otherwise it is the shape of an array that is
+    never read: CuPy passes that faster than three numbers. With totals, the scratch arrays and one
+    array for all totals follow the outputs.
     """
     shapes = (
         *signature.input_shapes(stencil, constants),
@@ -78,6 +88,7 @@ def elementwise_kernel(
         forms,
         tuple("T" if kind == "f" else "int32" for kind in table_kinds),
         "int" if largest < _INT32_ELEMENTS else "long long",
+        axes_of_the_grid(signature, stencil, constants),
     )
 
 
@@ -89,6 +100,7 @@ def _elementwise_kernel(
     forms: tuple[InputForm, ...],
     table_types: tuple[str, ...],
     index_type: str,
+    shown_axes: int,
 ) -> Any:
     named = list(zip(signature.inputs, string.ascii_uppercase, forms, strict=False))
     inputs = [f.declaration.format(name=n, own_type=own) for n, own, f in named if f.declaration]
@@ -99,16 +111,22 @@ def _elementwise_kernel(
     arguments = [
         f"xpb::{stencil_type}::At<false>{{locate(site, extent, {{{{{tables}}}}})}}",
         *(form.use.format(name=name) for name, _, form in named),
-        *(f"&output{k}[0]" for k in range(len(signature.outputs))),
+        *signature.output_uses("&output{}[0]", "output{}[site]"),
         *(f"terms[{k}]" for k in range(signature.totals)),
     ]
     included, sweep = ["cuda.h", stencil_header, signature.header], _ONE_SITE
     if signature.totals:
         outputs += ["raw float64 of_blocks", "raw uint32 finished", "raw float64 totals"]
         included, sweep = [*included, "cuda_totals.h"], _SITES_AND_TOTALS
-    extents = ", ".join(f"Index(grid.shape()[{axis}])" for axis in range(3))
+    shown, axes = (named[0][0], shown_axes) if shown_axes else ("grid", GRID_AXES)
+    extents = ", ".join(
+        f"Index({shown}.shape()[{shown}.ndim < {back} ? 0 : {shown}.ndim - {back}])"
+        if back <= axes
+        else "1"
+        for back in range(GRID_AXES, 0, -1)
+    )
     return import_cupy().ElementwiseKernel(
-        ", ".join([*inputs, "raw bool grid"]),
+        ", ".join(inputs + ["raw bool grid"] * (not shown_axes)),
         ", ".join(outputs),
         f"using namespace xpb; const Index extent[] = {{{extents}}};\n"
         + sweep.format(call=f"xpb::{function}({', '.join(arguments)})", count=signature.totals),

@@ -26,7 +26,7 @@ def launch(
     device: int,
     outputs: list[Array],
     count: int,
-) -> list[Array]:
+) -> Any:
     """Return the outputs, and then the totals, which are views of one array."""
     assert count <= _MOST_TOTALS
     cupy = import_cupy()
@@ -34,7 +34,8 @@ def launch(
     scratch = _scratch(device, cupy.cuda.get_current_stream(), threading.get_ident())
     totals = cupy.ndarray(count, cupy.float64)
     kernel(*arguments, *scratch, totals, size=threads, block_size=BLOCK_THREADS)
-    return outputs + [totals[k] for k in range(count)]
+    results = (*outputs, *[totals[k] for k in range(count)])
+    return results if len(results) > 1 else results[0]
 
 
 @functools.lru_cache(maxsize=64)

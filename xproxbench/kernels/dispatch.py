@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
-import numpy as np
 from array_api_compat import is_cupy_array
 
-from ..backend.arrays import Array, namespace
+from ..backend.arrays import Array, on_host
+from ..backend.scalars import narrowed
 from ..backend.switch import kernels_wanted
 from . import cpu, cuda
 from .signature import Constants, Signature
@@ -49,7 +49,7 @@ def launcher_for(stencil: Stencil, x: Array) -> Launcher | None:
     """Return what runs kernels on `x`, or None if their definitions must run."""
     if not (kernels_wanted.get() and stencil.compilable):
         return None
-    if type(x) is np.ndarray:
+    if on_host(x):
         return cpu.run if cpu.ready() else None
     return cuda.run if is_cupy_array(x) else None
 
@@ -67,31 +67,38 @@ class Kernel(Generic[P, R]):
         functools.update_wrapper(self, definition)
 
     def __call__(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:
-        plan = stencil.cuda_plans.get(self.signature)
-        may_repeat = plan and kernels_wanted.get() and not _watcher.get()
-        if not (may_repeat and (results := plan(stencil, constants, *values))):
-            if (launcher := launcher_for(stencil, values[0])) is None:
-                return self._as_defined(stencil, values, constants)
-            if watcher := _watcher.get():
-                watcher(Launch(self.signature, stencil, values, constants))
+        outcome: R
+        last = stencil.cuda_plans.get(self.signature)
+        may_repeat = last and last[1] == constants and kernels_wanted.get() and not _watcher.get()
+        if may_repeat and (outcome := last[0](stencil, *values)) is not None:
+            return outcome
+        if (launcher := launcher_for(stencil, values[0])) is None:
+            return self.as_defined(stencil, *values, **constants)
+        if watcher := _watcher.get():
+            watcher(Launch(self.signature, stencil, values, constants))
+        if stencil.batch and (totals := self.signature.totals):
+            results = launcher(self.signature.by_site, stencil, values, constants)
+            results[-totals:] = map(stencil.total, results[-totals:])
+        else:
             results = launcher(self.signature, stencil, values, constants)
-        outcome: R = results[0] if len(results) == 1 else tuple(results)  # type: ignore[assignment]
+        outcome = results[0] if len(results) == 1 else tuple(results)  # type: ignore[assignment]
         return outcome
 
-    def _as_defined(self, stencil: Stencil, values: tuple[Any, ...], constants: Constants) -> R:
-        narrowed = [
-            value if role.shape else _narrow(value, values[0])
+    def planned(self, stencil: Stencil, constants: Constants) -> Callable[..., Any] | None:
+        """Return the plan of its last launch on a GPU, for a loop that cannot spare the look-up.
+
+        It takes the stencil and the values, and returns None if they are unlike those of then.
+        """
+        plan, last = stencil.cuda_plans.get(self.signature, (None, None))
+        return plan if last == constants and kernels_wanted.get() and not _watcher.get() else None
+
+    def as_defined(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:
+        operands = [
+            value if role.shape or value is None else narrowed(value, values[0])
             for role, value in zip(self.signature.inputs.values(), values, strict=True)
         ]
         definition: Callable[..., R] = self.definition
-        return definition(stencil, *narrowed, **constants)
-
-
-def _narrow(scalar: Any, like: Array) -> Any:
-    """Keep a float64 scalar from widening float32 arrays."""
-    if isinstance(scalar, int | float | np.generic):
-        return float(scalar)
-    return namespace(like).astype(scalar, like.dtype, copy=False)
+        return definition(stencil, *operands, **constants)
 
 
 def kernel(header: str) -> Callable[[Callable[Concatenate[Any, P], R]], Kernel[P, R]]:

@@ -20,11 +20,15 @@ class Links(Stencil):
 
     @property
     def block_shape(self) -> Shape:
-        return (math.prod(self.lanes) * self.degree, *self.site_shape)
+        return (math.prod(self.channels) * self.degree, *self.site_shape)
+
+    @property
+    def runs_of_channels(self) -> int:
+        return 1
 
     @property
     def cpp_type(self) -> str:
-        return f"Links<{self.degree}, {math.prod(self.lanes)}>"
+        return f"Links<{self.degree}, {math.prod(self.channels)}>"
 
     @property
     def cpu_twin(self) -> tuple[str, str]:

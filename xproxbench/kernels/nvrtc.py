@@ -41,7 +41,8 @@ def generated_source(launch: Launch) -> str:
     given = [value for value, form in zip(values, forms, strict=True) if form.declaration]
     pairs = zip((*given, *tables), kernel.in_params, strict=False)
     dtypes = [value.dtype if parameter.raw else None for value, parameter in pairs]
-    inputs, outputs, type_map = kernel._decide_params_type((*dtypes, np.dtype(bool)), ())
+    dtypes += [np.dtype(bool)] * (len(kernel.in_params) - len(dtypes))  # that of the grid
+    inputs, outputs, type_map = kernel._decide_params_type(tuple(dtypes), ())
     info, array_type = _private("_kernel")._ArgInfo, import_cupy().ndarray
     described = [
         info(_ARRAY, array_type, np.dtype(dtype), 3 if parameter.name == "grid" else 1, True, True)

@@ -14,7 +14,7 @@ from .stencils import Stencil, padded_to_grid
 class Overlaps(Stencil):
     """A site's block is the box of `window` sites that starts there, wrapping around the borders.
 
-    It lists those sites, then their lanes. Each entry is multiplied by its tap, and by `counted`
+    It lists those sites, then their channels. Each entry is multiplied by its tap, and by `counted`
     at the place that it comes from.
     """
 
@@ -40,7 +40,7 @@ class Overlaps(Stencil):
 
     @property
     def block_shape(self) -> Shape:
-        return (self.depth * math.prod(self.lanes), *self.site_shape)
+        return (self.depth * math.prod(self.channels), *self.site_shape)
 
     @property
     def grid(self) -> Shape:
@@ -48,7 +48,7 @@ class Overlaps(Stencil):
 
     @property
     def cpp_type(self) -> str:
-        extents = (*padded_to_grid(self.window), math.prod(self.lanes))
+        extents = (*padded_to_grid(self.window), math.prod(self.channels))
         return f"Overlaps<{', '.join(map(str, extents))}>"
 
     @cached_property
@@ -63,11 +63,11 @@ class Overlaps(Stencil):
 
     def _factors(self, like: Array) -> tuple[Array, Array]:
         xp, (taps, counted) = namespace(like), self.tables(like)
-        taps = xp.reshape(taps, (self.depth, *self.lanes, *[1] * len(self.site_shape)))
+        taps = xp.reshape(taps, (self.depth, *self.channels, *[1] * len(self.site_shape)))
         return taps, xp.reshape(counted, self.pixel_shape)
 
     def _rolled(self, x: Array, shift: Shape) -> Array:
-        axes = tuple(range(len(self.lanes), x.ndim))
+        axes = tuple(range(len(self.channels), x.ndim))
         return namespace(x).roll(x, shift, axis=axes) if any(shift) else x
 
     def weights(self, like: Array) -> Array:

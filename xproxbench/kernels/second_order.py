@@ -1,4 +1,4 @@
-"""TGV's stencil: (58) of the refitting paper, for any axes. Its C++ twin is in second_order.h."""
+"""TGV's stencil: (58) of Deledalle et al. (2019), for any axes. Its twin is second_order.h."""
 
 import itertools
 import math
@@ -22,28 +22,24 @@ class SecondOrder(Stencil):
     slope_unit: float = 1.0
 
     header = "second_order.h"
-    has_field = True
+    has_auxiliary = True
     row_reach = 1
 
     @property
-    def _axes(self) -> int:
-        return len(self.site_shape)
-
-    @property
     def _entries(self) -> int:
-        return self._axes * (self._axes + 3) // 2
+        return self.axes * (self.axes + 3) // 2
 
     @property
     def pixel_shape(self) -> Shape:
-        return (1 + self._axes, *self.image_shape)
+        return (1 + self.axes, *self.image_shape)
 
     @property
     def block_shape(self) -> Shape:
-        return (self._entries * math.prod(self.lanes), *self.site_shape)
+        return (self._entries * math.prod(self.channels), *self.site_shape)
 
     @property
     def first_part(self) -> int:
-        return self._axes * math.prod(self.lanes)
+        return self.axes * math.prod(self.channels)
 
     @property
     def grid(self) -> Shape:
@@ -51,7 +47,7 @@ class SecondOrder(Stencil):
 
     @property
     def cpp_type(self) -> str:
-        return f"SecondOrder<{self._axes}, {math.prod(self.lanes)}>"
+        return f"SecondOrder<{self.axes}, {math.prod(self.channels)}>"
 
     @cached_property
     def form(self) -> Stencil:
@@ -61,23 +57,23 @@ class SecondOrder(Stencil):
         return self._constants((self.zeta, self.slope_unit), like)
 
     def _cuts(self, axis: int) -> tuple[tuple[object, ...], tuple[object, ...]]:
-        axis += len(self.lanes)
+        axis += len(self.channels) + self.batch
         return along(axis, slice(None, -1)), along(axis, slice(1, None))
 
     def _derivatives(self) -> Iterator[tuple[int, int, int, float]]:
         """Yield each term of E: its entry in a block, its slope, its axis and its factor."""
-        for axis in range(self._axes):
-            yield self._axes + axis, axis, axis, self.slope_unit
-        pairs = itertools.combinations(range(self._axes), 2)
-        for entry, pair in enumerate(pairs, 2 * self._axes):
+        for axis in range(self.axes):
+            yield self.axes + axis, axis, axis, self.slope_unit
+        pairs = itertools.combinations(range(self.axes), 2)
+        for entry, pair in enumerate(pairs, 2 * self.axes):
             for slope, axis in (pair, pair[::-1]):
                 yield entry, slope, axis, self.slope_unit * math.sqrt(0.5)
 
     def forward(self, x: Array) -> Array:
         blocks = zeros((self._entries, *self.image_shape), x)
         coupled = (-self.zeta * self.slope_unit) * x[1:, ...]
-        blocks = at(blocks, along(0, slice(self._axes))).set(coupled)
-        for axis in range(self._axes):
+        blocks = at(blocks, along(0, slice(self.axes))).set(coupled)
+        for axis in range(self.axes):
             here, after = self._cuts(axis)
             blocks = at(blocks, (axis, *here)).add(x[(0, *after)] - x[(0, *here)])
         for entry, slope, axis, factor in self._derivatives():
@@ -90,9 +86,9 @@ class SecondOrder(Stencil):
     def adjoint(self, v: Array) -> Array:
         blocks = namespace(v).reshape(v, (self._entries, *self.image_shape))
         x = zeros(self.pixel_shape, v)
-        coupled = (-self.zeta * self.slope_unit) * blocks[: self._axes, ...]
+        coupled = (-self.zeta * self.slope_unit) * blocks[: self.axes, ...]
         x = at(x, along(0, slice(1, None))).set(coupled)
-        for axis in range(self._axes):
+        for axis in range(self.axes):
             here, after = self._cuts(axis)
             x = at(x, (0, *here)).subtract(blocks[(axis, *here)])
             x = at(x, (0, *after)).add(blocks[(axis, *here)])

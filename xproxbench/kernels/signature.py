@@ -4,7 +4,8 @@ import inspect
 import math
 import typing
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, Any, TypeAlias
 
 from ..backend.arrays import Array, Shape
@@ -26,7 +27,8 @@ class Role:
 Blocks: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.block_shape)]
 Pixels: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.pixel_shape)]
 Images: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.image_shape)]
-Sites: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.site_shape)]
+_SITES = Role(lambda stencil, _: stencil.site_shape)
+Sites: TypeAlias = Annotated[Array, _SITES]
 #: A Python float, or a 0-d array that stays on its device.
 Scalar: TypeAlias = Annotated[Any, Role()]
 #: A float64 sum over all sites, which stays on its device. Totals come last among results.
@@ -44,6 +46,19 @@ class Signature:
     totals: int
     #: Keyword-only parameters, which become template arguments.
     constants: tuple[str, ...]
+    #: How many of the last outputs take the terms of a total.
+    stored_terms: int = 0
+
+    @cached_property
+    def by_site(self) -> "Signature":
+        """The same function, with the terms of each total stored and not added up."""
+        outputs = self.outputs + (_SITES,) * self.totals
+        return replace(self, outputs=outputs, totals=0, stored_terms=self.totals)
+
+    def output_uses(self, whole: str, one_term: str) -> list[str]:
+        """Return what the body is given for each output, from two formats of its index."""
+        first = len(self.outputs) - self.stored_terms
+        return [(whole if k < first else one_term).format(k) for k in range(len(self.outputs))]
 
     @classmethod
     def of(cls, definition: Callable[..., Any], header: str) -> "Signature":
@@ -85,12 +100,14 @@ class Signature:
 
 
 def _role(hint: Any) -> Role:
-    if typing.get_origin(hint) is not Annotated:  # an optional array
+    if typing.get_origin(hint) is not Annotated:  # an optional argument
         hint = typing.get_args(hint)[0]
     return typing.cast(Role, hint.__metadata__[0])
 
 
 def _cpp_constant(name: str, value: Any) -> str:
+    if isinstance(value, type):
+        return f"{name.capitalize()}::{value.__name__}"
     if name == "p":
-        return "Norm::LINF" if math.isinf(value) else f"Norm::L{value:.0f}"
+        return "Norm::" + (value if isinstance(value, str) else f"L{value:.0f}").upper()
     return f"{name.capitalize()}::{value.upper()}"

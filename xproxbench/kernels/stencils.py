@@ -14,6 +14,8 @@ from ..backend.arrays import (
     namespace,
     placement,
     to_device_of,
+    total,
+    widest_float,
     zeros,
 )
 from ..backend.gradients import is_tracked
@@ -29,19 +31,26 @@ class Stencil:
 
     site_shape: Shape
     #: The leading axes of an image: () for one value a site, (n,) for n.
-    lanes: Shape = ()
+    channels: Shape = ()
+    #: Whether the first axis of sites lists independent images. Each then has its own totals.
+    batch: bool = field(default=False, kw_only=True)
     _uploaded: dict[object, Array] = field(
         default_factory=dict, compare=False, init=False, repr=False
     )
 
     #: The header that defines `cpp_type`.
     header: ClassVar[str] = "stencils.h"
-    #: Whether the unknown is the image, at index 0, followed by a field that the data never see.
-    has_field: ClassVar[bool] = False
+    #: Whether the unknown is the image, at index 0, and then auxiliary variables.
+    has_auxiliary: ClassVar[bool] = False
+
+    @property
+    def axes(self) -> int:
+        """The number of spatial axes."""
+        return len(self.site_shape) - self.batch
 
     @property
     def image_shape(self) -> Shape:
-        return self.lanes + self.site_shape
+        return self.channels + self.site_shape
 
     @property
     def pixel_shape(self) -> Shape:
@@ -57,13 +66,28 @@ class Stencil:
         return self.pixel_shape
 
     @property
+    def depth(self) -> int | None:
+        """The number of groups that a value lies in, if blocks are weighted groups of values."""
+        return None
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the weights in such a group are all one."""
+        return True
+
+    @property
+    def runs_of_channels(self) -> int:
+        """How many times a block goes through the channels."""
+        return self.block_shape[0] // math.prod(self.channels)
+
+    @property
     def grid(self) -> Shape:
         """The slabs, rows and columns that a kernel sweeps."""
         return (1, 1, math.prod(self.site_shape))
 
     @property
     def cpp_type(self) -> str:
-        return f"Pointwise<{math.prod(self.lanes)}>"
+        return f"Pointwise<{math.prod(self.channels)}>"
 
     @property
     def cpu_twin(self) -> tuple[str, str]:
@@ -105,7 +129,7 @@ class Stencil:
 
     @property
     def row_reach(self) -> int | None:
-        """How many rows from a site it reads, or None if its kernels cannot run in a wave."""
+        """How many rows from a site it reads, or None if its kernels cannot be queued."""
         return 0 if type(self) is Stencil else None
 
     def tables(self, like: Array) -> tuple[Array, ...]:
@@ -118,19 +142,27 @@ class Stencil:
             self._uploaded[key] = to_device_of(values, like)
         return (self._uploaded[key],)
 
+    def total(self, terms: Array) -> Array:
+        """Sum in float64 over all sites, or over those of each image in a batch."""
+        if not self.batch:
+            return total(terms)
+        xp, count = namespace(terms), self.site_shape[0]
+        terms = xp.reshape(terms, (-1, count, math.prod(self.site_shape[1:])))
+        return xp.sum(xp.astype(terms, widest_float(terms), copy=False), axis=(0, 2))
+
     def image(self, x: Array) -> Array:
         """Return the image within the unknown `x`, as a view."""
-        return x[0, ...] if self.has_field else x
+        return x[0, ...] if self.has_auxiliary else x
 
     def lifted(self, image: Array) -> Array:
-        """Return the unknown with this image, and a field of zero."""
-        if not self.has_field:
+        """Return the unknown with this image, and auxiliary variables of zero."""
+        if not self.has_auxiliary:
             return image
         return self.with_image(zeros(self.pixel_shape, image), image)
 
     def with_image(self, spent: Array, image: Array) -> Array:
-        """Return the unknown with this image and the field of `spent`, which it may overwrite."""
-        if not self.has_field:
+        """Return the unknown `spent` with this image. It may be overwritten."""
+        if not self.has_auxiliary:
             return image
         if is_tracked(image):  # autograd may have saved `spent`, for the way back
             spent = copied(spent)
@@ -141,10 +173,6 @@ class Stencil:
 
     def adjoint(self, v: Array) -> Array:
         return v
-
-    def adjoint_operands(self, v: Array) -> tuple["Stencil", Array]:
-        """Return the stencil, and the blocks, to give a kernel that needs Lᵀv."""
-        return self, v
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +196,27 @@ def each_value(x: Array) -> Stencil:
     return _pointwise(tuple(x.shape), ())
 
 
+@dataclass(frozen=True)
+class Identity(Stencil):
+    """A site's block is its channels, or its one value."""
+
+    row_reach = 0
+
+    @property
+    def block_shape(self) -> Shape:
+        return (math.prod(self.channels), *self.site_shape)
+
+    @property
+    def cpp_type(self) -> str:
+        return f"Pointwise<{math.prod(self.channels)}>"
+
+    def forward(self, x: Array) -> Array:
+        return namespace(x).reshape(x, self.block_shape, copy=True)
+
+    def adjoint(self, v: Array) -> Array:
+        return namespace(v).reshape(v, self.image_shape, copy=True)
+
+
 def padded_to_grid(shape: Shape) -> Shape:
     return (1,) * (GRID_AXES - len(shape)) + shape
 
@@ -183,7 +232,7 @@ class Differences(Stencil):
 
     @property
     def block_shape(self) -> Shape:
-        return (len(self.site_shape) * math.prod(self.lanes), *self.site_shape)
+        return (self.axes * math.prod(self.channels), *self.site_shape)
 
     @property
     def grid(self) -> Shape:
@@ -191,7 +240,7 @@ class Differences(Stencil):
 
     @property
     def cpp_type(self) -> str:
-        axes, channels = len(self.site_shape), math.prod(self.lanes)
+        axes, channels = self.axes, math.prod(self.channels)
         return f"Differences<{axes}, {channels}, {str(bool(self.factors)).lower()}>"
 
     def tables(self, like: Array) -> tuple[Array, ...]:
@@ -201,17 +250,17 @@ class Differences(Stencil):
         return self.factors[axis] * values if self.factors else values
 
     def _neighbours(self) -> list[tuple[tuple[object, ...], tuple[object, ...]]]:
-        axes = range(len(self.lanes), len(self.pixel_shape))
+        axes = range(len(self.channels) + self.batch, len(self.pixel_shape))
         return [(along(axis, slice(None, -1)), along(axis, slice(1, None))) for axis in axes]
 
     def forward(self, x: Array) -> Array:
-        blocks = zeros((len(self.site_shape), *self.pixel_shape), x)
+        blocks = zeros((self.axes, *self.pixel_shape), x)
         for axis, (here, after) in enumerate(self._neighbours()):
             blocks = at(blocks, (axis, *here)).set(self.scaled(x[after] - x[here], axis))
         return namespace(x).reshape(blocks, self.block_shape)
 
     def adjoint(self, v: Array) -> Array:
-        blocks = namespace(v).reshape(v, (len(self.site_shape), *self.pixel_shape))
+        blocks = namespace(v).reshape(v, (self.axes, *self.pixel_shape))
         x = zeros(self.pixel_shape, v)
         for axis, (here, after) in enumerate(self._neighbours()):
             inside = self.scaled(blocks[(axis, *here)], axis)
@@ -229,15 +278,24 @@ class Window(Stencil):
     mirrors: bool = False
 
     @property
+    def _merged(self) -> int:
+        """How many leading axes count as one, since the box does not extend along them."""
+        leading = len(self.window) - GRID_AXES + 1
+        return leading if leading > 1 and max(self.window[:leading]) == 1 else 0
+
+    @property
     def row_reach(self) -> int:
-        return padded_to_grid(self.window)[1] // 2
+        return padded_to_grid(self.window)[-2] // 2
 
     @property
     def grid(self) -> Shape:
+        if leading := self._merged:
+            return (math.prod(self.site_shape[:leading]), *self.site_shape[leading:])
         return padded_to_grid(self.site_shape)
 
     @property
     def cpp_type(self) -> str:
-        back = (0,) * (GRID_AXES - len(self.back)) + self.back
+        window, back = self.window[self._merged :], self.back[self._merged :]
+        back = (0,) * (GRID_AXES - len(back)) + back
         edges = "Mirroring" if self.mirrors else "Wrapping"
-        return f"Window<{edges}, {', '.join(map(str, padded_to_grid(self.window) + back))}>"
+        return f"Window<{edges}, {', '.join(map(str, padded_to_grid(window) + back))}>"

@@ -4,15 +4,18 @@ import numpy as np
 
 from ..backend.arrays import Array, namespace, to_device_of, to_host, widest_float
 from ..backend.gradients import detached, is_tracked
-from ..terms.least_squares import LeastSquares
+from ..functions.base import Bounds
+from ..functions.least_squares import LeastSquares
 
 
-def best_flat_image(data: LeastSquares, like: Array, lanes: tuple[int, ...]) -> Array:
+def best_flat_image(
+    data: LeastSquares, like: Array, leading: tuple[int, ...], bounds: Bounds
+) -> Array:
     """Solve for the channels' levels. Iterations would need many passes to carry them across."""
     from scipy.optimize import lsq_linear  # slow to import, and seldom needed
 
-    xp, channels = namespace(like), lanes[0] if lanes else 1
-    column_shape = lanes + (1,) * (like.ndim - len(lanes))
+    xp, channels = namespace(like), leading[0] if leading else 1
+    column_shape = leading + (1,) * (like.ndim - len(leading))
 
     def flat(levels: np.ndarray) -> Array:
         return xp.zeros_like(like) + to_device_of(levels.reshape(column_shape), like)
@@ -28,14 +31,15 @@ def best_flat_image(data: LeastSquares, like: Array, lanes: tuple[int, ...]) -> 
     gains, axes = np.linalg.eigh(gram)
     seen = gains > 1e-8  # what A removes, y says nothing about
     roots, axes = np.sqrt(gains[seen]), axes[:, seen].T
-    low, high = data.bounds
+    low, high = bounds
     if low == high or not seen.any():
         return flat(np.full(channels, min(max(0.0, low), high)))
-    pull = means(data.operator.adjoint(data.y))
+    pull = -means(data.gradient(xp.zeros_like(like)))
     target = axes @ to_host(pull) / roots
     scale = np.abs(target).max() or 1.0  # the solver's tolerance is absolute
-    bounds = low / scale, high / scale
-    solution = lsq_linear(roots[:, None] * axes, target / scale, bounds, "bvls")
+    solution = lsq_linear(
+        roots[:, None] * axes, target / scale, (low / scale, high / scale), "bvls"
+    )
     image = flat(scale * solution.x)
     if not is_tracked(pull):
         return image

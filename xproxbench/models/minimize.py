@@ -1,49 +1,59 @@
 """A problem of the user's own."""
 
-import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from ..backend import checks
-from ..backend.arrays import Array, clip, contiguous, copied
+from ..backend.arrays import Array, as_complex, is_complex, namespace, peak
 from ..backend.boundary import any_array
 from ..backend.lending import call_users
-from ..operators.base import Operator, is_operator
-from ..operators.composition import Composition, factors_of
-from ..operators.foreign import Foreign, check_adjoint, conformed
-from ..operators.mask import Mask
-from ..solvers.driver import Rule
-from ..solvers.mlfbf import mlfbf, step_size
-from ..solvers.statement import Constraint, EpigraphConstraint, Penalty, SquaredError
-from ..solvers.stopping import Accuracy, SettledAndFeasible, SmallStep
-from ..terms.general import EpigraphPart, ProxPart, Squares, Stacked
-from .problem import checked_bounds
+from ..functions.base import UNBOUNDED, Function, Term
+from ..functions.bound_loss import BoundLoss
+from ..functions.foreign import FOREIGN_RESULT, GivenByEpigraph, GivenByProx
+from ..functions.losses import Loss
+from ..operators.layout import Layout
+from ..operators.measurement import is_complex_operator, measurement
+from ..operators.observation import linear_map, observation
+from ..operators.probing import conformed
+from ..planning.plan import check_solver
+from ..planning.problem import Problem
+from ..regularizers.base import Regularizer, terms_of
+from ..solvers.statement import Constraint, DataTerm, EpigraphConstraint, Penalty, SquaredError
+from .frame import Frame, checked_bounds
+from .penalised import penalised
+from .posing import DEFAULT_LOSS, Inputs, pose
 from .results import Result
 from .settings import Callback, Settings, default_tol
+from .solving import solve
 
-Term = SquaredError | Penalty | Constraint | EpigraphConstraint
+Own = Penalty | Constraint | EpigraphConstraint
+Stated = SquaredError | DataTerm | Regularizer | Own
 
 
 @any_array("start")
 def minimize(
     start: Array,
-    terms: Iterable[Term],
+    terms: Iterable[Stated],
     *,
+    channel_axis: int | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     solver: str = "auto",
     tol: float | None = None,
     max_iter: int | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Minimise a sum of convex terms under any number of constraints, by M+LFBF.
+    """Minimise a sum of convex terms under any number of constraints.
 
     Args:
         start: The first image. It sets the result's shape, dtype and device.
-        terms: Instances of the classes in `xproxbench.solvers`.
-        solver: "mlfbf" stops on a small step, as the epigraph paper does. "auto" is the same
-            algorithm, but stops on its estimated distance from a minimiser, and only once the
-            constraints are met.
+        terms: Regularizers, and instances of the classes in `xproxbench.solvers`. One data term
+            with regularizers runs as `restore` does, and a flat `start` then gives only the shape.
+        channel_axis: That of the regularizers, and of masks and blurs that lack one.
+        solver: "auto" is Chambolle-Pock. It stops on its estimated distance from a minimiser, and
+            only once the constraints are met. "mlfbf" stops on a small step, as the epigraph
+            paper does.
 
     The other arguments are those of `restore`.
 
@@ -54,29 +64,32 @@ def minimize(
     """
     checks.one_of(solver, "solver", ("auto", "mlfbf"))
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
-    x = contiguous(checks.real_array(start, "start"))
+    x = checks.real_or_complex(start, "start")
     checks.finite_peak(x, "start")
-    low, high = checked_bounds(bounds, x)
-    smooth, stacked = _assembled(terms, x, (low, high))
-    rule: Rule[Any] = SmallStep(settings.tol, x)
-    if solver == "auto":
-        # The data's scale, as one gradient step from the start shows it.
-        guess = x - smooth.gradient(x) / smooth.lipschitz if smooth.lipschitz else x
-        reach = step_size(smooth, stacked, 1.0) * stacked.norm
-        rule = SettledAndFeasible(Accuracy.of(settings.tol, 0.0, guess), reach)
-
-    def image(z: Array) -> Array:
-        return copied(clip(z, low, high))
-
-    outcome = settings.run(image, mlfbf(x, smooth, stacked, 1.0), [rule])
-    checks.finite_peak(outcome.state.x, "the result of a prox or a projection in terms")
-    settings.warn_if_unfinished(outcome.reason)
-    return Result(
-        x=image(outcome.state.x),
-        iterations=outcome.iterations,
-        converged=outcome.converged,
-        reason=outcome.reason,
-    )
+    if not isinstance(terms, Iterable) or not (terms := list(terms)):
+        raise ValueError(f"terms must be a list of at least one term, got {terms!r}")
+    stated = list(map(_checked, range(len(terms)), terms))
+    fits = {k: term for k, term in enumerate(stated) if isinstance(term, DataTerm)}
+    if any(is_complex(fit.y) or is_complex_operator(fit.operator) for fit in fits.values()):
+        x = as_complex(x)
+    layout = Layout(checks.channel_index(channel_axis, x.ndim), is_complex=is_complex(x))
+    priors = [term for term in stated if isinstance(term, Regularizer)]
+    fit = fits.get(index := min(fits, default=0))
+    if solver == "auto" and fit and fit.weight and priors and len(priors) == len(stated) - 1:
+        with _named(index):
+            y = conformed(fit.y, "y", x, "start")
+        is_flat = not peak(x - namespace(x).reshape(x, (-1,))[0])
+        inputs = Inputs(y, fit.operator, sum(priors[1:], priors[0]), channel_axis, bounds, fit.loss)
+        posed = pose(inputs if is_flat else replace(inputs, x0=x), image=x)
+        result = penalised(posed, 1 / fit.weight, solver, settings)
+        result = replace(result, gap=result.gap and result.gap * fit.weight)
+    else:
+        problem = _problem(stated, x, layout, bounds)
+        check_solver(problem, solver)
+        result = solve(problem, Frame(layout, problem.bounds), solver, settings)
+        checks.finite_peak(result.x, FOREIGN_RESULT)
+    settings.warn_if_unfinished(result.reason)
+    return result
 
 
 @contextmanager
@@ -87,49 +100,55 @@ def _named(index: int) -> Iterator[None]:
         raise ValueError(f"terms[{index}]: {error}") from error
 
 
-def _assembled(terms: Any, x: Array, bounds: tuple[float, float]) -> tuple[Squares, Stacked]:
-    if not isinstance(terms, Iterable) or not (terms := list(terms)):
-        raise ValueError(f"terms must be a list of at least one term, got {terms!r}")
-    squares, parts, lipschitz, squared_norm = [], [], 0.0, 0.0
-    for index, term in enumerate(terms):
+def _checked(index: int, term: Any) -> DataTerm | Regularizer | Own:
+    with _named(index):
+        if isinstance(term, Loss):
+            raise ValueError(f"a loss needs its data: pass solvers.DataTerm(y, {term!r})")
+        if not isinstance(term, Stated):
+            raise ValueError(f"this is no term from xproxbench.solvers: {term!r}")
+        if not isinstance(term, SquaredError | DataTerm):
+            return term
+        y, weight = checks.real_or_complex(term.y, "y"), checks.nonnegative(term.weight, "weight")
+        is_complex_operator(term.operator)  # which checks that it is an operator
+        loss, factor = (term.loss, 1) if isinstance(term, DataTerm) else (DEFAULT_LOSS, 2)
+        return DataTerm(y, loss, operator=term.operator, weight=factor * weight)
+
+
+def _problem(stated: list[Any], image: Array, layout: Layout, bounds: Any) -> Problem:
+    x, terms, has_counts = layout.inward(image), [], False
+    priors = [term for term in stated if isinstance(term, Regularizer)]
+    sum(priors)  # which checks that they can share a solve
+    for index, term in enumerate(stated):
         with _named(index):
-            if not isinstance(term, Term):
-                raise ValueError(f"this is no term from xproxbench.solvers: {term!r}")
-            operator = _checked_operator(term.operator, x)
-            gain = operator._norm(x) ** 2
-            if isinstance(term, SquaredError):
-                weight = checks.nonnegative(term.weight, "weight")
-                squares.append((weight, operator, _checked_data(term.y, operator, x)))
-                lipschitz += 2 * weight * gain
+            if isinstance(term, Regularizer):
+                terms += terms_of(term, x, layout)
+            elif isinstance(term, DataTerm):
+                y = conformed(term.y, "y", image, "start")
+                loss = BoundLoss.of(term.loss, measurement(term.operator, y, layout, image))
+                checks.finite_peak(loss.y, "y")
+                operator = observation(loss.measured.factors, loss.y, loss.keep)
+                has_counts |= loss.is_of_counts
+                if term.weight and operator.norm and (loss.keep is None or peak(loss.keep)):
+                    function = loss.function(loss.y, loss.y, 1.0).times(term.weight)
+                    terms.append(Term(function, operator, repr(term.loss)))
+            elif layout.is_complex:
+                raise ValueError(f"a {type(term).__name__} is for real images")
             else:
-                parts.append(_part(term, operator, operator._forward(x)))
-                squared_norm += gain
-    if not parts:  # the zero function, whose dual holds only rounding errors
-        parts, squared_norm = [ProxPart(Composition(()), lambda z, _: z)], 1.0
-    return Squares(squares, lipschitz, bounds), Stacked(
-        parts, tuple(x.shape), math.sqrt(squared_norm)
+                operator = linear_map(term.operator, x, layout)
+                terms.append(Term(_function(term, operator.forward(x)), operator))
+    bounds = checked_bounds(bounds, x, has_counts)
+    if layout.is_complex and bounds != UNBOUNDED:
+        raise ValueError("bounds are for real images, but this one is complex")
+    return Problem(terms, _guess(terms, x), bounds, start=x)
+
+
+def _guess(terms: list[Term], x: Array) -> Array:
+    """Return an image of the data's scale: one gradient step on their squared errors."""
+    squares = [(t.function.level, own) for t in terms if (own := t.least_squares)]
+    lipschitz = sum(weight * own.lipschitz for weight, own in squares)
+    return (
+        x - sum(weight / lipschitz * own.gradient(x) for weight, own in squares) if squares else x
     )
-
-
-def _checked_operator(given: Any, x: Array) -> Composition:
-    if given is not None and not is_operator(given):
-        raise ValueError(f"operator must have __call__ and adjoint, got {type(given).__name__}")
-    operator = Composition(() if given is None else factors_of(given))
-    if any(isinstance(factor, Foreign) for factor in operator._factors):
-        check_adjoint(operator, x, operator._forward(x))
-    return operator
-
-
-def _checked_data(y: Any, operator: Composition, x: Array) -> Array:
-    y = conformed(y, "y", x, "start")
-    if y.shape != (shape := operator._forward(x).shape):
-        raise ValueError(f"operator returns shape {shape}, but y has shape {y.shape}")
-    for factor in operator._factors:
-        if not isinstance(factor, Mask):
-            break
-        y = factor._forward(y)
-    checks.finite_peak(y, "y")
-    return y
 
 
 def _like(result: Any, name: str, z: Array) -> Array:
@@ -140,15 +159,13 @@ def _like(result: Any, name: str, z: Array) -> Array:
     return array
 
 
-def _part(
-    term: Penalty | Constraint | EpigraphConstraint, operator: Operator, sample: Array
-) -> ProxPart | EpigraphPart:
+def _function(term: Own, sample: Array) -> Function:
     if isinstance(term, Penalty):
         checks.function(term.prox, "prox")
-        return ProxPart(operator, lambda z, step: _like(call_users(term.prox, z, step), "prox", z))
+        return GivenByProx(lambda z, step: _like(call_users(term.prox, z, step), "prox", z))
     checks.function(term.project, "project")
     if isinstance(term, Constraint):
-        return ProxPart(operator, lambda z, _: _like(call_users(term.project, z), "project", z))
+        return GivenByProx(lambda z, _: _like(call_users(term.project, z), "project", z))
 
     def project(z: Array, zeta: Array) -> tuple[Array, Array]:
         pair = call_users(term.project, z, zeta)
@@ -157,4 +174,4 @@ def _part(
         return _like(pair[0], "project", z), _like(pair[1], "project", zeta)
 
     shape = tuple(sample.shape if term.entrywise else sample.shape[1:])
-    return EpigraphPart(operator, project, checks.number(term.bound, "bound"), shape)
+    return GivenByEpigraph(project, checks.number(term.bound, "bound"), shape)

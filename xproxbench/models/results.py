@@ -3,14 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from ..backend.arrays import Array
 from ..backend.boundary import PER_SITE
+from ..planning.problem import Warm
 from ..regularizers.base import Regularizer
 
 
 class ConvergenceWarning(UserWarning):
     """A solve reached `max_iter` before it met its tolerance."""
+
+
+class Ending(NamedTuple):
+    """What `x0` needs of a solve beyond its image."""
+
+    unit: float
+    warm: Warm | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,8 +30,10 @@ class Result:
     converged: bool
     #: "gap", "settled", "step" or "exact" if converged; otherwise "max_iter" or "callback".
     reason: str
-    #: The duality gap, for penalised denoising; otherwise None.
+    #: The duality gap, for penalised denoising with a squared error; otherwise None.
     gap: float | None = None
+    #: One for each solve.
+    _endings: tuple[Ending | None, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,27 +2,21 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape
+from ..backend.arrays import Array
 from ..backend.boundary import for_the_caller
 from ..backend.buffers import recycling
 from ..backend.errors import warn
-from ..backend.gradients import as_float
 from ..backend.lending import call_users
-from ..kernels import waves
-from ..regularizers import TV
+from ..kernels.wavefront import queueing
 from ..solvers.driver import MAX_ITER, Outcome, Rule, State, drive
-from ..solvers.stopping import Accuracy
-from .problem import Problem
 from .results import ConvergenceWarning, Progress
 
 Callback: TypeAlias = Callable[[Progress], object]
 
-DEFAULT_REGULARIZER = TV()
 DEFAULT_MAX_ITER = 20_000
 
 
@@ -46,33 +40,29 @@ class Settings:
             checks.function(callback, "callback")
         return cls(tol, max_iter, callback)
 
-    def accuracy(self, problem: Problem) -> Accuracy:
-        return Accuracy.of(self.tol, as_float(problem.offset), problem.start)
+    def run(self, *arguments: Any) -> Outcome[Any]:
+        """`drive`, with buffers that are recycled."""
+        with recycling():
+            return self.drive(*arguments)
 
-    def run(
+    def drive(
         self,
         image: Callable[[Array], Array],
         states: Iterator[State],
         rules: Sequence[Rule[State]],
-        plane: Shape | None = None,
+        like: Array = None,
     ) -> Outcome[State]:
         """Drive a solver. `image` turns its iterate into a copy that a callback may keep.
 
-        Given the size of the image's last `plane`, the solver's kernels run in waves.
+        CPU kernels on arrays with the planes of `like` run in wavefront order.
         """
-        with recycling(), waves.queueing(*plane) if plane else nullcontext() as queue:
 
-            def finished_image(z: Array) -> Array:
-                if queue:
-                    queue.run()
-                return image(z)
+        def observe(iteration: int, z: Array) -> None:
+            assert self.callback is not None
+            make_image = for_the_caller(functools.partial(image, z))
+            call_users(self.callback, Progress(self.earlier + iteration, make_image))
 
-            def observe(iteration: int, z: Array) -> None:
-                assert self.callback is not None
-                make_image = for_the_caller(functools.partial(finished_image, z))
-                call_users(self.callback, Progress(self.earlier + iteration, make_image))
-
-            states = queue.of(states) if queue else states
+        with queueing(like):
             observer = None if self.callback is None else observe
             return drive(states, rules if self.tol else (), self.max_iter, observer)
 

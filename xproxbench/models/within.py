@@ -1,7 +1,7 @@
 """Restoration with a bound on the residual."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from ..backend import checks
@@ -9,19 +9,17 @@ from ..backend.arrays import Array, clip, namespace
 from ..backend.boundary import any_array
 from ..backend.gradients import as_float
 from ..backend.scalars import read
+from ..functions.residual_ball import ResidualBall
+from ..functions.vectors import spread_and_length, square
+from ..planning.plan import check_solver
+from ..planning.primal_dual import CONTRAST
 from ..regularizers.base import Regularizer
-from ..solvers.balanced import balanced
-from ..solvers.fixed_steps import splitting
-from ..solvers.splitting import alone
-from ..solvers.stopping import SettledWithin
-from ..terms.measures import spread_and_length
-from ..terms.penalty import Penalty
-from ..terms.vectors import square
+from .batches import batched, each_image, per_image
 from .flat import best_flat_image
-from .problem import Problem, pose
+from .posing import DEFAULT_REGULARIZER, Inputs, Posed, pose
 from .results import Result
-from .settings import DEFAULT_REGULARIZER, Callback, Settings, default_tol
-from .solving import check_takes_bounds, exactly, result_of
+from .settings import Callback, Settings, default_tol
+from .solving import exactly, solve
 
 # Any weight gives the same minimiser. This share of a pixel's spread makes the first step suit.
 _WEIGHT_PER_SPREAD = 0.05
@@ -36,7 +34,9 @@ def restore_within(
     operator: Any = None,
     regularizer: Regularizer = DEFAULT_REGULARIZER,
     channel_axis: int | None = None,
+    batch_axis: int | None = None,
     bounds: tuple[float | None, float | None] | None = None,
+    x0: Array | Result | None = None,
     solver: str = "auto",
     tol: float | None = None,
     max_iter: int | None = None,
@@ -46,7 +46,8 @@ def restore_within(
 
     Args:
         epsilon: The largest residual: about σ √P for P measurements with noise σ. With 0,
-            A x = y. It is met in the limit, so the result's residual may be slightly above it.
+            A x = y. It is met in the limit, so the result's residual may be slightly above it. A
+            batch may have one for each image.
         solver: "pd" (Chambolle-Pock, which "auto" takes), or "dr" (Douglas-Rachford), which takes
             no bounds.
 
@@ -55,40 +56,49 @@ def restore_within(
     >>> restore_within([0.0, 10.0], 2**0.5).x.round(2)
     array([1., 9.])
     """
-    epsilon = checks.differentiable(epsilon, "epsilon", y)
+    y = checks.real_or_complex(y, "y")
+    inputs = batched(Inputs(y, operator, regularizer, channel_axis, bounds, x0=x0), batch_axis)
+    epsilons = per_image(epsilon, "epsilon", inputs)
     checks.one_of(solver, "solver", ("auto", "pd", "dr"))
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
-    problem = pose(y, operator, regularizer, channel_axis, bounds, epsilon=epsilon)
-    check_takes_bounds(solver, problem)
-    bound = as_float(problem.level(epsilon))
-    if settings.tol and (known := _known_minimiser(problem, regularizer, bound)) is not None:
+    result = each_image(
+        inputs, epsilons, lambda one, own: _within(pose(one), own, solver, settings)
+    )
+    settings.warn_if_unfinished(result.reason, _ADVICE)
+    return result
+
+
+def _within(posed: Posed, epsilon: Any, solver: str, settings: Settings) -> Result:
+    guess, bound = posed.problem.guess, posed.frame.level(epsilon)
+    data, prior = (
+        replace(posed.data, function=ResidualBall(posed.fit.y, bound)),
+        posed.weighted(1.0, 1),
+    )
+    check_solver(posed.stated(data, *prior), solver)
+    if settings.tol and (known := _known_minimiser(posed, as_float(bound))) is not None:
         return exactly(known)
-
-    x, data = problem.start, problem.data
-    spread = spread_and_length(x)[1] / math.sqrt(math.prod(x.shape))
-    penalty = Penalty(problem.analysis, _WEIGHT_PER_SPREAD * data.lipschitz * (spread or 1.0))
-    states: Iterator[Any]
-    if solver == "dr":
-        states = alone(splitting(solver, x, data, penalty), penalty)
-    else:
-        states = balanced(x, data, penalty)
-    rule = SettledWithin(settings.accuracy(problem), data, bound)
-    outcome = settings.run(problem.image, states, [rule])
-    settings.warn_if_unfinished(outcome.reason, _ADVICE)
-    return result_of(problem, outcome)
+    spread = spread_and_length(guess)[1] / math.sqrt(math.prod(guess.shape)) or 1.0
+    strength = sum(
+        term.function.dual_length(term.operator, CONTRAST * spread)
+        / math.sqrt(math.prod(term.operator.stencil.site_shape))
+        for term in prior
+    )
+    weight = _WEIGHT_PER_SPREAD * posed.fit.lipschitz * spread / (strength or 1.0)
+    problem = posed.stated(data, *(term.times(weight) for term in prior))
+    return solve(problem, posed.frame, solver, settings)
 
 
-def _known_minimiser(problem: Problem, regularizer: Regularizer, bound: float) -> Array | None:
+def _known_minimiser(posed: Posed, bound: float) -> Array | None:
     """Return the only image that fits, or a flat one that does, if there is either."""
-    fit, pixels = problem.fit, problem.pixels(problem.start)
+    fit, guess, bounds = posed.fit, posed.problem.guess, posed.problem.bounds
     if bound == 0 and fit.operator.is_identity:
-        if read(square(clip(fit.y, *fit.bounds), fit.y))[0] > 0:
+        if read(square(clip(fit.y, *bounds), fit.y))[0] > 0:
             raise ValueError("y lies outside bounds, so an epsilon of 0 allows no image")
-        return problem.data_within(math.inf)
-    if regularizer._ignores_constants:
-        lanes = () if problem.channel_axis is None else (pixels.shape[0],)
-        flat = best_flat_image(fit, pixels, lanes)
+        return posed.data_within(math.inf)
+    if posed.ignores_constants:
+        flat = best_flat_image(fit, guess, posed.frame.layout.pixels(guess.shape).channels, bounds)
     else:
-        flat = clip(namespace(pixels).zeros_like(pixels), *fit.bounds)
-    fits = math.sqrt(read(fit.squared_misfit(flat))[0]) <= bound
-    return problem.finished(flat + problem.offset) if fits else None
+        flat = clip(namespace(guess).zeros_like(guess), *bounds)
+    return (
+        posed.frame.image(flat) if math.sqrt(read(fit.squared_misfit(flat))[0]) <= bound else None
+    )

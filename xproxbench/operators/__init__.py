@@ -2,9 +2,20 @@
 
 from .blur import Blur
 from .compressed_sensing import CompressedSensing
+from .fourier_sampling import FourierSampling
 from .gradient import Gradient
 from .mask import Mask
 from .subsample import Subsample
 from .wavelet import Wavelet
+from .wrapping import as_operator
 
-__all__ = ["Blur", "CompressedSensing", "Gradient", "Mask", "Subsample", "Wavelet"]
+__all__ = [
+    "Blur",
+    "CompressedSensing",
+    "FourierSampling",
+    "Gradient",
+    "Mask",
+    "Subsample",
+    "Wavelet",
+    "as_operator",
+]

@@ -1,18 +1,29 @@
-"""What all operators share: checked calls, composition and norms."""
+"""What all operators share: checked calls, norms, adjoints, products, and users' own."""
 
+import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape
+from ..backend.arrays import Array, Shape, as_complex, from_parts, is_complex, namespace, real_part
 from ..backend.boundary import any_array
 from ..backend.containers import Axes
+from ..backend.lending import call_users
+from .matrix import Matrix, is_linear_operator, is_sparse
+from .probing import Map, conformed, largest_gain
+
+_POWER_ITERATIONS, _SPOT_CHECKS = 40, 3
+# Power iteration approaches the norm from below, and too long a step diverges.
+_NORM_MARGIN = 1.05
 
 
 def is_operator(candidate: Any) -> bool:
-    return callable(candidate) and callable(getattr(candidate, "adjoint", None))
+    has_both = callable(candidate) and callable(getattr(candidate, "adjoint", None))
+    return has_both or is_linear_operator(candidate) or is_sparse(candidate)
 
 
 class Operator(ABC):
@@ -24,14 +35,20 @@ class Operator(ABC):
     _has_orthonormal_rows = False
     #: Whether Aᵀ A is.
     _has_orthonormal_columns = False
+    #: Whether its own code takes complex values. Otherwise it is applied to each part.
+    _takes_complex = False
+    #: Whether it turns real values into complex ones.
+    _is_complex = False
+    #: Whether a user wrote some of it.
+    _is_foreign = False
 
     @any_array("x", lambda self, axes: self._axes_after(axes))
     def __call__(self, x: Array) -> Array:
-        return self._forward(checks.real_array(x, "x"))
+        return self._applied(self._forward, checks.real_or_complex(x, "x"))
 
     @any_array("y", lambda self, axes: self._axes_before(axes))
     def adjoint(self, y: Array) -> Array:
-        return self._adjoint(checks.real_array(y, "y"))
+        return self._applied(self._adjoint, checks.real_or_complex(y, "y"))
 
     def norm(self, shape: Shape) -> float:
         """Return a bound on the spectral norm, for inputs of this shape."""
@@ -42,8 +59,17 @@ class Operator(ABC):
         """The adjoint, as an operator."""
         return _Adjoint(self)
 
-    def _defaulting_to(self, channel_axis: int | None) -> Self:
+    def _applied(self, direction: Map, x: Array) -> Array:
+        if self._takes_complex or not is_complex(x):
+            return direction(x)
+        return from_parts(direction(namespace(x).real(x)), direction(namespace(x).imag(x)))
+
+    def _defaulting_to(self, channel_axis: int | None) -> "Operator":
         """Return this operator, with a call's `channel_axis` unless it has its own."""
+        return self
+
+    def _shaped(self, image: Shape | None, data: Shape | None) -> "Operator":
+        """Return this operator, with a call's shapes if it works on flat vectors."""
         return self
 
     def _axes_after(self, axes: Axes) -> Axes:
@@ -75,6 +101,8 @@ class _Adjoint(Operator):
         self._operator = operator
         self._has_orthonormal_rows = operator._has_orthonormal_columns
         self._has_orthonormal_columns = operator._has_orthonormal_rows
+        self._takes_complex, self._is_complex = operator._takes_complex, operator._is_complex
+        self._is_foreign = operator._is_foreign
 
     def _defaulting_to(self, channel_axis: int | None) -> Self:
         return type(self)(self._operator._defaulting_to(channel_axis))
@@ -95,9 +123,112 @@ class _Adjoint(Operator):
         return self._operator._norm(self._forward(x))
 
 
-def _compose(outer: Any, inner: Any) -> Operator:
-    from .composition import Composition, factors_of  # it subclasses Operator
+class Composition(Operator):
+    """`factors[0] @ factors[1] @ ...`: the last factor acts first."""
 
+    _takes_complex = True
+
+    def __init__(self, factors: Sequence[Operator]) -> None:
+        self._factors = tuple(factors)
+        self._has_orthonormal_rows = all(f._has_orthonormal_rows for f in factors)
+        self._has_orthonormal_columns = all(f._has_orthonormal_columns for f in factors)
+        self._is_complex = any(f._is_complex for f in factors)
+        self._is_foreign = any(f._is_foreign for f in factors)
+
+    def _defaulting_to(self, channel_axis: int | None) -> Operator:
+        return Composition([factor._defaulting_to(channel_axis) for factor in self._factors])
+
+    def _forward(self, x: Array) -> Array:
+        for factor in reversed(self._factors):
+            x = factor._applied(factor._forward, x)
+        return x
+
+    def _adjoint(self, y: Array) -> Array:
+        for factor in self._factors:
+            y = factor._applied(factor._adjoint, y)
+        return y
+
+    def _axes_after(self, axes: Axes) -> Axes:
+        for factor in reversed(self._factors):
+            axes = factor._axes_after(axes)
+        return axes
+
+    def _axes_before(self, axes: Axes) -> Axes:
+        for factor in self._factors:
+            axes = factor._axes_before(axes)
+        return axes
+
+    def _norm(self, x: Array) -> float:
+        bound = 1.0
+        for factor in reversed(self._factors):
+            bound *= factor._norm(x if factor._takes_complex else real_part(x))
+            x = factor._applied(factor._forward, x)
+        return bound
+
+
+class Foreign(Operator):
+    """Holds a user's operator to the input's dtype, and finds its norm."""
+
+    _takes_complex = _is_foreign = True
+
+    def __init__(self, wrapped: Any) -> None:
+        self._wrapped = wrapped
+        self._is_complex = isinstance(wrapped, Matrix) and wrapped.is_complex
+
+    def _shaped(self, image: Shape | None, data: Shape | None) -> Operator:
+        is_flat = isinstance(self._wrapped, Matrix)
+        return Foreign(self._wrapped.shaped(image, data)) if is_flat else self
+
+    def _forward(self, x: Array) -> Array:
+        x = as_complex(x) if self._is_complex else x
+        return conformed(call_users(self._wrapped, x), "operator(x)", x)
+
+    def _adjoint(self, y: Array) -> Array:
+        y = as_complex(y) if self._is_complex else y
+        return conformed(call_users(self._wrapped.adjoint, y), "operator.adjoint(y)", y)
+
+    def _norm(self, x: Array) -> float:
+        stated = getattr(self._wrapped, "norm", None)
+        if callable(stated):
+            method, stated = stated, None
+            with suppress(TypeError):  # another library's `norm`, which takes no shape
+                stated = call_users(method, tuple(x.shape))
+        if stated is None:
+            return _NORM_MARGIN * largest_gain(self._forward, self._adjoint, x, _POWER_ITERATIONS)
+        norm = checks.nonnegative(stated, "operator.norm")
+        gain = largest_gain(self._forward, self._adjoint, x, _SPOT_CHECKS)
+        if gain > norm * _NORM_MARGIN:
+            raise ValueError(
+                f"operator.norm is {norm:g}, but it lengthens an image {gain:.3g} times"
+            )
+        return norm
+
+
+def factors_of(operator: Any) -> tuple[Operator, ...]:
+    """Return those of a model's `operator`. None has none."""
+    if operator is None:
+        return ()
+    if not is_operator(operator):
+        advice = "; a matrix needs as_operator, and a PSF Blur" * hasattr(operator, "shape")
+        raise ValueError(
+            f"operator must have __call__ and adjoint, got {type(operator).__name__}{advice}"
+        )
+    if isinstance(operator, Operator):
+        return operator._factors if isinstance(operator, Composition) else (operator,)
+    is_flat = is_sparse(operator) or (is_linear_operator(operator) and not _is_shaped(operator))
+    return (Foreign(Matrix(operator) if is_flat else operator),)
+
+
+def _is_shaped(operator: Any) -> bool:
+    """Say whether `adjoint` takes an array. That of SciPy or PyLops returns another operator."""
+    try:
+        inspect.signature(operator.adjoint).bind(None)
+    except (AttributeError, TypeError, ValueError):
+        return False
+    return callable(operator)
+
+
+def _compose(outer: Any, inner: Any) -> Operator:
     for side in (outer, inner):
         if not is_operator(side):
             raise ValueError(

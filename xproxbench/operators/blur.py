@@ -133,3 +133,11 @@ def _fold(padded: Array, psf: np.ndarray) -> Array:
             inside = at(inside, head).add(xp.flip(padded[head], axis=axis))
             padded = at(inside, tail).add(xp.flip(padded[tail], axis=axis))
     return padded
+
+
+def periodic_twin(blur: Blur, y: Array) -> tuple[Convolution, float]:
+    """Return the same blur with a periodic border, for images like `y`, and Σ psf²."""
+    if blur._pattern.ndim != y.ndim:
+        raise ValueError(f"psf has {blur._pattern.ndim} axes, but y has {y.ndim}")
+    blur._check_fit(y)
+    return blur._convolution(blur._pattern, y), float(np.sum(blur._pattern**2))

@@ -70,6 +70,8 @@ class Coefficients(Operator):
             y = _untiled(y, self._sides, self._shape)
         return self._wavelet._adjoint(self._reflected(y)) if self._wavelet else y
 
+    analysed, synthesised = _forward, _adjoint
+
     def _norm(self, x: Array) -> float:
         return 1.0
 

@@ -1,4 +1,4 @@
-"""Periodic convolution: tap by tap for a small or separable PSF, and otherwise by FFT."""
+"""Periodic convolution: direct for a small or separable PSF, and otherwise by FFT."""
 
 import math
 from functools import cached_property
@@ -7,9 +7,9 @@ import numpy as np
 
 from ..backend.arrays import Array, namespace, to_device_of, zeros
 from ..kernels.stencils import each_value
+from .direct_convolution import DirectConvolution
 from .fourier import fft_functions, fourier_filter
 from .mask import masked_difference
-from .taps import TapFilter
 
 
 class Convolution:
@@ -17,7 +17,10 @@ class Convolution:
 
     def __init__(self, psf: np.ndarray, like: Array) -> None:
         self._psf, self._shape = psf, tuple(like.shape)
-        self._forward, self._adjoint = TapFilter(psf, like), TapFilter(psf, like, adjoint=True)
+        self._forward, self._adjoint = (
+            DirectConvolution(psf, like),
+            DirectConvolution(psf, like, adjoint=True),
+        )
         self.taps = self._forward.taps
         self._like = zeros((), like)
         self._axes = tuple(k for k, width in enumerate(psf.shape) if width > 1) or (psf.ndim - 1,)

@@ -10,9 +10,9 @@ from ..backend.arrays import Array, Shape, contiguous, namespace, on_host, to_de
 from ..backend.gpu import import_cupy
 from ..backend.switch import kernels_wanted
 from ..kernels.stencils import each_value
+from .direct_convolution import DirectConvolution
 from .fourier import fft_functions, fft_threads, fourier_filter
 from .mask import masked_difference
-from .taps import TapFilter
 
 
 def is_symmetric(psf: np.ndarray) -> bool:
@@ -35,8 +35,8 @@ def symmetric_response(psf: np.ndarray, shape: Shape) -> np.ndarray | None:
     for axis, width in enumerate(psf.shape):
         if width > 1:
             offsets = np.arange(width) - width // 2
-            waves = np.cos(np.outer(frequencies(shape, axis), offsets))
-            psf = np.moveaxis(np.einsum("fw,w...->f...", waves, np.moveaxis(psf, axis, 0)), 0, axis)
+            modes = np.cos(np.outer(frequencies(shape, axis), offsets))
+            psf = np.moveaxis(np.einsum("fw,w...->f...", modes, np.moveaxis(psf, axis, 0)), 0, axis)
     return psf
 
 
@@ -44,7 +44,7 @@ class MirroredConvolution:
     """Convolution of a mirrored image with a symmetric PSF. It is its own adjoint."""
 
     def __init__(self, psf: np.ndarray, like: Array) -> None:
-        self._psf, self._taps = psf, TapFilter(psf, like, mirrors=True)
+        self._psf, self._taps = psf, DirectConvolution(psf, like, mirrors=True)
         self._filter: CosineFilter | None = None
 
     def is_direct(self, x: Array) -> bool:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape
+from ..backend.arrays import Array
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels
 from ..kernels.stencils import Differences, Stencil
-from .layout import ToBlocks, channels_back, channels_first
+from .layout import Layout, ToBlocks, channels_back, channels_first
 
 
 @kernel("operators.h")
@@ -41,22 +41,21 @@ def finest(spacing: Spacing) -> float:
     return min(spacing) if spacing else 1.0
 
 
-def differences(shape: Shape, has_channels: bool, spacing: Spacing = None) -> Differences:
-    """Return the gradient's stencil for an image whose channels, if any, come first.
-
-    Its unit of length is the finest spacing, so that a solver's steps suit any unit.
-    """
-    sites, lanes = tuple(shape[has_channels:]), tuple(shape[:has_channels])
-    if spacing and len(spacing) != len(sites):
+def differences(pixels: Stencil, spacing: Spacing = None) -> Differences:
+    """Return the gradient's stencil. Its unit of length is the finest spacing, so that a solver's
+    steps suit any unit."""
+    if spacing and len(spacing) != pixels.axes:
         raise ValueError(
-            f"spacing has {len(spacing)} entries, but the image has {len(sites)} spatial axes"
+            f"spacing has {len(spacing)} entries, but the image has {pixels.axes} spatial axes"
         )
     factors = tuple(finest(spacing) / step for step in spacing or ())
-    return Differences(sites, lanes, () if set(factors) == {1} else factors)
+    factors = () if set(factors) == {1} else factors
+    return Differences(pixels.site_shape, pixels.channels, factors, batch=pixels.batch)
 
 
 def gradient_norm(stencil: Differences) -> float:
-    gains = [stencil.scaled(2.0, k) for k, extent in enumerate(stencil.site_shape) if extent > 1]
+    extents = stencil.site_shape[stencil.batch :]
+    gains = [stencil.scaled(2.0, k) for k, extent in enumerate(extents) if extent > 1]
     return math.hypot(*gains) or 2.0
 
 
@@ -81,7 +80,7 @@ class Gradient(ToBlocks):
     def _arranged(self, x: Array) -> tuple[Differences, Array]:
         axis = checks.channel_index(self._channel_axis, x.ndim)
         x = channels_first(x, axis)
-        return differences(x.shape, axis is not None, self._spacing), x
+        return differences(Layout(axis).pixels(x.shape), self._spacing), x
 
     def _per_length(self, values: Array) -> Array:
         return values / finest(self._spacing) if self._spacing else values
@@ -97,7 +96,7 @@ class Gradient(ToBlocks):
                 f"got shape {y.shape}"
             )
         shape = (y.shape[0] // axes,) * has_channels + tuple(y.shape[1:])
-        x = stencil_adjoint(differences(shape, has_channels, self._spacing), y)
+        x = stencil_adjoint(differences(Layout(self._channel_axis).pixels(shape), self._spacing), y)
         return channels_back(self._per_length(x), checks.channel_index(self._channel_axis, x.ndim))
 
     def _norm(self, x: Array) -> float:

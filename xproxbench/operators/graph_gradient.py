@@ -6,6 +6,8 @@ from ..backend.arrays import Array, Shape, namespace, peak
 from ..backend.containers import Axes
 from ..kernels.graph import Graph
 from ..kernels.links import Links
+from ..kernels.stencils import Stencil
+from .analysis import Analysis
 from .gradient import stencil_adjoint, stencil_forward
 from .layout import ToBlocks, channels_back, channels_first
 
@@ -28,13 +30,13 @@ class GraphGradient(ToBlocks):
 
     def _stencil(self, shape: Shape, has_channels: bool) -> Links:
         """Return the stencil for an image whose channels, if any, come first."""
-        lanes, sites = shape[: int(has_channels)], shape[int(has_channels) :]
+        channels, sites = shape[: int(has_channels)], shape[int(has_channels) :]
         if sites != self._site_shape:
             raise ValueError(
                 f"guide has spatial shape {self._site_shape}, but the image has {sites}"
                 + "; pass channel_axis if it has channels" * (len(sites) > 2)
             )
-        return Links(sites, lanes, self._graph.degree, self._graph)
+        return Links(sites, channels, self._graph.degree, self._graph)
 
     def _arranged(self, x: Array) -> tuple[Links, Array]:
         has_channels = self._channel_axis is not None and x.ndim == 3
@@ -58,6 +60,10 @@ class GraphGradient(ToBlocks):
     def _norm(self, x: Array) -> float:
         self._arranged(x)
         return self._bound
+
+
+def graph_analysis(gradient: GraphGradient, pixels: Stencil) -> Analysis:
+    return Analysis(gradient._stencil(pixels.image_shape, bool(pixels.channels)), gradient._bound)
 
 
 def _norm_bound(stencil: Links, weights: Array) -> float:

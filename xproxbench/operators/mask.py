@@ -28,7 +28,7 @@ class Mask(PatternOperator):
     array([1., 0., 3.])
     """
 
-    _name = "keep"
+    _name, _takes_complex = "keep", True
 
     def __init__(self, keep: Array, *, channel_axis: int | None = None) -> None:
         values = checks.host_array(keep, "keep")

@@ -35,7 +35,7 @@ class Patches(Stencil):
     """The patches around the sites of an image that is padded by `margin`."""
 
     patch: int = 0
-    channels: int = 1
+    colours: int = 1
     margin: int = 0
 
     header = "patches.h"
@@ -50,10 +50,10 @@ class Patches(Stencil):
 
     @property
     def cpp_type(self) -> str:
-        return f"Patches<{self.patch}, {self.channels}, {self.margin}>"
+        return f"Patches<{self.patch}, {self.colours}, {self.margin}>"
 
     def _unrolls(self) -> bool:
-        return self.patch**2 * self.channels <= _MOST_UNROLLED_TERMS
+        return self.patch**2 * self.colours <= _MOST_UNROLLED_TERMS
 
     def view(self, padded: Array, down: int, right: int, border: int = 0) -> Array:
         """Return the sites of a padded image, shifted, with `border` more on each side."""
@@ -65,11 +65,11 @@ class Patches(Stencil):
 
 #: One padded copy of the guide for each ring of a patch.
 Planes: TypeAlias = Annotated[
-    Array, Role(lambda s, _: (s.patch // 2 + 1, s.channels, *s.padded_shape))
+    Array, Role(lambda s, _: (s.patch // 2 + 1, s.colours, *s.padded_shape))
 ]
 #: Zero on the image, and FAR in its padding.
 Walls: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.padded_shape)]
-OnePerSlot: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.lanes)]
+OnePerSlot: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.channels)]
 
 
 @kernel("patches.h")
@@ -81,7 +81,7 @@ def patch_distance(
     for ring in range(stencil.patch // 2 + 1):
         plane = planes[ring, ...]
         squares = (stencil.view(plane, down, right, ring) - stencil.view(plane, 0, 0, ring)) ** 2
-        squares = squares[0, ...] if stencil.channels == 1 else xp.sum(squares, axis=0)
+        squares = squares[0, ...] if stencil.colours == 1 else xp.sum(squares, axis=0)
         if ring == 0:
             result = squares
             continue
@@ -91,7 +91,7 @@ def patch_distance(
             result += ends[:, s : s + columns]
         for r in range(1, 2 * ring):
             result += sides[r : r + rows, :]
-    score = result * (1 / (stencil.channels * stencil.patch**2)) + nudge
+    score = result * (1 / (stencil.colours * stencil.patch**2)) + nudge
     return xp.maximum(score, stencil.view(walls, down, right))
 
 

@@ -11,17 +11,22 @@ from typing import Annotated, Any, TypeAlias
 
 from array_api_compat import device
 
-from ..backend.arrays import Array, epsilon, namespace, total, widest_float
+from ..backend.arrays import Array, Shape, epsilon, namespace, total, widest_float
 from ..backend.gradients import as_float, is_tracked
 from ..backend.scalars import read
 from ..kernels.dispatch import kernel
-from ..kernels.signature import Blocks, Pixels, Role, Scalar, Total
+from ..kernels.groups import by_part
+from ..kernels.signature import Blocks, Constants, Pixels, Role, Scalar, Total
 from ..kernels.stencils import Stencil, each_block
 from .norms import LONGEST_LOOP, block_norms, largest_sums, ranks
 
-Profile: TypeAlias = Annotated[
-    Array, Role(lambda s, constants: (1, *s.site_shape) if constants["p"] == 2 else s.block_shape)
-]
+
+def _profile_shape(stencil: Stencil, constants: Constants) -> Shape:
+    parts = 1 if stencil.first_part is None else 2
+    return (parts, *stencil.site_shape) if constants["p"] == 2 else stencil.block_shape
+
+
+Profile: TypeAlias = Annotated[Array, Role(_profile_shape)]
 
 
 @kernel("prox.h")
@@ -35,7 +40,7 @@ def block_profile(
     if v is not None:
         blocks = v + blocks
     if p == 2:
-        return block_norms(blocks, 2)[None, ...]
+        return by_part(stencil, lambda part: block_norms(part, 2)[None, ...], blocks)
     return namespace(x).abs(blocks) if p == 1 else largest_sums(blocks)
 
 

@@ -27,6 +27,19 @@ def onto_epigraph(blocks: Array, heights: Array, p: float) -> tuple[Array, Array
     return clamp(blocks, levels), levels
 
 
+def parts_onto_epigraph(
+    stencil: Stencil, blocks: Array, heights: Array, p: float
+) -> tuple[Array, Array]:
+    """For two parts it is the epigraph of ℓ1, in the lengths of the parts."""
+    if (split := stencil.first_part) is None:
+        return onto_epigraph(blocks, heights, p)
+    xp, parts = namespace(blocks), (blocks[:split, ...], blocks[split:, ...])
+    lengths = xp.stack([block_norms(part, p) for part in parts])
+    inside, heights = onto_epigraph(lengths, heights, 1)
+    shares = inside / at_least(lengths, 0.0)
+    return xp.concat([shares[k, ...] * part for k, part in enumerate(parts)]), heights
+
+
 @kernel("prox.h")
 def epigraph_projection(
     stencil: Stencil, y: Blocks, zeta: Sites, *, p: float

@@ -96,11 +96,6 @@ def onto_dual_ball(blocks: Array, radius: Array | float, p: float) -> Array:
 
 
 @kernel("prox.h")
-def mixed_norm(stencil: Stencil, x: Pixels, *, p: float) -> Total:
-    return total(by_part(stencil, lambda part: block_norms(part, p)[None, ...], stencil.forward(x)))
-
-
-@kernel("prox.h")
 def dual_ball_projection(stencil: Stencil, y: Blocks, radius: Scalar, *, p: float) -> Blocks:
     return by_part(stencil, lambda part: onto_dual_ball(part, radius, p), y)
 

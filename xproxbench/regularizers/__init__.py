@@ -1,8 +1,9 @@
-"""Regularizers: a linear operator paired with a block norm."""
+"""Regularizers. They add, and a number multiplies them: `2 * TV() + Tikhonov()` is one too."""
 
 from .generalized_variation import TGV
 from .group_sparsity import GroupSparsity
 from .nonlocal_variation import NLTV
+from .smooth import Hessian, Tikhonov
 from .total_variation import TV
 
-__all__ = ["NLTV", "TGV", "TV", "GroupSparsity"]
+__all__ = ["NLTV", "TGV", "TV", "GroupSparsity", "Hessian", "Tikhonov"]

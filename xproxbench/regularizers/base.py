@@ -1,80 +1,143 @@
-"""What all regularizers share."""
+"""What all regularizers share, and their sums."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape, safe_unit
+from ..backend.arrays import Array, is_complex, safe_unit, to_device_of
 from ..backend.boundary import any_array
-from ..backend.gradients import float_unless_tracked
-from ..kernels.dispatch import compiled
-from ..kernels.overlaps import Overlaps
-from ..kernels.stencils import Stencil, each_block
-from ..operators.base import Operator
-from ..operators.layout import channels_first
-from ..prox.norms import mixed_norm
+from ..functions.base import HIGHEST_LEVEL, Function, Term
+from ..functions.mixed_norm import SQUARE, MixedNorm, Order
+from ..functions.moduli import OfModuli
+from ..kernels.stencils import Stencil
+from ..operators.analysis import Analysis
+from ..operators.layout import Layout
+from ..planning.auxiliary import least_value
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """A regularizer Σᵢ ‖(L x)ᵢ‖ₚ, for images of one shape whose channels come first."""
+@dataclass(frozen=True, eq=False)
+class Part:
+    """factor · Σᵢ weightsᵢ ‖(L x)ᵢ‖ₚ, in the caller's units."""
 
-    stencil: Stencil
-    p: float
-    #: A bound on the spectral norm of L.
-    norm: float
-    #: An isometry from the image to the coefficients that the stencil reads, if it reads no pixels.
-    basis: Operator | None = None
-    #: The stencil's unit of length. The caller's R is the sum of norms over this.
-    length: float = 1.0
-
-    @property
-    def families(self) -> int | None:
-        """The number of families of disjoint groups, if each family has a prox that we can take."""
-        stencil = self.stencil
-        is_simple = isinstance(stencil, Overlaps) and (stencil.is_flat or self.p == 2)
-        return stencil.depth if isinstance(stencil, Overlaps) and is_simple else None
-
-    @property
-    def is_flat(self) -> bool:
-        return not isinstance(self.stencil, Overlaps) or self.stencil.is_flat
-
-    def unknown(self, x: Array) -> Array:
-        """Return the unknown for the image `x`, with a field of zero if the stencil has one."""
-        return self.stencil.lifted(self.basis._forward(x) if self.basis else x)
-
-    def value(self, x: Array) -> Array:
-        return mixed_norm(self.stencil, self.unknown(x), p=self.p)
-
-    def operands(self, *images: Array) -> tuple[Stencil, list[Array]]:
-        """Return a stencil, and what to give it for L x, when several steps need L x.
-
-        A kernel takes differences on the fly, faster than it could load them. The array-API
-        path applies L once, here.
-        """
-        if compiled(self.stencil, images[0]):
-            return self.stencil, list(images)
-        blocks = [self.stencil.forward(x) for x in images]
-        return each_block(blocks[0]), blocks
+    analysis: Analysis
+    p: Order
+    factor: float = 1.0
+    #: The length below which a block's norm is quadratic.
+    smoothing: float | None = None
+    weights: np.ndarray | None = None
 
 
 class Regularizer(ABC):
+    # Leaves `np.float64(2) * TV()` to `__rmul__`.
+    __array_ufunc__ = None
+    #: Whether its stencil can hold a batch, and whether it has auxiliary variables.
+    _takes_a_batch = _has_auxiliary = False
+
     @any_array("x")
     def __call__(self, x: Array, *, channel_axis: int | None = None) -> float:
         """Return the value at the image `x`: a float, or a 0-d array if `x` needs a gradient."""
-        x = checks.real_array(x, "x")
-        axis = checks.channel_index(channel_axis, x.ndim)
+        x = checks.real_or_complex(x, "x")
+        layout = Layout(checks.channel_index(channel_axis, x.ndim), is_complex=is_complex(x))
         unit = safe_unit(checks.finite_peak(x, "x"))
-        x = channels_first(x if unit == 1 else x / unit, axis)
-        analysis = self._analysis(tuple(x.shape), axis is not None)
-        return unit * self._value(analysis, x) / analysis.length
+        x = layout.inward(x if unit == 1 else x / unit)
+        return sum(
+            math.prod([term.function.level, *[unit] * term.function.degree]) * least_value(term, x)
+            for term in terms_of(self, x, layout, unit)
+        )
+
+    def __add__(self, other: Any) -> "Regularizer":
+        if not isinstance(other, Regularizer):
+            return self if type(other) is int and other == 0 else NotImplemented  # as `sum` starts
+        return Sum((*self._summands, *other._summands))
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: Any) -> "Regularizer":
+        factor = checks.nonnegative(factor, "a regularizer's factor")
+        return Sum(tuple((factor * own, one) for own, one in self._summands))
+
+    __rmul__ = __mul__
 
     @property
-    def _ignores_constants(self) -> bool:
-        return True
-
-    def _value(self, analysis: Analysis, x: Array) -> float:
-        return float_unless_tracked(analysis.value(x))  # type: ignore[no-any-return]
+    def _summands(self) -> tuple[tuple[float, "Regularizer"], ...]:
+        return ((1.0, self),)
 
     @abstractmethod
-    def _analysis(self, shape: Shape, has_channels: bool) -> Analysis: ...
+    def _part(self, pixels: Stencil) -> Part:
+        """Return it for the image that `pixels` visits, whose channels come first."""
+
+
+@dataclass(frozen=True, repr=False)
+class Sum(Regularizer):
+    """What `2 * TV() + Tikhonov()` gives."""
+
+    _terms: tuple[tuple[float, Regularizer], ...]
+
+    def __post_init__(self) -> None:
+        if sum(one._has_auxiliary for _, one in self._terms) > 1:
+            raise ValueError(f"a sum may hold only one TGV, got {self!r}")
+
+    def __repr__(self) -> str:
+        return " + ".join(
+            f"{factor:g} * " * (factor != 1) + repr(one) for factor, one in self._terms
+        )
+
+    @property
+    def _summands(self) -> tuple[tuple[float, Regularizer], ...]:
+        return self._terms
+
+    def _part(self, pixels: Stencil) -> Part:
+        raise NotImplementedError("a sum has one part for each of its summands")
+
+
+def checked_regularizer(regularizer: Any) -> Regularizer:
+    if not isinstance(regularizer, Regularizer):
+        raise ValueError(f"regularizer must be an instance such as TV(), got {regularizer!r}")
+    return regularizer
+
+
+def takes_a_batch(regularizer: Regularizer) -> bool:
+    return all(one._takes_a_batch for _, one in regularizer._summands)
+
+
+def terms_of(
+    regularizer: Regularizer,
+    like: Array,
+    layout: Layout,
+    unit: float = 1.0,
+    each_image: np.ndarray | None = None,
+) -> list[Term]:
+    """Return its terms for solvers' images, each less the factor `unit` to the power of its degree.
+
+    `each_image` has one more factor for each image of a batch.
+    """
+    pixels, terms = layout.pixels(tuple(like.shape)), []
+    for factor, one in regularizer._summands:
+        part = one._part(pixels)
+        weights = None if part.weights is None else layout.at_sites(part.weights, pixels, "weights")
+        if each_image is not None:
+            column = each_image.reshape(-1, *[1] * pixels.axes)
+            weights = column * (np.ones(pixels.site_shape) if weights is None else weights)
+        part = replace(part, factor=factor * part.factor, weights=weights)
+        terms.append(_term(part, like, layout, unit, repr(one)))
+    return terms
+
+
+def _term(part: Part, like: Array, layout: Layout, unit: float, name: str) -> Term:
+    analysis, weights, smoothing = part.analysis, part.weights, part.smoothing
+    if smoothing and part.p != SQUARE:
+        smoothing = min(max(smoothing / unit, 1 / HIGHEST_LEVEL), HIGHEST_LEVEL)
+    function: Function = MixedNorm(part.factor, part.p, None, smoothing)
+    if weights is not None:
+        largest = float(weights.max())
+        weights = weights / (largest or 1.0)
+        analysis = replace(analysis, sees_all_else=analysis.sees_all_else and bool(weights.all()))
+        usual, placed = math.sqrt(np.mean(weights**2)), to_device_of(weights, like)
+        function = MixedNorm(part.factor * largest, part.p, placed, smoothing, usual)
+    if layout.is_complex and part.p in (1, math.inf):
+        function = OfModuli(function, analysis.stencil.runs_of_channels)
+    return Term(function, analysis, name)

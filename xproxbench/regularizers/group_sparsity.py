@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape
+from ..backend.arrays import Array
 from ..kernels.overlaps import Overlaps
+from ..kernels.stencils import Stencil
+from ..operators.analysis import Analysis
 from ..operators.coefficients import Coefficients, tiled
 from ..operators.wavelet import Wavelet, checked_name
-from .base import Analysis, Regularizer
+from .base import Part, Regularizer
 
 # Newton's method for the prox takes a fixed number of steps, which suffices within this range.
 _WINDOW_RANGE = 1e3
@@ -76,10 +78,6 @@ class GroupSparsity(Regularizer):
             f"wavelet={self._wavelet!r}{more})"
         )
 
-    @property
-    def _ignores_constants(self) -> bool:
-        return self._wavelet is not None
-
     def _weights(self, axes: int) -> np.ndarray:
         window = np.ones(self._block) if self._window is None else self._window
         if window.ndim == 1:
@@ -90,14 +88,15 @@ class GroupSparsity(Regularizer):
             )
         return window
 
-    def _analysis(self, shape: Shape, has_channels: bool) -> Analysis:
-        extents, wavelet = shape[has_channels:], None
+    def _part(self, pixels: Stencil) -> Part:
+        shape, has_channels = pixels.image_shape, bool(pixels.channels)
+        extents, wavelet = pixels.site_shape, None
         if self._wavelet:
             wavelet = Wavelet(self._wavelet, self._levels, channel_axis=0 if has_channels else None)
         sides = tuple(min(self._stride, extent) for extent in extents)
         basis = Coefficients(shape, wavelet, sides)
         counted, axes = basis.is_detail, len(extents)
-        sites, lanes = counted.shape[-axes:], counted.shape[:-axes]
+        sites, channels = counted.shape[-axes:], counted.shape[:-axes]
         # A group that is larger than the image is cut to it.
         window = tuple(min(self._block // self._stride, count) for count in sites)
         weights = self._weights(axes)[tuple(map(slice, np.multiply(window, sides)))]
@@ -105,8 +104,9 @@ class GroupSparsity(Regularizer):
             tiled(weights, sides).reshape(math.prod(sides), -1).T, shape[0] ** has_channels
         )
         norm = math.sqrt(np.max(np.sum(taps**2, axis=0)))
-        stencil = Overlaps(sites, lanes, window, taps, counted)
-        return Analysis(stencil, self._p, norm, basis if wavelet or max(sides) > 1 else None)
+        stencil = Overlaps(sites, channels, window, taps, counted)
+        changed = basis if wavelet or max(sides) > 1 else None
+        return Part(Analysis(stencil, norm, changed, bool(wavelet), sees_all_else=False), self._p)
 
 
 def _checked_window(window: Any, block: int) -> np.ndarray:

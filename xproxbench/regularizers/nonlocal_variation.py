@@ -6,14 +6,15 @@ from typing import Any
 from array_api_compat import is_jax_array
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape, namespace, safe_unit, smallest_normal, to_host
+from ..backend.arrays import Array, namespace, safe_unit, smallest_normal, to_host
 from ..backend.boundary import any_array
 from ..kernels.graph import MOST_EDGES
+from ..kernels.stencils import Stencil
 from ..operators.base import Operator
-from ..operators.graph_gradient import GraphGradient
+from ..operators.graph_gradient import GraphGradient, graph_analysis
 from ..operators.layout import channels_first
 from ..operators.patches import ADJACENT, similar_pixels
-from .base import Analysis, Regularizer
+from .base import Part, Regularizer
 
 # The paper's δ, for images from 0 to 255.
 _DELTA_PER_RANGE = 35 / 255
@@ -91,10 +92,8 @@ class NLTV(Regularizer):
     def __repr__(self) -> str:
         return f"NLTV({self._settings})"
 
-    def _analysis(self, shape: Shape, has_channels: bool) -> Analysis:
-        return Analysis(
-            self._gradient._stencil(shape, has_channels), self._p, self._gradient._bound
-        )
+    def _part(self, pixels: Stencil) -> Part:
+        return Part(graph_analysis(self._gradient, pixels), self._p)
 
 
 def _odd(value: Any, name: str, least: int) -> int:

@@ -3,6 +3,6 @@
 Each solver is a generator of states, which `driver` stops. The `solver` keyword chooses one.
 """
 
-from .statement import Constraint, EpigraphConstraint, Penalty, SquaredError
+from .statement import Constraint, DataTerm, EpigraphConstraint, Penalty, SquaredError
 
-__all__ = ["Constraint", "EpigraphConstraint", "Penalty", "SquaredError"]
+__all__ = ["Constraint", "DataTerm", "EpigraphConstraint", "Penalty", "SquaredError"]

@@ -1,90 +1,120 @@
 """Over-relaxed Chambolle-Pock that finds its own steps.
 
-The best τ is close to a fixed multiple of the image's spread over the length of the dual
-variable, whatever the weight, the radius or the image's scale. Both settle early, so the steps
-do too. They are revised at ever longer intervals, on the device, with no read to the host.
+Its bound on the error is least for a τ in proportion to the image's way over Σᵢ ‖Lᵢ‖ ‖vᵢ‖, and for
+shares in proportion to that sum's terms. The way is close to a fixed multiple of the image's
+spread, whatever the weight, the radius or the scale. These settle early, so the steps do too. They
+are revised at ever longer intervals, on the device, with no read to the host.
 """
 
+import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from ..backend.arrays import Array, Namespace, namespace, smallest_normal
 from ..backend.literals import literal
-from ..backend.scalars import fused, read
-from ..terms.base import Dual, Term
-from ..terms.least_squares import LeastSquares
-from ..terms.penalty import Penalty
-from ..terms.vectors import moments, square
-from .chambolle_pock import PrimalDualState, Steps, chambolle_pock, shortest_step, start, steps_for
+from ..backend.scalars import fused
+from ..functions.vectors import moments, square
+from .chambolle_pock import HalfSteps, PrimalDualState, Scales, Steps, chambolle_pock
 
 _RELAXATION = literal(1.9)
-# Fitted on deblurring, inpainting and denoising. Twice or half costs about a third more steps.
-_BALANCE, _DENOISING_BALANCE = 0.06, 0.02
 _FIRST_INTERVAL, _INTERVAL_GROWTH = 5, 1.2
 _LARGEST_CHANGE = 4.0
-# An inactive constraint has a dual of zero, which would ask for an infinite step.
-_LONGEST_STEP = 1e4
-# A dualised data term is damped by its own step, which falls as 1/τ. If τ grew faster than this
-# share of the iteration count, the image would ring, or stall short of the minimiser.
+# A dual that follows the residual is damped by its own step, which falls as 1/τ. If τ grew faster
+# than this share of the iteration count, the image would ring, or stall short of the minimiser.
 _GROWTH_WITH_DUAL_DATA = 1 / 20
+# A term whose dual is still small keeps this much of an even share.
+_LEAST_SHARE = 0.2
+
+
+class Balance(NamedTuple):
+    #: τ is this times the image's spread over the duals' length, in units of 1/gain.
+    factor: float
+    #: An inactive constraint has a dual of zero, which would ask for an infinite step.
+    longest: float
+    #: For the index of each dual that counts, what multiplies its length.
+    gauges: Mapping[int, float]
+    #: Whether the distance from the start counts as a spread. It does where no data give a scale.
+    counts_the_way: bool = False
 
 
 @fused
-def _spread(xp: Namespace, first: Array, second: Array, count: float) -> Array:
-    return xp.sqrt(xp.maximum(second - first * first / count, 0.0))
+def spread_of(xp: Namespace, first: Array, second: Array, count: float, least: Any) -> Array:
+    """Take Σx and Σx². `least` is a floor on the spread's square."""
+    return xp.sqrt(xp.maximum(second - first * first / count, least))
 
 
 @fused
-def _balanced_step(
+def balanced_step(
     xp: Namespace, spread: Array, least_spread: Array, squared_dual: Array, *constants: float
 ) -> Array:
-    """Return τ, as if A had a norm of one."""
-    balance, shortest, tiny = constants
-    reach = balance * xp.maximum(spread, least_spread)
-    length = xp.maximum(xp.sqrt(squared_dual), reach / _LONGEST_STEP + tiny)
+    factor, shortest, longest, tiny = constants
+    reach = factor * xp.maximum(spread, least_spread)
+    length = xp.maximum(xp.sqrt(squared_dual), reach / longest + tiny)
     return xp.maximum(reach / length, shortest)
 
 
-def _constants(spread: Array, data: LeastSquares, term: Term[Any]) -> tuple[float, float, float]:
-    balance = _DENOISING_BALANCE if data.is_denoising else _BALANCE
-    return balance * data.operator.norm**2, shortest_step(term), smallest_normal(spread)
+@fused
+def _shared_out(xp: Namespace, *squares_and_constants: Any) -> tuple[Array, ...]:
+    """Take each dual's square, gauge and even σ. Return their whole squared length, and each σ."""
+    squares, gauges, sigmas = (squares_and_constants[k::3] for k in range(3))
+    lengths = [gauge * xp.sqrt(one) + 1e-30 for one, gauge in zip(squares, gauges, strict=True)]
+    whole = sum(lengths[1:], lengths[0])
+    rest = (1 - _LEAST_SHARE) * len(lengths)
+    pairs = zip(lengths, sigmas, strict=True)
+    return whole * whole, *(sigma * (_LEAST_SHARE + rest * (own / whole)) for own, sigma in pairs)
 
 
 @fused
 def _revised(
-    xp: Namespace, tau: Array, wanted: Array, longest: float, *for_one: float
+    xp: Namespace, tau: Array, wanted: Array, longest: float, primal: float, *sigmas: Any
 ) -> tuple[Array, ...]:
-    """Return the next τ, and then its `Steps`, given those for a τ of one."""
+    """Return the next τ, and then its steps, given those for a τ of one."""
     wanted = xp.maximum(xp.minimum(wanted, longest), tau / _LARGEST_CHANGE)
-    tau, (primal, dual, data) = xp.minimum(wanted, tau * _LARGEST_CHANGE), for_one
-    return tau, primal * tau, dual / tau, data / tau
+    tau = xp.minimum(wanted, tau * _LARGEST_CHANGE)
+    return tau, primal * tau, *(sigma / tau for sigma in sigmas)
 
 
-def expected_step(x: Array, data: LeastSquares, term: Penalty) -> float:
-    """Return the τ at which a penalty's steps are likely to settle. This reads the device."""
-    first, second, weight = read(*moments(x), term.weight)
-    spread = _spread(first, second, math.prod(x.shape))
-    # Most dual blocks end on the surface of their ball.
-    squared_dual = weight**2 * math.prod(term.analysis.stencil.site_shape)
-    return float(_balanced_step(spread, spread, squared_dual, *_constants(spread, data, term)))
+def _weighed(state: PrimalDualState, balance: Balance, even: Steps) -> tuple[Array, list[Any]]:
+    """Return the duals' squared length, and each σ for a τ of one."""
+    sigmas, gauges = list(even.sigmas), balance.gauges
+    squares = [square(state.duals[k].v) for k in gauges]
+    if list(gauges.values()) == [1]:
+        return squares[0], sigmas
+    triples = zip(squares, gauges.values(), (sigmas[k] for k in gauges), strict=True)
+    whole, *shared = _shared_out(*itertools.chain(*triples))
+    for k, sigma in zip(gauges, shared, strict=True):
+        sigmas[k] = sigma
+    return whole, sigmas
 
 
-def balanced(x: Array, data: LeastSquares, term: Term[Dual]) -> Iterator[PrimalDualState[Dual]]:
-    count, for_one = float(math.prod(x.shape)), steps_for(1.0, data, term)
-    first_spread = _spread(*moments(x), count)
-    tau = wanted = namespace(x).ones_like(first_spread)
-    constants, longest = _constants(first_spread, data, term), math.inf
-    state, done, interval = start(x, data, term, for_one), 0, float(_FIRST_INTERVAL)
+def balanced(
+    state: PrimalDualState,
+    half_steps: HalfSteps,
+    scales: Scales,
+    balance: Balance,
+    guess: Array,
+    resumed: tuple[float, int] | None = None,
+) -> Iterator[PrimalDualState]:
+    """`guess` gives the least spread. A solve is `resumed` with the τ and the count of another."""
+    count, even = float(math.prod(guess.shape)), scales.steps(1.0)
+    first_spread, origin = spread_of(*moments(guess), count, 0.0), balance.counts_the_way
+    constants = balance.factor, scales.shortest, balance.longest, smallest_normal(first_spread)
+    (first, done), interval = resumed or (1.0, 0), float(_FIRST_INTERVAL)
+    tau = wanted = namespace(guess).full_like(first_spread, first)
+    sigmas, longest = list(even.sigmas), math.inf
+    if resumed and balance.gauges:
+        _, sigmas = _weighed(state, balance, even)
     while True:
-        tau, *steps = _revised(tau, wanted, longest, *for_one)
-        states = chambolle_pock(state, data, term, Steps(*steps), _RELAXATION)
-        for _ in range(round(interval)):
-            state = next(states)
+        tau, primal, *duals = _revised(tau, wanted, longest, even.tau, *sigmas)
+        steps = itertools.repeat(Steps(primal, duals, 1.0, _RELAXATION), round(interval))
+        for state in chambolle_pock(state, half_steps, steps):  # noqa: B020
             yield state
-        done += round(interval)
-        spread = _spread(*moments(state.x), count)
-        wanted = _balanced_step(spread, first_spread, square(state.dual.v), *constants)
-        if data.is_dualised:
+        done, interval = done + round(interval), interval * _INTERVAL_GROWTH
+        if balance.gauges:
+            total, squared, *way = moments(state.x, guess if origin else None)
+            spread = spread_of(total, squared, count, way[0] if way else 0.0)
+            squared_dual, sigmas = _weighed(state, balance, even)
+            wanted = balanced_step(spread, first_spread, squared_dual, *constants)
+        if len(balance.gauges) < len(sigmas):
             longest = max(_LARGEST_CHANGE, _GROWTH_WITH_DUAL_DATA * done)
-        interval *= _INTERVAL_GROWTH

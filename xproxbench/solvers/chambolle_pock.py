@@ -1,103 +1,100 @@
-"""Chambolle and Pock's primal-dual algorithm, with over-relaxation.
+"""The primal-dual algorithm of Chambolle and Pock (2011), over-relaxed as by Condat (2013).
 
-It minimises ½‖A x − y‖² + g(L x), and converges if τ (σ ‖L‖² + σ_data ‖A‖²) ≤ 1 and the
-relaxation lies in (0, 2). The second product counts only where the data term is dualised.
+It minimises f(x) + Σᵢ gᵢ(Lᵢ x):
+
+    vᵢ ← prox of σᵢ gᵢ* at vᵢ + σᵢ Lᵢ x̄
+    x⁺ ← prox of τ f at x − τ Σᵢ Lᵢᵀvᵢ
+    x̄ ← x⁺ + θ (x⁺ − x)
+
+With a relaxation ρ, v and x move ρ times as far. It converges if θ = 1, τ Σᵢ σᵢ ‖Lᵢ‖² ≤ 1 and
+0 < ρ < 2.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Generic, NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from ..backend.arrays import Array
-from ..terms.base import Dual, Term
-from ..terms.least_squares import LeastSquares
+from ..steps.descents import Descend
+from ..steps.stack import Duals
+from .splitting import Ascend
 
-# The part of the step condition that a dualised data term takes.
-_DATA_SHARE = 0.2
+
+class HalfSteps(NamedTuple):
+    #: The first line above, and the other two.
+    ascend: Ascend
+    descend: Descend
+    #: It takes the image out of the unknown, which may also hold auxiliary variables.
+    image: Callable[[Array], Array]
 
 
 class Steps(NamedTuple):
-    """Step sizes: floats, or 0-d arrays on the device."""
+    """Floats, or 0-d arrays on the device."""
 
     tau: Any
-    sigma: Any
-    sigma_data: Any
+    sigmas: Sequence[Any]
+    theta: float = 1.0
+    relaxation: float = 1.0
 
 
-class PrimalDualState(NamedTuple, Generic[Dual]):
+class Scales(NamedTuple):
+    """What a rule for the steps knows of the problem. It measures τ in units of 1/gain."""
+
+    #: The data term's usual curvature, such as ‖A‖².
+    gain: float
+    #: Each ‖Lᵢ‖, and its share of the condition on the steps.
+    norms: Sequence[float]
+    shares: Sequence[float]
+    #: The τ that damps the slowest mode of a flat image. A shorter one lets it ring.
+    shortest: float
+
+    def steps(self, tau: float, relaxation: float = 1.0) -> Steps:
+        """Return the longest dual steps that suit `tau`."""
+        pairs = zip(self.shares, self.norms, strict=True)
+        sigmas = [share * self.gain / (tau * norm**2) for share, norm in pairs]
+        return Steps(tau / self.gain, sigmas, 1.0, relaxation)
+
+
+class PrimalDualState(NamedTuple):
     x: Array
-    unknown: Array  # the image, with the regularizer's field if it has one
-    x_ahead: Array  # the unknown, extrapolated for the next dual step
-    dual: Dual
-    q: Array | None  # the data term's dual variable, if it has one
-    steps: Steps  # those that led here
-
-
-def steps_for(tau: Any, data: LeastSquares, term: Term[Any]) -> Steps:
-    """Return the longest dual steps that suit `tau`, given as if A had a norm of one."""
-    gain, share = data.operator.norm**2, _DATA_SHARE * data.is_dualised
-    return Steps(tau / gain, (1 - share) * gain / (tau * term.analysis.norm**2), share / tau)
-
-
-def shortest_step(term: Term[Any]) -> float:
-    """Return the τ that damps the slowest wave of a flat image. A shorter one lets it ring."""
-    return 1 / max(term.analysis.stencil.site_shape)
-
-
-def start(x: Array, data: LeastSquares, term: Term[Dual], steps: Steps) -> PrimalDualState[Dual]:
-    unknown = term.analysis.stencil.lifted(x)
-    return PrimalDualState(x, unknown, unknown, term.start(x), data.start(), steps)
-
-
-def descend(
-    state: PrimalDualState[Dual],
-    dual: Dual,
-    data: LeastSquares,
-    term: Term[Dual],
-    steps: Steps,
-    *,
-    theta: float = 1.0,
-    relaxation: float = 1.0,
-) -> PrimalDualState[Dual]:
-    """Finish an iteration whose dual step for `term` gave `dual`."""
-    stencil = term.analysis.stencil
-    q = data.ascend(state.q, stencil.image(state.x_ahead), steps.sigma_data, relaxation)
-    unknown, ahead = data.descend(stencil, state.unknown, dual.v, q, steps.tau, theta, relaxation)
-    return PrimalDualState(stencil.image(unknown), unknown, ahead, dual, q, steps)
+    unknown: Array
+    x_ahead: Array  # x̄
+    duals: Duals
+    steps: Steps | None  # those that led here
 
 
 def chambolle_pock(
-    state: PrimalDualState[Dual],
-    data: LeastSquares,
-    term: Term[Dual],
-    steps: Steps,
-    relaxation: float = 1.0,
-) -> Iterator[PrimalDualState[Dual]]:
-    while True:
-        dual = term.ascend(state.dual, state.x_ahead, steps.sigma, relaxation)
-        state = descend(state, dual, data, term, steps, relaxation=relaxation)
-        yield state
+    state: PrimalDualState, half_steps: HalfSteps, steps: Iterable[Steps]
+) -> Iterator[PrimalDualState]:
+    (_, x, x_bar, v, _), (ascend, descend, image) = state, half_steps
+    del state, _
+    for taken in steps:
+        tau, sigmas, theta, rho = taken
+        v = ascend(v, x_bar, sigmas, rho)
+        del x_bar  # its memory serves for the next one
+        x, x_bar = descend(x, v, tau, theta, rho)
+        yield PrimalDualState(image(x), x, x_bar, v, taken)
 
 
 @dataclass(frozen=True, eq=False)
-class ChambollePock(Generic[Dual]):
+class ChambollePock:
     """The algorithm with fixed steps, for a caller that takes the dual half-step itself."""
 
-    x: Array
-    data: LeastSquares
-    term: Term[Dual]
+    half_steps: HalfSteps
     steps: Steps
-    relaxation: float
 
     @property
-    def sigma(self) -> Any:
-        return self.steps.sigma
+    def sigmas(self) -> Sequence[Any]:
+        return self.steps.sigmas
 
-    def on(self, x: Array, data: LeastSquares) -> Self:
-        return replace(self, x=x, data=data)
+    @property
+    def relaxation(self) -> float:
+        return self.steps.relaxation
 
-    def start(self) -> PrimalDualState[Dual]:
-        return start(self.x, self.data, self.term, self.steps)
+    def start(self, unknown: Array, duals: Duals) -> PrimalDualState:
+        return PrimalDualState(self.half_steps.image(unknown), unknown, unknown, duals, None)
 
-    def descend(self, state: PrimalDualState[Dual], dual: Dual) -> PrimalDualState[Dual]:
-        return descend(state, dual, self.data, self.term, self.steps, relaxation=self.relaxation)
+    def descend(self, state: PrimalDualState, duals: Duals) -> PrimalDualState:
+        tau, _, theta, rho = self.steps
+        x, x_bar = self.half_steps.descend(state.unknown, duals, tau, theta, rho)
+        return PrimalDualState(self.half_steps.image(x), x, x_bar, duals, self.steps)

@@ -1,16 +1,15 @@
-"""Differentiate any splitting with respect to its data, as Deledalle et al. do in the risk paper.
+"""Differentiate a splitting in its data, as Deledalle, Vaiter, Peyré, Fadili and Dossal (2012) do.
 
 An affine step acts on a tangent as it does on an iterate, with the probe in place of the data. So
 a tangent is the same algorithm run on the probe, but for the derivative of the dual half-step.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..backend.arrays import Array
-from ..terms.least_squares import LeastSquares
-from ..terms.penalty import Iterate, Penalty
-from .splitting import Reusable
+from ..steps.stack import Duals, Iterate
+from .splitting import Splitting
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,19 +24,15 @@ class DifferentiatedState:
 
 
 def differentiated(
-    method: Reusable,
-    term: Penalty,
-    probes: Sequence[LeastSquares],
-    start: DifferentiatedState | None = None,
+    state: DifferentiatedState,
+    method: Splitting,
+    probed: Sequence[Splitting],
+    ascend_along: Callable[..., tuple[Duals, list[Duals]]],
 ) -> Iterator[DifferentiatedState]:
-    """`probes` are the data term with each probe as its data. `start` may be another weight's."""
-    linear = [method.on(probe.first_guess(), probe) for probe in probes]
-    state = start or DifferentiatedState(method.start(), [one.start() for one in linear])
-    del start
+    """`probed` is the method with each probe as its data."""
     while True:
-        tangents = []
-        for one, tangent in zip(linear, state.tangents, strict=True):
-            dual, moved = term.ascend_along(state.value, tangent, method.sigma, method.relaxation)
-            tangents.append(one.descend(tangent, moved))
-        state = DifferentiatedState(method.descend(state.value, dual), tangents)
+        duals, changes = ascend_along(state.value, state.tangents, method.sigmas, method.relaxation)
+        steps = zip(probed, state.tangents, changes, strict=True)
+        tangents = [linear.descend(tangent, change) for linear, tangent, change in steps]
+        state = DifferentiatedState(method.descend(state.value, duals), tangents)
         yield state

@@ -1,73 +1,70 @@
-"""Generalized forward-backward on pairs (u, ξ): method 1 of the slides, and 6.1 of the risk paper.
+"""Generalized forward-backward, by Raguet, Fadili and Peyré (2013), on pairs p = (u, ξ).
 
-Its two terms are the constraint ξ = L u, and the norm of ξ. Each keeps its own copy of the pair,
-and the iterate is their mean. ξ is stored divided by 2γ, so that the norm's prox is ξ less its
-projection on the dual ball. It converges if γ < 2/‖A‖².
+Its two terms are the constraint ξ = L u and the norm of ξ. Each keeps a copy zₖ of the pair:
+
+    zₖ ← zₖ − p + prox of 2γ gₖ at 2 p − zₖ − γ ∇f(p)
+    p ← (z₁ + z₂)/2
+
+With two copies, 2 p − zₖ is the other one. ξ is stored divided by 2γ, so that the norm's prox is
+ξ less its projection on the dual ball. It converges if γ < 2/‖A‖².
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..backend.arrays import Array, namespace
-from ..terms.least_squares import LeastSquares
-from ..terms.penalty import BlockDual, Penalty, pulled, pushed
-from ..terms.resolvents import GraphProjection
-from ..terms.vectors import combined
+from ..functions.base import Dual
+from ..functions.vectors import linear_combination
+from ..steps.resolvents import Graph
+from ..steps.stack import Duals
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class GraphState:
+class GraphState(NamedTuple):
     x: Array
-    #: The u of the constraint's copy and of the norm's.
+    #: The u of z₁ and of z₂.
     copies: tuple[Array, Array]
-    #: The ξ of the constraint's copy, which is where the norm takes its prox.
-    dual: BlockDual
+    #: The ξ of z₁, which is where the norm takes its prox, and that of z₂.
+    duals: Duals
+    xi: Array
     x_ahead: Array  # zero: that prox needs no L u
-    xi: Array  # the norm's
     projected: Array  # the last projection, from which the next is a short move
+
+
+def _half_difference(a: Array, b: Array) -> Array:
+    return linear_combination(a, -0.5, a, -0.5, b)
 
 
 @dataclass(frozen=True, eq=False)
 class GfbOnGraph:
-    x: Array
-    data: LeastSquares
-    term: Penalty
+    gradient: Callable[[Array], Array]
+    graph: Graph
     gamma: float
-    sigma = 0.0
+    sigmas = (0.0,)
     relaxation = 1.0
 
-    @cached_property
-    def _graph(self) -> GraphProjection:
-        return GraphProjection(self.term.analysis, self.x)
-
-    def on(self, x: Array, data: LeastSquares) -> Self:
-        return replace(self, x=x, data=data)
-
-    def start(self) -> GraphState:
-        analysis = self.term.analysis
-        u = analysis.stencil.lifted(self.x)
-        xi = pulled(analysis, self.term.start(self.x).v, u, 1 / (2 * self.gamma))
-        return GraphState(self.x, (u, u), BlockDual(xi), namespace(u).zeros_like(u), xi, u)
-
-    def descend(self, state: GraphState, dual: BlockDual) -> GraphState:
-        analysis, gamma, (first, second) = self.term.analysis, self.gamma, state.copies
-        stencil, last, scale = analysis.stencil, state.projected, 1 / (2 * self.gamma)
-        force = stencil.lifted(self.data.gradient(state.x))
-        # Each copy's reflection in the mean is the other copy.
-        apart = combined(second, -gamma, force, -1.0, last)
-        residual = pushed(analysis, apart, pulled(analysis, state.xi, last, -scale), -2 * gamma)
-        projected = combined(last, 1.0, self._graph.invert(residual))
-        half = combined(first, -0.5, first, -0.5, second)
-        copies = combined(projected, 1.0, half), combined(first, -gamma, force, -1.0, half)
-        xi_half = combined(state.dual.v, -0.5, state.dual.v, -0.5, state.xi)
+    def start(self, u: Array, duals: Duals) -> GraphState:
+        xi = self.graph.plus_forward(duals[0].v, 1 / (2 * self.gamma), u)
         return GraphState(
-            stencil.image(
-                combined(projected, -0.5, projected, 0.5, combined(first, -gamma, force))
-            ),
-            copies,
-            BlockDual(pulled(analysis, xi_half, projected, scale)),
+            self.graph.image(u), (u, u), [Dual(xi)], xi, namespace(u).zeros_like(u), u
+        )
+
+    def descend(self, state: GraphState, on_the_ball: Duals) -> GraphState:
+        graph, gamma, (u1, u2), xi1 = self.graph, self.gamma, state.copies, state.duals[0].v
+        gradient, last, scale = graph.lifted(self.gradient(state.x)), state.projected, 0.5 / gamma
+        # The first prox projects z₂ − γ ∇f on the graph.
+        apart = linear_combination(u2, -gamma, gradient, -1.0, last)
+        xi_apart = graph.plus_forward(state.xi, -scale, last)
+        move = graph.invert(graph.plus_adjoint(apart, 2 * gamma, xi_apart))
+        projected = linear_combination(last, 1.0, move)
+        # The second leaves u₁ − γ ∇f as it is, and shrinks ξ₁.
+        stepped = linear_combination(u1, -gamma, gradient)
+        half, xi_half = _half_difference(u1, u2), _half_difference(xi1, state.xi)  # z₁ − p
+        return GraphState(
+            graph.image(linear_combination(projected, -0.5, projected, 0.5, stepped)),
+            (linear_combination(projected, 1.0, half), linear_combination(stepped, -1.0, half)),
+            [Dual(graph.plus_forward(xi_half, scale, projected))],
+            linear_combination(xi1, -1.0, on_the_ball[0].v, -1.0, xi_half),
             state.x_ahead,
-            combined(state.dual.v, -1.0, dual.v, -1.0, xi_half),
             projected,
         )

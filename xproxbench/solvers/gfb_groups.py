@@ -1,49 +1,51 @@
-"""Generalized forward-backward, with one term for each family of disjoint groups: method 2.
+"""Generalized forward-backward, by Raguet, Fadili and Peyré (2013), on n families of groups.
 
-The slides keep one image aₖ for each of the n families. With g the gradient step from the last
-iterate, they are g − n γ Bₖᵀv, for a dual variable v. Their proxes are then one dual half-step
-with σ = 1/(n γ), which also serves where the image's size is no multiple of the groups'. With
-disjoint groups this is forward-backward. It converges if γ < 2/‖A‖².
+The groups of a family are disjoint, so its norm gₖ has a prox. Each family keeps an image zₖ:
+
+    zₖ ← zₖ − x + prox of n γ gₖ at 2 x − zₖ − γ ∇f(x)
+    x ← the mean of the zₖ
+
+With s = x − γ ∇f(x), the zₖ are s − n γ Bₖᵀv for a dual variable v. Their proxes are then one dual
+half-step with σ = 1/(n γ), which also serves where the image's size is no multiple of the groups'.
+With one family this is forward-backward. It converges if γ < 2/‖A‖².
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..backend.arrays import Array
-from ..terms.least_squares import LeastSquares
-from ..terms.penalty import BlockDual, Penalty, pushed
-from ..terms.vectors import combined
+from ..functions.vectors import linear_combination
+from ..steps.stack import Duals
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class GroupsState:
+class GroupsState(NamedTuple):
     x: Array
-    stepped: Array  # g
+    stepped: Array  # s
     x_ahead: Array
-    dual: BlockDual
+    duals: Duals
 
 
 @dataclass(frozen=True, eq=False)
 class GfbOnGroups:
-    x: Array
-    data: LeastSquares
-    term: Penalty
+    #: They return x − γ ∇f(x), and x − γ Bᵀv.
+    gradient_step: Callable[[Array, float], Array]
+    step_against: Callable[[Array, Duals, float], Array]
     gamma: float
     families: int
     relaxation = 1.0
 
     @property
-    def sigma(self) -> float:
-        return 1 / (self.families * self.gamma)
+    def sigmas(self) -> tuple[float]:
+        return (1 / (self.families * self.gamma),)
 
-    def on(self, x: Array, data: LeastSquares) -> Self:
-        return replace(self, x=x, data=data)
+    def start(self, x: Array, duals: Duals) -> GroupsState:
+        stepped = self.gradient_step(x, self.gamma)
+        return GroupsState(x, stepped, stepped, duals)
 
-    def start(self) -> GroupsState:
-        stepped = self.data.gradient_step(self.x, self.gamma)
-        return GroupsState(self.x, stepped, stepped, self.term.start(self.x))
-
-    def descend(self, state: GroupsState, dual: BlockDual) -> GroupsState:
-        x = pushed(self.term.analysis, state.stepped, dual.v, self.gamma)
-        stepped = self.data.gradient_step(x, self.gamma)
-        return GroupsState(x, stepped, combined(x, 1.0, stepped, -1.0, state.stepped), dual)
+    def descend(self, state: GroupsState, duals: Duals) -> GroupsState:
+        x = self.step_against(state.stepped, duals, self.gamma)
+        stepped = self.gradient_step(x, self.gamma)
+        return GroupsState(
+            x, stepped, linear_combination(x, 1.0, stepped, -1.0, state.stepped), duals
+        )

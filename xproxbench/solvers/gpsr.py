@@ -1,4 +1,4 @@
-"""GPSR, the gradient projection of Figueiredo, Nowak and Wright: the epigraph paper's baseline.
+"""GPSR, the gradient projection of Figueiredo, Nowak and Wright (2007), as a baseline.
 
 It minimises ½‖A Wᵀθ − y‖² + weight · ‖θ‖₁ for an orthonormal W, as a quadratic in θ = u − v with
 u, v ≥ 0. This is the monotone form, with Barzilai-Borwein steps and an exact line search.
@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..backend.arrays import Array, clip, namespace, smallest_normal
+from ..functions.least_squares import LeastSquares
 from ..operators.base import Operator
-from ..terms.least_squares import LeastSquares
 
 _STEP_RANGE = 1e6
 

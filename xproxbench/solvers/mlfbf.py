@@ -1,34 +1,39 @@
-"""M+LFBF, the forward-backward-forward method of Combettes and Pesquet.
+"""M+LFBF, the forward-backward-forward method of Combettes and Pesquet (2012).
 
-This is Algorithm 1 of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu, for factor · f(x) + g(L x)
-within bounds, where f is quadratic. Each of the paper's corrections x − x̂ + x̃ is written as one
-step along a difference, which gives the same iterates.
+This is Algorithm 1 of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu (2015), for f(x) + g(L x)
+within bounds, where f is quadratic:
+
+    p ← the bounds' projection of x − γ (∇f(x) + Lᵀv)
+    a ← prox of γ g* at v + γ L x
+    x, v ← p − γ (∇f(p) − ∇f(x) + Lᵀ(a − v)),  a + γ L (p − x)
+
+It converges if γ (‖∇²f‖ + ‖L‖) < 1.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Generic
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from ..backend.arrays import Array
-from ..terms.base import Dual, FbfTerm
-from ..terms.forward_backward import Smooth, correct, predict
+from ..steps.stack import Duals
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class FbfState(Generic[Dual]):
+class FbfState(NamedTuple):
     x: Array
-    dual: Dual
+    duals: Duals
 
 
-def step_size(smooth: Smooth, term: FbfTerm[Any], factor: float) -> float:
-    return 0.99 / (factor * smooth.lipschitz + max(term.analysis.norm, 1))
-
-
-def mlfbf(x: Array, smooth: Smooth, term: FbfTerm[Dual], factor: float) -> Iterator[FbfState[Dual]]:
-    gamma, stencil, dual = step_size(smooth, term, factor), term.analysis.stencil, term.start(x)
+def mlfbf(
+    state: FbfState,
+    predict: Callable[[Array, Duals, float], tuple[Array, Array]],
+    ascend: Callable[[Duals, Array, Array, float], tuple[Duals, Duals]],
+    correct: Callable[[Array, Array, Duals, float], Array],
+    gamma: float,
+) -> Iterator[FbfState]:
+    x, v = state
+    del state
     while True:
-        trial, move = predict(stencil, smooth, x, dual.v, gamma, factor)
-        dual, v_move = term.fbf_ascend(dual, x, move, gamma)
-        x = correct(stencil, smooth, trial, move, v_move, gamma, factor)
-        del trial, move, v_move  # free for the next iteration's outputs
-        yield FbfState(x, dual)
+        p, p_less_x = predict(x, v, gamma)
+        v, a_less_v = ascend(v, x, p_less_x, gamma)
+        x = correct(p, p_less_x, a_less_v, gamma)
+        del p, p_less_x, a_less_v  # free for the next iteration's outputs
+        yield FbfState(x, v)

@@ -1,20 +1,18 @@
-"""Joint refitting, by either algorithm of Deledalle, Papadakis, Salmon and Vaiter.
+"""Joint refitting, by either algorithm of Deledalle, Papadakis, Salmon and Vaiter (2019).
 
-In their (20) and (26), two iterations run side by side. The second refits the
-first, whose dual variable gives it the current support and directions.
+In their (20) and (26), two iterations run side by side. The second refits the first, whose dual
+variable gives it the current support and directions.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from ..backend.arrays import Array
-from ..terms.penalty import Iterate
-from ..terms.refit import Refitting
+from ..steps.stack import Duals, Iterate
 from .splitting import Splitting
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class JointState:
+class JointState(NamedTuple):
     biased: Iterate
     refitted: Iterate
 
@@ -23,12 +21,13 @@ class JointState:
         return self.refitted.x
 
 
-def jointly(first: Splitting, second: Splitting, refitting: Refitting) -> Iterator[JointState]:
+def jointly(
+    state: JointState, first: Splitting, second: Splitting, ascend: Callable[..., list[Duals]]
+) -> Iterator[JointState]:
     """Advance the biased image by `first`, and the refitted one by `second`."""
-    biased = refitted = first.start()
     while True:
-        dual, refit_dual = refitting.ascend_jointly(
-            biased, first.sigma, refitted, second.sigma, first.relaxation
+        duals, refit_duals = ascend(state, (first.sigmas, second.sigmas), first.relaxation)
+        state = JointState(
+            first.descend(state.biased, duals), second.descend(state.refitted, refit_duals)
         )
-        biased, refitted = first.descend(biased, dual), second.descend(refitted, refit_dual)
-        yield JointState(biased, refitted)
+        yield state

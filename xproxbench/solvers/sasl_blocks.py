@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 from ..backend.arrays import Array, namespace
 from ..backend.scalars import read
+from ..functions.vectors import square
 from ..prox.generalised_gaussian import image_ascent, scale_descent, shape_ascent
-from ..terms.least_squares import primal_descent
-from ..terms.metric import Metric
-from ..terms.speckle import Point
-from ..terms.vectors import square
+from ..steps.descents import fused_descent
+from ..steps.metric import Metric
+from ..steps.speckle import Point
+from ..steps.stack import Stack
 
 
 @dataclass(frozen=True)
@@ -58,18 +59,18 @@ class ImageStep:
 class ShapeStep:
     def __init__(self, start: Point, gamma: float, loops: InnerLoops) -> None:
         self._gamma, self._loops, self._root = gamma, loops, start.shape
-        self._dual = start.model.shape_penalty.start(start.shape)
+        self._stack = Stack([start.model.shape_penalty], start.pixels)
+        self._duals = self._stack.start(start.shape)
+        self._descend = fused_descent(self._stack, None, start.model.shape_bounds)
         self._v = namespace(start.shape).zeros_like(start.shape)
 
     def __call__(self, point: Point) -> Point:
         penalty, sigma, p = point.model.shape_penalty, self._loops.dual_step, point.shape
-        tau, size = 0.99 / (sigma * (penalty.analysis.norm**2 + 1)), point.squares[1]
-        stencil = penalty.analysis.stencil
-        steps = tau, 1.0, 1.0, *point.model.shape_bounds
+        tau, size = 0.99 / (sigma * (penalty.operator.norm**2 + 1)), point.squares[1]
         constants = point.shape, point.magnitudes, point.scale, sigma, self._gamma
         for done in range(self._loops.most_passes):
-            p, ahead = primal_descent(stencil, p, self._dual.v, self._v, None, None, *steps)
-            self._dual = penalty.ascend(self._dual, ahead, sigma, 1.0)
+            p, ahead = self._descend(p, self._duals, tau, 1.0, 1.0, self._v)
+            self._duals = self._stack.ascend(self._duals, ahead, (sigma,), 1.0)
             variables = self._v, ahead, self._root, p
             self._v, self._root, change = shape_ascent(point.pixels, *variables, *constants)
             # The first pass has yet to feel the new image, which acts through the dual.
@@ -81,18 +82,19 @@ class ShapeStep:
 class ScaleStep:
     def __init__(self, start: Point, gamma: float, loops: InnerLoops) -> None:
         self._gamma, self._loops = gamma, loops
-        self._dual = start.model.scale_penalty.start(start.scale)
+        self._stack = Stack([start.model.scale_penalty], start.pixels)
+        self._duals = self._stack.start(start.scale)
 
     def __call__(self, point: Point) -> Point:
         model, sigma, beta = point.model, self._loops.dual_step, point.scale
-        penalty, stencil = model.scale_penalty, model.scale_penalty.analysis.stencil
+        norm, stencil = model.scale_penalty.operator.norm, self._stack.stencil
         # β is a logarithm, so it may be near zero everywhere.
         size = point.squares[2] + math.prod(beta.shape)
-        scalars = 1 / (sigma * penalty.analysis.norm**2), self._gamma, model.mean, model.precision
+        scalars = 1 / (sigma * norm**2), self._gamma, model.mean, model.precision
         constants = point.scale, point.magnitudes, point.shape, *scalars
         for done in range(self._loops.most_passes):
-            beta, ahead, change = scale_descent(stencil, beta, self._dual.v, *constants)
-            self._dual = penalty.ascend(self._dual, ahead, sigma, 1.0)
+            beta, ahead, change = scale_descent(stencil, beta, self._duals[0].v, *constants)
+            self._duals = self._stack.ascend(self._duals, ahead, (sigma,), 1.0)
             if done and self._loops.ends(change, size):
                 break
         return point.with_scale(beta)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from ..backend.arrays import Array
 from ..backend.scalars import read
-from ..terms.speckle import Point
-from ..terms.vectors import square
+from ..functions.vectors import square
+from ..steps.speckle import Point
 
 
 @dataclass(frozen=True, slots=True, eq=False)

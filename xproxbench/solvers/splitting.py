@@ -1,38 +1,33 @@
 """What the algorithms with fixed steps share.
 
-An iteration of each is the regularizer's dual half-step, and then a step that is affine for a
-squared error. Refitting and differentiation replace the first, and so need no second solver.
+An iteration of each is the dual half-step, and then a step that is affine for a squared error.
+Refitting and differentiation replace the first, and so need no second solver.
 """
 
-from collections.abc import Iterator
-from typing import Any, Protocol, Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol, TypeAlias
 
 from ..backend.arrays import Array
-from ..terms.base import Term
-from ..terms.least_squares import LeastSquares
-from ..terms.penalty import BlockDual, Iterate
+from ..steps.stack import Duals, Iterate
+
+#: It takes the duals, the unknown, each σ and the relaxation.
+Ascend: TypeAlias = Callable[[Duals, Array, Sequence[Any], float], Duals]
 
 
 class Splitting(Protocol):
     @property
-    def sigma(self) -> Any: ...
+    def sigmas(self) -> Sequence[Any]: ...
 
     @property
     def relaxation(self) -> float: ...
 
-    def start(self) -> Iterate: ...
+    def start(self, unknown: Array, duals: Duals) -> Iterate: ...
 
-    def descend(self, state: Any, dual: BlockDual) -> Iterate: ...
-
-
-class Reusable(Splitting, Protocol):
-    def on(self, x: Array, data: LeastSquares) -> Self:
-        """Return the algorithm with the same steps, for other data and another start."""
+    def descend(self, state: Any, duals: Duals) -> Iterate: ...
 
 
-def alone(method: Splitting, term: Term[BlockDual]) -> Iterator[Iterate]:
-    state = method.start()
+def alone(state: Iterate, method: Splitting, ascend: Ascend) -> Iterator[Iterate]:
     while True:
-        dual = term.ascend(state.dual, state.x_ahead, method.sigma, method.relaxation)
-        state = method.descend(state, dual)
+        duals = ascend(state.duals, state.x_ahead, method.sigmas, method.relaxation)
+        state = method.descend(state, duals)
         yield state

@@ -1,6 +1,7 @@
 """The terms from which a user states a problem for `xproxbench.minimize`.
 
-Each `operator` is any object with `__call__` and `adjoint`, or None for the identity.
+Each `operator` is one that `restore` takes, or None for the identity. A regularizer, such as
+`15 * TV()`, is a term as it is.
 """
 
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from ..backend.arrays import Array
+from ..functions.losses import Loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +17,17 @@ class SquaredError:
     """The term weight · ‖operator(x) − y‖². What `y` holds where a Mask drops it is ignored."""
 
     y: Array
+    _: KW_ONLY
+    operator: Any = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class DataTerm:
+    """The term weight · loss(operator(x), y), for a loss from `xproxbench.losses`."""
+
+    y: Array
+    loss: Loss
     _: KW_ONLY
     operator: Any = None
     weight: float = 1.0

@@ -1,18 +1,17 @@
 """Stopping rules. A test has the device make a few sums, reads them at once, and judges them."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-from ..backend.arrays import Array, epsilon, smallest_normal
-from ..backend.scalars import read
-from ..terms.general import StackedDual
-from ..terms.least_squares import LeastSquares
-from ..terms.measures import from_moments, gap_and_bound, spread_and_length
-from ..terms.vectors import moments, moments_and_move, square
+from ..backend.arrays import Array, epsilon
+from ..backend.scalars import read, read_each
+from ..functions.least_squares import LeastSquares
+from ..functions.vectors import moments, square
+from ..steps.gap import gap_and_bound
+from .accuracy import Accuracy
+from .chambolle_pock import PrimalDualState
 from .driver import HasImage, Rule
-from .mlfbf import FbfState
 
 _SHORTEST_INTERVAL = 10
 FIRST_MEASURE = 24
@@ -20,58 +19,43 @@ FIRST_MEASURE = 24
 _GAP_ALONE_UNTIL = 500
 
 
-@dataclass(frozen=True, eq=False)
-class Accuracy:
-    """The distance from the minimiser that `tol` allows.
+class Verdicts:
+    """The images that are still being solved, and those of them that have yet to meet a rule."""
 
-    It is relative to the image's distance from its mean. That is never more than its norm, and
-    neither a scale nor an added constant changes it.
-    """
-
-    tol: float
-    #: What was subtracted from the image before solving.
-    offset: float
-    #: The spread of the starting image. A tenth of it stands in when the minimiser is flatter.
-    data_spread: float
-    #: The image's number of values, and the spacing of its dtype at 1 and near 0.
-    count: int
-    epsilon: float
-    tiny: float
-
-    @classmethod
-    def of(cls, tol: float, offset: float, start: Array) -> Self:
-        spread, count = spread_and_length(start)[0], math.prod(start.shape)
-        return cls(tol, offset, spread, count, epsilon(start), smallest_normal(start))
-
-    def kept(self, x: Array) -> Array:
-        """Return `x`, to be the `last` of a later test."""
-        return x
-
-    def sums(self, x: Array, last: Array | None = None) -> Sequence[Array]:
-        """Return Σx and Σx², and then ‖x − last‖² if there is a `last`."""
-        return moments(x) if last is None else moments_and_move(x, last)
-
-    def allowed(self, first: float, second: float) -> float:
-        """Take the values of the first two sums."""
-        spread, length = from_moments(first, second, self.count, self.offset)
-        scale = min(max(spread, 0.1 * self.data_spread), length)
-        return max(self.tol * scale, self.epsilon * (length + 4 * self.data_spread) + self.tiny)
+    def __init__(self, count: int) -> None:
+        self.running = self.waiting = list(range(count))
+        #: These need no further test. A proof holds only for the iterate that it was made on.
+        self.settled: set[int] = set()
 
 
 class CertifiedByGap:
-    """Stop when the duality gap proves the accuracy. For denoising, with a feasible dual."""
+    """Stop when the duality gap proves each image's accuracy. For denoising."""
 
     reason = "gap"
 
-    def __init__(self, accuracy: Accuracy, gap_sums: Callable[[Any], Sequence[Array]]) -> None:
-        self._accuracy, self._gap_sums, self._due = accuracy, gap_sums, _SHORTEST_INTERVAL
+    def __init__(
+        self,
+        each: Sequence[Accuracy],
+        gap_sums: Callable[[Any], Sequence[Array]],
+        verdicts: Verdicts,
+    ) -> None:
+        """`gap_sums` gives Σx, Σx² and the sums of the gap, for each image that is running."""
+        self._each, self._gap_sums, self._verdicts = each, gap_sums, verdicts
+        self._due = _SHORTEST_INTERVAL
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self._due:
             return False
         self._due += max(_SHORTEST_INTERVAL, iteration // 10)
-        first, second, *of_the_gap = read(*self._accuracy.sums(state.x), *self._gap_sums(state))
-        return gap_and_bound(*of_the_gap)[1] <= self._accuracy.allowed(first, second)
+        rows, verdicts = read_each(*self._gap_sums(state)), self._verdicts
+        verdicts.waiting = [
+            k
+            for k, row in zip(verdicts.running, rows, strict=True)
+            if k not in verdicts.settled
+            and not gap_and_bound(*row[2:])[1] <= self._each[k].allowed(*row[:2])
+        ]
+        self.reason = "settled" if verdicts.settled else "gap"
+        return not verdicts.waiting
 
 
 class Settled:
@@ -131,39 +115,73 @@ class Settled:
         return self._SAFETY * max(latest, previous * ratio) * ratio <= 1 - ratio
 
 
+class EachSettled:
+    """Stop when every image has settled, at this test or at an earlier one."""
+
+    reason = "settled"
+
+    def __init__(self, each: Sequence[Accuracy], first: int, verdicts: Verdicts) -> None:
+        self._rules, self._verdicts = [Settled(accuracy, first) for accuracy in each], verdicts
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        if not (sums := self._rules[0].sums(iteration, state)):
+            return False
+        rows, verdicts = read_each(*sums), self._verdicts
+        verdicts.settled |= {k for k in verdicts.running if self._rules[k].is_met(rows[k])}
+        verdicts.waiting = [k for k in verdicts.waiting if k not in verdicts.settled]
+        return not verdicts.waiting
+
+
 def denoising_rules(
-    accuracy: Accuracy, gap_sums: Callable[[Any], Sequence[Array]]
+    each: Sequence[Accuracy], gap_sums: Callable[[Any], Sequence[Array]], verdicts: Verdicts
 ) -> list[Rule[Any]]:
-    return [CertifiedByGap(accuracy, gap_sums), Settled(accuracy, first=_GAP_ALONE_UNTIL)]
+    return [CertifiedByGap(each, gap_sums, verdicts), EachSettled(each, _GAP_ALONE_UNTIL, verdicts)]
 
 
 class SettledAndFeasible(Settled):
-    """Stop M+LFBF on stacked terms when x has settled, and each L x is where its term puts it.
+    """Stop Chambolle-Pock when x has settled, and some terms' L x are where their proxes put them.
 
     Under constraints that exclude each other x settles too, while the duals grow without end.
     """
 
-    def __init__(self, accuracy: Accuracy, reach: float) -> None:
-        """`reach` is γ ‖L‖: how far a dual moves in one iteration, for each unit of error in x."""
-        super().__init__(accuracy)
-        self._reach = reach
+    def __init__(self, accuracy: Accuracy, first: int, norms: Mapping[int, float]) -> None:
+        """`norms` has ‖L‖ for the index of each of those terms."""
+        super().__init__(accuracy, first)
+        self._norms = norms
+        self._previous: Sequence[Any] = ()
 
-    def _more(self, state: FbfState[StackedDual]) -> list[Array]:
-        return [square(array) for array in (*state.dual.v, *state.dual.v_move)]
+    def __call__(self, iteration: int, state: Any) -> bool:
+        is_met = super().__call__(iteration, state)
+        self._previous = state.duals if iteration + 1 >= self._due else ()
+        return is_met
+
+    def _more(self, state: PrimalDualState) -> list[Array]:
+        """A dual moves by σ times its term's violation. Return σ, ‖v‖² and that move's square."""
+        assert state.steps is not None
+        return [
+            value
+            for k in self._norms
+            for value in (
+                state.steps.sigmas[k],
+                *moments(state.duals[k].v, self._previous[k].v)[1:],
+            )
+        ]
 
     def _is_met(self, allowed: float, more: list[float]) -> bool:
-        lengths, parts = [math.sqrt(value) for value in more], len(more) // 2
+        rounding = 4 * self._accuracy.epsilon
         return self._has_short_tail() and all(
-            move <= self._reach * allowed + 4 * self._accuracy.epsilon * v
-            for v, move in zip(lengths[:parts], lengths[parts:], strict=True)
+            math.sqrt(move) <= sigma * norm * allowed + rounding * math.sqrt(size)
+            for norm, sigma, size, move in zip(
+                self._norms.values(), more[::3], more[1::3], more[2::3], strict=True
+            )
         )
 
 
 class SettledWithin(Settled):
     """Stop when x has settled, and a move of the allowed distance could meet ‖A x − y‖ ≤ ε."""
 
-    def __init__(self, accuracy: Accuracy, data: LeastSquares, bound: float) -> None:
-        super().__init__(accuracy)
+    def __init__(self, accuracy: Accuracy, first: int, data: LeastSquares, bound: float) -> None:
+        super().__init__(accuracy, first)
         self._data, self._bound = data, bound
 
     def _more(self, state: HasImage) -> list[Array]:
@@ -200,7 +218,7 @@ class RoughlySettled:
         last, self._last, x = self._last, state.x, state.x
         if last is None:
             return False
-        squares = read(*moments_and_move(x, last)[1:], square(x, self._start))
+        squares = read(*moments(x, last)[1:], square(x, self._start))
         length, move, way = map(math.sqrt, squares)
         scale = min(self._OF_THE_WAY * way, self._OF_THE_NOISE * self._noise)
         scale += self._NEGLIGIBLE * self._noise
@@ -208,7 +226,7 @@ class RoughlySettled:
 
 
 class SmallStep:
-    """The epigraph paper's stop, tested at every iteration: ‖x⁺ − x‖ ≤ tol · ‖x‖."""
+    """The stop of Chierchia et al. (2015), tested at every iteration: ‖x⁺ − x‖ ≤ tol · ‖x‖."""
 
     reason = "step"
 
@@ -217,5 +235,5 @@ class SmallStep:
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         last, self._last = self._last, state.x
-        length, move = map(math.sqrt, read(*moments_and_move(last, state.x)[1:]))
+        length, move = map(math.sqrt, read(*moments(last, state.x)[1:]))
         return move <= self._tol * length

@@ -14,7 +14,8 @@ from ..backend.containers import contained, is_labelled
 from ..backend.extras import optional
 from ..backend.switch import kernels_wanted
 from ..files import arrays
-from ..models.problem import checked_bounds
+from ..functions.bound_loss import is_plain
+from ..models.frame import checked_bounds
 from ..models.results import Result
 from ..models.settings import Settings, default_tol
 from ..regularizers import TV
@@ -28,8 +29,10 @@ from .workers import HERE
 _PURPOSE = "A Dask array that is too large for memory"
 
 
-def is_plain_denoising(operator: Any, regularizer: Any, solver: Any, **_: Any) -> bool:
-    return operator is None and isinstance(regularizer, TV) and solver in ("auto", "accelerated")
+def is_plain_denoising(regularizer: Any, loss: Any, solver: Any, **others: Any) -> bool:
+    is_tv = isinstance(regularizer, TV) and regularizer.weights is None
+    are_absent = all(others[name] is None for name in ("operator", "x0", "batch_axis"))
+    return is_tv and are_absent and is_plain(loss) and solver in ("auto", "accelerated")
 
 
 def denoised(
@@ -74,6 +77,7 @@ def denoised(
 
 
 def _finite(block: Any) -> np.ndarray:
+    checks.unmasked(block, "y")
     checks.finite_peak(block, "y")
     return to_host(block)
 

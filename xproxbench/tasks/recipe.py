@@ -7,8 +7,9 @@ from typing import Any, Literal
 from ..files.arrays import ChannelAxis
 from ..files.limits import MAX_PIXELS, Limit
 from ..files.psf import Psf
+from ..losses import L2
 from .device import Device
-from .priors import Prior
+from .named_terms import NamedLoss, Prior
 
 # Beside a solve's own: the file's samples, their floats, and the result.
 _ARRAYS_OF_A_FILE, _ARRAYS_OF_A_BLUR = 3, 8
@@ -28,7 +29,8 @@ class Recipe:
     radius: Radius | None = None
     residual: float | Literal["auto"] | None = None
     bounds: tuple[float | None, float | None] | None = None
-    priors: tuple[Prior, ...] = (Prior("tv", "tv", {}),)
+    priors: tuple[Prior, ...] = (Prior("tv"),)
+    loss: NamedLoss = field(default_factory=lambda: NamedLoss("l2", L2()))
     #: The keywords of `refit`, or None for no refitting.
     refit: dict[str, Any] | None = None
     method: str = "auto"
@@ -57,6 +59,16 @@ class Recipe:
             raise ValueError("--refit takes no --radius, --residual or --bounds")
         if len(self.priors) > 1 and models:
             raise ValueError(f"{models[0]} needs a single --regularizer")
+        if self.residual is not None and not self.loss.is_plain:
+            raise ValueError("--residual and --loss exclude each other")
+        if self.loss.kind == "poisson" and self.sigma is not None:
+            raise ValueError("--loss poisson takes no --sigma: the counts give the noise")
+        if self.loss.kind in ("l1", "huber") and not models:
+            raise ValueError(
+                f"--loss {self.loss.kind} needs --weight: it cannot be chosen among outliers"
+            )
+        if self.has_weights and not models:
+            raise ValueError("weights for each pixel need --weight")
         if self.method != "auto" and self.radius is None:
             raise ValueError("--method is for --radius")
         if self.spacing and not self.is_tv:
@@ -68,7 +80,11 @@ class Recipe:
 
     @property
     def is_tv(self) -> bool:
-        return all(prior.kind == "tv" for prior in self.priors)
+        return all(prior.kinds == ["tv"] for prior in self.priors)
+
+    @property
+    def has_weights(self) -> bool:
+        return self.loss.has_weights or any(prior.has_weights for prior in self.priors)
 
     @property
     def mixes_pixels(self) -> bool:
@@ -77,6 +93,7 @@ class Recipe:
     @property
     def is_tv_denoising(self) -> bool:
         is_plain = self.refit is None and not self.is_constrained and self.mask is None
+        is_plain = is_plain and self.loss.is_plain and not self.has_weights
         is_accelerated = self.solving.get("solver", "auto") in ("auto", "accelerated")
         return self.is_tv and is_plain and is_accelerated and not self.mixes_pixels
 
@@ -84,5 +101,5 @@ class Recipe:
     def limit(self) -> Limit:
         solves = 2 if self.refit is not None or self.is_constrained else 1
         arrays = solves * max(prior.arrays for prior in self.priors) + _ARRAYS_OF_A_FILE
-        arrays += _ARRAYS_OF_A_BLUR * self.mixes_pixels
+        arrays += _ARRAYS_OF_A_BLUR * (self.mixes_pixels or not self.loss.is_plain)
         return self.device.limit(self.max_pixels, arrays * self.upscale**2)

@@ -12,7 +12,7 @@ from ..files import conversions, reading, writing
 from ..files.limits import MAX_PIXELS
 from ..files.picture import Picture
 from ..files.psf import Psf
-from ..models.segment import restore_and_segment
+from ..models.segmentation.segment import restore_and_segment
 from .device import Device
 from .outcome import Outcome, Watcher, attending_to
 from .solving import check_finite, estimated_noise, reporting

@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 
 from ..backend.arrays import Array, peak
-from ..models.choose_weight import choose_weight
-from ..models.noise import noise_level
-from ..models.refit import refit
-from ..models.restore import restore, restore_constrained
+from ..models.constrained import restore_constrained
+from ..models.refitting.refit import refit
+from ..models.restore import restore
 from ..models.results import Result
+from ..models.risk.choose_weight import choose_weight
+from ..models.risk.noise import noise_level
 from ..models.settings import Callback
 from ..models.within import restore_within
 from ..operators import Blur, Mask, Subsample
 from ..operators.base import Operator
 from ..regularizers.base import Regularizer
+from .named_terms import Prior
 from .outcome import Outcome, Watcher
-from .priors import Prior
 from .recipe import Recipe
 
 # Refitting brings back the noise on every edge that it is given, so it needs fewer of them.
@@ -93,17 +94,19 @@ class Solver:
         self.prior, result = recipe.priors[0], None
         outcome.sigma, outcome.weight = recipe.sigma, recipe.weight
         searches = recipe.weight is None and not recipe.is_constrained
-        needs_guide = any(prior.kind == "nltv" for prior in recipe.priors)
-        if outcome.sigma is None and (searches or needs_guide or recipe.residual == "auto"):
+        needs_guide = any("nltv" in prior.kinds for prior in recipe.priors)
+        needs_noise = (searches and recipe.loss.kind != "poisson") or needs_guide
+        if outcome.sigma is None and (needs_noise or recipe.residual == "auto"):
             outcome.sigma = estimated_noise(sample().y, sample().operator, 0)
             if self.is_lossy and not recipe.mask:
                 outcome.sigma = max(outcome.sigma, _noise_of_bins(sample().y))
         if needs_guide:
-            self._guide_weight = self._search(sample()).weight
+            self._guide_weight = self._search(sample(), outcome.sigma).weight
         if searches:
             made = [self._made(prior, sample()) for prior in recipe.priors]
-            result = self._search(sample(), regularizer=made)
-            self.prior = recipe.priors[made.index(result.regularizer)]
+            noise = None if recipe.loss.kind == "poisson" else outcome.sigma
+            result = self._search(sample(), noise, regularizer=made, loss=recipe.loss.loss)
+            self.prior = recipe.priors[[one is result.regularizer for one in made].index(True)]
             outcome.weight = result.weight * (1 if recipe.refit is None else _WEIGHT_FOR_REFITTING)
         outcome.regularizer = self.prior.text
         is_same_problem = recipe.refit is None and not recipe.bounds
@@ -113,12 +116,12 @@ class Solver:
     def _has_own_solver(self) -> bool:
         return bool(self.recipe.solving.get("solver", "auto") != "auto")
 
-    def _search(self, sample: Observed, **keywords: Any) -> Any:
+    def _search(self, sample: Observed, sigma: float | None, **keywords: Any) -> Any:
         # Not every solver can be differentiated, and all have the same best weight.
         stop = {} if self._has_own_solver else self.recipe.solving
         return choose_weight(
             sample.y,
-            self.outcome.sigma,
+            sigma,
             operator=sample.operator,
             channel_axis=0,
             callback=reporting(self.watch, "choosing the weight"),
@@ -145,6 +148,7 @@ class Solver:
             "channel_axis": 0,
             "callback": reporting(self.watch, "restoring"),
         }
+        keywords |= {} if recipe.loss.is_plain else {"loss": recipe.loss.loss}
         if recipe.radius:
             outcome.radius = recipe.radius.value
             if recipe.radius.is_share:

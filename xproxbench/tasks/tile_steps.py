@@ -10,17 +10,19 @@ from ..backend.scalars import read
 from ..backend.switch import use_kernels
 from ..files import arrays, reading
 from ..files.picture import quantised
+from ..functions.base import Dual
+from ..functions.vectors import moments, square
 from ..kernels.stencils import each_block
-from ..models.problem import Problem, denoising
+from ..models.frame import Frame
+from ..models.posing import piece
 from ..models.settings import Settings
-from ..models.waves import wave_plane
-from ..operators.gradient import stencil_adjoint, stencil_forward
+from ..operators import layout as solvers_layout
+from ..operators.analysis import Analysis
+from ..planning.plan import gap_of
+from ..planning.primal_dual import Split, split
 from ..regularizers.base import Regularizer
-from ..solvers.accelerated import resumed
-from ..solvers.chambolle_pock import PrimalDualState, Steps, start
-from ..terms.measures import denoising_gap, feasible, norm_gap
-from ..terms.penalty import BlockDual
-from ..terms.vectors import moments, square
+from ..solvers.chambolle_pock import PrimalDualState, Steps, chambolle_pock
+from ..steps.gap import denoising_gap
 from .device import Device
 from .layout import Layout, Part, Region
 from .solving import check_finite
@@ -41,13 +43,18 @@ class TileSteps:
     regularizer: Regularizer
     weight: float
     bounds: tuple[float, float]
-    #: As in `Problem`. They are known once every tile has been surveyed.
+    #: As in `Frame`. They are known once every tile has been surveyed.
     offset: float = 0.0
     unit: float = 1.0
 
-    def problem(self, y: Array, shape: Shape | None = None) -> Problem:
-        analysis = self.regularizer._analysis(shape or y.shape, True)
-        return denoising(y, analysis, self.bounds, self.offset, self.unit)
+    @property
+    def frame(self) -> Frame:
+        return Frame(solvers_layout.Layout(0), self.bounds, self.offset, self.unit)
+
+    def parts(self, y: Array, shape: Shape | None = None) -> Split:
+        """With a `shape`, the regularizer is that of an image of that shape."""
+        whole = None if shape is None else np.broadcast_to(0, shape)
+        return split(piece(y, self.regularizer, self.weight, self.frame, whole))
 
     def _block(self, core: Region) -> np.ndarray:
         with reading.naming(self.source):
@@ -65,36 +72,42 @@ class TileSteps:
 
     def data_moments(self, core: Region) -> np.ndarray:
         with use_kernels(self.device.kernels):
-            y = self.problem(self._load(DATA, core)).start
+            y = self.frame.inward(self._load(DATA, core))
             return np.array(read(*moments(y)))
 
-    def advance(self, done: int, steps: list[tuple[Steps, float]], core: Region) -> np.ndarray:
+    def advance(self, done: int, steps: list[Steps], core: Region) -> np.ndarray:
         """Go on from iteration `done`. Return the core's shares of the stopping sums.
 
         Each iteration spoils one more pixel from a cut edge, and the sums read one further.
         """
         region = self.tiles.with_halo(core, len(steps) + 1)
         with use_kernels(self.device.kernels):
-            problem = self.problem(self._load(DATA, region))
-            data, penalty = problem.data, problem.penalty(self.weight)
+            parts, inside = self.parts(self._load(DATA, region)), within(core, region)
+            problem, (prior,) = parts.problem, parts.stack.terms
             if done:
                 x, ahead, v = (self._load(f"{n}{done}", region) for n in (IMAGE, AHEAD, DUAL))
-                state = PrimalDualState(x, x, ahead, BlockDual(v), None, steps[0][0])
+                state = PrimalDualState(x, x, ahead, [Dual(v)], None)
                 del x, ahead, v
             else:
-                state = start(problem.start, data, penalty, steps[0][0])
-            states, inside = resumed(state, data, penalty, steps), within(core, region)
+                state = parts.state(*problem.first_iterate(parts.stack)[:2])
+            states = chambolle_pock(state, parts.half_steps, steps)
             del state
             settings = Settings.checked(0, 0, len(steps), None)
-            state = settings.run(problem.image, states, (), wave_plane(problem)).state
-            for name, values in ((IMAGE, state.x), (AHEAD, state.x_ahead), (DUAL, state.dual.v)):
+            state = settings.run(self.frame.image, states, (), problem.guess).state
+            for name, values in (
+                (IMAGE, state.x),
+                (AHEAD, state.x_ahead),
+                (DUAL, state.duals[0].v),
+            ):
                 self.tiles.save(f"{name}{done + len(steps)}", core, to_host(values[inside]))
-            stencil, pair = penalty.analysis.stencil, feasible(data, penalty, state.x, state.dual.v)
-            x, v, y, iterate = (contiguous(a[inside]) for a in (*pair, data.y, state.x))
-            blocks = stencil_forward(stencil, pair[0])[inside]
-            gap = norm_gap(each_block(v), blocks, v, penalty.weight, p=penalty.analysis.p)
-            pushes = stencil_adjoint(stencil, pair[1])[inside]
-            data_gap, apart = denoising_gap(each_block(x), x, pushes, y, *data.bounds)
+            whole, (dual,) = gap_of(problem, parts.stack).feasible(state)
+            x, v, y, iterate = (
+                contiguous(a[inside]) for a in (whole, dual.v, problem.guess, state.x)
+            )
+            blocks = prior.operator.forward(whole)[inside]
+            gap = prior.function.gap(Analysis(each_block(v), 1.0), Dual(v), blocks)
+            pushes = prior.operator.adjoint(dual.v)[inside]
+            data_gap, apart = denoising_gap(each_block(x), x, pushes, None, y, *problem.bounds)
             return np.array(read(*moments(iterate), apart, data_gap, gap))
 
     def squared_move(self, first: int, second: int, core: Region) -> np.ndarray:
@@ -106,5 +119,5 @@ class TileSteps:
         """Write the tile as one chunk of the result, with the source's alpha."""
         x, result = self._load(f"{IMAGE}{iteration}", core), arrays.open_zarr(target, "r+")
         block = self._block(core).astype(result.dtype)
-        self.layout.image(block)[...] = quantised(to_host(self.problem(x).image(x)), block.dtype)
+        self.layout.image(block)[...] = quantised(to_host(self.frame.image(x)), block.dtype)
         result[self.layout.key(self.part, core)] = block

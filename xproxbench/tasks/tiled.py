@@ -18,12 +18,15 @@ import numpy as np
 
 from ..backend.arrays import Shape, epsilon, safe_unit, smallest_normal
 from ..files import arrays, atomic, reading
-from ..models.problem import checked_bounds
+from ..functions.vectors import from_moments
+from ..models.frame import checked_bounds
 from ..models.settings import Settings, default_tol
-from ..solvers.accelerated import schedule
+from ..planning.plan import accelerated_scales
+from ..solvers.accelerated import accelerated_steps
+from ..solvers.accuracy import Accuracy
 from ..solvers.driver import Outcome
-from ..solvers.stopping import Accuracy, denoising_rules
-from ..terms.measures import from_moments, gap_and_bound
+from ..solvers.stopping import Verdicts, denoising_rules
+from ..steps.gap import gap_and_bound
 from .layout import Layout, Region, box_of
 from .sample import Sample
 from .solving import Solver, observed, reporting
@@ -124,8 +127,8 @@ class Rounds:
         unit = safe_unit(max(peaks.max(), steps.bounds[0], -steps.bounds[1]))
         offset = float(like.dtype.type(sums.sum() / unit / self.count))
         self.steps = replace(steps, offset=offset, unit=unit)
-        whole = self.steps.problem(like, (steps.layout.channels, *tiles.shape))
-        self._schedule = schedule(whole.data, whole.penalty(steps.weight))
+        whole = self.steps.parts(like, (steps.layout.channels, *tiles.shape))
+        self._schedule = accelerated_steps(accelerated_scales(whole))
         self._last = _Iterate(self, 0)
         cut = [side for side, n in zip(tiles.sides, tiles.shape, strict=True) if side < n]
         self._longest = max(_SHORTEST_ROUND, int(_HALO_SHARE * min(cut or [max(tiles.sides)])))
@@ -158,7 +161,7 @@ class Rounds:
         spread, _ = from_moments(first, second, self.count, 0.0)
         spacing = epsilon(self.like), smallest_normal(self.like)
         accuracy = _TiledAccuracy(settings.tol, self.steps.offset, spread, self.count, *spacing)
-        rules = denoising_rules(accuracy, lambda state: state.sums[2:])
+        rules = denoising_rules([accuracy], lambda state: state.sums, Verdicts(1))
         iterates = (_Iterate(self, iteration) for iteration in itertools.count(1))
         outcome = settings.run(_no_image, iterates, rules)
         gap = gap_and_bound(*outcome.state.sums[2:])[0] * self.steps.unit * self.steps.unit

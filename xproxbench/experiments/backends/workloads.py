@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...models.choose_weight import choose_weight
 from ...models.minimize import minimize
-from ...models.refit import refit
+from ...models.refitting.refit import refit
 from ...models.restore import restore
-from ...models.segment import restore_and_segment
+from ...models.risk.choose_weight import choose_weight
+from ...models.segmentation.segment import restore_and_segment
 from ...models.within import restore_within
 from ...operators import Gradient
 from ...prox import project_epigraph

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.restore import restore_constrained
+from ...models.constrained import restore_constrained
 from ...regularizers import NLTV, TV
 from ...regularizers.base import Regularizer
 from .. import scenes

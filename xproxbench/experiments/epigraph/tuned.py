@@ -10,9 +10,8 @@ import numpy as np
 
 from ...backend.arrays import Array, to_host
 from ...backend.buffers import recycling
-from ...models.problem import pose
+from ...models.posing import Inputs, pose
 from ...operators import Wavelet
-from ...regularizers import TV
 from ...solvers.climb import best_parameter
 from ...solvers.driver import drive
 from ...solvers.gpsr import gpsr
@@ -69,11 +68,12 @@ def tuned_constraints(
 
 
 def _gpsr(y: Array, operator: Any, weight: float) -> Array:
-    problem = pose(y, operator, TV(), None, centred=False)
-    states = gpsr(problem.start, problem.data, Wavelet("sym4", 4), problem.level(weight))
-    stop = SmallStep(_PAPER_STOP, problem.start)
+    posed = pose(Inputs(y, operator), centred=False)
+    zero, frame = posed.problem.guess, posed.frame
+    states = gpsr(zero, posed.fit, Wavelet("sym4", 4), frame.level(weight))
+    stop = SmallStep(_PAPER_STOP, zero)
     with recycling():
-        return problem.image(drive(states, [stop], _MOST_GPSR_ITERATIONS, None).state.x)
+        return frame.image(drive(states, [stop], _MOST_GPSR_ITERATIONS, None).state.x)
 
 
 def tuned_gpsr(scene: Scene, path: Path) -> Tuned:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
-from ...models.choose_weight import choose_weight
 from ...models.restore import restore
+from ...models.risk.choose_weight import choose_weight
 from ...models.within import restore_within
 from ...operators import CompressedSensing
 from ...regularizers import GroupSparsity

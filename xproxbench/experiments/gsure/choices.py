@@ -8,8 +8,8 @@ from typing import Any, cast
 import numpy as np
 from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
 
-from ...models.choose_weight import choose_weight
 from ...models.restore import restore
+from ...models.risk.choose_weight import choose_weight
 from ...solvers.climb import best_parameter
 from .. import scenes
 from ..paths import NUMPY

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from ...models.choose_weight import choose_weight
 from ...models.restore import restore
+from ...models.risk.choose_weight import choose_weight
 from ...regularizers import TV, GroupSparsity
 from .. import scenes
 from ..plan import SIZE, Findings, Job, Options

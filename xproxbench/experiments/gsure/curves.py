@@ -7,13 +7,12 @@ from functools import partial
 import numpy as np
 
 from ...backend.arrays import Array, to_host
-from ...models.choose_weight import choose_weight
-from ...models.problem import pose
+from ...models.posing import Inputs, pose
 from ...models.restore import restore
-from ...models.settings import DEFAULT_REGULARIZER
+from ...models.risk.choose_weight import choose_weight
+from ...models.risk.estimate import Risk
 from ...operators import CompressedSensing
 from ...regularizers import GroupSparsity
-from ...terms.risk import Risk
 from .. import scenes
 from ..plan import Findings, Job, Options
 from ..quality import picture, psnr
@@ -58,8 +57,8 @@ def _findings(
     title: str, scene: scenes.Scene, rows: list[Row], estimates: list[float], images: list[Array]
 ) -> Findings:
     assert scene.operator
-    problem = pose(scene.y, scene.operator, DEFAULT_REGULARIZER, None)
-    risk, unit = Risk("projected", problem.fit, problem.level(_SIGMA), []), problem.unit
+    posed = pose(Inputs(scene.y, scene.operator))
+    risk, unit = Risk("projected", posed.fit, posed.frame.level(_SIGMA), []), posed.frame.unit
     true = [risk.of_error((to_host(x) - scene.clean) / unit) * unit**2 for x in images]
     psnrs = [psnr(x, scene.clean) for x in images]
     least = {"GSURE": np.argmin(estimates), "risk": np.argmin(true), "error": np.argmax(psnrs)}

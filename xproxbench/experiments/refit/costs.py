@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from ...models.refit import refit
+from ...models.refitting.refit import refit
 from ...models.restore import restore
 from ...prox.refit import PENALTIES
 from ...regularizers import TGV, TV

@@ -9,8 +9,8 @@ import skimage.data
 from PIL import Image
 
 from ...backend.arrays import Array
-from ...models.refit import refit
-from ...models.settings import DEFAULT_REGULARIZER
+from ...models.posing import DEFAULT_REGULARIZER
+from ...models.refitting.refit import refit
 from ...operators import Blur
 from ...prox.refit import PENALTIES
 from ...regularizers import TGV

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...backend.arrays import to_host
-from ...models.refit import refit
+from ...models.refitting.refit import refit
 from .. import scenes
 from ..plan import ITERATIONS, SIZE, TIME, Findings, Job, Options
 from ..quality import picture, psnr

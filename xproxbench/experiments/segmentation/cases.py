@@ -9,7 +9,7 @@ import numpy as np
 from skimage.metrics import structural_similarity
 
 from ...backend.arrays import Array, to_host
-from ...models.segment import restore_and_segment
+from ...models.segmentation.segment import restore_and_segment
 from ...operators import Blur
 from .. import scenes
 from ..plan import Options

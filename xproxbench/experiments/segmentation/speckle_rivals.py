@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ...backend.arrays import Array
-from ...models.labels import labels_of
 from ...models.restore import restore
+from ...models.segmentation.labels import labels_of
 from ...operators import Blur, Gradient
 from ...operators.convolution import Convolution
 from ...operators.cosine import CosineFilter, frequencies

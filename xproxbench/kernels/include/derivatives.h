@@ -1,10 +1,14 @@
 // The derivatives of the projections on dual balls, at a and along da.
-#include "groups.h"
+#include "penalties.h"
 namespace xpb {
 
 template <Norm P, int N>
 XPB_FN Block<N> dual_ball_derivative(Block<N> a, Block<N> da, T radius) {
-  if constexpr (P == Norm::L1 || N == 1) {
+  if constexpr (P == Norm::SQUARE) {
+    return da;
+  } else if constexpr (MATRIX_ROWS<P> > 0) {
+    return spectral_ball_derivative<MATRIX_ROWS<P>>(a, da, radius);
+  } else if constexpr (P == Norm::L1 || N == 1) {
     XPB_ENTRYWISE(magnitude(a[k]) > radius ? T(0) : da[k])
   } else if constexpr (P == Norm::L2) {
     const T length = norm<P>(a), inverse = T(1) / larger(length, larger(radius, TINY));
@@ -19,15 +23,15 @@ XPB_FN Block<N> dual_ball_derivative(Block<N> a, Block<N> da, T radius) {
   }
 }
 
-template <Norm P, class At>
-XPB_FN void differentiated_ascent(At at, In v, In x, In dv, In dx, T sigma, T weight, T relaxation,
-                                  Out v_next, Out dv_next) {
-  const auto old = at.block(v), ahead = old + sigma * at.forward(x);
-  const auto d_old = at.block(dv), d_ahead = d_old + sigma * at.forward(dx);
-  const auto derivative = [=](auto a, auto da) XPB_LAMBDA {
-    return dual_ball_derivative<P>(a, da, weight);
-  };
-  const auto target = onto_dual_balls<P, At>(ahead, weight);
+template <Norm P, class At, class Weights, class Smoothing>
+XPB_FN void differentiated_ascent(At at, In v, In x, In dv, In dx, Weights weights, T weight,
+                                  Smoothing smoothing, T sigma, T relaxation, Out v_next,
+                                  Out dv_next) {
+  const T own = site_weight(at, weights, weight);
+  const auto old = at.block(v), ahead = damped(old + sigma * at.forward(x), sigma, own, smoothing);
+  const auto d_old = at.block(dv), d_ahead = damped(d_old + sigma * at.forward(dx), sigma, own, smoothing);
+  const auto derivative = [=](auto a, auto da) XPB_LAMBDA { return dual_ball_derivative<P>(a, da, own); };
+  const auto target = onto_dual_balls<P, At>(ahead, own);
   const auto d_target = by_part<At>(derivative, ahead, d_ahead);
   at.store(v_next, relax(old, target, relaxation));
   at.store(dv_next, relax(d_old, d_target, relaxation));

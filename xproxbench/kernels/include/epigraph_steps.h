@@ -1,47 +1,47 @@
-// Half-steps of the epigraphical method. Each also moves the heights zeta and their duals nu.
-#include "norms.h"
+// Half-steps of the epigraphical method. Each also moves the epigraph variables zeta and their duals nu.
+#include "groups.h"
 namespace xpb {
 
 // The prox of the conjugate of the epigraph's indicator. The epigraph is a cone: no step enters.
-template <Norm P, int N>
+template <Norm P, class At, int N>
 XPB_FN Lifted<N> onto_polar_cone(Block<N> a, T height) {
-  const Lifted<N> inside = onto_epigraph<P>(a, height);
+  const Lifted<N> inside = parts_onto_epigraph<P, At>(a, height);
   return {a - inside.block, height - inside.height};
 }
 
-constexpr T HEIGHT_STEP = T(0.99);  // as in epigraph.py
+constexpr T EPIGRAPH_STEP = T(0.99);  // as in epigraph.py
 
 // A height's move in a step against its dual, and a projection on the half-space.
 template <class At>
-XPB_FN T height_move(At at, T dual, T excess, T nu_total, T step) {
+XPB_FN T zeta_move(At at, T dual, T excess, T nu_total, T step) {
   return -(step * dual + larger((excess - step * nu_total) * (T(1) / T(at.plane())), T(0)));
 }
 
 template <Norm P, class At>
-XPB_FN void epigraph_ascent(At at, In v, In x, In zeta, In nu, T excess, T nu_total, T mean_height,
+XPB_FN void epigraph_ascent(At at, In v, In x, In zeta, In nu, T excess, T nu_total, T mean_zeta,
                             T sigma, T relaxation, Out v_next, Out zeta_next, Out nu_next,
                             T& excess_term, T& nu_term) {
   const auto old = at.block(v);
   const T height = zeta[at.i], dual = nu[at.i];
-  const T move = height_move(at, dual, excess, nu_total, HEIGHT_STEP / sigma);
+  const T move = zeta_move(at, dual, excess, nu_total, EPIGRAPH_STEP / sigma);
   const auto polar =
-      onto_polar_cone<P>(old + sigma * at.forward(x), dual + sigma * (height + T(2) * move));
+      onto_polar_cone<P, At>(old + sigma * at.forward(x), dual + sigma * (height + T(2) * move));
   at.store(v_next, relax(old, polar.block, relaxation));
-  excess_term = (zeta_next[at.i] = height + relaxation * move) - mean_height;
+  excess_term = (zeta_next[at.i] = height + relaxation * move) - mean_zeta;
   nu_next[at.i] = nu_term = relax(dual, polar.height, relaxation);
 }
 
 template <Norm P, class At>
 XPB_FN void epigraph_fbf_ascent(At at, In v, In x, In move, In zeta, In nu, T excess, T nu_total,
-                                T mean_height, T gamma, Out v_next, Out v_move, Out zeta_next,
+                                T mean_zeta, T gamma, Out v_next, Out v_move, Out zeta_next,
                                 Out nu_next, T& excess_term, T& nu_term) {
   const auto old = at.block(v);
   const T height = zeta[at.i], dual = nu[at.i];
-  const T rise = height_move(at, dual, excess, nu_total, gamma);
-  const auto polar = onto_polar_cone<P>(old + gamma * at.forward(x), dual + gamma * height);
+  const T rise = zeta_move(at, dual, excess, nu_total, gamma);
+  const auto polar = onto_polar_cone<P, At>(old + gamma * at.forward(x), dual + gamma * height);
   at.store(v_next, polar.block + gamma * at.forward(move));
   at.store(v_move, polar.block - old);
-  excess_term = (zeta_next[at.i] = height + (rise - gamma * (polar.height - dual))) - mean_height;
+  excess_term = (zeta_next[at.i] = height + (rise - gamma * (polar.height - dual))) - mean_zeta;
   nu_next[at.i] = nu_term = polar.height + gamma * rise;
 }
 

@@ -38,4 +38,19 @@ XPB_FN T parts_norm(Block<N> a) {
   }
 }
 
+// For two parts it is the epigraph of l1, in the lengths of the parts.
+template <Norm P, class At, int N>
+XPB_FN Lifted<N> parts_onto_epigraph(Block<N> a, T height) {
+  constexpr int K = At::FIRST_PART;
+  if constexpr (K == N) {
+    return onto_epigraph<P>(a, height);
+  } else {
+    const Block<2> lengths = {{norm<P>(head<K>(a)), norm<P>(tail<K>(a))}};
+    const Lifted<2> inside = onto_epigraph<Norm::L1>(lengths, height);
+    return {join(inside.block[0] / larger(lengths[0], TINY) * head<K>(a),
+                 inside.block[1] / larger(lengths[1], TINY) * tail<K>(a)),
+            inside.height};
+  }
+}
+
 }  // namespace xpb

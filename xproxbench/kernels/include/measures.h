@@ -1,5 +1,5 @@
 // The sums that stopping rules and step rules need.
-#include "norms.h"
+#include "stencils.h"
 namespace xpb {
 
 template <class At, class Other>
@@ -13,15 +13,10 @@ XPB_FN void value_sum(At at, In x, T& term) {
   term = sum(at.pixel(x));
 }
 
-template <Norm P, class At>
-XPB_FN void norm_gap(At at, In x, In v, T weight, T& term) {
-  const auto block = at.forward(x);
-  term = weight * norm<P>(block) - dot(block, at.block(v));
-}
-
-template <class At>
-XPB_FN void denoising_gap(At at, In x, In v, In y, T low, T high, T& gap, T& disagreement) {
-  const auto here = at.pixel(x), free = at.pixel(y) - at.adjoint(v);
+template <class At, class Force>
+XPB_FN void denoising_gap(At at, In x, In v, Force force, In y, T low, T high, T& gap,
+                          T& disagreement) {
+  const auto here = at.pixel(x), free = at.pixel(y) - (at.adjoint(v) + at.pixel(force));
   const auto implied = clip(free, low, high), apart = here - implied;
   gap = T(0.5) * dot(apart, (here - free) + (implied - free));
   disagreement = dot(apart, apart);

@@ -1,12 +1,17 @@
 // Block norms, and the projections on their dual balls and epigraphs.
+#include "nuclear.h"
 #include "stencils.h"
 namespace xpb {
 
-enum class Norm { L1, L2, LINF };
+// NUCLEAR2 reads a block as a matrix with two rows. SQUARE has no ball, and is always smoothed.
+enum class Norm { L1, L2, LINF, NUCLEAR2, NUCLEAR3, SQUARE };
+template <Norm P> constexpr int MATRIX_ROWS = P == Norm::NUCLEAR2 ? 2 : P == Norm::NUCLEAR3 ? 3 : 0;
 
 template <Norm P, int N>
 XPB_FN T norm(Block<N> a) {
-  if constexpr (P == Norm::L2 && N > 1) {
+  if constexpr (MATRIX_ROWS<P> > 0) {
+    return sum(Rotated<MATRIX_ROWS<P>, N>(a).singular_values());
+  } else if constexpr (P == Norm::L2 && N > 1) {
     return root(dot(a, a));
   } else if constexpr (P == Norm::L1) {
     return sum(magnitudes(a));
@@ -41,7 +46,11 @@ XPB_FN T highest_mean(Block<N> sums, T shift, int extra) {
 // Project on the ball of the norm that is dual to P.
 template <Norm P, int N>
 XPB_FN Block<N> onto_dual_ball(Block<N> a, T radius) {
-  if constexpr (P == Norm::L1 || N == 1) {
+  if constexpr (P == Norm::SQUARE) {
+    return a;
+  } else if constexpr (MATRIX_ROWS<P> > 0) {
+    return onto_spectral_ball<MATRIX_ROWS<P>>(a, radius);
+  } else if constexpr (P == Norm::L1 || N == 1) {
     return clip(a, -radius, radius);
   } else if constexpr (P == Norm::L2) {
     return radius / larger(norm<P>(a), larger(radius, TINY)) * a;

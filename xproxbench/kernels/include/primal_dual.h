@@ -1,19 +1,21 @@
 // The half-steps of Chambolle-Pock.
-#include "groups.h"
+#include "losses.h"
 namespace xpb {
 
-template <Norm P, class At>
-XPB_FN void dual_ascent(At at, In v, In x, T sigma, T weight, T relaxation, Out v_next) {
-  const auto old = at.block(v), ahead = old + sigma * at.forward(x);
-  at.store(v_next, relax(old, onto_dual_balls<P, At>(ahead, weight), relaxation));
+template <class Kind, class At, class Weights, class Parameter>
+XPB_FN void loss_residual(At at, In z, In y, Weights weights, Parameter parameter, T step,
+                          Out residual) {
+  at.store(residual,
+           prox_residuals<Kind>(at.pixel(z), at.pixel(y), at.pixel(weights), at.pixel(parameter), step));
 }
 
-template <class At, class Keep>
-XPB_FN void data_ascent(At at, In q, In predicted, In y, Keep keep, T sigma, T relaxation,
-                        Out q_next) {
-  const auto old = at.pixel(q);
-  const auto misfit = at.pixel(keep) * (at.pixel(predicted) - at.pixel(y));
-  at.store(q_next, old + relaxation * sigma / (T(1) + sigma) * (misfit - old));
+template <class Kind, class At, class Weights, class Parameter>
+XPB_FN void data_ascent(At at, In q, In predicted, In y, Weights weights, Parameter parameter,
+                        T weight, T sigma, T relaxation, Out q_next) {
+  const auto old = at.pixel(q), ahead = T(1) / sigma * old + at.pixel(predicted);
+  const auto residual =
+      prox_residuals<Kind>(ahead, at.pixel(y), at.pixel(weights), at.pixel(parameter), weight / sigma);
+  at.store(q_next, relax(old, sigma * residual, relaxation));
 }
 
 template <class At, class Value>
@@ -28,19 +30,16 @@ XPB_FN void extrapolation(At at, In x, In target, T theta, T relaxation, Out x_n
   store_moved(at, at.pixel(x), at.pixel(target), theta, relaxation, x_next, x_ahead);
 }
 
-template <class At, class Force, class Data, class Keep>
-XPB_FN void primal_descent(At at, In x, In v, Force force, Data y, Keep keep, T tau, T theta,
-                           T relaxation, T low, T high, Out x_next, Out x_ahead) {
+template <class Kind, class At, class Force, class Data, class Weights, class Parameter>
+XPB_FN void primal_descent(At at, In x, In v, Force force, Data y, Weights weights,
+                           Parameter parameter, T low, T high, T tau, T theta, T relaxation,
+                           Out x_next, Out x_ahead) {
   const auto old = at.pixel(x), pushes = at.adjoint(v);
-  const auto image = head<At::IMAGE>(old), push = head<At::IMAGE>(pushes) + at.image(force);
-  auto move = tau * push;
+  const auto image = head<At::IMAGE>(old);
+  auto move = tau * (head<At::IMAGE>(pushes) + at.image(force));
   if constexpr (Given<Data>::value) {
-    const auto observed = tau / (T(1) + tau) * (push + (image - at.image(y)));
-    if constexpr (Given<Keep>::value) {
-      move = at.image(keep) * observed + (move - at.image(keep) * move);
-    } else {
-      move = observed;
-    }
+    move = move + prox_residuals<Kind>(image - move, at.image(y), at.image(weights),
+                                       at.image(parameter), tau);
   }
   const auto target = with_head(clip(image - move, low, high), old - tau * pushes);
   store_moved(at, old, target, theta, relaxation, x_next, x_ahead);

@@ -3,9 +3,6 @@
 namespace xpb {
 
 template <Norm P, class At>
-XPB_FN void mixed_norm(At at, In x, T& term) { term = parts_norm<P, At>(at.forward(x)); }
-
-template <Norm P, class At>
 XPB_FN void dual_ball_projection(At at, In y, T radius, Out result) {
   at.store(result, onto_dual_balls<P, At>(at.block(y), radius));
 }
@@ -66,7 +63,9 @@ template <Norm P, class At, class Dual>
 XPB_FN void block_profile(At at, In x, Dual v, T step, Out profile) {
   const auto block = step * at.forward(x) + at.block(v);
   if constexpr (P == Norm::L2) {
-    profile[at.i] = norm<P>(block);
+    constexpr int K = At::FIRST_PART;
+    profile[at.i] = norm<P>(head<K>(block));
+    if constexpr (K * sizeof(T) < sizeof block) profile[at.plane() + at.i] = norm<P>(tail<K>(block));
   } else if constexpr (P == Norm::L1) {
     at.store(profile, magnitudes(block));
   } else {

@@ -1,4 +1,4 @@
-// TGV's map from an image and a field of slopes. second_order.py describes the layout.
+// TGV's map from an image and its slopes. second_order.py describes the layout.
 #include "stencils.h"
 namespace xpb {
 

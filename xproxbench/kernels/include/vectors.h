@@ -10,12 +10,12 @@ XPB_FN auto combination(At at, In x, In y, Third z, T a, T b) {
 }
 
 template <class At, class Third>
-XPB_FN void linear_combination(At at, In x, In y, Third z, T a, T b, Out result) {
+XPB_FN void scaled_sum(At at, In x, In y, Third z, T a, T b, Out result) {
   at.store(result, combination(at, x, y, z, a, b));
 }
 
 template <class At, class Third>
-XPB_FN void linear_combination_and_move(At at, In x, In y, Third z, In last, T a, T b, Out result,
+XPB_FN void scaled_sum_and_move(At at, In x, In y, Third z, In last, T a, T b, Out result,
                                         T& squared_move) {
   const auto pixel = combination(at, x, y, z, a, b), move = pixel - at.pixel(last);
   at.store(result, pixel);

@@ -1,0 +1,81 @@
+"""The result of a CPU kernel that is still queued. Whatever is not a kernel waits for it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+
+class Queue(Protocol):
+    #: Whether kernels may join it.
+    is_open: bool
+
+    def run(self) -> None:
+        """Return once every queued kernel has filled its results."""
+
+
+current_queue: ContextVar[Any] = ContextVar("queue", default=None)
+
+_KNOWN_AT_ONCE = frozenset({"ndim", "size", "itemsize", "flags", "device"})
+
+
+class Pending(NDArrayOperatorsMixin):
+    """It is no ndarray, so NumPy cannot read its memory without asking."""
+
+    __slots__ = ("dtype", "queue", "shape", "unfilled")
+
+    def __init__(self, unfilled: np.ndarray, queue: Queue) -> None:
+        self.unfilled, self.queue = unfilled, queue
+        self.shape, self.dtype = unfilled.shape, unfilled.dtype
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(filled(self), dtype, copy=copy)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if "out" in keywords:
+            keywords["out"] = tuple(map(filled, keywords["out"]))
+        return getattr(ufunc, method)(*map(filled, inputs), **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "unfilled":  # as while it is copied
+            raise AttributeError(name)
+        return getattr(self.unfilled if name in _KNOWN_AT_ONCE else filled(self), name)
+
+    def __getitem__(self, index: Any) -> Any:
+        is_first = type(index) is tuple and len(index) == 2 and index[1] is ...
+        if is_first and type(index[0]) is int and len(self.shape) > 2:  # whole planes
+            return Pending(self.unfilled[index], self.queue)
+        return filled(self)[index]
+
+    def __setitem__(self, index: Any, values: Any) -> None:
+        filled(self)[index] = values
+
+
+def filled(x: Any) -> Any:
+    """Return the array that `x` stands for, or else `x` itself."""
+    if type(x) is not Pending:
+        return x
+    x.queue.run()
+    return x.unfilled
+
+
+def finish_queued() -> None:
+    """Wait for every kernel that this thread has queued."""
+    if queue := current_queue.get():
+        queue.run()
+
+
+@contextmanager
+def queue_closed() -> Iterator[None]:
+    """Have kernels return plain arrays, as a user's code expects."""
+    if not ((queue := current_queue.get()) and queue.is_open):
+        yield
+        return
+    queue.is_open = False
+    try:
+        yield
+    finally:
+        queue.is_open = True

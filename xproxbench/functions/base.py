@@ -1,0 +1,168 @@
+"""A convex function g, and the term g(L x) of an objective.
+
+A function needs only a prox. Its dual half-steps then compose that with any operator, unless it
+has a kernel that fuses the two. What it declares lets the planner choose better.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self, TypeAlias
+
+from ..backend.arrays import Array, namespace
+from ..backend.literals import literal
+from ..backend.scalars import narrowed
+from ..operators.observation import Observation
+from .least_squares import LeastSquares
+from .vectors import linear_combination
+
+Bounds: TypeAlias = tuple[float, float]
+UNBOUNDED: Bounds = (literal(-math.inf), literal(math.inf))
+# A level this far above the data acts as an infinite one, and its square still fits float32.
+HIGHEST_LEVEL = 1e15
+
+
+class Dual(NamedTuple):
+    """A term's state. Some functions add fields to it."""
+
+    #: Shaped like L x.
+    v: Array
+
+
+class Tangent(NamedTuple):
+    """The derivatives of a term's data, of its state and of the unknown, along one probe."""
+
+    #: The same function, with the probe as its data.
+    function: Any
+    dual: Dual
+    x: Array
+
+
+def relax(old: Array, target: Array, factor: float) -> Array:
+    """Move from `old` towards `target`, and past it if the factor is above one."""
+    return target if factor == 1 else target + (factor - 1) * (target - old)
+
+
+class Function:
+    """Steps are floats, or 0-d arrays on the device."""
+
+    @property
+    def level(self) -> Any:
+        """The weight that multiplies it, or the radius of its set."""
+        return 1.0
+
+    @property
+    def curvature(self) -> float:
+        """The usual second derivative of a data term. Any other has 0."""
+        return 0.0
+
+    @property
+    def conjugate_convexity(self) -> float:
+        """One over the Lipschitz constant of its gradient, or 0 if it is not smooth."""
+        return 0.0
+
+    @property
+    def plain_order(self) -> float | None:
+        """p, if it is a multiple of Σᵢ ‖zᵢ‖ₚ."""
+        return None
+
+    @property
+    def residual_bound(self) -> Any:
+        """ε, if it is the constraint ‖z − y‖ ≤ ε."""
+        return None
+
+    #: How much the length of its dual counts in balancing the steps. That of a smooth data term
+    #: only follows the residual, and counts for nothing.
+    dual_gauge = 1.0
+    #: Whether it may exclude every image that the other terms allow.
+    may_be_infeasible = False
+    #: Whether it has `feasible` and `gap`.
+    has_gap = False
+    #: Whether it has `descend`, the primal half-step fused with a stencil and with bounds.
+    is_pointwise = False
+    #: How it grows with the scale of the image.
+    degree = 1
+
+    def times(self, factor: Any) -> Self:
+        """Return a positive multiple of it. That of a set's indicator is itself."""
+        return self
+
+    def least_squares(self, operator: Any) -> LeastSquares | None:
+        """Return its term over its `level`, if that is a sum of squares."""
+        return None
+
+    def dual_length(self, operator: Any, contrast: float) -> Any:
+        """Return the likely ‖v‖ where L x is about `contrast`, or 0 if it is unknown."""
+        return 0.0
+
+    def prox(self, z: Array, step: Any) -> Array:
+        """Return argmin over u of step · g(u) + ½‖u − z‖²."""
+        raise NotImplementedError
+
+    def prox_residual(self, z: Array, step: Any) -> Array:
+        """Return z less its prox. A function defines this, or `prox`."""
+        return z - self.prox(z, step)
+
+    def prox_conjugate(self, z: Array, step: Any) -> Array:
+        """Return the prox of step · g*, by Moreau's identity."""
+        step = narrowed(step, z)
+        return step * self.prox_residual(z / step, 1 / step)
+
+    def prox_after(self, operator: Observation, x: Array, step: Any) -> Array:
+        """Return the prox of step · g(A x), for an A whose rows are orthonormal."""
+        residual = self.prox_residual(operator.forward(x), narrowed(step, x))
+        return linear_combination(x, -1.0, operator.adjoint(residual))
+
+    def start(self, operator: Any, x: Array) -> Any:
+        return Dual(namespace(x).zeros_like(operator.forward(x)))
+
+    def resumed(self, dual: Any, level: float) -> Any:
+        """Return the state to start from, given the last one at another `level`."""
+        return dual
+
+    def ascend(self, operator: Any, dual: Any, x: Array, sigma: Any, relaxation: float) -> Any:
+        """Move v towards the prox of σ g* at v + σ L x."""
+        target = self.prox_conjugate(linear_combination(dual.v, sigma, operator.forward(x)), sigma)
+        return Dual(linear_combination(dual.v, relaxation, target, -relaxation, dual.v))
+
+    def ascent(self, operator: Any) -> Callable[[Any, Array, Any, float], Any]:
+        """Return `ascend` for this operator, to be called at every iteration."""
+        return partial(self.ascend, operator)
+
+    def fbf_ascend(
+        self, operator: Any, dual: Any, x: Array, move: Array, gamma: float
+    ) -> tuple[Any, Array]:
+        """With a the prox of γ g* at v + γ L x, return the state at a + γ L move, and a − v."""
+        a = self.prox_conjugate(linear_combination(dual.v, gamma, operator.forward(x)), gamma)
+        v = linear_combination(a, gamma, operator.forward(move))
+        return Dual(v), linear_combination(a, -1.0, dual.v)
+
+    def ascend_along(
+        self, operator: Any, dual: Any, x: Array, tangents: Sequence[Tangent], *steps: Any
+    ) -> tuple[Any, list[Dual]]:
+        """Return what `ascend` gives for these `steps`, and its derivative along each tangent."""
+        raise ValueError("the risk needs a derivative: for complex data, use L2 and p=2")
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """function(operator(x))."""
+
+    function: Any
+    #: An `Analysis`, which puts a block at each site, or an `Observation`.
+    operator: Any
+    #: What an error calls it.
+    name: str = ""
+
+    def times(self, factor: Any) -> Self:
+        return replace(self, function=self.function.times(factor))
+
+    def value(self, x: Array) -> Array:
+        """Return a regularizer's term at the unknown `x`, over its level."""
+        return self.function.value(self.operator, x)
+
+    @cached_property
+    def least_squares(self) -> LeastSquares | None:
+        squares: LeastSquares | None = self.function.least_squares(self.operator)
+        return squares

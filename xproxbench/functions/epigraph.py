@@ -1,0 +1,120 @@
+"""The constraint Σᵢ ‖(L x)ᵢ‖ₚ ≤ radius, split into ‖(L x)ᵢ‖ₚ ≤ ζᵢ and Σᵢ ζᵢ ≤ radius.
+
+The splitting is that of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu (2015). The epigraph
+variables ζ are primal, but only this term sees them, so it steps them itself. Each kernel also sums
+the new ζ and their duals ν. The next half-space projection needs no more than those sums, so the
+next kernel takes it on the way, with no launch and no read of its own.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..backend.arrays import Array, total, zeros
+from ..kernels.dispatch import kernel
+from ..kernels.signature import Blocks, Pixels, Scalar, Sites, Total
+from ..kernels.stencils import Stencil
+from ..operators.analysis import Analysis
+from ..prox.epigraph import parts_onto_epigraph
+from .base import Function, relax
+
+# ζ meets its dual through the identity, so its step times σ must be below one.
+EPIGRAPH_STEP = 0.99  # as in epigraph_steps.h
+
+
+def _onto_polar_cone(stencil: Stencil, blocks: Array, zeta: Array, p: float) -> tuple[Array, Array]:
+    """The prox of the conjugate of the epigraph's indicator. For a cone, no step enters."""
+    inside, level = parts_onto_epigraph(stencil, blocks, zeta, p)
+    return blocks - inside, zeta - level
+
+
+def _drop(nu: Array, excess: Array, nu_total: Array, step: Array) -> Array:
+    """Return what ζ loses in a step against ν, and a projection on the half-space."""
+    shift = (excess - step * nu_total) / math.prod(nu.shape)
+    return step * nu + (shift + abs(shift)) / 2
+
+
+@kernel("epigraph_steps.h")
+def epigraph_ascent(
+    stencil: Stencil,
+    v: Blocks,
+    x: Pixels,
+    zeta: Sites,
+    nu: Sites,
+    excess: Scalar,
+    nu_total: Scalar,
+    mean_zeta: Scalar,
+    sigma: Scalar,
+    relaxation: Scalar,
+    *,
+    p: float,
+) -> tuple[Blocks, Sites, Sites, Total, Total]:
+    drop = _drop(nu, excess, nu_total, EPIGRAPH_STEP / sigma)
+    ahead = v + sigma * stencil.forward(x)
+    a, alpha = _onto_polar_cone(stencil, ahead, nu + sigma * (zeta - 2 * drop), p)
+    zeta, nu = zeta - relaxation * drop, relax(nu, alpha, relaxation)
+    return relax(v, a, relaxation), zeta, nu, total(zeta - mean_zeta), total(nu)
+
+
+@kernel("epigraph_steps.h")
+def epigraph_fbf_ascent(
+    stencil: Stencil,
+    v: Blocks,
+    x: Pixels,
+    move: Pixels,
+    zeta: Sites,
+    nu: Sites,
+    excess: Scalar,
+    nu_total: Scalar,
+    mean_zeta: Scalar,
+    gamma: Scalar,
+    *,
+    p: float,
+) -> tuple[Blocks, Blocks, Sites, Sites, Total, Total]:
+    drop = _drop(nu, excess, nu_total, gamma)
+    a, alpha = _onto_polar_cone(stencil, v + gamma * stencil.forward(x), nu + gamma * zeta, p)
+    zeta, nu = zeta - (drop + gamma * (alpha - nu)), alpha - gamma * drop
+    return a + gamma * stencil.forward(move), a - v, zeta, nu, total(zeta - mean_zeta), total(nu)
+
+
+class EpigraphDual(NamedTuple):
+    v: Array
+    zeta: Array
+    nu: Array
+    #: Σ ζ − radius. Summed as such, it keeps its digits in float32.
+    excess: Array
+    nu_total: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Epigraph(Function):
+    p: float
+    radius: Any
+
+    @property
+    def level(self) -> Any:
+        return self.radius
+
+    def start(self, operator: Analysis, x: Array) -> EpigraphDual:
+        flat, nothing = zeros(operator.stencil.site_shape, x), total(zeros((1,), x))
+        blocks = zeros(operator.stencil.block_shape, x)
+        return EpigraphDual(blocks, flat, flat, nothing - self.radius, nothing)
+
+    def resumed(self, dual: EpigraphDual, level: float) -> EpigraphDual:
+        return dual._replace(excess=dual.excess + (level - self.radius))
+
+    def _state(self, dual: EpigraphDual) -> tuple[Any, ...]:
+        return *dual[1:], self.radius / math.prod(dual.zeta.shape)
+
+    def ascend(
+        self, operator: Analysis, dual: EpigraphDual, x: Array, sigma: Any, relaxation: float
+    ) -> EpigraphDual:
+        operands = dual.v, operator.read(x), *self._state(dual), sigma, relaxation
+        return EpigraphDual(*epigraph_ascent(operator.stencil, *operands, p=self.p))
+
+    def fbf_ascend(
+        self, operator: Analysis, dual: EpigraphDual, x: Array, move: Array, gamma: float
+    ) -> tuple[EpigraphDual, Array]:
+        operands = dual.v, operator.read(x), operator.read(move), *self._state(dual), gamma
+        v, v_move, *others = epigraph_fbf_ascent(operator.stencil, *operands, p=self.p)
+        return EpigraphDual(v, *others), v_move

@@ -1,0 +1,187 @@
+"""A loss bound to its data, and the two half-steps that it fuses."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+from ..backend.arrays import Array, clip, namespace
+from ..backend.scalars import narrowed
+from ..kernels.dispatch import Kernel, kernel
+from ..kernels.signature import Blocks, Images, Pixels, Scalar
+from ..kernels.stencils import Stencil, each_value
+from ..operators.observation import Observation
+from .base import Dual, Function, Tangent, relax
+from .least_squares import LeastSquares
+from .losses import L2, Loss
+from .vectors import linear_combination
+
+
+@kernel("primal_dual.h")
+def loss_residual(
+    stencil: Stencil,
+    z: Pixels,
+    y: Pixels,
+    weights: Pixels | None,
+    parameter: Pixels | None,
+    step: Scalar,
+    *,
+    loss: type[Loss],
+) -> Pixels:
+    return loss._prox_residual(z, y, step if weights is None else step * weights, parameter)
+
+
+@kernel("primal_dual.h")
+def data_ascent(
+    stencil: Stencil,
+    q: Pixels,
+    predicted: Pixels,
+    y: Pixels,
+    weights: Pixels | None,
+    parameter: Pixels | None,
+    weight: Scalar,
+    sigma: Scalar,
+    relaxation: Scalar,
+    *,
+    loss: type[Loss],
+) -> Pixels:
+    data, z = (y, weights, parameter), q / sigma + predicted
+    residual = loss_residual.definition(stencil, z, *data, weight / sigma, loss=loss)
+    return relax(q, sigma * residual, relaxation)
+
+
+@kernel("primal_dual.h")
+def extrapolation(
+    stencil: Stencil, x: Pixels, target: Pixels, theta: Scalar, relaxation: Scalar
+) -> tuple[Pixels, Pixels]:
+    return relax(x, target, relaxation), target + theta * (target - x)
+
+
+@kernel("primal_dual.h")
+def primal_descent(
+    stencil: Stencil,
+    x: Pixels,
+    v: Blocks,
+    force: Images | None,
+    y: Images | None,
+    weights: Images | None,
+    parameter: Images | None,
+    low: Scalar,
+    high: Scalar,
+    tau: Scalar,
+    theta: Scalar,
+    relaxation: Scalar,
+    *,
+    loss: type[Loss],
+) -> tuple[Pixels, Pixels]:
+    """Take the prox of τ · loss and the bounds at x − τ (Lᵀv + force), and extrapolate."""
+    pushes, image = stencil.adjoint(v), stencil.image(x)
+    point = image - tau * (
+        stencil.image(pushes) if force is None else stencil.image(pushes) + force
+    )
+    if y is not None:
+        point = point - loss_residual.definition(
+            stencil, point, y, weights, parameter, tau, loss=loss
+        )
+    target = clip(point, low, high)
+    if stencil.has_auxiliary:
+        target = stencil.with_image(x - tau * pushes, target)
+    return extrapolation.definition(stencil, x, target, theta, relaxation)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Function):
+    """weight · Σ weights · loss(z, y). Its weights are zero wherever its operator loses data."""
+
+    loss: type[Loss]
+    y: Array
+    #: At most one.
+    weights: Array = None
+    parameter: Array = None
+    weight: float = 1.0
+    #: That of the loss, on these data.
+    usual_curvature: float = 1.0
+
+    is_pointwise = True
+
+    @property
+    def level(self) -> float:
+        return self.weight
+
+    @property
+    def curvature(self) -> float:
+        return self.weight * self.usual_curvature
+
+    @property
+    def dual_gauge(self) -> float:  # type: ignore[override]
+        return self.loss._dual_gauge
+
+    @property
+    def degree(self) -> int:  # type: ignore[override]
+        return self.loss._degree
+
+    def times(self, factor: float) -> Self:
+        return replace(self, weight=factor * self.weight)
+
+    def by_image(self, operator: Observation, factors: Array) -> Self:
+        """Return it with one more factor for each image of a batch."""
+        weights = namespace(self.y).ones_like(self.y) if self.weights is None else self.weights
+        return replace(self, weights=factors * weights)
+
+    def with_data(self, y: Array) -> Self:
+        return replace(self, y=y)
+
+    def least_squares(self, operator: Observation) -> LeastSquares | None:
+        if not self.loss._is_quadratic:
+            return None
+        if self.weights is operator.keep:
+            return LeastSquares(operator, self.y)
+        return LeastSquares(replace(operator, keep=self.weights, cosine_gains=None), self.y, True)
+
+    def _run(self, step: Kernel[..., Any]) -> Callable[..., Any]:
+        return step if self.loss.__module__ == L2.__module__ else step.as_defined
+
+    @cached_property
+    def _data(self) -> tuple[Array, Array, Array]:
+        return self.y, self.weights, self.parameter
+
+    def descent(self) -> tuple[Callable[..., Any], tuple[Array, ...], type[Loss]]:
+        """Return what runs `primal_descent`, its data and its loss. The weight must be one."""
+        return self._run(primal_descent), self._data, self.loss
+
+    def prox_residual(self, z: Array, step: Any) -> Array:
+        step = step if self.weight == 1 else step * self.weight
+        return self._run(loss_residual)(each_value(z), z, *self._data, step, loss=self.loss)
+
+    def prox_after(self, operator: Observation, x: Array, step: Any) -> Array:
+        if self.loss._is_quadratic and self.weights is None and operator.is_identity:
+            step = step * self.weight
+            return LeastSquares(operator, self.y).gradient_step(x, step / (1 + step))
+        residual = self.prox_residual(operator.unmasked(x), step)
+        return linear_combination(x, -1.0, operator.adjoint(residual))
+
+    def start(self, operator: Observation, x: Array) -> Dual:
+        return Dual(namespace(x).zeros_like(self.y))
+
+    def ascend(
+        self, operator: Observation, dual: Dual, x: Array, sigma: Any, relaxation: float
+    ) -> Dual:
+        operands = dual.v, operator.unmasked(x), *self._data, self.weight, sigma, relaxation
+        return Dual(self._run(data_ascent)(each_value(dual.v), *operands, loss=self.loss))
+
+    def ascend_along(
+        self, operator: Observation, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
+    ) -> tuple[Dual, list[Dual]]:
+        value = self.ascend(operator, dual, x, *steps)
+        if self.loss._is_quadratic:  # the step is linear in the data and the iterates together
+            return value, [t.function.ascend(operator, t.dual, t.x, *steps) for t in tangents]
+        sigma, relaxation = narrowed(steps[0], x), steps[1]
+        step = self.weight / sigma * (1.0 if self.weights is None else self.weights)
+        z = dual.v / sigma + operator.unmasked(x)
+        in_z, in_y = self.loss._slopes(z, self.y, step, self.parameter)
+
+        def derivative(probed: Self, dq: Dual, dx: Array) -> Dual:
+            target = in_z * (dq.v + sigma * operator.unmasked(dx)) + sigma * in_y * probed.y
+            return Dual(relax(dq.v, target, relaxation))
+
+        return value, [derivative(*tangent) for tangent in tangents]

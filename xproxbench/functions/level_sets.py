@@ -1,0 +1,96 @@
+"""The constraint g(L x) ≤ radius, by direct projection.
+
+By Moreau's identity its dual step is that of the penalty λ g, for the multiplier λ whose prox at
+v/σ + L x lies on the set's border.
+"""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from ..backend.arrays import Array, epsilon, zeros
+from ..backend.gradients import detached, is_tracked
+from ..backend.scalars import read
+from ..operators.analysis import Analysis
+from ..prox.ball import block_profile, newton_threshold, sorted_threshold
+from .base import HIGHEST_LEVEL, Dual, Function
+
+_FIRST_WIDENING = 1.05
+
+
+class LevelSetDual(NamedTuple):
+    v: Array
+    #: The last λ, where the search for the next starts.
+    multiplier: Any
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSet(Function):
+    """For any regularizer's function, of weight one. Brent's method finds λ."""
+
+    function: Any
+    radius: Any
+
+    @property
+    def level(self) -> Any:
+        return self.radius
+
+    def start(self, operator: Analysis, x: Array) -> LevelSetDual:
+        return LevelSetDual(zeros(operator.stencil.block_shape, x), 0.0)
+
+    def _operands(self, operator: Analysis, *images: Array) -> tuple[Analysis, list[Array]]:
+        stencil, operands = operator.operands(*images)
+        return Analysis(stencil, operator.norm), operands
+
+    def _penalty(self, operator: Analysis, dual: Any, x: Array, sigma: Any) -> Any:
+        from scipy.optimize import brentq  # slow to import
+
+        def excess(multiplier: float) -> Array:
+            penalty = self.function.times(multiplier)
+            return penalty.shrunk_value(operator, dual.v, x, sigma) - self.radius
+
+        at = functools.cache(lambda multiplier: read(excess(multiplier))[0])
+        low = high = read(dual.multiplier)[0] or 1.0
+        widening = _FIRST_WIDENING
+        while at(high) > 0 and high < HIGHEST_LEVEL:
+            low, high, widening = high, high * widening, widening**2
+        while at(low) <= 0 and low > 0:
+            low, high, widening = low / widening * (widening < HIGHEST_LEVEL), low, widening**2
+        if not at(low) > 0 >= at(high):  # the constraint is idle, or no weight is enough
+            return self.function.times(low and high)
+        root = brentq(at, low, high, xtol=1e-300, rtol=max(8 * epsilon(x), 1e-10), disp=False)
+        if is_tracked(change := excess(root)):  # the implicit function's derivative
+            step = root * epsilon(x) ** (1 / 3)
+            slope = (at(root + step) - at(root - step)) / (2 * step)
+            root = root - (change - detached(change)) / slope if slope else root
+        return self.function.times(root)
+
+    def ascend(
+        self, operator: Analysis, dual: LevelSetDual, x: Array, sigma: Any, relaxation: float
+    ) -> LevelSetDual:
+        operator, (x,) = self._operands(operator, x)
+        penalty = self._penalty(operator, dual, x, sigma)
+        (v,) = penalty.ascend(operator, Dual(dual.v), x, sigma, relaxation)
+        return LevelSetDual(v, penalty.level)
+
+    def fbf_ascend(
+        self, operator: Analysis, dual: LevelSetDual, x: Array, move: Array, gamma: float
+    ) -> tuple[LevelSetDual, Array]:
+        operator, (x, move) = self._operands(operator, x, move)
+        penalty = self._penalty(operator, dual, x, gamma)
+        (v,), v_move = penalty.fbf_ascend(operator, Dual(dual.v), x, move, gamma)
+        return LevelSetDual(v, penalty.level), v_move
+
+
+@dataclass(frozen=True, eq=False)
+class Ball(LevelSet):
+    """For a plain ℓ1,p norm, whose λ is the root of a piecewise linear function."""
+
+    by_sorting: bool
+
+    def _penalty(self, operator: Analysis, dual: Any, x: Array, sigma: Any) -> Any:
+        p, radius = self.function.p, sigma * self.radius
+        profile = block_profile(operator.stencil, x, dual.v, sigma, p=p)
+        if self.by_sorting:
+            return replace(self.function, weight=sorted_threshold(profile, radius, p))
+        return replace(self.function, weight=newton_threshold(profile, radius, p, dual.multiplier))

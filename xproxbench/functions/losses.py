@@ -1,0 +1,187 @@
+"""Losses, as functions of one predicted value z and its datum y. Their twins are in losses.h."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..backend import checks
+from ..backend.arrays import Array, namespace
+from ..prox.norms import at_least, clamp
+
+
+class Loss(ABC):
+    """A subclass needs only `_prox_residual`. Without a C++ twin, its definition runs."""
+
+    #: If z, y and the parameter are multiplied by c, the loss is by this power of c.
+    _degree = 2
+    _is_quadratic = False
+    #: As for any function. Fitted on deblurring.
+    _dual_gauge = 0.0
+    #: Whether a far outlier pulls no harder than a near one.
+    _is_robust = False
+    #: Whether y counts events. The loss then depends on more than z − y, and needs x ≥ 0.
+    _is_of_counts = False
+
+    @property
+    def _weights(self) -> np.ndarray | None:
+        return None
+
+    @property
+    def _parameter(self) -> np.ndarray | None:
+        """One number, or one for each datum, in the data's units."""
+        return None
+
+    @staticmethod
+    @abstractmethod
+    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+        """Return z less the prox of step · loss(·, y) at z. A step may be zero."""
+
+    @staticmethod
+    def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
+        """Return the derivatives of that in z and in y."""
+        raise ValueError("loss has no derivative, so no risk can be estimated")
+
+    @staticmethod
+    def _curvature(mean: float, misfit: float, parameter: float) -> float:
+        """Return its slope over its residual, where that is `misfit` and y is `mean`."""
+        return 1.0
+
+
+def _described(name: str, values: np.ndarray | None) -> str:
+    if values is None:
+        return ""
+    return f"{name}={values:g}" if values.ndim == 0 else f"{name} of shape {values.shape}"
+
+
+class L2(Loss):
+    """½ Σ w r², with r = A x − y: the loss for Gaussian noise.
+
+    `weights` is w: one number, or an array with the shape of `y`, which may leave out the channel
+    axis. With noise of uneven variance, take its inverse. What `y` holds where w is 0 is ignored.
+
+    >>> from xproxbench import restore
+    >>> restore([0.0, 1.0], 0.1, loss=L2([1, 10])).x.round(2)
+    array([0.1 , 0.99])
+    """
+
+    _is_quadratic = True
+
+    def __init__(self, weights: Array = None) -> None:
+        self._map = None if weights is None else checks.nonnegative_map(weights, "weights")
+
+    def __repr__(self) -> str:
+        return f"L2({_described('weights', self._map)})"
+
+    @property
+    def _weights(self) -> np.ndarray | None:
+        return self._map
+
+    @staticmethod
+    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+        return step / (1 + step) * (z - y)
+
+
+@dataclass(frozen=True)
+class L1(Loss):
+    """Σ |r|, with r = A x − y: the loss for outliers, such as salt and pepper.
+
+    With TV the weight then has no unit, and is usually from 0.3 to 2.
+
+    >>> from xproxbench import restore
+    >>> restore([1.0, 1.0, 9.0, 1.0], 0.8, loss=L1()).x.round(2)
+    array([1., 1., 1., 1.])
+    """
+
+    _degree, _is_robust, _dual_gauge = 1, True, 1.0
+
+    @staticmethod
+    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+        return clamp(z - y, step)
+
+    @staticmethod
+    def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
+        slope = namespace(z).astype(abs(z - y) < step, z.dtype)
+        return slope, -slope
+
+    @staticmethod
+    def _curvature(mean: float, misfit: float, parameter: float) -> float:
+        return 1 / misfit
+
+
+@dataclass(frozen=True)
+class Huber(Loss):
+    """Σ scipy.special.huber(delta, r), with r = A x − y: ½ r² up to `delta`, and linear beyond.
+
+    It suits Gaussian noise with outliers. `delta` is usually one to two standard deviations.
+    """
+
+    delta: float
+
+    _is_robust = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "delta", checks.positive(self.delta, "delta"))
+
+    @property
+    def _parameter(self) -> np.ndarray:
+        return np.array(self.delta)
+
+    @staticmethod
+    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+        return clamp(step / (1 + step) * (z - y), step * parameter)
+
+    @staticmethod
+    def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
+        is_near = abs(z - y) < (1 + step) * parameter
+        slope = step / (1 + step) * namespace(z).astype(is_near, z.dtype)
+        return slope, -slope
+
+    @staticmethod
+    def _curvature(mean: float, misfit: float, parameter: float) -> float:
+        return min(1.0, parameter / misfit)
+
+
+class Poisson(Loss):
+    """Σ scipy.special.kl_div(y, A x + background), with x ≥ 0: the loss for counts.
+
+    `background` is one number, or an array like the `weights` of `L2`. With TV the weight has no
+    unit, and is usually a little under one over the root of the mean count.
+
+    >>> from xproxbench import restore
+    >>> restore([0, 12], 0.2, loss=Poisson()).x.round(1)
+    array([ 0., 10.], dtype=float32)
+    """
+
+    _degree, _is_of_counts, _dual_gauge = 1, True, 0.25
+
+    def __init__(self, background: Array = 0) -> None:
+        self._background = checks.nonnegative_map(background, "background")
+
+    def __repr__(self) -> str:
+        return f"Poisson({_described('background', self._parameter)})"
+
+    @property
+    def _parameter(self) -> np.ndarray | None:
+        return self._background if self._background.any() else None
+
+    @staticmethod
+    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+        """The prox is the larger root of a quadratic. Each branch is free of cancellation."""
+        xp, mean = namespace(z), z if parameter is None else z + parameter
+        reach = at_least(abs(mean + step) + xp.sqrt((mean - step) ** 2 + 4 * step * y), 0.0)
+        below = -0.5 * reach * xp.sign(step + xp.zeros_like(z))
+        return xp.where(mean + step > 0, 2 * step * (mean - y) / reach, below)
+
+    @staticmethod
+    def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
+        mean = z if parameter is None else z + parameter
+        xp, fitted = namespace(z), mean - Poisson._prox_residual(z, y, step, parameter)
+        inverse = 1 / at_least(fitted * fitted + step * y, 0.0)
+        at_zero = xp.astype(mean < step, z.dtype) * xp.sign(step + xp.zeros_like(z))
+        return xp.where(y > 0, step * y * inverse, at_zero), -step * fitted * inverse
+
+    @staticmethod
+    def _curvature(mean: float, misfit: float, parameter: float) -> float:
+        return 1 / max(mean, misfit)

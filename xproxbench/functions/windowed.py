@@ -1,0 +1,85 @@
+"""The prox of weight · ‖b · x‖ on each group, which generalized forward-backward needs.
+
+In terms of the dual it is v⁺ = (b² v + σ B x)/(b² + t), with the least t ≥ 0 that brings v⁺ within
+the weight. Newton's method on 1/‖v⁺‖ rises to that t from below.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..backend.arrays import Array, namespace
+from ..kernels.dispatch import kernel
+from ..kernels.overlaps import Overlaps
+from ..kernels.signature import Blocks, Pixels, Scalar
+from ..operators.analysis import Analysis
+from ..prox.norms import at_least, block_norms
+from .base import Dual, Function, Tangent
+from .mixed_norm import MixedNorm
+
+# A fixed number reads nothing from the device.
+_NEWTON_STEPS = 7
+
+
+def _inverses(squares: Array, shift: Array) -> Array:
+    return namespace(squares).sign(squares) / at_least(squares + shift, 0.0)
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return namespace(a).sum(a * b, axis=0)
+
+
+def _multiplier(pull: Array, squares: Array, radius: Any) -> Array:
+    xp = namespace(pull)
+    radius = at_least(1e-15 * block_norms(pull, 2), radius)  # a weight of zero must not overflow
+    shift = xp.maximum(xp.max(xp.abs(pull) / radius - squares, axis=0), 0.0)
+    for _ in range(_NEWTON_STEPS):
+        inverse = _inverses(squares, shift)
+        v = inverse * pull / radius
+        square, slope = _dot(v, v), at_least(_dot(v, inverse * v), 0.0)
+        shift = shift + square * xp.maximum(xp.sqrt(square) - 1, 0.0) / slope
+    return shift
+
+
+@kernel("windowed.h")
+def windowed_ascent(
+    stencil: Overlaps, v: Blocks, x: Pixels, sigma: Scalar, weight: Scalar
+) -> Blocks:
+    squares = stencil.weights(x) ** 2
+    pull = squares * v + sigma * stencil.forward(x)
+    return _inverses(squares, _multiplier(pull, squares, weight)) * pull
+
+
+@kernel("windowed.h")
+def differentiated_windowed_ascent(
+    stencil: Overlaps, v: Blocks, x: Pixels, dv: Blocks, dx: Pixels, sigma: Scalar, weight: Scalar
+) -> tuple[Blocks, Blocks]:
+    squares = stencil.weights(x) ** 2
+    pull = squares * v + sigma * stencil.forward(x)
+    shift = _multiplier(pull, squares, weight)
+    inverse = _inverses(squares, shift)
+    target, free = inverse * pull, inverse * (squares * dv + sigma * stencil.forward(dx))
+    rise = _dot(target, free) / at_least(_dot(target, inverse * target), 0.0)
+    return target, free - namespace(x).where(shift > 0, rise, 0.0) * (inverse * target)
+
+
+@dataclass(frozen=True, eq=False)
+class WindowedNorm(MixedNorm):
+    """Its dual step is taken in the metric of the window. It is never relaxed."""
+
+    ascent = Function.ascent
+
+    def ascend(
+        self, operator: Analysis, dual: Dual, x: Array, sigma: Any, relaxation: float
+    ) -> Dual:
+        return Dual(windowed_ascent(operator.stencil, dual.v, x, sigma, self.weight))
+
+    def ascend_along(
+        self, operator: Analysis, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
+    ) -> tuple[Dual, list[Dual]]:
+        changes = []
+        for _, dv, dx in tangents:
+            operands = dual.v, x, dv.v, dx, steps[0], self.weight
+            v, change = differentiated_windowed_ascent(operator.stencil, *operands)
+            changes.append(Dual(change))
+        return Dual(v), changes

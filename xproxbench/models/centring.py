@@ -1,0 +1,71 @@
+"""The usual level of the data, which a solver's image is measured from."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..backend.arrays import Array, namespace, on_host, to_device_of, to_host, total
+from ..backend.gradients import as_float, float_unless_tracked, is_tracked
+from ..functions.vectors import moments
+from ..kernels.stencils import Stencil
+from ..operators.observation import Observation
+
+# Outliers lie this many interquartile ranges beyond the quartiles of a sample of this size.
+_FENCE, _SAMPLE = 5.0, 2048
+
+
+def _column(values: Array, batch: Stencil) -> Array:
+    return namespace(values).reshape(values, (-1, *[1] * batch.axes))
+
+
+def without_outliers(y: Array, keep: Array, batch: Stencil | None) -> Array:
+    """Return `y`, clipped to the range that most of each image's data lie in."""
+
+    def sample(values: Array) -> np.ndarray:
+        whole = to_host(values)
+        rows = np.moveaxis(whole, len(batch.channels), 0) if batch else whole[None]
+        rows = rows.reshape(len(rows), -1)
+        return rows[:, np.random.default_rng(0).integers(rows.shape[1], size=_SAMPLE)]
+
+    values = np.float64(sample(y)) if keep is None else np.where(sample(keep), sample(y), np.nan)
+    with warnings.catch_warnings(action="ignore"):  # a row may hold no data
+        low, high = (np.quantile if keep is None else np.nanquantile)(values, [0.25, 0.75], axis=1)
+    reach, largest = _FENCE * (high - low), float(namespace(y).finfo(y.dtype).max)
+    ends = np.where(reach > 0, [low - reach, high + reach], [[-largest], [largest]])
+    low, high = (to_device_of(end, y) for end in np.clip(ends, -largest, largest))
+    low, high = (_column(end, batch) if batch else end[0] for end in (low, high))
+    clipped = namespace(y).minimum(namespace(y).maximum(y, low), high)
+    return clipped if keep is None else keep * clipped
+
+
+def _rounded(value: Any, like: Array) -> Any:
+    """Return the nearest value in the dtype of `like`."""
+    if is_tracked(value):
+        return namespace(like).astype(value, like.dtype)
+    return float(np.float32(value)) if like.dtype == namespace(like).float32 else value
+
+
+def best_constant(observed: Observation, y: Array, batch: Stencil | None) -> tuple[Any, Any]:
+    """Return the constant image that explains `y` best, and what A makes of it."""
+    xp = namespace(y)
+    if observed.is_identity and not batch:
+        # A GPU needs this kernel anyway. A CPU compiles none before all arguments are checked.
+        whole = total(y) if on_host(y) else moments(y)[0]
+        offset = _rounded(float_unless_tracked(whole) / math.prod(y.shape), y)
+        return offset, offset
+    flat = xp.ones_like(observed.adjoint(y))
+    response, least = observed.misfit(flat), 1e-8 * observed.norm**2 * math.prod(flat.shape)
+    if batch:
+        energies, least = batch.total(response * response), least / batch.site_shape[0]
+        offsets = xp.where(
+            energies > least, batch.total(response * y) / xp.maximum(energies, least), 0.0
+        )
+        offsets = _column(xp.astype(offsets, y.dtype), batch)
+        return offsets, offsets * response
+    if (energy := as_float(total(response * response))) <= least:  # A removes constants
+        return 0.0, 0.0
+    offset = float_unless_tracked(total(response * y)) / energy
+    offset = _rounded(offset, y) if is_tracked(offset) else offset
+    return offset, offset * response

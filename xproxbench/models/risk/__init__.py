@@ -1,0 +1,1 @@
+"""The choice of a weight by its estimated risk."""

@@ -1,0 +1,1 @@
+"""Joint deblurring and segmentation."""

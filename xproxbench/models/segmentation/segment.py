@@ -1,0 +1,126 @@
+"""Joint deblurring and segmentation of a speckled image."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ...backend import checks
+from ...backend.arrays import Array, copied, namespace
+from ...backend.boundary import any_array
+from ...operators.wavelet import checked_name
+from ...solvers.sasl_blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
+from ...solvers.sasl_pam import PamState, SmallChange, sasl_pam
+from ..results import SegmentationResult
+from ..settings import Callback, Settings
+from .labels import MOST_REGIONS, labels_of
+from .posing import Parameters, pose_speckle
+
+_ITERATIONS, _ITERATIONS_WITH_TOL = 300, 10_000
+# The image's step must be shorter than 1, and beyond the second the shape's prox is not convex.
+_STEP_LIMITS = (1.0, 8.8, math.inf)
+
+
+@any_array("y")
+def restore_and_segment(
+    y: Array,
+    psf: Array,
+    sigma: float,
+    regions: int = 2,
+    *,
+    boundary: str = "periodic",
+    wavelet: str | None = None,
+    shape_weight: float | None = None,
+    scale_weight: float | None = None,
+    log_scale_mean: float | None = None,
+    log_scale_std: float = 1.0,
+    smoothing: float | tuple[float, float] | None = None,
+    shape_bounds: tuple[float, float] | None = None,
+    damping: float | None = None,
+    steps: tuple[float, float, float] = (0.99, 1.0, 1.0),
+    dual_step: float = 10.0,
+    inner_tol: float = 1e-3,
+    seed: int = 0,
+    tol: float = 0.0,
+    max_iter: int | None = None,
+    callback: Callback | None = None,
+) -> SegmentationResult:
+    """Deblur `y`, find each pixel's generalised Gaussian shape p and scale exp(β), and label p.
+
+    It descends on ‖psf ∗ x − y‖²/(2 σ²) + λ TV(p) + ζ TV(β) + Σᵢ [C(xᵢ)^pᵢ exp(−pᵢ βᵢ)
+    + ln Γ(1 + 1/pᵢ) + βᵢ + (βᵢ − mean)²/(2 std²)], where C(t) = √(t² + δ₁²) − δ₂.
+    A parameter that is None follows the data's scale and size.
+
+    Args:
+        y: Speckle around zero, such as an ultrasound frame before envelope detection.
+        psf, boundary: As for `operators.Blur`. Only a periodic blur is preconditioned.
+        sigma: The standard deviation of the white Gaussian noise in `y`.
+        regions: The number of labels, from 1 to 6.
+        wavelet: A name that `operators.Wavelet` takes, for a photograph. The prior, the maps and
+            the labels are then those of its coefficients, on four levels.
+        shape_weight, scale_weight: λ and ζ.
+        log_scale_mean, log_scale_std: Those of β's prior.
+        smoothing: δ₁ and δ₂, or δ₁ alone, with a hundredth of it as δ₂.
+        shape_bounds: The range of p: (0.1, 3), or (0.001, 10) with a wavelet.
+        damping: What the Wiener start and the preconditioner add to the blur's squared gain.
+        steps: The proximal steps of x, p and β.
+        dual_step, inner_tol: The dual step of the maps' inner loops, and the relative change that
+            ends any inner loop.
+        seed: That of the maps' random start.
+        tol: The relative change of the unknowns and of the objective at which to stop. By default
+            exactly `max_iter` iterations run, since more seldom give a better image.
+        max_iter: 300 by default, or 10,000 with a `tol`.
+        callback: As for `restore`.
+    """
+    y, sigma = checks.real_array(checks.constant(y, "y"), "y"), checks.positive(sigma, "sigma")
+    if checks.count(regions, "regions") > MOST_REGIONS:
+        raise ValueError(f"regions must be at most {MOST_REGIONS}, got {regions}")
+    wavelet = None if wavelet is None else checked_name(wavelet, "wavelet")
+    gammas = _checked_steps(steps)
+    loops = InnerLoops(
+        checks.nonnegative(inner_tol, "inner_tol"),
+        dual_step=checks.positive(dual_step, "dual_step"),
+    )
+    if max_iter is None:
+        max_iter = _ITERATIONS_WITH_TOL if checks.nonnegative(tol, "tol") else _ITERATIONS
+    settings = Settings.checked(tol, 0.0, max_iter, callback)
+    parameters = Parameters(
+        shape_weight, scale_weight, log_scale_mean, log_scale_std, smoothing, shape_bounds, damping
+    )
+    problem = pose_speckle(y, psf, sigma, boundary, wavelet, checks.seed(seed), parameters)
+
+    start = PamState(problem.start, problem.start.objective(), 0)
+    blocks = (
+        ImageStep(start.point, gammas[0], loops, problem.metric),
+        ShapeStep(start.point, gammas[1], loops),
+        ScaleStep(start.point, gammas[2], loops),
+    )
+    objectives = [start.objective]
+
+    def recorded() -> Iterator[PamState]:
+        for state in sasl_pam(start, blocks):
+            objectives.append(state.objective)
+            yield state
+
+    outcome = settings.run(problem.image, recorded(), [SmallChange(settings.tol, start)])
+    settings.warn_if_unfinished(outcome.reason)
+    point, shift = outcome.state.point, math.prod(y.shape) * math.log(problem.unit)
+    return SegmentationResult(
+        x=problem.image(point.x),
+        iterations=outcome.iterations,
+        converged=outcome.converged,
+        reason=outcome.reason,
+        labels=labels_of(point.shape, regions),
+        shape_map=copied(point.shape),
+        scale_map=problem.unit * namespace(y).exp(point.scale),
+        objectives=tuple(value + shift for value in objectives),
+        rejected_steps=outcome.state.rejected,
+    )
+
+
+def _checked_steps(steps: Any) -> list[float]:
+    gammas = [checks.positive(step, "steps") for step in checks.sequence(steps, "steps")]
+    if len(gammas) != 3 or any(a >= b for a, b in zip(gammas, _STEP_LIMITS, strict=True)):
+        raise ValueError(
+            f"steps must be three numbers, the first under 1 and the next under 8.8, got {steps!r}"
+        )
+    return gammas

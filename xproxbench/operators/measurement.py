@@ -1,0 +1,149 @@
+"""Take a model's operator apart into the pieces that its solver can fuse."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..backend import checks
+from ..backend.arrays import (
+    Array,
+    Shape,
+    as_complex,
+    contiguous,
+    namespace,
+    real_part,
+    to_device_of,
+)
+from .base import Composition, Operator, factors_of
+from .blur import Blur
+from .compressed_sensing import CompressedSensing
+from .layout import Layout, PatternOperator, ToCaller
+from .mask import Mask
+from .subsample import Subsample
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """Data as solvers take them: real, and zero where they are lost."""
+
+    #: Those inside the outer masks.
+    factors: list[Operator]
+    y: Array
+    keep: Array | None
+    #: That of the image.
+    layout: Layout
+    #: The way from the caller's data to `y`: their shape, their subsampling, and their layout.
+    given_shape: Shape
+    subsampling: Operator | None
+    data_layout: Layout
+
+    def beside_y(self, values: np.ndarray, name: str) -> Array:
+        """Return a number for each of the caller's data, laid out as `y` is."""
+        spread = self.layout.spread(values, self.given_shape, name)
+        spread = self.subsampling._adjoint(spread) if self.subsampling else spread
+        return to_device_of(np.array(self.data_layout.for_both_parts(spread), order="C"), self.y)
+
+
+def is_complex_operator(operator: Any) -> bool:
+    return Composition(factors_of(operator))._is_complex
+
+
+def acts_on_a_batch(operator: Any, one: Array, layout: Layout) -> bool:
+    return _are_patterns(factors_of(operator), one, layout)
+
+
+def _are_patterns(factors: Sequence[Operator], one: Array, layout: Layout) -> bool:
+    """Say whether the factors can be moved to the solvers' layout. `one` is one image's data."""
+
+    def mixes_parts(factor: PatternOperator) -> bool:
+        has_both = layout.is_complex and layout.channel_axis is not None
+        return has_both and isinstance(factor, Blur) and factor._pattern.ndim == one.ndim
+
+    return all(isinstance(f, PatternOperator) and not mixes_parts(f) for f in factors)
+
+
+def _for_solvers(factor: Any, one: Array, layout: Layout) -> Operator:
+    if layout.is_batch and isinstance(factor, Mask) and factor._channel_axis is None:
+        pattern = layout.spread(factor._pattern, tuple(one.shape), "keep")
+        return factor._changed(layout.for_both_parts(pattern), None)
+    pattern = factor._for_channels_first(one, layout.channel_axis)._pattern
+    if layout.is_batch:
+        pattern = np.expand_dims(pattern, int(layout.channel_axis is not None))
+    if layout.is_complex:
+        is_shared = layout.channel_axis is None
+        pattern = pattern[None] if is_shared else np.concat([pattern] * min(len(pattern), 2))
+    changed: Operator = factor._changed(pattern, None)
+    return changed
+
+
+def _of_one_image(factors: list[Operator], one: Array, layout: Layout) -> list[Operator]:
+    """Cut each mask that covers a whole batch down to the image that is being solved."""
+    for k, factor in enumerate(factors):
+        if isinstance(factor, Mask) and factor._channel_axis is None:
+            factors[k] = Mask(layout.spread(factor._pattern, tuple(one.shape), "keep"))
+        elif not isinstance(factor, PatternOperator):
+            break
+    return factors
+
+
+def _check_shapes(given: list[Operator], image: Array, y: Array, layout: Layout) -> None:
+    factors = [factor._defaulting_to(layout.channel_axis) for factor in given]
+    if factors:
+        factors[-1] = factors[-1]._shaped(tuple(image.shape), None)
+        factors[0] = factors[0]._shaped(None, tuple(y.shape))
+    if (shape := tuple(Composition(factors)._forward(image).shape)) != tuple(y.shape):
+        raise ValueError(f"operator returns shape {shape}, but y has shape {tuple(y.shape)}")
+
+
+def measurement(operator: Any, y: Array, layout: Layout, image: Array = None) -> Measurement:
+    """Check the operator against `y`. If the caller has shown an `image`, a pattern that lacks
+    an axis needs no channel axis: it lacks the last."""
+    given, subsampling, given_shape = list(factors_of(operator)), None, layout.shape_of_one(y)
+    y = as_complex(y) if layout.is_complex else y
+    if image is not None:
+        _check_shapes(given, image, y, layout)
+    if layout.batch and not layout.is_batch:
+        given = _of_one_image(given, y, layout)
+    if given and isinstance(given[0], Subsample):  # as a mask, it is fused with the other steps
+        subsampling = given[0]._defaulting_to(layout.channel_axis)
+        given[0] = Mask(subsampling._adjoint(np.ones(y.shape, np.float32)))
+        y = subsampling._adjoint(y)
+    one = layout.one_of(y)
+    is_own = _are_patterns(given, one, layout)
+    if is_own and image is not None and layout.channel_axis is None:
+        is_own = all(f._pattern.ndim == y.ndim for f in given if isinstance(f, PatternOperator))
+    if is_own:
+        axis = checks.channel_index(layout.channel_axis, one.ndim)
+        data_layout = layout = replace(layout, channel_axis=axis)
+        factors, y = [_for_solvers(factor, one, layout) for factor in given], layout.inward(y)
+    else:  # nothing is known of the layout of y, so the image changes layout at each call
+        factors = [factor._defaulting_to(layout.channel_axis) for factor in given]
+        data_layout = Layout(is_complex=layout.is_complex)
+    keep = None
+    while factors and isinstance(factors[0], Mask):
+        mask = factors.pop(0)
+        keep = mask._forward(namespace(y).ones_like(real_part(y)) if keep is None else keep)
+        y = mask._forward(y)
+    if not is_own:
+        if factors:
+            factors[0] = factors[0]._shaped(None, tuple(y.shape))
+            factors[-1] = factors[-1]._shaped(None if image is None else tuple(image.shape), None)
+        axis = checks.channel_index(layout.channel_axis, Composition(factors)._adjoint(y).ndim)
+        factors.append(ToCaller(layout := replace(layout, channel_axis=axis)))
+        if layout.is_complex:
+            factors, y = [ToCaller(data_layout).T, *factors], data_layout.inward(y)
+            keep = None if keep is None else data_layout.for_both_parts(keep)
+    keep = None if keep is None else contiguous(keep)
+    return Measurement(factors, contiguous(y), keep, layout, given_shape, subsampling, data_layout)
+
+
+def seen_pixels(operator: Any, shape: Shape, channel_axis: int | None) -> np.ndarray | None:
+    """Return where data of this shape are kept, or None if they look like no image."""
+    factors, keep = list(factors_of(operator)), np.ones(shape, np.float32)
+    if any(isinstance(f, CompressedSensing) or f._is_complex for f in factors):
+        return None
+    while factors and isinstance(factors[0], Mask):
+        keep = factors.pop(0)._defaulting_to(channel_axis)._forward(keep)
+    return keep > 0

@@ -1,0 +1,46 @@
+"""The value of a regularizer that is a minimum over auxiliary variables, as TGV is."""
+
+import itertools
+import math
+from typing import Any
+
+from ..backend.arrays import Array, namespace, total
+from ..backend.buffers import recycling
+from ..backend.gradients import detached, float_unless_tracked, is_tracked
+from ..functions.base import Term
+from ..functions.residual_ball import ResidualBall
+from ..operators.observation import Observation
+from ..solvers.chambolle_pock import chambolle_pock
+from .primal_dual import split
+from .problem import Problem
+
+# Fitted on photographs and elevation maps, for ζ from 0.05 to 3.
+_BALANCE, _RELAXATION = 0.1, 1.9
+_CHECKS = tuple(round(50 * 1.5**k) for k in range(16))
+_SETTLED = 3e-4
+
+
+def least_value(term: Term, image: Array) -> Any:
+    """Return the term over its level: a float, or a 0-d array if the image needs a gradient."""
+    stencil: Any = term.operator.stencil
+    upper = float_unless_tracked(term.value(stencil.lifted(image)))
+    if not (stencil.has_auxiliary and stencil.zeta and upper):
+        return upper
+    x, values = detached(image), [float(detached(upper))]
+    scale = values[0] / math.prod(stencil.site_shape)
+    fixed = (x - namespace(x).mean(x)) / scale
+    norm = Term(type(term.function)(1.0, term.function.p), term.operator)
+    parts = split(Problem([Term(ResidualBall(fixed, 0.0), Observation()), norm], fixed))
+    steps = itertools.repeat(parts.scales.steps(_BALANCE / term.operator.norm, _RELAXATION))
+    with recycling():
+        start = parts.state(*parts.problem.first_iterate(parts.stack)[:2])
+        for count, state in enumerate(chambolle_pock(start, parts.half_steps, steps), 1):
+            if count in _CHECKS:
+                values.append(scale * float(norm.value(state.unknown)))
+                has_settled = len(values) > 3 and max(values[-3:]) <= (1 + _SETTLED) * min(values)
+                if has_settled or count == _CHECKS[-1]:
+                    break
+    if is_tracked(image):  # the dual that the search ends with gives the gradient
+        gradient = stencil.image(term.operator.adjoint(state.duals[0].v))
+        return min(values) + total(gradient * (image - x))
+    return min(values)

@@ -1,0 +1,61 @@
+"""Give each image of a batch the primal step that suits it, though kernels take one for all.
+
+Multiplying an image's whole objective by c changes nothing in its minimiser, and is the same as
+taking the steps c τ and σ/c on it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..backend.arrays import to_device_of
+from ..backend.gradients import as_float
+from ..solvers.accuracy import Accuracy
+from .primal_dual import CONTRAST, split
+from .problem import Problem
+
+# Steps this close serve for each other, and an exact prox by FFT can then be kept.
+_NEAR = 4.0
+# Beyond this a step grows only with the count of iterations, so it must not shorten the others.
+_LONGEST = 30.0
+
+
+def _expected_steps(problem: Problem, accuracies: Sequence[Accuracy]) -> np.ndarray:
+    parts, spreads = split(problem), np.array([accuracy.data_spread for accuracy in accuracies])
+    terms, balance = parts.stack.terms, parts.balance
+
+    def length(contrast: float) -> float:
+        """That of the whole batch's duals, if each image had this contrast."""
+        return sum(
+            gauge * as_float(terms[k].function.dual_length(terms[k].operator, contrast))
+            for k, gauge in balance.gauges.items()
+        )
+
+    shares = np.ones(len(spreads)) if problem.shares is None else problem.shares
+    lengths = np.array([length(CONTRAST * s / math.sqrt(accuracies[0].count)) for s in spreads])
+    lengths *= shares / np.linalg.norm(shares)
+    is_known = (spreads > 0) & (lengths > 0)
+    steps: np.ndarray = balance.factor * spreads / np.where(is_known, lengths, np.inf)
+    steps[~is_known] = np.median(steps[is_known]) if is_known.any() else 1.0
+    assert problem.data is not None
+    if problem.data.function.degree == 1:  # each image's gain then follows its own scale
+        return steps
+    return steps.clip(parts.scales.shortest, _LONGEST)
+
+
+def _scaled(problem: Problem, factors: np.ndarray) -> Problem:
+    some, batch = problem.some, problem.batch
+    assert batch is not None
+    column = to_device_of(factors.reshape(-1, *[1] * batch.axes), problem.guess)
+    terms = [replace(t, function=t.function.by_image(t.operator, column)) for t in problem.terms]
+    return replace(
+        problem, terms=terms, some=some and (lambda chosen: _scaled(some(chosen), factors[chosen]))
+    )
+
+
+def with_even_steps(problem: Problem, accuracies: Sequence[Accuracy]) -> Problem:
+    steps = _expected_steps(problem, accuracies)
+    is_even = steps.max() <= _NEAR * steps.min()
+    return problem if is_even else _scaled(problem, np.maximum(steps / steps.max(), 1e-12))

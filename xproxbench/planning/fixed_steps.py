@@ -1,0 +1,137 @@
+"""The algorithms with fixed steps, each with steps that suit the problem."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ..backend.literals import literal
+from ..functions.base import UNBOUNDED, Term
+from ..functions.windowed import WindowedNorm
+from ..solvers.chambolle_pock import ChambollePock
+from ..solvers.differentiated import DifferentiatedState, differentiated
+from ..solvers.douglas_rachford import DouglasRachford
+from ..solvers.gfb_graph import GfbOnGraph
+from ..solvers.gfb_groups import GfbOnGroups
+from ..solvers.splitting import Splitting, alone
+from ..steps.resolvents import Graph, data_prox
+from ..steps.stack import Iterate, Stack
+from .primal_dual import Split, affine_split, split
+from .problem import Problem
+
+#: The solvers that take no bounds, and one regularizer.
+SPLITTINGS = ("dr", "gfb", "gfb-graph")
+
+_RELAXATION = literal(1.8)
+# Fitted on denoising, deblurring and inpainting: each is within a factor of two of the best.
+_STEP_WITH_AUXILIARIES, _STEP_WITH_OVERLAPS, _STEP_WITH_TILES = 0.4, 4.0, 16.0
+_DOUGLAS_RACHFORD_SIGMA = 4 / 3
+_LONGEST_GRADIENT_STEP = 1.9
+
+
+@dataclass(frozen=True, eq=False)
+class FixedSteps:
+    problem: Problem
+    stack: Stack
+    method: Splitting
+
+    def start(self) -> Iterate:
+        is_primal_dual = isinstance(self.method, ChambollePock)  # the others start from an image
+        problem = self.problem if is_primal_dual else replace(self.problem, warm=None)
+        return self.method.start(*problem.first_iterate(self.stack)[:2])
+
+    def states(self) -> Iterator[Iterate]:
+        yield from alone(self.start(), self.method, self.stack.ascend)
+
+
+def families(problem: Problem) -> int | None:
+    """Return the number of families of disjoint groups, if each has a prox that we can take."""
+    operator: Any = problem.others[0].operator
+    p = problem.others[0].function.plain_order if len(problem.others) == 1 else None
+    return (
+        operator.stencil.depth
+        if p and operator.stencil and (p == 2 or operator.stencil.is_flat)
+        else None
+    )
+
+
+def is_one_prox(problem: Problem) -> bool:
+    """Say whether this is denoising with disjoint groups, which "gfb" solves in one step."""
+    is_denoising = problem.fits_each_pixel and problem.bounds == UNBOUNDED and problem.others
+    return bool(is_denoising) and families(problem) == 1
+
+
+def prepared(problem: Problem, solver: str) -> Problem:
+    """Return the equivalent problem that a solver other than M+LFBF runs on."""
+    problem = problem.normalised()
+    return problem.in_its_basis() if solver in SPLITTINGS or problem.fits_each_pixel else problem
+
+
+def best_step(problem: Problem) -> float:
+    return split(problem).expected_step() * (_STEP_WITH_AUXILIARIES if problem.has_auxiliary else 1)
+
+
+def _primal_dual(parts: Split, tau: float, relaxation: float) -> FixedSteps:
+    method = ChambollePock(parts.half_steps, parts.scales.steps(tau, relaxation))
+    return FixedSteps(parts.problem, parts.stack, method)
+
+
+def papers_primal_dual(problem: Problem) -> FixedSteps:
+    """Return Chambolle-Pock with τ = σ and no relaxation, as in Deledalle et al. (2019)."""
+    return _primal_dual(split(problem), 1 / problem.others[0].operator.norm, 1.0)
+
+
+def fixed_steps(problem: Problem, solver: str, tau: float, is_affine: bool = False) -> FixedSteps:
+    """Return "pd" or one of SPLITTINGS for a `prepared` problem, given Chambolle-Pock's best τ."""
+    if solver == "pd":
+        return _primal_dual((affine_split if is_affine else split)(problem), tau, _RELAXATION)
+    data, (prior,), count = problem.data, problem.others, families(problem)
+    assert data is not None
+    norm, gain = prior.operator.norm, problem.gain
+    if count and count > 1:
+        tau *= _STEP_WITH_OVERLAPS / norm
+    if solver == "gfb" and count:
+        if count == 1:
+            tau = 1.0 if problem.fits_each_pixel else _LONGEST_GRADIENT_STEP
+        return _on_groups(problem, min(tau, _LONGEST_GRADIENT_STEP) / data.operator.norm**2, count)
+    tau *= norm**2 / _DOUGLAS_RACHFORD_SIGMA * (_STEP_WITH_TILES if count == 1 else 1)
+    if solver == "dr":
+        return _douglas_rachford(problem, tau / gain, is_affine)
+    assert data.least_squares is not None
+    stack, gamma = (
+        problem.stack([prior]),
+        min(tau / 2, _LONGEST_GRADIENT_STEP) / data.operator.norm**2,
+    )
+    method = GfbOnGraph(data.least_squares.gradient, Graph(stack, problem.guess), gamma)
+    return FixedSteps(problem, stack, method)
+
+
+def _on_groups(problem: Problem, gamma: float, count: int) -> FixedSteps:
+    data: Any = problem.data
+    prior: Any = problem.others[0]
+    if not prior.operator.stencil.is_flat:
+        prior = Term(WindowedNorm(prior.function.weight, 2.0), prior.operator)
+    stack = problem.stack([prior])
+    method = GfbOnGroups(data.least_squares.gradient_step, stack.step_against, gamma, count)
+    return FixedSteps(problem, stack, method)
+
+
+def _douglas_rachford(problem: Problem, tau: float, is_affine: bool) -> FixedSteps:
+    data: Any = problem.data
+    prox = data_prox(data, tau, problem.guess) if data.least_squares or not is_affine else None
+    stack = problem.stack(problem.others if prox else problem.terms)
+    graph = Graph(stack, problem.guess)
+    method = DouglasRachford(prox or (lambda point, _: point), graph, tau, _RELAXATION)
+    return FixedSteps(problem, stack, method)
+
+
+def with_derivatives(
+    problem: Problem, probed: Sequence[Problem], solver: str, start: DifferentiatedState | None
+) -> Iterator[DifferentiatedState]:
+    """`probed` is the problem with each probe as its data. `start` may be another weight's."""
+    tau = best_step(problem)
+    value, *linear = (fixed_steps(one, solver, tau, is_affine=True) for one in (problem, *probed))
+    ascend = partial(value.stack.ascend_along, [one.stack for one in linear])
+    first = [start or DifferentiatedState(value.start(), [one.start() for one in linear])]
+    del start  # only the solver may hold an iterate, or its memory is never reused
+    yield from differentiated(first.pop(), value.method, [one.method for one in linear], ascend)

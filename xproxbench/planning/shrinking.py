@@ -1,0 +1,97 @@
+"""Leave out of a batch's iterations the images that have converged.
+
+Otherwise every image would cost as much as the slowest, and a flat one can take fifty times as
+many iterations as a busy one.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from array_api_compat import device
+
+from ..backend.arrays import Array, namespace
+from ..backend.pending import filled
+from ..solvers.chambolle_pock import PrimalDualState, Steps
+from ..solvers.stopping import Verdicts
+from .primal_dual import Split
+
+# A smaller batch is worth its set-up once it has at most this share of the images.
+_SHRINKS_AT = 0.75
+
+#: It takes a split, the state to go on from, and the iterations made so far.
+Run = Callable[[Split, PrimalDualState, int], Iterator[PrimalDualState]]
+
+
+def take(x: Array, places: Sequence[int] | np.ndarray, axis: int) -> Array:
+    xp, x = namespace(x), filled(x)
+    return xp.take(x, xp.asarray(np.asarray(places), device=device(x)), axis=axis % x.ndim)
+
+
+@dataclass(frozen=True, eq=False)
+class _Whole:
+    """The state of the whole batch, put together only if it is asked for."""
+
+    #: That at which the others stopped, and that of the images which go on.
+    stopped: Any
+    going: PrimalDualState
+    parts: Split
+    #: Where each image lies in those two, one after the other.
+    places: np.ndarray
+    axis: int
+
+    def _joined(self, stopped: Array, going: Array) -> Array:
+        both = namespace(going).concat(
+            [filled(stopped), filled(going)], axis=self.axis % going.ndim
+        )
+        return take(both, self.places, self.axis)
+
+    @cached_property
+    def x(self) -> Array:
+        return self._joined(self.stopped.x, self.going.x)
+
+    @cached_property
+    def unknown(self) -> Array:
+        has_auxiliary = self.going.unknown.ndim > self.going.x.ndim
+        return self._joined(self.stopped.unknown, self.going.unknown) if has_auxiliary else self.x
+
+    @cached_property
+    def duals(self) -> list[Any]:
+        pairs = zip(self.stopped.duals, self.going.duals, strict=True)
+        return [new._replace(v=self._joined(old.v, new.v)) for old, new in pairs]
+
+    @property
+    def steps(self) -> Steps | None:
+        return self.going.steps
+
+
+def running_part(whole: Split, state: Any) -> tuple[Split, PrimalDualState]:
+    return (state.parts, state.going) if isinstance(state, _Whole) else (whole, state)
+
+
+def shrinking(run: Run, parts: Split, state: Any, verdicts: Verdicts) -> Iterator[Any]:
+    some, batch, done = parts.problem.some, parts.problem.batch, 0
+    assert some is not None
+    assert batch is not None
+    axis, stopped, places = -1 - batch.axes, None, np.arange(count := batch.site_shape[0])
+    while True:
+        for state in run(parts, state, done):  # noqa: B020
+            done, whole = (
+                done + 1,
+                _Whole(stopped, state, parts, places, axis) if stopped else state,
+            )
+            yield whole
+            if len(verdicts.waiting) <= _SHRINKS_AT * len(verdicts.running):
+                break
+        own = np.searchsorted(verdicts.running, verdicts.waiting)
+        verdicts.running = verdicts.waiting
+        stopped = PrimalDualState(whole.x, whole.unknown, None, whole.duals, None)
+        places = np.arange(count)
+        places[verdicts.running] = count + np.arange(len(own))
+        problem = some(verdicts.running).normalised()
+        parts = Split(problem, problem.data if parts.primal else None)
+        unknown, ahead = (take(x, own, axis) for x in (state.unknown, state.x_ahead))
+        duals = [dual._replace(v=take(dual.v, own, axis)) for dual in state.duals]
+        state = PrimalDualState(None, unknown, ahead, duals, state.steps)

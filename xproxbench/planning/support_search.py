@@ -1,0 +1,80 @@
+"""The biased solve of a refit, which must find the support as well as the image."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from ..backend.arrays import Array
+from ..backend.scalars import read
+from ..functions.refitting import Refitting
+from ..solvers.refitting import JointState, jointly
+from ..solvers.splitting import alone
+from ..solvers.stopping import Settled
+from ..steps.stack import Duals, Iterate
+from .fixed_steps import best_step, fixed_steps, papers_primal_dual, prepared
+from .problem import Problem
+
+SOLVERS = ("auto", "pd", "dr")
+
+_SHARPENING = 32
+
+
+class SupportSearch:
+    """An algorithm, and the rule that stops it.
+
+    A block of length r joins the support after about weight/(σ r) iterations, so faint ones come
+    long after the image has settled, and each frees the refit a little more. From then on σ is
+    therefore much longer, for as many iterations again. "pd" keeps its paper's steps.
+    """
+
+    reason = "settled"
+
+    def __init__(self, problem: Problem, solver: str, tol: float) -> None:
+        self.problem = problem = prepared(problem, solver)
+        (self.accuracy,) = problem.accuracies(tol)
+        #: The algorithm with its first steps, which also suit the refit.
+        self.plain, self._sharper = papers_primal_dual(problem), None
+        if solver != "pd":
+            name, tau = "dr" if solver == "dr" else "pd", best_step(problem)
+            self.plain = fixed_steps(problem, name, tau)
+            self._sharper = lambda: fixed_steps(problem, name, tau / _SHARPENING).method
+        self._method, self.relaxation = self.plain.method, self.plain.method.relaxation
+        self._settled: Settled | None = Settled(self.accuracy)
+        self._last_iteration = 0
+
+    def biased_states(self) -> Iterator[Iterate]:
+        yield from alone(self.plain.start(), self, self.plain.stack.ascend)
+
+    def refit_states(self, refitting: Refitting) -> Iterator[Iterate]:
+        """Run the first algorithm again, with `refitting` in place of the regularizer."""
+        first, *others = self.plain.stack.terms
+        stack = self.problem.stack([replace(first, function=refitting), *others])
+        yield from alone(self.plain.start(), self.plain.method, stack.ascend)
+
+    def joint_states(self, refitting: Refitting) -> Iterator[JointState]:
+        ascend = partial(self.plain.stack.ascend_jointly, refitting)
+        yield from jointly(JointState(*[self.plain.start()] * 2), self, self.plain.method, ascend)
+
+    @property
+    def sigmas(self) -> Sequence[Any]:
+        return self._method.sigmas
+
+    def start(self, unknown: Array, duals: Duals) -> Iterate:
+        return self._method.start(unknown, duals)
+
+    def descend(self, state: Iterate, duals: Duals) -> Iterate:
+        return self._method.descend(state, duals)
+
+    def __call__(self, iteration: int, state: Iterate) -> bool:
+        return self.is_met(iteration, read(*self.sums(iteration, state)))
+
+    def sums(self, iteration: int, state: Iterate) -> list[Array]:
+        return self._settled.sums(iteration, state) if self._settled else []
+
+    def is_met(self, iteration: int, values: list[float]) -> bool:
+        if self._settled and values and self._settled.is_met(values):
+            self._settled, self._last_iteration = None, iteration
+            if self._sharper:
+                self._method, self._last_iteration = self._sharper(), 2 * iteration
+        return not self._settled and iteration >= self._last_iteration

@@ -1,0 +1,1 @@
+"""The half-steps that solvers take, for a sum of terms."""

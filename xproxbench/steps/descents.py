@@ -1,0 +1,104 @@
+"""The primal half-step of Chambolle-Pock: the prox of τ f at x − τ Σ Lᵀv, and an extrapolation."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+from ..backend.arrays import Array
+from ..backend.scalars import narrowed
+from ..functions.base import UNBOUNDED, Bounds, Term
+from ..functions.fit import Fit, extrapolation, primal_descent
+from ..functions.losses import L2
+from ..functions.vectors import linear_combination
+from ..kernels.stencils import each_value
+from ..operators.convolution import Convolution
+from .stack import Duals, Stack, adjoint_step
+
+#: It takes the unknown, the duals, τ, θ and the relaxation. It returns the next unknown, and the
+#: one extrapolated for the next dual step.
+Descend: TypeAlias = Callable[[Array, Duals, Any, Any, float], tuple[Array, Array]]
+#: It takes a point and a step.
+Prox: TypeAlias = Callable[[Array, Any], Array]
+
+
+class _Deconvolution:
+    """The inverse of I + τ AᵀA. τ seldom changes, so its response is kept."""
+
+    def __init__(self, convolution: Convolution) -> None:
+        self._convolution, self._tau, self._response = convolution, None, None
+
+    def __call__(self, x: Array, tau: Any) -> Array:
+        if tau is not self._tau:
+            self._tau, self._response = tau, 1 / (1 + narrowed(tau, x) * self._convolution.power)
+        return self._convolution.filter(x, self._response)
+
+
+def _deconvolution(term: Term) -> tuple[_Deconvolution, Array] | None:
+    """Return that inverse and Aᵀy, if the term is ½‖A x − y‖² for a periodic blur."""
+    squares = term.least_squares
+    if not (squares and (convolution := squares.operator.convolution)):
+        return None
+    return _Deconvolution(convolution), squares.back_projection
+
+
+def _is_fused(term: Term) -> bool:
+    return bool(term.operator.inner is None and term.function.is_pointwise)
+
+
+def has_exact_prox(term: Term, bounds: Bounds) -> bool:
+    if _is_fused(term):
+        return True
+    is_diagonal = term.least_squares and term.least_squares.operator.convolution
+    return bounds == UNBOUNDED and bool(term.operator.has_orthonormal_rows or is_diagonal)
+
+
+def exact_prox(term: Term) -> Prox:
+    if found := _deconvolution(term):
+        invert, back_projection = found
+        return lambda point, tau: invert(linear_combination(point, tau, back_projection), tau)
+    return partial(term.function.prox_after, term.operator)
+
+
+def fused_descent(
+    stack: Stack, fit: Fit | None, bounds: Bounds
+) -> Callable[..., tuple[Array, Array]]:
+    """Return a `Descend` that is one kernel. It may also be given a force, to add to Σ Lᵀv."""
+    run, (y, weights, parameter), loss = fit.descent() if fit else (primal_descent, [None] * 3, L2)
+    stencil, (low, high), is_one_stencil = stack.stencil, bounds, stack.is_one_stencil
+    plan: Any = None
+
+    def descend(
+        x: Array, duals: Duals, tau: Any, theta: Any, rho: float, force: Array = None
+    ) -> Any:
+        nonlocal plan
+        v, force = (duals[0][0], force) if is_one_stencil else stack.adjoint(duals, force)
+        operands = stencil, x, v, force, y, weights, parameter, low, high, tau, theta, rho
+        if plan is None or (pair := plan(*operands)) is None:
+            pair, plan = run(*operands, loss=loss), primal_descent.planned(stencil, {"loss": loss})
+        return pair
+
+    return descend
+
+
+def _composed(stack: Stack, prox: Prox, pull: Array = None) -> Descend:
+    """`prox` may leave out a linear part of f, −⟨pull, x⟩."""
+    stencil = stack.stencil
+
+    def descend(x: Array, duals: Duals, tau: Any, theta: Any, rho: float) -> tuple[Array, Array]:
+        v, force = stack.adjoint(duals)
+        if force is not None:
+            force = linear_combination(force, -2.0, force, 1.0, pull)
+        point = adjoint_step(stencil, x, v, pull if force is None else force, tau, -1.0)
+        target = stencil.with_image(point, prox(stencil.image(point), tau))
+        return extrapolation(each_value(x), x, target, theta, rho)
+
+    return descend
+
+
+def descent(stack: Stack, term: Term | None, bounds: Bounds) -> Descend:
+    """f is the bounds and `term`, which must have a weight of one and an exact prox."""
+    if term is None or _is_fused(term):
+        return fused_descent(stack, term.function if term else None, bounds)
+    if found := _deconvolution(term):
+        return _composed(stack, *found)
+    return _composed(stack, exact_prox(term))

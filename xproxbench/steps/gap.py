@@ -1,0 +1,60 @@
+"""The duality gap of a denoising problem, ½‖x − y‖² + Σ g(L x) within bounds."""
+
+import math
+from dataclasses import dataclass
+
+from ..backend.arrays import Array, clip
+from ..functions.base import Bounds
+from ..kernels.dispatch import kernel
+from ..kernels.signature import Blocks, Pixels, Scalar, Total
+from ..kernels.stencils import Stencil
+from .stack import Duals, Iterate, Stack
+
+
+@kernel("measures.h")
+def denoising_gap(
+    stencil: Stencil,
+    x: Pixels,
+    v: Blocks,
+    force: Pixels | None,
+    y: Pixels,
+    low: Scalar,
+    high: Scalar,
+) -> tuple[Total, Total]:
+    """Return the data term's share of the gap, and ‖x − x(v)‖² for the image that v implies."""
+    free = y - (stencil.adjoint(v) if force is None else stencil.adjoint(v) + force)
+    implied = clip(free, low, high)
+    apart = x - implied
+    return 0.5 * stencil.total(apart * ((x - free) + (implied - free))), stencil.total(
+        apart * apart
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    stack: Stack
+    y: Array
+    bounds: Bounds
+
+    def feasible(self, state: Iterate) -> tuple[Array, Duals]:
+        """Return the nearest pair that has a gap: relaxation and M+LFBF leave the sets."""
+        pairs = zip(self.stack.terms, state.duals, strict=True)
+        return clip(state.x, *self.bounds), [term.function.feasible(dual) for term, dual in pairs]
+
+    def sums(self, state: Iterate) -> tuple[Array, ...]:
+        """Return ‖x − x(v)‖², and then each term's share of the gap."""
+        stack, (x, duals) = self.stack, self.feasible(state)
+        own, apart = denoising_gap(stack.stencil, x, *stack.adjoint(duals), self.y, *self.bounds)
+        pairs = zip(stack.terms, duals, strict=True)
+        return apart, own, *(term.function.gap(term.operator, dual, x) for term, dual in pairs)
+
+
+def gap_and_bound(apart_squared: float, *shares: float) -> tuple[float, float]:
+    """Return the gap, and its bound on ‖x − x*‖, from the values of `Gap.sums`.
+
+    Strong convexity gives ‖x − x*‖² + ‖x(v) − x*‖² ≤ 2 gap. That confines x* to a ball around the
+    midpoint of x and x(v). The gap is a sum of terms that are each at least zero, so float32 does
+    not lose it to cancellation.
+    """
+    gap = max(sum(shares), 0.0)
+    return gap, math.sqrt(apart_squared) / 2 + math.sqrt(max(gap - apart_squared / 4, 0.0))

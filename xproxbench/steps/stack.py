@@ -1,0 +1,140 @@
+"""The terms that a solver handles through dual variables, as one term of one operator."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias
+
+from ..backend.arrays import Array
+from ..functions.base import Tangent, Term
+from ..functions.refitting import Refitting
+from ..functions.vectors import linear_combination
+from ..kernels.dispatch import kernel
+from ..kernels.signature import Blocks, Images, Pixels, Scalar
+from ..kernels.stencils import Stencil
+
+#: One state for each term. Each has a `v`.
+Duals: TypeAlias = Sequence[Any]
+
+
+class Iterate(Protocol):
+    @property
+    def x(self) -> Array: ...
+
+    @property
+    def x_ahead(self) -> Array:
+        """The unknown at which the next dual step is taken."""
+
+    @property
+    def duals(self) -> Duals: ...
+
+
+@kernel("forward_backward.h")
+def adjoint_step(
+    stencil: Stencil, x: Pixels, v: Blocks, force: Images | None, step: Scalar, factor: Scalar
+) -> Pixels:
+    """Return x − step · (Lᵀv + factor · force)."""
+    push = stencil.adjoint(v)
+    if force is not None:
+        push = stencil.with_image(push, stencil.image(push) + factor * force)
+    return x - step * push
+
+
+def _rank(term: Term) -> tuple[bool, bool, bool]:
+    stencil = term.operator.stencil
+    return not stencil, not (stencil and stencil.has_auxiliary), bool(term.operator.basis)
+
+
+class Stack:
+    """The first term's stencil is fused into the primal half-step, and the rest join as a force.
+
+    Only the first may have auxiliary variables.
+    """
+
+    def __init__(self, terms: Sequence[Term], pixels: Stencil) -> None:
+        self.terms = sorted(terms, key=_rank)
+        self._first, *self._others = self.terms
+        operator = self._first.operator
+        self._ascend_first = self._first.function.ascent(operator)
+        self._is_fused = bool(operator.stencil and not operator.basis)
+        self.stencil: Stencil = operator.stencil if operator.stencil and self._is_fused else pixels
+        #: Whether the stencil's adjoint of the one v is all of Σ Lᵀv.
+        self.is_one_stencil = self._is_fused and not self._others
+
+    def start(self, x: Array) -> Duals:
+        return [term.function.start(term.operator, x) for term in self.terms]
+
+    def _ascend_others(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> list[Any]:
+        image = self.stencil.image(x)
+        return [
+            term.function.ascend(term.operator, duals[k], image, sigmas[k], relaxation)
+            for k, term in enumerate(self._others, 1)
+        ]
+
+    def ascend(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
+        """Move each v towards the prox of σ g* at v + σ L x."""
+        first = self._ascend_first(duals[0], x, sigmas[0], relaxation)
+        if not self._others:
+            return (first,)
+        return first, *self._ascend_others(duals, x, sigmas, relaxation)
+
+    def fbf_ascend(self, duals: Duals, x: Array, move: Array, gamma: float) -> tuple[Duals, Duals]:
+        """Return the next states, and how far each prox moved its v."""
+        pairs = [
+            term.function.fbf_ascend(term.operator, dual, x, move, gamma)
+            for term, dual in zip(self.terms, duals, strict=True)
+        ]
+        return [dual for dual, _ in pairs], [dual._replace(v=change) for dual, change in pairs]
+
+    def ascend_along(
+        self, probed: Sequence["Stack"], value: Iterate, tangents: Sequence[Iterate], *steps: Any
+    ) -> tuple[Duals, list[Duals]]:
+        """Return what `ascend` gives, and its derivatives. `probed` has each probe as its data."""
+        (sigmas, relaxation), duals, changes = steps, [], []
+        for k, term in enumerate(self.terms):
+            x, *dxs = (
+                self.stencil.image(s.x_ahead) if k else s.x_ahead for s in (value, *tangents)
+            )
+            along = [
+                Tangent(stack.terms[k].function, tangent.duals[k], dx)
+                for stack, tangent, dx in zip(probed, tangents, dxs, strict=True)
+            ]
+            dual, change = term.function.ascend_along(
+                term.operator, value.duals[k], x, along, sigmas[k], relaxation
+            )
+            duals.append(dual)
+            changes.append(change)
+        return duals, list(zip(*changes, strict=True))
+
+    def ascend_jointly(
+        self,
+        refitting: Refitting,
+        states: Sequence[Iterate],
+        sigmas: Sequence[Any],
+        relaxation: float,
+    ) -> list[Duals]:
+        """Step the biased solve's duals and the refit's, whose first term is `refitting`."""
+        pairs = list(zip(states, sigmas, strict=True))
+        biased, refitted = ((state.duals[0], state.x_ahead, own[0]) for state, own in pairs)
+        firsts = refitting.ascend_jointly(self._first.operator, biased, refitted, relaxation)
+        return [
+            (first, *self._ascend_others(state.duals, state.x_ahead, own, relaxation))
+            for first, (state, own) in zip(firsts, pairs, strict=True)
+        ]
+
+    def adjoint(self, duals: Duals, force: Array = None) -> tuple[Array, Array]:
+        """Return Σ Lᵀv + force in two parts: blocks for the stencil's adjoint, and an image."""
+        v = duals[0].v if self._is_fused else self._first.operator.adjoint(duals[0].v)
+        if not self._others:
+            return v, force
+        for term, dual in zip(self._others, duals[1:], strict=True):
+            operator = term.operator
+            if force is None:
+                force = operator.adjoint(dual.v)
+            elif operator.stencil and not operator.basis:
+                force = adjoint_step(operator.stencil, force, dual.v, None, -1.0, 0.0)
+            else:
+                force = linear_combination(force, 1.0, operator.adjoint(dual.v))
+        return v, force
+
+    def step_against(self, x: Array, duals: Duals, step: Any) -> Array:
+        """Return x − step · Σ Lᵀv."""
+        return adjoint_step(self.stencil, x, *self.adjoint(duals), step, 1.0)
