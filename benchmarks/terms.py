@@ -15,14 +15,13 @@ from .common import KERNEL_PATHS, PATHS, SIZES, Case, Solve
 _SIDE_IN_A_BATCH = 32
 
 
-class _WithLosses(Solve):
-    def setup(self, size: int, path: str, *variant: str) -> None:
-        if not hasattr(xb, "losses"):
-            raise NotImplementedError("this commit has only the squared error")
-        super().setup(size, path, *variant)
+def _needs_losses() -> None:
+    """NotImplementedError makes asv skip a benchmark on an older commit."""
+    if not hasattr(xb, "losses"):
+        raise NotImplementedError("this commit has only the squared error")
 
 
-class Losses(_WithLosses):
+class Losses(Solve):
     """Twenty iterations of TV denoising."""
 
     version = "1"
@@ -30,6 +29,7 @@ class Losses(_WithLosses):
     param_names = ["size", "path", "loss"]
 
     def prepare(self, size: int, name: str) -> Callable[[], Any]:
+        _needs_losses()
         y = np.abs(inputs.noisy(size))
         loss, weight = {
             "weighted-l2": (xb.losses.L2(100 / (50 + y)), 15),
@@ -40,7 +40,7 @@ class Losses(_WithLosses):
         return partial(xb.restore, self.xp.asarray(y), weight, loss=loss, tol=0, max_iter=20)
 
 
-class Regularizers(_WithLosses):
+class Regularizers(Solve):
     """Twenty iterations of denoising. The nuclear norm has two channels, with their own noise."""
 
     version = "1"
@@ -48,6 +48,7 @@ class Regularizers(_WithLosses):
     param_names = ["size", "path", "regularizer"]
 
     def prepare(self, size: int, name: str) -> Callable[[], Any]:
+        _needs_losses()
         y, tv, hessian = inputs.noisy(size), regularizers.TV, regularizers.Hessian()
         regularizer = {
             "tikhonov": 0.1 * regularizers.Tikhonov(),
@@ -63,7 +64,7 @@ class Regularizers(_WithLosses):
         return partial(xb.restore, self.xp.asarray(y), 15, **keywords)
 
 
-class FourierSamples(_WithLosses):
+class FourierSamples(Solve):
     """Twenty iterations of TV, from the quarter of the frequencies that lie nearest the axes."""
 
     version = "1"
@@ -71,6 +72,7 @@ class FourierSamples(_WithLosses):
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:
+        _needs_losses()
         products = np.abs(np.multiply.outer(*[np.fft.fftfreq(size)] * 2))
         sampling = operators.FourierSampling(products <= np.quantile(products, 0.25))
         y = self.xp.asarray(sampling(inputs.noisy(size)))
@@ -80,7 +82,7 @@ class FourierSamples(_WithLosses):
         return super().psnr(abs(x))
 
 
-class WarmStart(_WithLosses):
+class WarmStart(Solve):
     """TV denoising at weight 36, to the default stop, from the result at a weight 1% lower."""
 
     version = "1"
@@ -88,6 +90,7 @@ class WarmStart(_WithLosses):
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:
+        _needs_losses()
         y = self.xp.asarray(inputs.noisy(size))
         with xb.use_kernels(True):
             return partial(xb.restore, y, 36, x0=xb.restore(y, 0.99 * 36))
@@ -102,8 +105,7 @@ class Batch(Case):
 
     def prepare(self, size: int, way: str) -> Callable[[], Any]:
         count = size // (side := min(_SIDE_IN_A_BATCH, size))
-        if way == "batch" and not hasattr(xb, "losses"):
-            raise NotImplementedError("this commit takes no batch")
+        _needs_losses()
         tiles = inputs.noisy(size).reshape(count, side, count, side).swapaxes(1, 2)
         ys = self.xp.asarray(tiles.reshape(-1, side, side))
         if way == "batch":

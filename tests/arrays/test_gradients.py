@@ -14,8 +14,9 @@ from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF
 from tests.support.public_calls import MODELS, OPERATORS, PROXES
 from tests.support.solves import GRAPH, Y
+from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.operators import Blur, Mask, Subsample
-from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity
+from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
 
 NOISY = noisy_blocks((10, 12))
 IMAGES = {"noisy": NOISY, "flat-regions": noisy_blocks((10, 12), sigma=0)}
@@ -53,6 +54,9 @@ UNROLLED = {
     "inpainting": {"operator": Mask(noisy_blocks((10, 12), seed=2) % 1 > 0.3) @ BLUR},
     "upscaling": {"operator": Subsample(2)},
     "mlfbf": {"solver": "mlfbf"},
+    "weighted": {"loss": L2(abs(NOISY) / 100), "regularizer": TV(weights=NOISY > 70)},
+    "hessian": {"regularizer": Hessian()},
+    "batch": {"batch_axis": 0},
     "tgv": {"regularizer": TGV(), "operator": BLUR},
     "nltv": {"regularizer": NLTV(NOISY, **GRAPH)},
     "groups": {"regularizer": GroupSparsity(levels=2), "operator": BLUR},
@@ -79,6 +83,7 @@ def test_a_constraint_and_its_radius(method):
 
 
 SIGNAL = noisy_blocks((8,))
+SMOOTH = 1e-3 * Tikhonov() + 2e-4 * Tikhonov(0)
 CONVERGED = {
     "dr": (partial(xb.restore, solver="dr"), 15.0),
     "gfb-graph": (partial(xb.restore, solver="gfb-graph"), 15.0),
@@ -88,6 +93,11 @@ CONVERGED = {
         ),
         15.0,
     ),
+    "l1": (partial(xb.restore, loss=L1(), regularizer=SMOOTH), 15.0),
+    "huber": (partial(xb.restore, loss=Huber(9), regularizer=0.1 * TV(huber=5) + SMOOTH), 15.0),
+    "poisson": (partial(xb.restore, loss=Poisson(1)), 0.15),
+    "level-set": (partial(xb.restore_constrained, regularizer=TV(huber=9)), 60.0),
+    "warm": (lambda y, w, **stop: xb.restore(y, w, x0=xb.restore(y, 14), **stop), 15.0),
     "refit": (xb.refit, 15.0),
     "posterior-refit": (partial(xb.refit, mode="posterior", penalty="qo"), 15.0),
     "within": (xb.restore_within, 40.0),
@@ -125,6 +135,7 @@ def test_a_weight_of_zero_has_its_slope_from_the_right():
 def test_every_operator_and_prox(name):
     def everything(y, _):
         parts = [part.reshape(-1) for part in (MODELS | OPERATORS | PROXES)[name](y)]
+        parts = [part.real + part.imag if name == "FourierSampling" else part for part in parts]
         return (torch if torch.is_tensor(y) else np).concatenate(parts)
 
     assert_gradient(everything, Y, 0.0)

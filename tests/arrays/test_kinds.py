@@ -47,7 +47,7 @@ def assert_like_numpy(name, given, get=np.asarray):
 def test_every_public_call_is_tried():
     public = {*xb.__all__, *xb.operators.__all__, *xb.prox.__all__}
     takes_no_array = {"ConvergenceWarning", "use_kernels"}
-    modules = {"operators", "prox", "regularizers", "solvers"}
+    modules = {"losses", "operators", "prox", "regularizers", "solvers"}
     assert public - takes_no_array - modules == {name.split("-")[0] for name in PUBLIC_CALLS}
 
 

@@ -23,7 +23,7 @@ from xproxbench.operators import Blur, Mask, Subsample
 from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
 from xproxbench.tasks import sample
 
-Y = np.float32(noisy_blocks((16, 18)))
+Y = np.float32(abs(noisy_blocks((16, 18))))
 KEEP = np.random.default_rng(1).random(Y.shape) < 0.7
 BOX = np.full((3, 3), 1 / 9)
 SHORT = {"tol": 0, "max_iter": 15}
@@ -97,8 +97,8 @@ def test_with_no_flag_it_prints_the_noise_and_the_weight_and_cleans_up(name, sig
         ),
         ("--loss poisson:background=2", lambda **k: xb.choose_weight(Y, loss=Poisson(2), **k)),
         (
-            "--weight 0.1 --loss l2:weights=y.npy --regularizer tv:weights=./keep.png",
-            lambda **k: xb.restore(Y, 0.1, loss=L2(Y), regularizer=TV(weights=255 * KEEP), **k),
+            "--weight 900 --loss l2:weights=y.npy --regularizer tv:weights=./keep.png",
+            lambda **k: xb.restore(Y, 900, loss=L2(Y), regularizer=TV(weights=KEEP), **k),
         ),
         ("--weight 9 --refit", lambda **k: xb.refit(Y, 9, **k)),
         (

@@ -98,7 +98,7 @@ def figures(operator, unknown, regularizer, weight, method, iterations, probe_co
     state = next(itertools.islice(states, iterations - 1, None))
     found = {"psnr": peak_signal_noise_ratio(unknown, state.x, data_range=255)}
     for kind in ("projected", "prediction"):
-        risk = Risk(kind, data, 10, list(probes))
+        risk = Risk(kind, data, 10, [one.fit.y for one in posed[1:]])
         estimate = risk.estimate(state.x, [tangent.x for tangent in state.tangents])
         found[kind] = estimate, risk.of_error(state.x - unknown)
     return found

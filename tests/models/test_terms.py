@@ -15,7 +15,7 @@ from xproxbench import prox
 from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.operators import Blur, FourierSampling, Gradient, Mask
 from xproxbench.regularizers import TGV, TV, Hessian, Tikhonov
-from xproxbench.solvers import DataTerm, Penalty, SquaredError
+from xproxbench.solvers import Constraint, DataTerm, Penalty, SquaredError
 
 Y = abs(noisy_blocks((8, 9)))
 KEEP = np.random.default_rng(0).random(Y.shape) < 0.7
@@ -112,6 +112,22 @@ def test_scaling_the_objective_of_minimize_changes_nothing(scale):
 
     x = xb.minimize(0 * Y, [SquaredError(Y, weight=scale), Penalty(shrink, operator=Gradient())]).x
     assert oracle.relative_error(x, oracle.restoration(Y, weight=15)) <= 1e-3
+
+
+@pytest.mark.parametrize(("scale", "weight"), [(1e6, 1e-9), (1e-6, 1e5), (1, 1e-4)])
+def test_minimize_finds_the_scale_where_no_data_term_gives_it(scale, weight):
+    def filled_in(c, w):
+        known = Constraint(lambda z: np.where(KEEP, c * Y, z))
+        return (
+            xb.minimize(c * KEEP * Y, [w * (TV() + 0.05 / c * Tikhonov()), known], tol=1e-4).x / c
+        )
+
+    assert oracle.relative_error(filled_in(scale, weight), filled_in(1, 1)) <= 2e-4
+
+
+def test_a_radius_of_zero_that_allows_only_zero():
+    result = xb.restore_constrained(Y, 0, regularizer=Tikhonov(0))
+    assert (result.reason, result.x.any()) == ("exact", False)
 
 
 def test_sums_are_written_as_on_paper():

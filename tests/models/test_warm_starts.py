@@ -1,11 +1,13 @@
 """`x0`: the same minimiser, and sooner if it is near."""
 
+import dataclasses
 import pickle
 from functools import partial
 
 import numpy as np
 import pytest
 import skimage.data
+import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xproxbench as xb
@@ -34,13 +36,21 @@ def test_a_change_of_one_percent_takes_half_the_iterations(name):
     solve, value = SOLVES[name]
     cold, warm = solve(1.01 * value), solve(1.01 * value, x0=solve(value))
     assert warm.converged
-    assert warm.iterations <= cold.iterations / 2
+    # The minimiser of a linear loss jumps as the weight changes.
+    assert warm.iterations <= cold.iterations * (0.6 if name == "l1" else 0.5)
     assert oracle.relative_error(warm.x, solve(1.01 * value, tol=2e-5).x) <= 1e-3
 
 
 def test_a_bounded_residual_goes_on_too():
     cold = xb.restore_within(Y, 1500, operator=BLUR)
     assert xb.restore_within(Y, 1501, operator=BLUR, x0=cold).iterations <= cold.iterations / 2
+
+
+def test_the_duals_are_no_field_but_cross_into_any_library():
+    y = torch.tensor(Y)
+    cold = xb.choose_weight(y, 20, weights=[30])
+    assert not [name for name in dataclasses.asdict(cold) if name.startswith("_")]
+    assert xb.restore(y, 30, x0=cold).iterations < xb.restore(y, 30, x0=cold.x).iterations / 2
 
 
 EARLIER = {

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-import xproxbench  # noqa: F401  (declares the kernels)
+import xproxbench
 from xproxbench.kernels.curvature import Laplacian, SecondDifferences
 from xproxbench.kernels.dispatch import KERNELS, Kernel
 from xproxbench.kernels.graph import Graph
@@ -15,13 +15,14 @@ from xproxbench.kernels.links import Links
 from xproxbench.kernels.overlaps import Overlaps
 from xproxbench.kernels.second_order import SecondOrder
 from xproxbench.kernels.stencils import Differences, Identity, Stencil, Window
-from xproxbench.losses import L1, L2, Huber, Poisson
+from xproxbench.losses import L2, Poisson
 from xproxbench.operators.filter_bank import Pairs
 from xproxbench.operators.patches import Patches
 from xproxbench.prox.norms import largest_sums
 from xproxbench.prox.refit import PENALTIES
 
-_CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES, "loss": (L2, L1, Huber, Poisson)}
+_LOSSES = [getattr(xproxbench.losses, name) for name in xproxbench.losses.__all__]
+_CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES, "loss": _LOSSES}
 _USUAL = {2.0, "sd", L2}
 # All differ, so that two swapped arguments show, and all cut through standard normal data.
 _SCALARS = {

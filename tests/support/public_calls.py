@@ -55,7 +55,9 @@ MODELS = {
     "restore-NLTV": lambda y: _model(xb.restore, 15, regularizer=NLTV(y, **GRAPH))(y),
     "restore-L1-Hessian": _model(xb.restore, 1, loss=losses.L1(), regularizer=Hessian()),
     "restore-Huber-Tikhonov": _model(xb.restore, 1, loss=losses.Huber(9), regularizer=Tikhonov(2)),
-    "restore-Poisson": lambda y: _model(xb.restore, 0.1, loss=losses.Poisson(1))(abs(y)),
+    "restore-Poisson": _model(
+        xb.restore, 0.1, loss=losses.Poisson(1), operator=operators.Mask(Y > 0)
+    ),
     "restore-L2": _model(xb.restore, 9, loss=losses.L2(Y > 55), regularizer=TV(weights=Y > 50)),
     "restore-batch": _model(xb.restore, list(range(len(Y))), batch_axis=0),
     "restore-x0": lambda y: _model(xb.restore, 9, x0=xb.restore(y, 8, **BRIEFLY))(y),
@@ -73,7 +75,7 @@ OPERATORS = {
     "Blur-reflect": _both_ways(operators.Blur(PSF, "reflect")),
     "Blur-zero": _both_ways(operators.Blur(PSF, "zero")),
     "CompressedSensing": _both_ways(operators.CompressedSensing(Y.shape, 0.5)),
-    "FourierSampling": lambda y: tuple(map(abs, _both_ways(operators.FourierSampling(Y > 55))(y))),
+    "FourierSampling": _both_ways(operators.FourierSampling(Y > 55)),
     "as_operator": _both_ways(operators.as_operator(np.resize(PSF, (Y.size, Y.size)), Y.shape)),
     "Gradient": _both_ways(operators.Gradient()),
     "Mask": lambda y: _both_ways(operators.Mask(y > 55))(y),

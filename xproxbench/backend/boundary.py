@@ -1,5 +1,6 @@
 """The way into and out of a public call, which returns the kind of array that it was given."""
 
+import copy
 import dataclasses
 import functools
 import inspect
@@ -50,7 +51,9 @@ class _Crossing:
                 for field in dataclasses.fields(result)
                 if _is_array(value := getattr(result, field.name))
             }
-            return dataclasses.replace(result, **arrays) if arrays else result
+            result = copy.copy(result) if arrays else result  # with what is no field of it
+            vars(result).update(arrays)
+            return result
         if not _is_array(result):
             return result
         return contained(self.loan.give_back(result) if self.loan else result, self.given, axes)

@@ -104,9 +104,9 @@ class BoundLoss:
         origin = zeros((half, *y.shape[1:]), y)
         return OfModuli(Fit(type(loss), origin, weights, parameter, self.weight, curvature), 1, y)
 
-    def stated_noise(self) -> float | None:
+    def stated_noise(self, unit: float) -> float | None:
         """Return the root mean square of the noise, if the data themselves give it."""
-        return math.sqrt(self._mean(self.y)) if self.is_of_counts else None
+        return math.sqrt(unit * self._mean(self.y)) if self.is_of_counts else None
 
     def noise_pattern(self) -> tuple[float, Array]:
         """Return the root mean square of the noise for a σ of one, and its pattern, if uneven."""

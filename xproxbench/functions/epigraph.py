@@ -1,6 +1,6 @@
 """The constraint Σᵢ ‖(L x)ᵢ‖ₚ ≤ radius, split into ‖(L x)ᵢ‖ₚ ≤ ζᵢ and Σᵢ ζᵢ ≤ radius.
 
-The splitting is that of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu (2015). The epigraph
+The splitting is that of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu (2012). The epigraph
 variables ζ are primal, but only this term sees them, so it steps them itself. Each kernel also sums
 the new ζ and their duals ν. The next half-space projection needs no more than those sums, so the
 next kernel takes it on the way, with no launch and no read of its own.

@@ -1,5 +1,6 @@
 """A loss bound to its data, and the two half-steps that it fuses."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -122,6 +123,10 @@ class Fit(Function):
 
     def times(self, factor: float) -> Self:
         return replace(self, weight=factor * self.weight)
+
+    def curvature_on(self, mean: float, misfit: float) -> float:
+        """Return that of the loss on other data. Only its ratios between images mean anything."""
+        return self.loss._curvature(mean, misfit, math.inf)
 
     def by_image(self, operator: Observation, factors: Array) -> Self:
         """Return it with one more factor for each image of a batch."""

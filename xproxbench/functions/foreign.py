@@ -77,7 +77,7 @@ class GivenByEpigraph(_OnFloatSteps):
     def ascend(
         self, operator: Any, dual: GivenEpigraphDual, x: Array, sigma: Any, relaxation: float
     ) -> GivenEpigraphDual:
-        (v, zeta, nu), sigma = dual, self._float(sigma)
+        (v, zeta, nu), sigma, relaxation = dual, self._float(sigma), float(relaxation)
         drop = self._drop(dual, EPIGRAPH_STEP / sigma)
         ahead = v + sigma * operator.forward(x), nu + sigma * (zeta - 2 * drop)
         a, alpha = self._conjugate_prox(*ahead, sigma)

@@ -277,11 +277,10 @@ class MixedNorm(Function):
         def ascend(dual: Dual, x: Array, sigma: Any, rho: float) -> Dual:
             nonlocal plan
             v = plan and plan(stencil, dual[0], x, weights, weight, delta, sigma, rho)
-            if v is not None:
-                return tuple.__new__(Dual, (v,))  # twice as quick as a call of the class
-            dual = self.ascend(operator, dual, x, sigma, rho)
-            plan = dual_ascent.planned(stencil, {"p": self.p})
-            return dual
+            if v is None:
+                v = dual_ascent(stencil, dual[0], x, weights, weight, delta, sigma, rho, p=self.p)
+                plan = dual_ascent.planned(stencil, p=self.p) if stencil.cuda_plans else None
+            return tuple.__new__(Dual, (v,))  # twice as quick as a call of the class
 
         return super().ascent(operator) if operator.basis else ascend
 

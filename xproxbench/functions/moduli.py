@@ -42,6 +42,9 @@ class OfModuli(Function):
     def times(self, factor: Any) -> Self:
         return replace(self, inner=self.inner.times(factor))
 
+    def curvature_on(self, mean: float, misfit: float) -> float:
+        return float(self.inner.curvature_on(mean, misfit))
+
     def by_image(self, operator: Any, factors: Array) -> Self:
         return replace(self, inner=self.inner.by_image(operator, factors))
 

@@ -84,7 +84,7 @@ class Kernel(Generic[P, R]):
         outcome = results[0] if len(results) == 1 else tuple(results)  # type: ignore[assignment]
         return outcome
 
-    def planned(self, stencil: Stencil, constants: Constants) -> Callable[..., Any] | None:
+    def planned(self, stencil: Stencil, **constants: Any) -> Callable[..., Any] | None:
         """Return the plan of its last launch on a GPU, for a loop that cannot spare the look-up.
 
         It takes the stencil and the values, and returns None if they are unlike those of then.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,7 @@ from ..operators.layout import Batch
 from ..operators.measurement import acts_on_a_batch
 from ..regularizers.base import checked_regularizer, takes_a_batch
 from .posing import Inputs
-from .results import Result
-
-R = TypeVar("R", bound=Result)
+from .results import R, Result, ending_in
 
 
 def batched(inputs: Inputs, batch_axis: Any) -> Inputs:
@@ -74,7 +72,7 @@ def _starts(x0: Any, batch: Batch) -> list[Any]:
     images = [_cut(x, batch, k) for k in range(batch.count)]
     if not (isinstance(x0, Result) and len(x0._endings) == batch.count):
         return images
-    return [replace(x0, x=x, _endings=(end,)) for x, end in zip(images, x0._endings, strict=True)]
+    return [ending_in([end], replace(x0, x=x)) for x, end in zip(images, x0._endings, strict=True)]
 
 
 def each_image(inputs: Inputs, values: Sequence[Any], solve: Callable[[Inputs, Any], R]) -> R:
@@ -96,12 +94,10 @@ def each_image(inputs: Inputs, values: Sequence[Any], solve: Callable[[Inputs, A
             merged[field.name] = max(parts)
         elif field.name == "gap":
             merged[field.name] = None if None in parts else sum(parts)
-        elif field.name == "_endings":
-            merged[field.name] = tuple((*endings, None)[0] for endings in parts)
         elif hasattr(parts[0], "shape"):
             axis = _among_sites(inputs, worst.x.ndim) if field.metadata else batch.axis
             merged[field.name] = _stacked(parts, axis)
-    return replace(worst, **merged)
+    return ending_in(((*one._endings, None)[0] for one in results), replace(worst, **merged))
 
 
 def _among_sites(inputs: Inputs, ndim: int) -> int:

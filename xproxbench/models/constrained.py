@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..backend import checks
-from ..backend.arrays import Array, on_cpu
+from ..backend.arrays import Array, namespace, on_cpu
 from ..backend.boundary import any_array
 from ..functions.base import HIGHEST_LEVEL, Function, Term
 from ..functions.epigraph import Epigraph
@@ -101,4 +101,7 @@ def _constrained(
     if settings.tol and allows_only_constants and (squares := data.least_squares):
         flat = best_flat_image(squares, guess, prior.operator.stencil.channels, problem.bounds)
         return exactly(frame.image(flat))
+    is_zero = radius == 0 and not posed.ignores_constants and prior.operator.sees_all_else
+    if settings.tol and is_zero and frame.bounds[0] <= 0 <= frame.bounds[1]:
+        return exactly(frame.image(namespace(guess).zeros_like(guess)))
     return solve(problem, frame, solver, settings)

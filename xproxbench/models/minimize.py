@@ -24,7 +24,7 @@ from ..solvers.statement import Constraint, DataTerm, EpigraphConstraint, Penalt
 from .frame import Frame, checked_bounds
 from .penalised import penalised
 from .posing import DEFAULT_LOSS, Inputs, pose
-from .results import Result
+from .results import Result, ending_in
 from .settings import Callback, Settings, default_tol
 from .solving import solve
 
@@ -82,7 +82,9 @@ def minimize(
         inputs = Inputs(y, fit.operator, sum(priors[1:], priors[0]), channel_axis, bounds, fit.loss)
         posed = pose(inputs if is_flat else replace(inputs, x0=x), image=x)
         result = penalised(posed, 1 / fit.weight, solver, settings)
-        result = replace(result, gap=result.gap and result.gap * fit.weight)
+        result = ending_in(
+            result._endings, replace(result, gap=result.gap and result.gap * fit.weight)
+        )
     else:
         problem = _problem(stated, x, layout, bounds)
         check_solver(problem, solver)
@@ -170,7 +172,7 @@ def _function(term: Own, sample: Array) -> Function:
     def project(z: Array, zeta: Array) -> tuple[Array, Array]:
         pair = call_users(term.project, z, zeta)
         if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ValueError("project must return a pair: the blocks, and their heights")
+            raise ValueError("project must return a pair: the blocks, and their epigraph variables")
         return _like(pair[0], "project", z), _like(pair[1], "project", zeta)
 
     shape = tuple(sample.shape if term.entrywise else sample.shape[1:])

@@ -180,6 +180,7 @@ def pose(
         each_image,
     )
     noisy = noisy if observed.is_identity else None
+    loss = replace(loss, y=y, measured=replace(measured, y=y))  # a masked copy may be freed
     some = partial(_some_of, inputs, each_image, unit) if batch else None
     return Posed(frame, problem, prior, LeastSquares(observed, fitted), loss, noisy, some)
 

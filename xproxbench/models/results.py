@@ -1,9 +1,9 @@
 """What the models return, and what they show to a callback."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 from ..backend.arrays import Array
 from ..backend.boundary import PER_SITE
@@ -32,8 +32,16 @@ class Result:
     reason: str
     #: The duality gap, for penalised denoising with a squared error; otherwise None.
     gap: float | None = None
-    #: One for each solve.
-    _endings: tuple[Ending | None, ...] = field(default=(), repr=False)
+    #: One for each solve. It is no field, so `dataclasses.asdict` gives only what is documented.
+    _endings = cast(tuple[Ending | None, ...], ())
+
+
+R = TypeVar("R", bound=Result)
+
+
+def ending_in(endings: Iterable[Ending | None], result: R) -> R:
+    vars(result)["_endings"] = tuple(endings)
+    return result
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,7 +9,7 @@ from ..planning.plan import plan
 from ..planning.problem import Problem
 from ..solvers.driver import MAX_ITER
 from .frame import Frame
-from .results import Ending, Result
+from .results import Ending, Result, ending_in
 from .settings import Settings
 
 
@@ -27,14 +27,14 @@ def solve(problem: Problem, frame: Frame, solver: str, settings: Settings) -> Re
         gap, warm = planned.gap(outcome.state), planned.warm(outcome)
     if planned.is_exact and outcome.reason == MAX_ITER:
         outcome = replace(outcome, reason="exact")
-    return Result(
+    result = Result(
         x=image(outcome.state.x),
         iterations=outcome.iterations,
         converged=outcome.converged,
         reason=outcome.reason,
         gap=None if gap is None else frame.scaled(gap * data.function.level, 2),
-        _endings=(Ending(frame.unit, warm),),
     )
+    return ending_in([Ending(frame.unit, warm)], result)
 
 
 def exactly(x: Array, gap: float | None = None) -> Result:

@@ -47,11 +47,11 @@ class _Dense:
         return self._placed[key]
 
     def matvec(self, x: Array) -> Array:
-        return self._on(x) @ x
+        return namespace(x).matmul(self._on(x), x)
 
     def rmatvec(self, y: Array) -> Array:
-        conj = namespace(y).conj
-        return conj(conj(y) @ self._on(y)) if is_complex(y) else y @ self._on(y)
+        xp, matrix = namespace(y), self._on(y)
+        return xp.conj(xp.matmul(xp.conj(y), matrix)) if is_complex(y) else xp.matmul(y, matrix)
 
 
 class _Sparse:

@@ -1,4 +1,4 @@
-"""Link each pixel to those with the most similar patches: section 4.0.4 of the epigraph paper.
+"""Link each pixel to those with the most similar patches: 4.0.4 of Chierchia et al. (2012).
 
 A neighbour's *place* is its index within the window, row by row. A pixel's first four slots hold
 the adjacent pixels, which keep the graph connected, and the others hold the nearest patches. A

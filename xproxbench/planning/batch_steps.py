@@ -12,6 +12,8 @@ import numpy as np
 
 from ..backend.arrays import to_device_of
 from ..backend.gradients import as_float
+from ..backend.scalars import read_each
+from ..functions.vectors import moments
 from ..solvers.accuracy import Accuracy
 from .primal_dual import CONTRAST, split
 from .problem import Problem
@@ -24,7 +26,7 @@ _LONGEST = 30.0
 
 def _expected_steps(problem: Problem, accuracies: Sequence[Accuracy]) -> np.ndarray:
     parts, spreads = split(problem), np.array([accuracy.data_spread for accuracy in accuracies])
-    terms, balance = parts.stack.terms, parts.balance
+    terms, balance, count = parts.stack.terms, parts.balance, accuracies[0].count
 
     def length(contrast: float) -> float:
         """That of the whole batch's duals, if each image had this contrast."""
@@ -34,15 +36,23 @@ def _expected_steps(problem: Problem, accuracies: Sequence[Accuracy]) -> np.ndar
         )
 
     shares = np.ones(len(spreads)) if problem.shares is None else problem.shares
-    lengths = np.array([length(CONTRAST * s / math.sqrt(accuracies[0].count)) for s in spreads])
+    lengths = np.array([length(CONTRAST * s / math.sqrt(count)) for s in spreads])
     lengths *= shares / np.linalg.norm(shares)
     is_known = (spreads > 0) & (lengths > 0)
     steps: np.ndarray = balance.factor * spreads / np.where(is_known, lengths, np.inf)
     steps[~is_known] = np.median(steps[is_known]) if is_known.any() else 1.0
+    gains = _relative_gains(problem, CONTRAST * spreads / math.sqrt(count), count)
+    return np.asarray((steps * gains).clip(parts.scales.shortest, _LONGEST) / gains)
+
+
+def _relative_gains(problem: Problem, misfits: np.ndarray, count: int) -> np.ndarray:
+    """Return each image's curvature over the batch's."""
     assert problem.data is not None
-    if problem.data.function.degree == 1:  # each image's gain then follows its own scale
-        return steps
-    return steps.clip(parts.scales.shortest, _LONGEST)
+    curvature = problem.data.function.curvature_on
+    means = np.array(read_each(*moments(problem.guess, None, problem.batch)))[:, 0] / count
+    usual = math.sqrt(np.mean(misfits**2)) or 1.0
+    each = [curvature(mean, misfit or usual) for mean, misfit in zip(means, misfits, strict=True)]
+    return np.asarray(np.divide(each, curvature(means.mean(), usual)))
 
 
 def _scaled(problem: Problem, factors: np.ndarray) -> Problem:

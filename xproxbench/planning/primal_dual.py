@@ -72,7 +72,7 @@ class Split:
             if term.function.dual_gauge
         }
         if not problem.gain:
-            return Balance(_BALANCE, _UNKNOWN_SCALE, gauges, counts_the_way=True)
+            return Balance(_BALANCE, _UNKNOWN_SCALE, gauges, is_blind=True)
         data: Any = problem.data
         is_denoising = data.operator.is_identity and data.function.residual_bound is None
         factor = _DENOISING_BALANCE if is_denoising and data.function.dual_gauge < 1 else _BALANCE

@@ -54,5 +54,5 @@ def shaped(value: Any, name: str, y: Array, shape: Shape, meaning: str) -> Array
     return array if array.shape == shape else namespace(y).broadcast_to(array, shape)
 
 
-def heights(zeta: Any, y: Array) -> Array:
+def epigraph_variables(zeta: Any, y: Array) -> Array:
     return shaped(zeta, "zeta", y, tuple(y.shape[1:]), "one height for each block of y")

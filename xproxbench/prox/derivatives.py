@@ -7,7 +7,7 @@ from .norms import at_least, block_norms, highest_mean, largest_sums
 def dual_ball_derivative(blocks: Array, tangents: Array, radius: Array | float, p: float) -> Array:
     """Return the derivative of `onto_dual_ball` at `blocks`, along `tangents`.
 
-    For p = 2 it is the identity less (10) of the risk paper.
+    For p = 2 it is the identity less (10) of Deledalle et al. (2012).
     """
     xp = namespace(blocks)
     if p == 1 or blocks.shape[0] == 1:

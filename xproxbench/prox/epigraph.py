@@ -13,31 +13,31 @@ from ..kernels.stencils import Stencil, each_value
 from .norms import at_least, block_norms, clamp, highest_mean, largest_sums, value_sum
 
 
-def onto_epigraph(blocks: Array, heights: Array, p: float) -> tuple[Array, Array]:
+def onto_epigraph(blocks: Array, zeta: Array, p: float) -> tuple[Array, Array]:
     xp = namespace(blocks)
     if p == 2:
         lengths = block_norms(blocks, 2)
-        levels = xp.maximum(xp.maximum(heights, 0.0), 0.5 * (lengths + heights))
+        levels = xp.maximum(xp.maximum(zeta, 0.0), 0.5 * (lengths + zeta))
         return blocks * (levels / at_least(lengths, levels)), levels
     if p == 1:  # Moreau's decomposition: this cone is dual to that of ℓ∞
-        polar, polar_heights = onto_epigraph(blocks, -heights, xp.inf)
-        return blocks - polar, heights + polar_heights
+        polar, polar_zeta = onto_epigraph(blocks, -zeta, xp.inf)
+        return blocks - polar, zeta + polar_zeta
     # The paper searches for the number of clipped entries. The right one gives the highest mean.
-    levels = xp.maximum(heights, highest_mean(largest_sums(blocks), heights, 1))
+    levels = xp.maximum(zeta, highest_mean(largest_sums(blocks), zeta, 1))
     return clamp(blocks, levels), levels
 
 
 def parts_onto_epigraph(
-    stencil: Stencil, blocks: Array, heights: Array, p: float
+    stencil: Stencil, blocks: Array, zeta: Array, p: float
 ) -> tuple[Array, Array]:
     """For two parts it is the epigraph of ℓ1, in the lengths of the parts."""
     if (split := stencil.first_part) is None:
-        return onto_epigraph(blocks, heights, p)
+        return onto_epigraph(blocks, zeta, p)
     xp, parts = namespace(blocks), (blocks[:split, ...], blocks[split:, ...])
     lengths = xp.stack([block_norms(part, p) for part in parts])
-    inside, heights = onto_epigraph(lengths, heights, 1)
+    inside, zeta = onto_epigraph(lengths, zeta, 1)
     shares = inside / at_least(lengths, 0.0)
-    return xp.concat([shares[k, ...] * part for k, part in enumerate(parts)]), heights
+    return xp.concat([shares[k, ...] * part for k, part in enumerate(parts)]), zeta
 
 
 @kernel("prox.h")

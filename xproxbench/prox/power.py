@@ -1,4 +1,4 @@
-"""The prox and the epigraph of τ|·|^β: Example 2.3 and Proposition 2.5 of the epigraph paper.
+"""The prox and the epigraph of τ|·|^β: 2.3 and 2.5 of Chierchia et al. (2012).
 
 Each asks for the root χ of a sum of powers. As a function of log χ that sum is convex and
 increasing, so Newton's method falls to the root from any upper bound, and nothing overflows.

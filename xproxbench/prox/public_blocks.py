@@ -9,7 +9,7 @@ from ..backend.arrays import Array, namespace
 from ..backend.boundary import any_array
 from ..backend.gradients import is_tracked
 from ..kernels.stencils import each_block
-from .arguments import as_array, beside, down, heights, level, unit_for, up
+from .arguments import as_array, beside, down, epigraph_variables, level, unit_for, up
 from .ball import block_profile, newton_threshold, sorted_threshold
 from .epigraph import epigraph_projection
 from .norms import block_shrinkage, dual_ball_projection
@@ -70,7 +70,7 @@ def project_epigraph(
            [4.]]), array([5.]))
     """
     y, p = checks.real_array(y, "y"), checks.norm_order(p)
-    stencil, zeta = each_block(y), heights(zeta, y)
+    stencil, zeta = each_block(y), epigraph_variables(zeta, y)
     weights = None if weights is None else _checked_weights(weights, y, p, check_finite)
     unit = unit_for(check_finite, y=y, zeta=zeta)
     y, zeta = down(y, unit), down(zeta, unit)

@@ -9,7 +9,7 @@ from ..backend import checks
 from ..backend.arrays import Array, namespace, widest_float
 from ..backend.boundary import any_array
 from ..backend.lending import call_users
-from .arguments import as_array, beside, heights, shaped, unit_for
+from .arguments import as_array, beside, epigraph_variables, shaped, unit_for
 from .norms import at_least, block_norms
 from .power import onto_power_epigraph, shrunk_by_power
 from .weighted import hinges_prox
@@ -80,7 +80,7 @@ def project_distance_epigraph(
            [4.]]), array([5.]))
     """
     y = checks.real_array(y, "y")
-    tau, beta, zeta = checks.positive(tau, "tau"), _exponent(beta), heights(zeta, y)
+    tau, beta, zeta = checks.positive(tau, "tau"), _exponent(beta), epigraph_variables(zeta, y)
     checks.function(project, "project")
     unit_for(check_finite, y=y, zeta=zeta)
     nearest = shaped(call_users(project, y), "project(y)", y, tuple(y.shape), "that of y")

@@ -1,4 +1,4 @@
-"""Weighted epigraphs: Propositions 2.8, 3.1 and 3.2 of the epigraph paper."""
+"""Weighted epigraphs: Propositions 2.8, 3.1 and 3.2 of Chierchia et al. (2012)."""
 
 import math
 

@@ -20,6 +20,8 @@ from .chambolle_pock import HalfSteps, PrimalDualState, Scales, Steps, chambolle
 _RELAXATION = literal(1.9)
 _FIRST_INTERVAL, _INTERVAL_GROWTH = 5, 1.2
 _LARGEST_CHANGE = 4.0
+# Where no data give a scale, the first τ is a blind guess, so early revisions may go further.
+_FIRST_CHANGE, _BLIND_ITERATIONS = 1e4, 25
 # A dual that follows the residual is damped by its own step, which falls as 1/τ. If τ grew faster
 # than this share of the iteration count, the image would ring, or stall short of the minimiser.
 _GROWTH_WITH_DUAL_DATA = 1 / 20
@@ -34,8 +36,8 @@ class Balance(NamedTuple):
     longest: float
     #: For the index of each dual that counts, what multiplies its length.
     gauges: Mapping[int, float]
-    #: Whether the distance from the start counts as a spread. It does where no data give a scale.
-    counts_the_way: bool = False
+    #: Whether no data give a scale. The distance from the start then counts as a spread.
+    is_blind: bool = False
 
 
 @fused
@@ -67,11 +69,17 @@ def _shared_out(xp: Namespace, *squares_and_constants: Any) -> tuple[Array, ...]
 
 @fused
 def _revised(
-    xp: Namespace, tau: Array, wanted: Array, longest: float, primal: float, *sigmas: Any
+    xp: Namespace,
+    tau: Array,
+    wanted: Array,
+    longest: float,
+    change: float,
+    primal: float,
+    *sigmas: Any,
 ) -> tuple[Array, ...]:
     """Return the next τ, and then its steps, given those for a τ of one."""
-    wanted = xp.maximum(xp.minimum(wanted, longest), tau / _LARGEST_CHANGE)
-    tau = xp.minimum(wanted, tau * _LARGEST_CHANGE)
+    wanted = xp.maximum(xp.minimum(wanted, longest), tau / change)
+    tau = xp.minimum(wanted, tau * change)
     return tau, primal * tau, *(sigma / tau for sigma in sigmas)
 
 
@@ -98,7 +106,7 @@ def balanced(
 ) -> Iterator[PrimalDualState]:
     """`guess` gives the least spread. A solve is `resumed` with the τ and the count of another."""
     count, even = float(math.prod(guess.shape)), scales.steps(1.0)
-    first_spread, origin = spread_of(*moments(guess), count, 0.0), balance.counts_the_way
+    first_spread, is_blind = spread_of(*moments(guess), count, 0.0), balance.is_blind
     constants = balance.factor, scales.shortest, balance.longest, smallest_normal(first_spread)
     (first, done), interval = resumed or (1.0, 0), float(_FIRST_INTERVAL)
     tau = wanted = namespace(guess).full_like(first_spread, first)
@@ -106,13 +114,14 @@ def balanced(
     if resumed and balance.gauges:
         _, sigmas = _weighed(state, balance, even)
     while True:
-        tau, primal, *duals = _revised(tau, wanted, longest, even.tau, *sigmas)
+        change = _FIRST_CHANGE if is_blind and done < _BLIND_ITERATIONS else _LARGEST_CHANGE
+        tau, primal, *duals = _revised(tau, wanted, longest, change, even.tau, *sigmas)
         steps = itertools.repeat(Steps(primal, duals, 1.0, _RELAXATION), round(interval))
         for state in chambolle_pock(state, half_steps, steps):  # noqa: B020
             yield state
         done, interval = done + round(interval), interval * _INTERVAL_GROWTH
         if balance.gauges:
-            total, squared, *way = moments(state.x, guess if origin else None)
+            total, squared, *way = moments(state.x, guess if is_blind else None)
             spread = spread_of(total, squared, count, way[0] if way else 0.0)
             squared_dual, sigmas = _weighed(state, balance, even)
             wanted = balanced_step(spread, first_spread, squared_dual, *constants)

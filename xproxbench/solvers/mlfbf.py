@@ -1,6 +1,6 @@
 """M+LFBF, the forward-backward-forward method of Combettes and Pesquet (2012).
 
-This is Algorithm 1 of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu (2015), for f(x) + g(L x)
+This is Algorithm 1 of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu (2012), for f(x) + g(L x)
 within bounds, where f is quadratic:
 
     p ← the bounds' projection of x − γ (∇f(x) + Lᵀv)

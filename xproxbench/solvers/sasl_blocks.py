@@ -1,4 +1,4 @@
-"""The three proximal steps of P-SASL-PAM: Algorithms 3 to 6 of the segmentation paper.
+"""The three proximal steps of P-SASL-PAM: Algorithms 3 to 6 of Chouzenoux et al. (2024).
 
 Each keeps its dual variables from one call to the next. A pass reads one scalar, to test for the
 end of its loop.

@@ -1,4 +1,4 @@
-"""P-SASL-PAM: Algorithm 2 of the segmentation paper, with a guard that makes it descend.
+"""P-SASL-PAM: Algorithm 2 of Chouzenoux, Corbineau, Pesquet and Scrivanti (2024), made to descend.
 
 Its proximal steps are inexact, so one may raise the objective. Such a step is rejected. Its duals
 are kept, so the next try is more exact.

@@ -226,7 +226,7 @@ class RoughlySettled:
 
 
 class SmallStep:
-    """The stop of Chierchia et al. (2015), tested at every iteration: ‖x⁺ − x‖ ≤ tol · ‖x‖."""
+    """The stop of Chierchia et al. (2012), tested at every iteration: ‖x⁺ − x‖ ≤ tol · ‖x‖."""
 
     reason = "step"
 

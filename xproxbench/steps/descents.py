@@ -74,7 +74,8 @@ def fused_descent(
         v, force = (duals[0][0], force) if is_one_stencil else stack.adjoint(duals, force)
         operands = stencil, x, v, force, y, weights, parameter, low, high, tau, theta, rho
         if plan is None or (pair := plan(*operands)) is None:
-            pair, plan = run(*operands, loss=loss), primal_descent.planned(stencil, {"loss": loss})
+            pair = run(*operands, loss=loss)
+            plan = primal_descent.planned(stencil, loss=loss) if stencil.cuda_plans else None
         return pair
 
     return descend

@@ -1,4 +1,4 @@
-"""The segmentation paper's objective Θ, in an image x, its shape p and its log-scale β.
+"""The objective Θ of Chouzenoux et al. (2024), in an image x, its shape p and its log-scale β.
 
 Θ = ‖A x − y‖²/(2 σ²) + Σᵢ prior(xᵢ, pᵢ, βᵢ) + λ TV(p) + ζ TV(β).
 """

@@ -39,7 +39,7 @@ class _AroundCupysImport:
             runtime.replace_cuda(self._is_hidden)
             import_cupy(cupy)
             building.replace_nvrtc(cupy)
-            libraries.replace_cufft_and_thrust(cupy)
+            libraries.replace_libraries(cupy)
 
         spec.loader.exec_module = import_on_simulated_devices
         return spec

@@ -1,4 +1,4 @@
-"""NumPy in the place of cuFFT and Thrust, which are machine code for real GPUs."""
+"""NumPy in the place of cuFFT, Thrust and cuBLAS, which are machine code for real GPUs."""
 
 import ctypes
 import math
@@ -96,7 +96,18 @@ def _argsort(dtype, order, values, _keys, shape, descending=False):
         _at(order, shape, np.intp)[...] = _at(values, shape, dtype).argsort(kind="stable")
 
 
-def replace_cufft_and_thrust(cupy):
+def _matmul(first, second):
+    cupy = sys.modules["cupy"]
+    product = cupy.empty(first.shape[:-1] + second.shape[1:], first.dtype)
+    arrays = [*map(cupy.ascontiguousarray, (first, second)), product]
+    if _is_due():
+        a, b, result = (_at(array.data.ptr, array.shape, array.dtype) for array in arrays)
+        result[...] = a @ b
+    return product
+
+
+def replace_libraries(cupy):
+    cupy.matmul = _matmul
     cufft = sys.modules["cupy.cuda.cufft"] = cupy.cuda.cufft = types.ModuleType("cupy.cuda.cufft")
     vars(cufft).update(
         {f"CUFFT_{name}": code for name, (code, _) in _TRANSFORMS.items()},

@@ -17,7 +17,7 @@ from ...solvers.climb import best_parameter
 from ...solvers.driver import CALLBACK
 from ..penalised import penalised
 from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
-from ..results import Result, WeightResult
+from ..results import Result, WeightResult, ending_in
 from ..settings import Callback, Settings, default_tol
 from .curve import Interrupted, RiskCurve, random_probes
 from .estimate import RISKS
@@ -113,7 +113,7 @@ def choose_weight(
         result = penalised(last, best.weight, solver, settings)
         settings.warn_if_unfinished(result.reason)
     tried, unit = sorted(best.risks), best.posed.frame.unit
-    return WeightResult(
+    chosen = WeightResult(
         **vars(replace(result, iterations=settings.earlier + result.iterations)),
         weight=best.weight,
         weights=tuple(tried),
@@ -122,6 +122,7 @@ def choose_weight(
         regularizer=best.inputs.regularizer,
         regularizer_risks=tuple(value * unit * unit for value in least),
     )
+    return ending_in(result._endings, chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +134,7 @@ class _Choice:
 
 
 def _noise(given: float | None, inputs: Inputs, posed: Posed) -> float:
-    stated, layout = posed.loss.stated_noise(), posed.frame.layout
+    stated, layout = posed.loss.stated_noise(posed.frame.unit), posed.frame.layout
     if stated is not None:
         if given is not None:
             raise ValueError(f"sigma must be None: with {inputs.loss!r} the counts give the noise")

@@ -1,4 +1,4 @@
-"""Pose the segmentation paper's problem, with defaults that follow the data's scale and size."""
+"""Pose the problem of Chouzenoux et al. (2024), with defaults that follow the data."""
 
 import math
 from dataclasses import dataclass
