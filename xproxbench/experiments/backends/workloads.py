@@ -6,15 +6,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ...losses import L1, Huber, Poisson
+from ...models.constrained import restore_constrained
 from ...models.minimize import minimize
 from ...models.refitting.refit import refit
 from ...models.restore import restore
 from ...models.risk.choose_weight import choose_weight
 from ...models.segmentation.segment import restore_and_segment
 from ...models.within import restore_within
-from ...operators import Gradient
+from ...operators import CompressedSensing, Gradient
 from ...prox import project_epigraph
-from ...regularizers import TGV, TV, GroupSparsity
+from ...regularizers import TGV, TV, GroupSparsity, Hessian
 from ...solvers import EpigraphConstraint, SquaredError
 from .. import scenes
 from ..epigraph.problem import L2_NLTV, bounded, tv_problem
@@ -54,6 +56,23 @@ def _own_problem(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     return path.bind(minimize, y, [SquaredError(y), bound])
 
 
+def _counts(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    y = np.random.default_rng(0).poisson(clean / 4).astype(clean.dtype)
+    return path.bind(restore, y, 0.2, loss=Poisson())
+
+
+def _robust_sensing(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    scene = scenes.observed(clean, CompressedSensing(clean.shape, 0.5), 10)
+    return path.bind(restore, scene.y, 5, operator=scene.operator, loss=Huber(15))
+
+
+def _smooth_constraint(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    y, regularizer = scenes.noisy(clean).y, TV(huber=5)
+    return path.bind(
+        restore_constrained, y, path.bind(regularizer, clean)(), regularizer=regularizer
+    )
+
+
 def _segmentation(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     y, psf = scenes.blurred(clean, 5, 5).y, np.full((5, 5), 1 / 25)
     return path.bind(restore_and_segment, y, psf=psf, sigma=5, wavelet="db4")
@@ -82,6 +101,11 @@ ALL = MAIN | {
     "weight for groups": _on_noise(
         choose_weight, 20, weights=[9], regularizer=GroupSparsity(window=[1, 0.8]), solver="gfb"
     ),
+    "L1-TV denoising": _on_noise(restore, 0.8, loss=L1()),
+    "Poisson-TV denoising": _counts,
+    "Hessian denoising": _on_noise(restore, 8, regularizer=Hessian()),
+    "Huber loss, sensing": _robust_sensing,
+    "constraint, Huber-TV": _smooth_constraint,
     "minimize": _own_problem,
     "segmentation": _segmentation,
 }
