@@ -75,6 +75,16 @@ def test_the_order_changes_no_bit(name, monkeypatch):
         assert_array_equal(result.x, expected.x)
 
 
+def test_a_solve_that_waits_at_every_iteration_stops_queueing():
+    def queued(iterations):
+        add = wavefront.Queue.add
+        with mock.patch.object(wavefront.Queue, "add", autospec=True, side_effect=add) as spy:
+            SOLVES["fft"](tol=0, max_iter=iterations)
+        return spy.call_count
+
+    assert queued(30) == queued(60)
+
+
 def test_a_callback_sees_finished_images_and_may_solve_too():
     def images():
         seen, late = [], []

@@ -5,7 +5,7 @@ v/σ + L x lies on the set's border.
 """
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..backend.arrays import Array, epsilon, zeros
@@ -14,6 +14,7 @@ from ..backend.scalars import read
 from ..operators.analysis import Analysis
 from ..prox.ball import block_profile, newton_threshold, sorted_threshold
 from .base import HIGHEST_LEVEL, Dual, Function
+from .mixed_norm import MixedNorm
 
 _FIRST_WIDENING = 1.05
 
@@ -40,7 +41,8 @@ class LevelSet(Function):
 
     def _operands(self, operator: Analysis, *images: Array) -> tuple[Analysis, list[Array]]:
         stencil, operands = operator.operands(*images)
-        return Analysis(stencil, operator.norm), operands
+        is_same = stencil is operator.stencil and not operator.basis
+        return operator if is_same else Analysis(stencil, operator.norm), operands
 
     def _penalty(self, operator: Analysis, dual: Any, x: Array, sigma: Any) -> Any:
         from scipy.optimize import brentq  # slow to import
@@ -92,5 +94,5 @@ class Ball(LevelSet):
         p, radius = self.function.p, sigma * self.radius
         profile = block_profile(operator.stencil, x, dual.v, sigma, p=p)
         if self.by_sorting:
-            return replace(self.function, weight=sorted_threshold(profile, radius, p))
-        return replace(self.function, weight=newton_threshold(profile, radius, p, dual.multiplier))
+            return MixedNorm(sorted_threshold(profile, radius, p), p)
+        return MixedNorm(newton_threshold(profile, radius, p, dual.multiplier), p)

@@ -165,7 +165,7 @@ def run(
         fields.append(address)
         held.append(array if array.base is None else array.base)
     if queue:
-        (rows, columns), size = queue.plane, plan.queued.size
+        (rows, columns), size = plan.plane, plan.queued.size
         slabs = plan.sites // (rows * columns)
         record = plan.queued.pack(
             plan.run_rows, plan.reach, size, 0, 0, slabs, rows, columns, 0, *tables, *fields

@@ -25,6 +25,8 @@ _BYTES_A_STRIDE = 2**18
 _BANDS_A_THREAD, _LAGS_A_BAND = 8, 3
 # Below the first, queueing a kernel takes longer than running it. Smaller planes stay in cache.
 _FEWEST_VALUES, _FEWEST_IN_A_PLANE = 128 * 128, 64 * 64
+# A solve that waits this often in a row, each time after so few kernels, gains nothing by a queue.
+_MOST_SHORT_RUNS, _SHORT_RUN = 12, 8
 
 
 @functools.cache
@@ -40,7 +42,10 @@ class Queue:
     """While the helper threads run one wavefront, Python queues the next."""
 
     def __init__(self, rows: int, columns: int) -> None:
-        self.rows, self.plane = rows, (rows, columns)
+        self.rows = rows
+        #: That of the kernels which may join it, until it has proved useless.
+        self.plane: tuple[int, int] | None = rows, columns
+        self._run_length = self._short_runs = 0
         self.is_open = True
         self._library = _library()
         self._wavefront = (ctypes.c_longlong * (self._library.wavefront_bytes() // 8))()
@@ -68,6 +73,7 @@ class Queue:
             self._held.append(held)
             self._lag, self._reach = self._lag + step, reach
             self._records.append(record)
+            self._run_length += 1
 
     def _start(self) -> None:
         self._library.finish_wavefront(self._wavefront)
@@ -83,11 +89,15 @@ class Queue:
 
     def run(self) -> None:
         """Return once every queued kernel has filled its results."""
+        if not (self._records or self._in_use):
+            return
         with self._lock:
-            if self._records or self._in_use:
-                self._start()
-                self._library.finish_wavefront(self._wavefront)
-                self._in_use = None
+            self._start()
+            self._library.finish_wavefront(self._wavefront)
+            self._in_use, is_short, self._run_length = None, self._run_length < _SHORT_RUN, 0
+            self._short_runs = self._short_runs + 1 if is_short else 0
+            if self._short_runs == _MOST_SHORT_RUNS:
+                self.plane = None
 
 
 def pays(x: Array) -> bool:
