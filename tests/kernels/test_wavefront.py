@@ -57,6 +57,10 @@ SOLVES = {
 }
 
 
+#: These wait at every iteration, so they soon stop queueing.
+WAITING = ("fft", "dr", "epigraph", "own prox")
+
+
 def one_at_a_time(solve):
     with mock.patch.object(wavefront, "Queue", return_value=None):
         return solve()
@@ -70,7 +74,7 @@ def test_the_order_changes_no_bit(name, monkeypatch):
         monkeypatch.setattr(cpu, "thread_count", lambda threads=threads: threads)
         with mock.patch.object(wavefront.Queue, "add", autospec=True, side_effect=queue) as add:
             result = solve()
-        assert add.call_count > 20
+        assert add.call_count > (10 if name in WAITING else 40)
         assert result.iterations == expected.iterations
         assert_array_equal(result.x, expected.x)
 

@@ -8,7 +8,7 @@ from array_api_compat import is_jax_array, is_torch_array
 
 
 def is_tracked(x: Any) -> bool:
-    if isinstance(x, np.ndarray | float):
+    if isinstance(x, (np.ndarray, float)):
         return False
     if is_torch_array(x):
         torch = sys.modules["torch"]
@@ -19,6 +19,8 @@ def is_tracked(x: Any) -> bool:
 
 def detached(x: Any) -> Any:
     """Return the same values, as a constant."""
+    if isinstance(x, (np.ndarray, float)):
+        return x
     if is_torch_array(x):
         return x.detach()
     return sys.modules["jax"].lax.stop_gradient(x) if is_jax_array(x) and is_tracked(x) else x

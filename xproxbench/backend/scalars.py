@@ -17,6 +17,8 @@ from .switch import kernels_wanted
 
 R = TypeVar("R")
 
+# A tuple, since a union would be built again at each test.
+_NUMBERS = (float, int, np.generic)
 # One kernel then serves every stopping test.
 _GATHERED_TOGETHER = 8
 
@@ -35,14 +37,15 @@ def read(*scalars: Array | float) -> list[float]:
         return []
     if reads := _reads.get():
         reads.count += 1
-    arrays = [scalar for scalar in scalars if not isinstance(scalar, int | float | np.generic)]
-    fetched = iter(_fetched(arrays) if arrays else ())
-    return [float(s if isinstance(s, int | float | np.generic) else next(fetched)) for s in scalars]
+    if not (arrays := [scalar for scalar in scalars if not isinstance(scalar, _NUMBERS)]):
+        return list(map(float, scalars))
+    fetched = iter(_fetched(arrays))
+    return [float(s if isinstance(s, _NUMBERS) else next(fetched)) for s in scalars]
 
 
 def narrowed(scalar: Any, like: Array) -> Any:
     """Keep a float64 scalar from widening float32 arrays."""
-    if isinstance(scalar, int | float | np.generic):
+    if isinstance(scalar, _NUMBERS):
         return float(scalar)
     return namespace(like).astype(scalar, like.dtype, copy=False)
 

@@ -5,15 +5,17 @@ v/σ + L x lies on the set's border.
 """
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..backend.arrays import Array, epsilon, zeros
 from ..backend.gradients import detached, is_tracked
 from ..backend.scalars import read
+from ..kernels.dispatch import compiled
 from ..operators.analysis import Analysis
 from ..prox.ball import block_profile, newton_threshold, sorted_threshold
-from .base import HIGHEST_LEVEL, Dual, Function
+from .base import HIGHEST_LEVEL, Function
 from .mixed_norm import MixedNorm
 
 _FIRST_WIDENING = 1.05
@@ -39,10 +41,11 @@ class LevelSet(Function):
     def start(self, operator: Analysis, x: Array) -> LevelSetDual:
         return LevelSetDual(zeros(operator.stencil.block_shape, x), 0.0)
 
-    def _operands(self, operator: Analysis, *images: Array) -> tuple[Analysis, list[Array]]:
+    def _operands(self, operator: Analysis, *images: Array) -> tuple[Analysis, Sequence[Array]]:
+        if not operator.basis and compiled(operator.stencil, images[0]):
+            return operator, images
         stencil, operands = operator.operands(*images)
-        is_same = stencil is operator.stencil and not operator.basis
-        return operator if is_same else Analysis(stencil, operator.norm), operands
+        return Analysis(stencil, operator.norm), operands
 
     def _penalty(self, operator: Analysis, dual: Any, x: Array, sigma: Any) -> Any:
         from scipy.optimize import brentq  # slow to import
@@ -72,7 +75,7 @@ class LevelSet(Function):
     ) -> LevelSetDual:
         operator, (x,) = self._operands(operator, x)
         penalty = self._penalty(operator, dual, x, sigma)
-        (v,) = penalty.ascend(operator, Dual(dual.v), x, sigma, relaxation)
+        (v,) = penalty.ascend(operator, dual, x, sigma, relaxation)
         return LevelSetDual(v, penalty.level)
 
     def fbf_ascend(
@@ -80,7 +83,7 @@ class LevelSet(Function):
     ) -> tuple[LevelSetDual, Array]:
         operator, (x, move) = self._operands(operator, x, move)
         penalty = self._penalty(operator, dual, x, gamma)
-        (v,), v_move = penalty.fbf_ascend(operator, Dual(dual.v), x, move, gamma)
+        (v,), v_move = penalty.fbf_ascend(operator, dual, x, move, gamma)
         return LevelSetDual(v, penalty.level), v_move
 
 

@@ -129,7 +129,7 @@ def run(
     plan = _plan(signature, stencil.shared_form, dtype, absent, *constants.items())
     threads = min(plan.useful_threads, thread_count(), _thread_limit.get())
     queue = current_queue.get()
-    if queue and not (queue.is_open and plan.plane == queue.plane):
+    if queue and not (plan.plane == queue.plane and queue.is_open):
         queue.run()
         queue = None
     fields, tables = list(values), plan.no_tables

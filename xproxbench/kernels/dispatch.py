@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
+import numpy as np
 from array_api_compat import is_cupy_array
 
 from ..backend.arrays import Array, on_host
@@ -49,7 +50,7 @@ def launcher_for(stencil: Stencil, x: Array) -> Launcher | None:
     """Return what runs kernels on `x`, or None if their definitions must run."""
     if not (kernels_wanted.get() and stencil.compilable):
         return None
-    if on_host(x):
+    if type(x) is np.ndarray or on_host(x):
         return cpu.run if cpu.ready() else None
     return cuda.run if is_cupy_array(x) else None
 

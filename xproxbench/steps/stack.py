@@ -54,6 +54,9 @@ class Stack:
         self._first, *self._others = self.terms
         operator = self._first.operator
         self._ascend_first = self._first.function.ascent(operator)
+        self._other_ascents = [
+            (k, term.function.ascent(term.operator)) for k, term in enumerate(self._others, 1)
+        ]
         self._is_fused = bool(operator.stencil and not operator.basis)
         self.stencil: Stencil = operator.stencil if operator.stencil and self._is_fused else pixels
         #: Whether the stencil's adjoint of the one v is all of Σ Lᵀv.
@@ -63,11 +66,10 @@ class Stack:
         return [term.function.start(term.operator, x) for term in self.terms]
 
     def _ascend_others(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> list[Any]:
-        image = self.stencil.image(x)
-        return [
-            term.function.ascend(term.operator, duals[k], image, sigmas[k], relaxation)
-            for k, term in enumerate(self._others, 1)
-        ]
+        image, stepped = self.stencil.image(x), []
+        for k, ascend in self._other_ascents:
+            stepped.append(ascend(duals[k], image, sigmas[k], relaxation))
+        return stepped
 
     def ascend(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
         """Move each v towards the prox of σ g* at v + σ L x."""
@@ -125,8 +127,8 @@ class Stack:
         v = duals[0].v if self._is_fused else self._first.operator.adjoint(duals[0].v)
         if not self._others:
             return v, force
-        for term, dual in zip(self._others, duals[1:], strict=True):
-            operator = term.operator
+        for k, term in enumerate(self._others, 1):
+            operator, dual = term.operator, duals[k]
             if force is None:
                 force = operator.adjoint(dual.v)
             elif operator.stencil and not operator.basis:
