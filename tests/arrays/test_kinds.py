@@ -18,6 +18,7 @@ from tests.support.public_calls import BRIEFLY, MODELS, PUBLIC_CALLS
 from tests.support.solves import Y
 from xproxbench.backend.arrays import to_host
 from xproxbench.kernels import cpu
+from xproxbench.kernels.dispatch import watching
 from xproxbench.regularizers import TGV, TV
 from xproxbench.solvers import Constraint, SquaredError
 
@@ -105,7 +106,8 @@ def test_the_cpu_kernels_read_the_callers_own_memory(kind, monkeypatch):
         return seen[:1]
 
     monkeypatch.setattr(cpu, "run", watched)
-    result = np.asarray(xb.prox.block_soft_threshold(given, 9))
+    with watching(lambda _: None):  # no earlier plan is then repeated
+        result = np.asarray(xb.prox.block_soft_threshold(given, 9))
     assert np.shares_memory(seen[1], np.asarray(given))
     assert kind == "jax" or np.shares_memory(seen[0], result)
 

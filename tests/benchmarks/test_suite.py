@@ -13,7 +13,7 @@ import xproxbench as xb
 from benchmarks import backends, epigraph, groups, gsure, inputs, nltv, refit, segmentation, terms
 from benchmarks.common import SIZES, Case, Solve
 from tests.support.paths import GPU
-from xproxbench.kernels import cpu
+from xproxbench.kernels.dispatch import watching
 
 FOLDER = Path(inputs.__file__).parent
 CLASSES = [
@@ -65,11 +65,11 @@ def test_asv_skips_cupy_on_a_simulated_gpu(simulated):
 
 
 @pytest.mark.parametrize("name", ["numpy", "cpu-kernels"])
-def test_a_path_runs_what_its_name_says(name, monkeypatch):
-    benchmark, run, launches = backends.TwentyIterations(), cpu.run, []
+def test_a_path_runs_what_its_name_says(name):
+    benchmark, launches = backends.TwentyIterations(), []
     benchmark.setup(8, name, "mlfbf")
-    monkeypatch.setattr(cpu, "run", lambda *arguments: launches.append(1) or run(*arguments))
-    assert benchmark.track_iterations() == 20
+    with watching(launches.append):
+        assert benchmark.track_iterations() == 20
     assert bool(launches) == (name == "cpu-kernels")
 
 

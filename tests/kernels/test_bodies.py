@@ -88,7 +88,7 @@ def test_cuda_body_works_with_64_bit_indices(path, name, monkeypatch):
     (case,) = next(c for c in every_kernel.args[1] if c.id == name).values
     stencil = case.stencil((6, 11))  # no other test has planned a launch of this shape
     assert_matches_definition(case, path, stencil, np.float32)
-    kernel = stencil.cuda_plans[case.kernel.signature][0].__globals__["kernel"]
+    kernel = stencil.plans[case.kernel.signature][0].__globals__["kernel"]
     assert "typedef long long Index" in kernel.preamble
 
 

@@ -1,6 +1,9 @@
 """The CPU kernels in a hostile world: threads, forks, damaged caches, no compiler."""
 
+import copy
+import itertools
 import os
+import pickle
 import stat
 import subprocess
 import sys
@@ -9,11 +12,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import xproxbench as xb
 from tests.support.images import noisy_blocks
 from tests.support.tools import need_program
+from xproxbench.functions.vectors import linear_combination
 from xproxbench.kernels import cache, cpu
 
 # Large enough for threads. Each of the 300 rows has one step of height 1.
@@ -165,3 +169,23 @@ def test_importing_the_package_loads_no_heavy_library():
         "'array_api_extra', 'dask', 'jax', 'torch', 'xarray'})"
     )
     assert finish(start(script)) == ("set()", "")
+
+
+def test_an_operator_that_has_run_kernels_can_still_be_pickled_and_copied():
+    y, blur = noisy_blocks((24, 24)), xb.operators.Blur(np.full((3, 3), 1 / 9))
+    keywords = {"operator": blur, "regularizer": xb.regularizers.NLTV(y)}
+    expected = xb.restore(y, 3, tol=0, max_iter=5, **keywords).x
+    for twin in (pickle.loads(pickle.dumps(keywords)), copy.deepcopy(keywords)):
+        assert_array_equal(xb.restore(y, 3, tol=0, max_iter=5, **twin).x, expected)
+
+
+def test_a_repeated_launch_follows_a_change_of_dtype_layout_or_absent_arguments():
+    rng = np.random.default_rng(0)
+    for dtype, order, has_z in itertools.product("fd", "CF", (True, False)):
+        x, y, z = (np.array(rng.normal(size=(5, 7)), dtype, order=order) for _ in range(3))
+        for _ in range(2):
+            result = linear_combination(x, 2.0, y, 3.0, z if has_z else None)
+            assert result.dtype == dtype
+            assert_allclose(result, x + 2 * y + 3 * has_z * z, atol=1e-5)
+    with pytest.raises(ValueError, match=r"y must be float64 of shape \(5, 7\), got .*\(4, 7\)"):
+        linear_combination(x, 2.0, y[:4])

@@ -9,7 +9,7 @@ import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
 from tests.support.paths import STRICT, on
-from xproxbench.kernels import cpu
+from xproxbench.kernels.dispatch import watching
 from xproxbench.operators import Gradient
 from xproxbench.regularizers import TV
 
@@ -36,11 +36,11 @@ def test_restore_meets_cvxpy_with_a_weight_and_with_a_radius(path, shape, spacin
 
 
 @cases
-def test_refitting_gives_a_step_its_height_back_on_kernels(shape, spacing, monkeypatch):
+def test_refitting_gives_a_step_its_height_back_on_kernels(shape, spacing):
     y = np.broadcast_to(100.0 * (np.arange(shape[-1]) > 8), shape)
-    run, launched = cpu.run, set()
-    monkeypatch.setattr(cpu, "run", lambda *given: launched.add(given[0].name) or run(*given))
-    result = xb.refit(y, 20, regularizer=TV(spacing=spacing))
+    launched = set()
+    with watching(lambda launch: launched.add(launch.signature.name)):
+        result = xb.refit(y, 20, regularizer=TV(spacing=spacing))
     loss = 20 / spacing[-1] * (1 / 9 + 1 / (shape[-1] - 9))
     assert np.ptp(result.biased) == pytest.approx(100 - loss, abs=0.2)
     assert_allclose(result.x, y, atol=0.3)

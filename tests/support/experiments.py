@@ -8,7 +8,7 @@ import numpy as np
 import skimage.data
 
 from xproxbench.experiments import paths, plan, runner, scenes, timer
-from xproxbench.kernels import compiler, cpu
+from xproxbench.kernels import compiler, cpu, stencils
 
 SIDE = 16
 CLEAN = skimage.data.camera().reshape(SIDE, 32, SIDE, 32).mean((1, 3))
@@ -35,6 +35,7 @@ def watched_run(experiment):
     def cold_race(*arguments):
         cpu._plan.cache_clear()
         cpu._library.cache_clear()
+        stencils._pointwise.cache_clear()  # these outlive a solve, with their plans
         return timer.race(*arguments)
 
     run = runner.new_run(OPTIONS)

@@ -279,7 +279,7 @@ class MixedNorm(Function):
             v = plan and plan(stencil, dual[0], x, weights, weight, delta, sigma, rho)
             if v is None:
                 v = dual_ascent(stencil, dual[0], x, weights, weight, delta, sigma, rho, p=self.p)
-                plan = dual_ascent.planned(stencil, p=self.p) if stencil.cuda_plans else None
+                plan = dual_ascent.planned(stencil, p=self.p) if stencil.plans else None
             return tuple.__new__(Dual, (v,))  # twice as quick as a call of the class
 
         return super().ascent(operator) if operator.basis else ascend

@@ -1,4 +1,8 @@
-"""Run a kernel's C++ body in a vectorised, threaded loop, compiled on first use."""
+"""Run a kernel's C++ body in a vectorised, threaded loop, compiled on first use.
+
+On a small image Python takes as long as the loop. So, as on a GPU, a launch is planned once, as a
+function with no loop and no look-up, which the stencil keeps for its next call.
+"""
 
 import ctypes
 import functools
@@ -17,6 +21,7 @@ from ..backend import buffers
 from ..backend.pending import Pending, current_queue
 from . import compiler
 from .cpu_source import packed_as, source
+from .plans import Plan, generated, launched
 from .signature import Constants, Signature
 from .stencils import Form, Stencil
 
@@ -24,6 +29,39 @@ from .stencils import Form, Stencil
 _VALUES_PER_THREAD = 16384
 _MOST_THREADS = 64
 _MOST_TABLES = 6  # as in stencils.h
+
+_PLAN = """
+def launch(stencil, {values}):
+    if not ({types_fit}):
+        return None
+    queue = current_queue()
+    if queue and not (queue.plane == plane and queue.is_open):
+        queue.run()
+        queue = None
+    threads = allowed(useful_threads) if useful_threads > 1 else 1
+    held, tables = {tables}{inputs}{outputs}
+    if queue:{queued}
+    totals = totals_type()
+    if run(call(pool, threads, *grid, addressof(totals), *tables, {fields})):
+        raise MemoryError(no_memory)
+    return {results}"""
+_ARRAY_FITS = """isinstance(value{0}, on_host)
+        and value{0}.shape == shape{0} and value{0}.dtype == dtype"""
+# Only the solve can reuse a recycled buffer, so a queued kernel holds its memory and not its array.
+_INPUT = """
+    if type(value{0}) is Pending:
+        if value{0}.queue is not queue:
+            value{0}.queue.run()
+        value{0} = value{0}.unfilled
+    if not (field{0} := getattr(owner{0} := value{0}.base, "recycled_address", None)):
+        field{0}, owner{0} = located(value{0}, queue)"""
+_OUTPUT = """
+    output{0}, address{0} = empty(output_shape{0}, dtype, output_size{0})"""
+_OUTPUT_OWNER = "output{0} if output{0}.base is None else output{0}.base"
+_QUEUED = """
+        record = queued(*record_head, *tables, {fields})
+        queue.add(record, reach, row_bytes, threads, (held, {owners}))
+        return {results}"""
 
 
 class NoCompilerWarning(RuntimeWarning):
@@ -76,108 +114,108 @@ def _address_of(function: Any) -> int | None:
     return ctypes.cast(function, ctypes.c_void_p).value
 
 
-class _Plan:
-    """All that can be worked out about a launch before its arrays are known."""
-
-    def __init__(
-        self,
-        signature: Signature,
-        form: Form,
-        dtype: np.dtype,
-        absent: tuple[bool, ...],
-        *constant_values: Any,
-    ) -> None:
-        stencil, constants = form.stencil, dict(constant_values)
-        function = signature.cpp_function(constants)
-        library = _library(source(signature, function, stencil, dtype.char, absent))
-        self.run, self.run_rows = library.run, _address_of(library.run_rows)
-        input_shapes = signature.input_shapes(stencil, constants)
-        self.absent = [place for place, missing in enumerate(absent) if missing]
-        roles = list(signature.inputs.values())
-        self.arrays = [
-            (place, shape, roles[place].is_copied)
-            for place, shape in enumerate(input_shapes)
-            if shape is not None and not absent[place]
-        ]
-        self.no_tables = [0] * _MOST_TABLES
-        shapes = signature.output_shapes(stencil, constants)
-        self.outputs = [(shape, math.prod(shape) * dtype.itemsize) for shape in shapes]
-        self.grid, self.sites = stencil.grid, math.prod(stencil.grid)
-        reach = None if signature.totals else stencil.row_reach
-        #: The rows and columns of the arrays in a queue that it can join, if there is any.
-        self.reach, self.plane = reach, stencil.site_shape[-2:]
-        if reach is None or 4 * reach > math.prod(self.plane[:1]):
-            self.plane = ()
-        self.bytes = signature.bytes_moved(stencil, constants, absent, dtype.itemsize)
-        self.useful_threads = max(1, math.prod(stencil.block_shape) // _VALUES_PER_THREAD)
-        self.pool = _address_of(compiler.thread_pool().parallel_for)
-        fields = zip(roles, input_shapes, strict=True)
-        inputs = "".join(packed_as(role, shape, dtype.itemsize) for role, shape in fields)
-        call = f"PqqqqP{_MOST_TABLES}P{inputs}{'P' * len(shapes)}"
-        self.call, self.queued = struct.Struct(call), struct.Struct(f"Pqq{call}")
-        self.totals_type = ctypes.c_double * signature.totals
+def _allowed(threads: int) -> int:
+    return min(threads, thread_count(), _thread_limit.get())
 
 
-_plan = functools.lru_cache(maxsize=1024)(_Plan)
+def _located(array: np.ndarray, queue: Any) -> tuple[int, Any]:
+    """Return the address of its values in C order, and what keeps them there."""
+    if not ((flags := array.flags).c_contiguous and flags.aligned):
+        if queue:
+            queue.run()
+        array = np.array(array, order="C")
+    return buffers.address(array), buffers.owner(array)
+
+
+def _tables_of(stencil: Stencil, like: Any) -> tuple[Any, tuple[int, ...]]:
+    tables = stencil.tables(like)
+    return tables, (*map(buffers.address, tables), *[0] * (_MOST_TABLES - len(tables)))
+
+
+@functools.cache
+def _text(signature: Signature, absent: tuple[bool, ...], has_tables: bool) -> str:
+    fits, fields, pointers = [], [], []
+    for k, (role, is_absent) in enumerate(zip(signature.inputs.values(), absent, strict=True)):
+        if is_absent or not role.shape:
+            fits.append(f"value{k} is {'' if is_absent else 'not '}None")
+            fields.append("0" if is_absent else f"value{k}")
+        else:
+            fits.append(_ARRAY_FITS.format(k))
+            fields.append(f"value{k}.tobytes()" if role.is_copied else f"field{k}")
+            pointers += [k] * (not role.is_copied)
+    outputs = range(len(signature.outputs))
+    passed = ", ".join([*fields, *map("address{}".format, outputs)])
+    owners = [*map("owner{}".format, pointers), *map(_OUTPUT_OWNER.format, outputs)]
+    pending = ", ".join(map("Pending(output{}, queue)".format, outputs))
+    totals = map("float64(totals[{}])".format, range(signature.totals))
+    return _PLAN.format(
+        values=", ".join(map("value{}".format, range(len(absent)))),
+        types_fit=" and ".join(fits),
+        tables="tables_of(stencil, value0)" if has_tables else "None, no_tables",
+        inputs="".join(map(_INPUT.format, pointers)),
+        outputs="".join(map(_OUTPUT.format, outputs)),
+        queued=_QUEUED.format(fields=passed, owners=", ".join(owners), results=pending),
+        fields=passed,
+        results=", ".join([*map("output{}".format, outputs), *totals]),
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def _plan(
+    signature: Signature,
+    form: Form,
+    dtype: np.dtype,
+    absent: tuple[bool, ...],
+    has_tables: bool,
+    *constant_values: Any,
+) -> Plan:
+    stencil, constants = form.stencil, dict(constant_values)
+    function = signature.cpp_function(constants)
+    library = _library(source(signature, function, stencil, dtype.char, absent))
+    shapes = signature.input_shapes(stencil, constants)
+    fields = zip(signature.inputs.values(), shapes, strict=True)
+    inputs = "".join(packed_as(role, shape, dtype.itemsize) for role, shape in fields)
+    call = f"PqqqqP{_MOST_TABLES}P{inputs}{'P' * len(signature.outputs)}"
+    names: dict[str, Any] = {f"shape{k}": shape for k, shape in enumerate(shapes)}
+    for k, shape in enumerate(signature.output_shapes(stencil, constants)):
+        names |= {f"output_shape{k}": shape, f"output_size{k}": math.prod(shape) * dtype.itemsize}
+    reach, plane = None if signature.totals else stencil.row_reach, stencil.site_shape[-2:]
+    if reach is None or len(plane) < 2 or 4 * reach > plane[0]:
+        plane = ()  # it joins no queue
+    else:
+        queued, slabs = struct.Struct(f"Pqq{call}"), math.prod(stencil.grid) // math.prod(plane)
+        head = _address_of(library.run_rows), reach, queued.size, 0, 0, slabs, *plane, 0
+        moved = signature.bytes_moved(stencil, constants, absent, dtype.itemsize)
+        names |= {"queued": queued.pack, "record_head": head, "row_bytes": moved // plane[0]}
+    names |= {
+        "Pending": Pending,
+        "addressof": ctypes.addressof,
+        "allowed": _allowed,
+        "call": struct.Struct(call).pack,
+        "current_queue": current_queue.get,
+        "dtype": dtype,
+        "empty": buffers.empty,
+        "float64": np.float64,
+        "grid": stencil.grid,
+        "located": _located,
+        "no_memory": f"{signature.name}: no memory for partial sums",
+        "no_tables": (0,) * _MOST_TABLES,
+        "on_host": (np.ndarray, Pending),
+        "plane": plane,
+        "pool": _address_of(compiler.thread_pool().parallel_for),
+        "reach": reach,
+        "run": library.run,
+        "tables_of": _tables_of,
+        "totals_type": ctypes.c_double * signature.totals,
+        "useful_threads": math.prod(stencil.block_shape) // _VALUES_PER_THREAD,
+    }
+    return generated(_text(signature, absent, has_tables), names)
 
 
 def run(
     signature: Signature, stencil: Stencil, values: tuple[Any, ...], constants: Constants
 ) -> list[Any]:
-    """This runs thousands of times a second, so it is written for speed."""
-    dtype, absent = values[0].dtype, tuple([value is None for value in values])
-    plan = _plan(signature, stencil.shared_form, dtype, absent, *constants.items())
-    threads = min(plan.useful_threads, thread_count(), _thread_limit.get())
-    queue = current_queue.get()
-    if queue and not (plan.plane == queue.plane and queue.is_open):
-        queue.run()
-        queue = None
-    fields, tables = list(values), plan.no_tables
-    held = [*stencil.tables(values[0])]  # what must outlive the call
-    if held:
-        tables = [*map(buffers.address, held), *tables[len(held) :]]
-    for place in plan.absent:
-        fields[place] = 0
-    for place, shape, is_copied in plan.arrays:
-        array = values[place]
-        if array.shape != shape or array.dtype != dtype:
-            raise signature.mismatch(place, array, shape, dtype)
-        if is_copied:
-            fields[place] = array.tobytes()
-            continue
-        if type(array) is Pending:
-            if array.queue is not queue:
-                array.queue.run()
-            array = array.unfilled
-        address = getattr(owner := array.base, "recycled_address", None)
-        if address is None:
-            if not (array.flags.c_contiguous and array.flags.aligned):
-                if queue:
-                    queue.run()
-                array = np.array(array, order="C")
-            address, owner = buffers.address(array), buffers.owner(array)
-        fields[place] = address
-        held.append(owner)
-    results: list[Any] = []
-    for shape, size in plan.outputs:
-        array, address = buffers.empty(shape, dtype, size)
-        results.append(Pending(array, queue) if queue else array)
-        fields.append(address)
-        held.append(array if array.base is None else array.base)
-    if queue:
-        (rows, columns), size = plan.plane, plan.queued.size
-        slabs = plan.sites // (rows * columns)
-        record = plan.queued.pack(
-            plan.run_rows, plan.reach, size, 0, 0, slabs, rows, columns, 0, *tables, *fields
-        )
-        queue.add(record, plan.reach, plan.bytes // rows, threads, held)
-        return results
-    totals = plan.totals_type()
-    call = plan.call.pack(
-        plan.pool, threads, *plan.grid, ctypes.addressof(totals), *tables, *fields
-    )
-    if plan.run(call):
-        raise MemoryError(f"{signature.name}: no memory for partial sums")
-    if signature.totals:
-        results.extend(map(np.float64, totals))
-    return results
+    like, absent = values[0], tuple([value is None for value in values])
+    kind = like.dtype, absent, bool(stencil.tables(like))
+    plan = _plan(signature, stencil.shared_form, *kind, *constants.items())
+    return launched(plan, signature, stencil, values, constants)

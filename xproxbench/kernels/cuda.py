@@ -7,8 +7,7 @@ and no look-up, which the stencil keeps for its next call.
 import functools
 import math
 import sys
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +16,9 @@ from ..backend.arrays import contiguous
 from ..backend.gpu import import_cupy
 from . import cuda_totals
 from .cuda_source import ARRAY, axes_of_the_grid, elementwise_kernel, forms_of
+from .plans import Plan, generated, launched
 from .signature import Constants, Signature
 from .stencils import Form, Stencil
-
-#: It takes the stencil and the values, and returns what the kernel does. Unless the values are
-#: like those that it was planned for, it does nothing and returns None.
-Plan: TypeAlias = Callable[..., Any]
 
 _PLAN = """
 def launch(stencil, {values}):
@@ -53,14 +49,7 @@ def run(
     table_kinds = tuple(table.dtype.kind for table in stencil.tables(like))
     where, types = (like.dtype, like.data.device_id), tuple(map(type, values))
     plan = _plan(signature, stencil.shared_form, *where, types, table_kinds, *constants.items())
-    if (results := plan(stencil, *values)) is not None:
-        stencil.cuda_plans[signature] = plan, constants
-        return list(results) if isinstance(results, tuple) else [results]
-    for place, shape in enumerate(signature.input_shapes(stencil, constants)):
-        is_given = (array := values[place]) is not None
-        if shape is not None and is_given and (array.shape, array.dtype) != (shape, like.dtype):
-            raise signature.mismatch(place, array, shape, like.dtype)
-    raise AssertionError("a plan refused the values that it was made for")
+    return launched(plan, signature, stencil, values, constants)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -109,6 +98,4 @@ def _plan(
         "totals": signature.totals,
         "with_totals": cuda_totals.launch,
     }
-    exec(text, names)
-    plan: Plan = names["launch"]
-    return plan
+    return generated(text, names)

@@ -69,7 +69,7 @@ class Kernel(Generic[P, R]):
 
     def __call__(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:
         outcome: R
-        last = stencil.cuda_plans.get(self.signature)
+        last = stencil.plans.get(self.signature)
         may_repeat = last and last[1] == constants and kernels_wanted.get() and not _watcher.get()
         if may_repeat and (outcome := last[0](stencil, *values)) is not None:
             return outcome
@@ -86,11 +86,11 @@ class Kernel(Generic[P, R]):
         return outcome
 
     def planned(self, stencil: Stencil, **constants: Any) -> Callable[..., Any] | None:
-        """Return the plan of its last launch on a GPU, for a loop that cannot spare the look-up.
+        """Return the plan of its last launch, for a loop that cannot spare the look-up.
 
         It takes the stencil and the values, and returns None if they are unlike those of then.
         """
-        plan, last = stencil.cuda_plans.get(self.signature, (None, None))
+        plan, last = stencil.plans.get(self.signature, (None, None))
         return plan if last == constants and kernels_wanted.get() and not _watcher.get() else None
 
     def as_defined(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:

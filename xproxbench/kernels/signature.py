@@ -91,13 +91,6 @@ class Signature:
         shapes = [shape for shape, missing in inputs if shape is not None and not missing]
         return itemsize * sum(map(math.prod, shapes + self.output_shapes(stencil, constants)))
 
-    def mismatch(self, position: int, array: Array, shape: Shape, dtype: Any) -> ValueError:
-        """Describe an array that would make the C++ body read the wrong memory."""
-        return ValueError(
-            f"{self.name}: {list(self.inputs)[position]} must be {dtype} of shape {shape}, "
-            f"got {array.dtype} of shape {array.shape}"
-        )
-
 
 def _role(hint: Any) -> Role:
     if typing.get_origin(hint) is not Annotated:  # an optional argument

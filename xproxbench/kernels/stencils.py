@@ -25,6 +25,12 @@ LONGEST_BLOCK = 48
 GRID_AXES = 3
 
 
+class _Plans(dict[object, Any]):
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A plan holds addresses in this process, so a copy starts with none."""
+        return type(self), ()
+
+
 @dataclass(frozen=True)
 class Stencil:
     """A linear map from pixels to blocks, taken one site at a time. This one is the identity."""
@@ -123,9 +129,9 @@ class Stencil:
         return _shared(self.form)
 
     @cached_property
-    def cuda_plans(self) -> dict[object, Any]:
+    def plans(self) -> dict[object, Any]:
         """Each kernel's last launch with this stencil. The next is usually like it."""
-        return {}
+        return _Plans()
 
     @property
     def row_reach(self) -> int | None:

@@ -75,7 +75,7 @@ def fused_descent(
         operands = stencil, x, v, force, y, weights, parameter, low, high, tau, theta, rho
         if plan is None or (pair := plan(*operands)) is None:
             pair = run(*operands, loss=loss)
-            plan = primal_descent.planned(stencil, loss=loss) if stencil.cuda_plans else None
+            plan = primal_descent.planned(stencil, loss=loss) if stencil.plans else None
         return pair
 
     return descend
