@@ -39,9 +39,9 @@ def least(objective, constraints=()):
     raise AssertionError(f"the oracle ended as {problem.status}")
 
 
-def fit(x, loss, operator):
+def fit(x, loss, operator, y=Y):
     kept = KEEP.ravel() if operator == "mask" else np.ones(Y.size, bool)
-    return LOSSES[loss][2]((BLUR @ x if operator == "blur" else x)[kept], Y.ravel()[kept], kept)
+    return LOSSES[loss][2]((BLUR @ x if operator == "blur" else x)[kept], y.ravel()[kept], kept)
 
 
 def assert_near_a_minimiser(found, x, objective, constraints=(), tol=1e-3):
@@ -102,6 +102,21 @@ def test_the_nuclear_norm(path, shape, huber, loss):
     regularizer = TV("nuclear", huber=huber)
     result = xb.restore(path.put(y), 2 * weight, regularizer=regularizer, loss=own, channel_axis=-1)
     assert_near_a_minimiser(path.get(result.x), x, misfit(x, y.ravel(), None) + 2 * weight * value)
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.slow(when=lambda given: given.path != "cpu-kernels" or given.operator != "blur")
+def test_each_loss_with_the_nuclear_norm(path, loss, operator):
+    y, x = np.stack([Y, Y[::-1, ::-1] // 2 + Y // 3]), cp.Variable(2 * Y.size)
+    (own, weight, _), blocks = LOSSES[loss], oracle.gradient_blocks(x, y.shape, 0)
+    value = sum(cp.normNuc(cp.reshape(block, (2, 2), "C")) for block in blocks.T)
+    misfit = fit(x[: Y.size], loss, operator, y[0]) + fit(x[Y.size :], loss, operator, y[1])
+    keywords = {"operator": OPERATORS[operator], "regularizer": TV("nuclear"), "loss": own}
+    result = xb.restore(path.put(y), weight, channel_axis=0, **keywords)
+    assert result.converged
+    positive = [x >= 0] * (loss == "poisson")
+    assert_near_a_minimiser(path.get(result.x), x, misfit + weight * value, positive)
 
 
 @on(["cpu-kernels"])

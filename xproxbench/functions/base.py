@@ -79,7 +79,7 @@ class Function:
     may_be_infeasible = False
     #: Whether it has `feasible` and `gap`.
     has_gap = False
-    #: Whether it has `descend`, the primal half-step fused with a stencil and with bounds.
+    #: Whether it has `descent`, the primal half-step fused with a stencil and with bounds.
     is_pointwise = False
     #: How it grows with the scale of the image.
     degree = 1

@@ -171,14 +171,8 @@ class Fit(Function):
     def ascend(
         self, operator: Observation, dual: Dual, x: Array, sigma: Any, relaxation: float
     ) -> Dual:
-        return self.ascent(operator)(dual, x, sigma, relaxation)
-
-    def ascent(self, operator: Observation) -> Callable[[Dual, Array, Any, float], Dual]:
-        run, values, predict = self._run(data_ascent), each_value(self.y), operator.unmasked
-        (y, weights, parameter), weight, loss = self._data, self.weight, self.loss
-        return lambda q, x, sigma, rho: Dual(
-            run(values, q.v, predict(x), y, weights, parameter, weight, sigma, rho, loss=loss)
-        )
+        operands = dual.v, operator.unmasked(x), *self._data, self.weight, sigma, relaxation
+        return Dual(self._run(data_ascent)(each_value(self.y), *operands, loss=self.loss))
 
     def ascend_along(
         self, operator: Observation, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any

@@ -5,14 +5,12 @@ v/σ + L x lies on the set's border.
 """
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..backend.arrays import Array, epsilon, zeros
 from ..backend.gradients import detached, is_tracked
 from ..backend.scalars import read
-from ..kernels.dispatch import compiled
 from ..operators.analysis import Analysis
 from ..prox.ball import block_profile, newton_threshold, sorted_threshold
 from .base import HIGHEST_LEVEL, Function
@@ -41,12 +39,6 @@ class LevelSet(Function):
     def start(self, operator: Analysis, x: Array) -> LevelSetDual:
         return LevelSetDual(zeros(operator.stencil.block_shape, x), 0.0)
 
-    def _operands(self, operator: Analysis, *images: Array) -> tuple[Analysis, Sequence[Array]]:
-        if not operator.basis and compiled(operator.stencil, images[0]):
-            return operator, images
-        stencil, operands = operator.operands(*images)
-        return Analysis(stencil, operator.norm), operands
-
     def _penalty(self, operator: Analysis, dual: Any, x: Array, sigma: Any) -> Any:
         from scipy.optimize import brentq  # slow to import
 
@@ -64,8 +56,8 @@ class LevelSet(Function):
         if not at(low) > 0 >= at(high):  # the constraint is idle, or no weight is enough
             return self.function.times(low and high)
         root = brentq(at, low, high, xtol=1e-300, rtol=max(8 * epsilon(x), 1e-10), disp=False)
-        if is_tracked(change := excess(root)):  # the implicit function's derivative
-            step = root * epsilon(x) ** (1 / 3)
+        if any(map(is_tracked, (x, dual.v, self.radius))):  # the implicit function's derivative
+            change, step = excess(root), root * epsilon(x) ** (1 / 3)
             slope = (at(root + step) - at(root - step)) / (2 * step)
             root = root - (change - detached(change)) / slope if slope else root
         return self.function.times(root)
@@ -73,7 +65,7 @@ class LevelSet(Function):
     def ascend(
         self, operator: Analysis, dual: LevelSetDual, x: Array, sigma: Any, relaxation: float
     ) -> LevelSetDual:
-        operator, (x,) = self._operands(operator, x)
+        operator, (x,) = operator.applied(x)
         penalty = self._penalty(operator, dual, x, sigma)
         (v,) = penalty.ascend(operator, dual, x, sigma, relaxation)
         return LevelSetDual(v, penalty.level)
@@ -81,7 +73,7 @@ class LevelSet(Function):
     def fbf_ascend(
         self, operator: Analysis, dual: LevelSetDual, x: Array, move: Array, gamma: float
     ) -> tuple[LevelSetDual, Array]:
-        operator, (x, move) = self._operands(operator, x, move)
+        operator, (x, move) = operator.applied(x, move)
         penalty = self._penalty(operator, dual, x, gamma)
         (v,), v_move = penalty.fbf_ascend(operator, dual, x, move, gamma)
         return LevelSetDual(v, penalty.level), v_move

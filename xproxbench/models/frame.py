@@ -56,7 +56,9 @@ class Frame:
         return low, high
 
 
-def checked_bounds(bounds: Any, y: Array, is_of_counts: bool = False) -> Bounds:
+def checked_bounds(
+    bounds: Any, y: Array, is_of_counts: bool = False, is_complex: bool = False
+) -> Bounds:
     if bounds is None and not is_of_counts:
         return UNBOUNDED
     try:
@@ -72,5 +74,7 @@ def checked_bounds(bounds: Any, y: Array, is_of_counts: bool = False) -> Bounds:
         raise ValueError(f"bounds {bounds!r} hold no value of dtype {y.dtype}")
     if is_of_counts and high <= 0:
         raise ValueError(f"bounds {bounds!r} hold no positive value, which counts need")
+    if is_complex and (low >= -largest or high <= largest):
+        raise ValueError("bounds are for real images, but this one is complex")
     low = max(low, 0.0) if is_of_counts else low
     return low if low >= -largest else -math.inf, high if high <= largest else math.inf

@@ -9,7 +9,7 @@ from ..backend import checks
 from ..backend.arrays import Array, as_complex, is_complex, namespace, peak
 from ..backend.boundary import any_array
 from ..backend.lending import call_users
-from ..functions.base import UNBOUNDED, Function, Term
+from ..functions.base import Function, Term
 from ..functions.bound_loss import BoundLoss
 from ..functions.foreign import FOREIGN_RESULT, GivenByEpigraph, GivenByProx
 from ..functions.losses import Loss
@@ -138,9 +138,7 @@ def _problem(stated: list[Any], image: Array, layout: Layout, bounds: Any) -> Pr
             else:
                 operator = linear_map(term.operator, x, layout)
                 terms.append(Term(_function(term, operator.forward(x)), operator))
-    bounds = checked_bounds(bounds, x, has_counts)
-    if layout.is_complex and bounds != UNBOUNDED:
-        raise ValueError("bounds are for real images, but this one is complex")
+    bounds = checked_bounds(bounds, x, has_counts, layout.is_complex)
     return Problem(terms, _guess(terms, x), bounds, start=x)
 
 

@@ -137,9 +137,7 @@ def pose(
     measured = measurement(inputs.operator, inputs.y, inputs.layout, image)
     regularizer, loss = checked_regularizer(inputs.regularizer), BoundLoss.of(inputs.loss, measured)
     y, keep, layout = loss.y, loss.keep, measured.layout
-    low, high = bounds = checked_bounds(inputs.bounds, y, loss.is_of_counts)
-    if layout.is_complex and bounds != UNBOUNDED:
-        raise ValueError("bounds are for real images, but y or the operator is complex")
+    low, high = bounds = checked_bounds(inputs.bounds, y, loss.is_of_counts, layout.is_complex)
     _check_sees_each_image(keep, layout)
     batch, largest = layout.pixels(y.shape) if layout.is_batch else None, checks.finite_peak(y, "y")
     usual = without_outliers(y, keep, batch) if loss.is_robust else y
@@ -153,7 +151,8 @@ def pose(
         raise ValueError("operator is zero, so y says nothing about the image")
     like = y if observed.inner is None else observed.adjoint(y)
     prior = terms_of(regularizer, like, layout, unit, each_image)
-    noisy, signal, offset, seen = loss.signal(unit, y), loss.signal(unit, usual), 0.0, 0.0
+    noisy, offset, seen = loss.signal(unit, y), 0.0, 0.0
+    signal = noisy if usual is y else loss.signal(unit, usual)
     if centred and _ignore_constants(prior) and not layout.is_complex:
         offset, seen = best_constant(observed, signal, batch)
         signal = signal + -seen  # on a GPU, the kernel that adds it back

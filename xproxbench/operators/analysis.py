@@ -1,6 +1,7 @@
 """A regularizer's linear map, as solvers take it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from ..backend.arrays import Array
 from ..kernels.dispatch import compiled
@@ -35,13 +36,13 @@ class Analysis:
         x = stencil_adjoint(self.stencil, v)
         return self.basis.synthesised(x) if self.basis else x
 
-    def operands(self, *images: Array) -> tuple[Stencil, list[Array]]:
-        """Return a stencil, and what to give it for L x, when several steps need L x.
+    def applied(self, *images: Array) -> tuple["Analysis", Sequence[Array]]:
+        """Return a map, and what to give it for each L x, when several steps need L x.
 
         A kernel takes differences on the fly, faster than it could load them. The array-API
         path applies L once, here.
         """
-        if compiled(self.stencil, images[0]) or self.stencil.first_part:
-            return self.stencil, list(map(self.read, images))
-        blocks = list(map(self.forward, images))
-        return each_block(blocks[0]), blocks
+        if not (self.stencil.first_part or compiled(self.stencil, images[0])):
+            blocks = list(map(self.forward, images))
+            return Analysis(each_block(blocks[0]), self.norm), blocks
+        return replace(self, basis=None) if self.basis else self, list(map(self.read, images))
