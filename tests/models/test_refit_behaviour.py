@@ -48,6 +48,32 @@ def test_the_default_stop_is_within_a_tenth_of_a_decibel(clean, sigma, weight, k
     assert [decibels(), decibels(mode="posterior")] == pytest.approx([long_run] * 2, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("name", "sigma", "weight"), [("camera", 20, 36), ("coins", 10, 15), ("moon", 40, 80)]
+)
+def test_joint_mode_does_little_more_work_than_posterior_mode(name, sigma, weight):
+    y, seen = noisy(shrunk(getattr(skimage.data, name)(), (64, 64)), sigma), []
+    joint, posterior = (
+        xb.refit(y, weight, callback=seen.append),
+        xb.refit(y, weight, mode="posterior"),
+    )
+    assert [progress.iteration for progress in seen] == list(range(1, joint.iterations + 1))
+    work = [result.iterations + result.biased_iterations for result in (joint, posterior)]
+    assert work[0] <= 1.2 * work[1]
+
+
+def test_a_refit_that_outlasts_its_biased_solve_goes_on_alone_within_max_iter():
+    y = noisy(shrunk(skimage.data.text(), (64, 64)), 40)
+    whole = xb.refit(y, 80)
+    assert whole.converged
+    assert whole.biased_iterations < whole.iterations
+    for count in (whole.biased_iterations, whole.biased_iterations + 1):
+        with pytest.warns(xb.ConvergenceWarning):
+            result = xb.refit(y, 80, max_iter=count)
+        assert (result.iterations, result.reason) == (count, "max_iter")
+        assert np.array_equal(result.biased, whole.biased)
+
+
 @pytest.mark.parametrize(("penalty", "mode"), [("ho", "joint"), ("hd", "posterior")])
 def test_a_hard_penalty_says_that_it_did_not_converge(penalty, mode):
     y = noisy(shrunk(skimage.data.camera(), (64, 64)), 20)

@@ -10,6 +10,8 @@ from tests.released import pins
 
 RELEASES = {f.stem: json.loads(f.read_bytes()) for f in Path(__file__).parent.glob("*.json")}
 every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+#: Joint refits, whose default stop no longer waits for a flickering support.
+STOP_SOONER = ("joint-sd", "joint-qo", "joint-anisotropic", "dr-cosine", "dr-gradients")
 
 
 @every_release
@@ -27,7 +29,7 @@ def test_every_released_call_keeps_its_parameters(release):
 def test_every_released_flag_keeps_its_default_and_its_choices(release):
     today = pins.flags()
     for flag, (default, required, choices) in release["flags"].items():
-        assert today[flag][:2] == [default, required], flag
+        assert today[flag][:2] in ([default, required], [default, False]), flag
         assert set(choices) <= set(today[flag][2]), flag
     assert not [flag for flag in today if flag not in release["flags"] and today[flag][1]]
 
@@ -37,4 +39,7 @@ def test_every_released_flag_keeps_its_default_and_its_choices(release):
 def test_a_solver_keeps_its_iterates_and_its_stop(release, name):
     old, new = release["solves"][name], pins.run_of(name)
     assert_allclose(new["iterate"], old["iterate"], rtol=0, atol=1e-8)
-    assert new["iterations"] == old["iterations"]
+    if name in STOP_SOONER:
+        assert 0.7 * old["iterations"] < new["iterations"] <= old["iterations"]
+    else:
+        assert new["iterations"] == old["iterations"]

@@ -51,7 +51,7 @@ class RefitResult(Result):
     #: True at each pixel where the biased solution's block is not zero. For p = 1, axis 0 lists a
     #: pixel's differences; for TGV, its two blocks.
     support: Array = field(repr=False, metadata=PER_SITE)
-    #: The iterations behind `biased`. In joint mode they are the same ones as `iterations`.
+    #: The iterations behind `biased`. In joint mode `iterations` counts them too.
     biased_iterations: int
 
 

@@ -18,6 +18,9 @@ from .problem import Problem
 SOLVERS = ("auto", "pd", "dr")
 
 _SHARPENING = 32
+# The iterations in all, over those until the image settled. A joint solve ends with the second
+# stretch of its refit's stopping test, where that refit has had as long as a posterior one takes.
+_LENGTH, _JOINT_LENGTH = 2.0, 1.6
 
 
 class SupportSearch:
@@ -25,7 +28,7 @@ class SupportSearch:
 
     A block of length r joins the support after about weight/(σ r) iterations, so faint ones come
     long after the image has settled, and each frees the refit a little more. From then on σ is
-    therefore much longer, for as many iterations again. "pd" keeps its paper's steps.
+    therefore much longer, for up to as many iterations again. "pd" keeps its paper's steps.
     """
 
     reason = "settled"
@@ -41,20 +44,29 @@ class SupportSearch:
             self._sharper = lambda: fixed_steps(problem, name, tau / _SHARPENING).method
         self._method, self.relaxation = self.plain.method, self.plain.method.relaxation
         self._settled: Settled | None = Settled(self.accuracy)
-        self._last_iteration = 0
+        self._last_iteration, self._length = 0, _LENGTH
 
     def biased_states(self) -> Iterator[Iterate]:
         yield from alone(self.plain.start(), self, self.plain.stack.ascend)
 
-    def refit_states(self, refitting: Refitting) -> Iterator[Iterate]:
-        """Run the first algorithm again, with `refitting` in place of the regularizer."""
+    def refit_states(self, refitting: Refitting, start: list[Iterate]) -> Iterator[Iterate]:
+        """Run the first algorithm again, with `refitting` in place of the regularizer.
+
+        It takes its state out of `start`, if there is one, so that its memory can be reused.
+        """
         first, *others = self.plain.stack.terms
         stack = self.problem.stack([replace(first, function=refitting), *others])
-        yield from alone(self.plain.start(), self.plain.method, stack.ascend)
+        yield from alone(
+            start.pop() if start else self.plain.start(), self.plain.method, stack.ascend
+        )
 
     def joint_states(self, refitting: Refitting) -> Iterator[JointState]:
-        ascend = partial(self.plain.stack.ascend_jointly, refitting)
+        ascend, self._length = partial(self.plain.stack.ascend_jointly, refitting), _JOINT_LENGTH
         yield from jointly(JointState(*[self.plain.start()] * 2), self, self.plain.method, ascend)
+
+    @property
+    def is_sharpened(self) -> bool:
+        return self._method is not self.plain.method
 
     @property
     def sigmas(self) -> Sequence[Any]:
@@ -76,5 +88,5 @@ class SupportSearch:
         if self._settled and values and self._settled.is_met(values):
             self._settled, self._last_iteration = None, iteration
             if self._sharper:
-                self._method, self._last_iteration = self._sharper(), 2 * iteration
+                self._method, self._last_iteration = self._sharper(), int(self._length * iteration)
         return not self._settled and iteration >= self._last_iteration

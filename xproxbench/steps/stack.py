@@ -114,12 +114,15 @@ class Stack:
         relaxation: float,
     ) -> list[Duals]:
         """Step the biased solve's duals and the refit's, whose first term is `refitting`."""
-        pairs = list(zip(states, sigmas, strict=True))
-        biased, refitted = ((state.duals[0], state.x_ahead, own[0]) for state, own in pairs)
-        firsts = refitting.ascend_jointly(self._first.operator, biased, refitted, relaxation)
+        (one, other), operator = states, self._first.operator
+        biased = one.duals[0], one.x_ahead, sigmas[0][0]
+        refitted = other.duals[0], other.x_ahead, sigmas[1][0]
+        firsts = refitting.ascend_jointly(operator, biased, refitted, relaxation)
+        if not self._others:
+            return [firsts[:1], firsts[1:]]
         return [
             (first, *self._ascend_others(state.duals, state.x_ahead, own, relaxation))
-            for first, (state, own) in zip(firsts, pairs, strict=True)
+            for first, state, own in zip(firsts, states, sigmas, strict=True)
         ]
 
     def adjoint(self, duals: Duals, force: Array = None) -> tuple[Array, Array]:

@@ -13,13 +13,13 @@ from ...planning.plan import check_solver
 from ...planning.support_search import SOLVERS, SupportSearch
 from ...prox.refit import HARD, PENALTIES
 from ...regularizers.base import Regularizer
-from ...solvers.driver import CALLBACK, Outcome
+from ...solvers.driver import CALLBACK, MAX_ITER, Outcome
 from ..batches import batched, each_image, per_image
 from ..penalised import known_minimiser
 from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
 from ..results import RefitResult, Result
 from ..settings import Callback, Settings, default_tol
-from .stopping import JointlySettled, RefitSettled
+from .stopping import REFIT_GOES_ON, JointlySettled, RefitSettled
 
 _ON_HARD_PENALTIES = (
     "penalty {!r} seldom converges on a photograph, and its result depends on max_iter; "
@@ -117,8 +117,18 @@ class _Refit:
         search = self._search
         rule = JointlySettled(search, self._rule())
         outcome = self._run(settings, search.joint_states(self._refitting), rule)
-        biased = outcome.state.biased
-        return self._result(outcome, outcome.iterations, biased.x, self._guide(biased))
+        biased, count = outcome.state.biased.x, outcome.iterations
+        guide = self._guide(outcome.state.biased)
+        if outcome.reason == REFIT_GOES_ON and count == settings.max_iter:
+            outcome = replace(outcome, reason=MAX_ITER)
+        elif outcome.reason == REFIT_GOES_ON:
+            frozen = replace(self._refitting, guide=guide)
+            states = search.refit_states(frozen, [outcome.state.refitted])
+            del outcome
+            rest = replace(settings, earlier=count, max_iter=settings.max_iter - count)
+            outcome = self._run(rest, states, self._rule(biased, count // 3))
+            outcome = replace(outcome, iterations=count + outcome.iterations)
+        return self._result(outcome, count, biased, guide)
 
     def afterwards(self, settings: Settings) -> RefitResult:
         search = self._search
@@ -128,7 +138,7 @@ class _Refit:
             return self._result(replace(first, iterations=0), count, biased, guide)
         unfinished = None if first.converged else first.reason
         del first  # its dual is no longer needed
-        states = search.refit_states(replace(self._refitting, guide=guide))
+        states = search.refit_states(replace(self._refitting, guide=guide), [])
         second = self._run(replace(settings, earlier=count), states, self._rule(biased, count))
         if unfinished and second.converged:
             second = replace(second, reason=unfinished)
