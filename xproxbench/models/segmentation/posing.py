@@ -30,7 +30,7 @@ _WIDEST_RANGE = 1e12
 
 @dataclass(frozen=True)
 class _Defaults:
-    """δ₁ and exp(mean) are multiples of the image's amplitude. The weights are for 128²."""
+    """δ₁ and exp(mean) are multiples of the image's amplitude. The weights are from 128² up."""
 
     smoothing: float
     scale: float
@@ -147,9 +147,10 @@ def _model(
     given: Parameters,
     defaults: _Defaults,
 ) -> Speckle:
-    # A region's area grows faster than its outline, so the weights follow the side.
+    # A region's area grows faster than its outline, so the weights follow the side. But a larger
+    # frame has small regions too, which larger weights would flatten.
     extents = [extent for extent in y.shape if extent > 1] or [1]
-    growth = min(max(math.prod(extents) ** (1 / len(extents)) / _REFERENCE_SIDE, 0.5), 2.0)
+    growth = min(max(math.prod(extents) ** (1 / len(extents)) / _REFERENCE_SIDE, 0.5), 1.0)
     (variation,) = terms_of(TV(), y, Layout())
     shape_weight, scale_weight = (
         _or(getattr(given, name), growth * getattr(defaults, name), checks.nonnegative, name)
