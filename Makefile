@@ -8,10 +8,10 @@ ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
 
 .PHONY: bench test test-all lint compare history gpu bench-asv bench-kernels
 
+# A copy that git does not know has no commit to keep a history by.
 bench: $(VENV)/with-asv asv-machine
-	$(BIN)/xproxbench info
-	$(BIN)/asv run --python=same --quick --bench $(ASV_SHORT)
-	$(BIN)/xproxbench run --out results/local $(ARGS)
+	@if [ -e .git ]; then $(BIN)/python -m tools.track; fi
+	@$(BIN)/xproxbench run --out results/local $(if $(wildcard .git),--history .asv/results) $(ARGS)
 
 test-all:
 	$(MAKE) test ARGS='--all $(ARGS)'
@@ -25,13 +25,14 @@ lint: $(VENV)/with-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-compare: $(VENV)/with-asv asv-machine
+compare: $(VENV)/with-asv $(VENV)/with-simulator asv-machine
 	@test -n "$(BASE)" || { echo "Name the commit to compare with: make compare BASE=main~1"; exit 2; }
 	$(BIN)/python -m tools.compare $(ARGS) -- '$(BASE)'
 
-# The short pass on each commit of COMMITS that lacks it, and then asv's pages, in .asv/html.
+# The short pass on each commit of COMMITS that lacks it, and then its plots and asv's own pages.
 history: $(VENV)/with-asv asv-machine
 	$(BIN)/asv run --skip-existing-successful --bench $(ASV_SHORT) $(ARGS) '$(COMMITS)'
+	$(BIN)/xproxbench report --history .asv/results --out results/local/history
 	$(BIN)/asv publish
 
 # The benchmarks run even if a test fails, since its failure is then worth sending in with them.
@@ -52,7 +53,7 @@ bench-kernels: $(VENV)/with-test
 
 .PHONY: asv-machine
 asv-machine: $(VENV)/with-asv
-	test -f "$$HOME/.asv-machine.json" || $(BIN)/asv machine --yes
+	@test -f "$$HOME/.asv-machine.json" || $(BIN)/asv machine --yes >/dev/null
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

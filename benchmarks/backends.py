@@ -1,18 +1,12 @@
 """The NumPy array API, CPU kernels, the CuPy array API and CUDA kernels."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-import xproxbench as xb
-from xproxbench.operators import Blur
 from xproxbench.regularizers import TV
 
-from . import inputs
 from .common import KERNEL_PATHS, PATHS, SIZES, Solve, ToTheDefaultStop
-from .epigraph import paper_problem
+from .inputs import catalogue, clean
 
 
 class TwentyIterations(Solve):
@@ -24,13 +18,10 @@ class TwentyIterations(Solve):
 
     def prepare(self, size: int, solver: str) -> Callable[[], Any]:
         if solver == "mlfbf":
-            solve = partial(paper_problem(self.xp, size, TV()), "epigraph", solver="mlfbf")
-        else:
-            y = self.xp.asarray(inputs.noisy(size))
-            solve = (
-                partial(xb.refit, y, 36) if solver == "joint-refit" else partial(xb.restore, y, 15)
-            )
-        return partial(solve, tol=0, max_iter=20)
+            problem = catalogue.paper_problem(clean(size), TV())
+            return self.posed(problem, method="epigraph", solver="mlfbf", tol=0, max_iter=20)
+        make = catalogue.refitting if solver == "joint-refit" else catalogue.denoising
+        return self.posed(make(clean(size)), tol=0, max_iter=20)
 
 
 class Denoising(ToTheDefaultStop):
@@ -41,7 +32,7 @@ class Denoising(ToTheDefaultStop):
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:
-        return partial(xb.restore, self.xp.asarray(inputs.noisy(size)), 15)
+        return self.posed(catalogue.denoising(clean(size)))
 
 
 class Deblurring(ToTheDefaultStop):
@@ -52,10 +43,7 @@ class Deblurring(ToTheDefaultStop):
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:
-        profile = np.exp(-0.5 * (np.arange(-4, 5) / 1.5) ** 2)
-        blur = Blur(np.outer(profile, profile) / profile.sum() ** 2)
-        y = self.xp.asarray(blur(inputs.clean(size)) + 5 * inputs.noise(size))
-        return partial(xb.restore, y, 1, operator=blur)
+        return self.posed(catalogue.deblurring(clean(size)))
 
 
 class LargeImages(Solve):
@@ -66,4 +54,4 @@ class LargeImages(Solve):
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:
-        return partial(xb.restore, self.xp.asarray(inputs.noisy(size)), 15, tol=0, max_iter=40)
+        return self.posed(catalogue.denoising(clean(size)), tol=0, max_iter=40)

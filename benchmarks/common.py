@@ -11,7 +11,7 @@ import numpy as np
 
 import xproxbench as xb
 
-from . import inputs
+from .inputs import clean
 
 SIZES = [64, 128, 256, 512, 1024, 2048]
 KERNEL_PATHS = ["cpu-kernels", "cuda-kernels"]
@@ -66,7 +66,7 @@ class Case(ABC):
 
     @abstractmethod
     def prepare(self, size: int, *variant: str) -> Callable[[], Any]:
-        """Upload the inputs with `self.xp`, and return the call to measure."""
+        """Return the call to measure, with its inputs in `self.xp`."""
 
     def setup(self, size: int, path: str, *variant: str) -> None:
         if self._prepared_for == (size, path, *variant):  # asv calls this before every sample
@@ -81,6 +81,10 @@ class Case(ABC):
         self._wait()
         self._prepared_for = (size, path, *variant)
 
+    def posed(self, problem: Any, **keywords: Any) -> Callable[..., Any]:
+        """Return the call for a problem from the catalogue."""
+        return problem.on(self.xp.asarray, **keywords)
+
     def _wait(self) -> None:
         if self.xp is not np:
             self.xp.cuda.Device().synchronize()
@@ -92,7 +96,7 @@ class Case(ABC):
         return result
 
     def psnr(self, x: Any) -> float:
-        error = x - self.xp.asarray(inputs.clean(self._size))
+        error = x - self.xp.asarray(clean(self._size))
         return 10 * math.log10(255**2 / float((error * error).mean(dtype=np.float64)))
 
 

@@ -7,15 +7,12 @@ from typing import Any
 import xproxbench as xb
 from xproxbench.regularizers import NLTV
 
-from . import inputs
 from .common import NORMS, PATHS, SIZES, Case, Solve
-from .epigraph import paper_problem
+from .inputs import catalogue, clean
 
 
 def _graph(xp: Any, size: int, p: float) -> Callable[[], NLTV]:
-    """The guide is no solver's output, so that a change to a solver leaves the graph alone."""
-    guide = inputs.clean(size) + 2 * inputs.noise(size)
-    return partial(NLTV, xp.asarray(guide), p, delta=35)
+    return partial(catalogue.nltv, xp.asarray(catalogue.nltv_guide(clean(size))), p)
 
 
 class Graph(Case):
@@ -45,5 +42,5 @@ class TenIterations(Solve):
     def prepare(self, size: int, norm: str) -> Callable[[], Any]:
         with xb.use_kernels(self.kernels):
             regularizer = _graph(self.xp, size, NORMS[norm])()
-            solve = paper_problem(self.xp, size, regularizer)
-        return partial(solve, "epigraph", solver="mlfbf", tol=0, max_iter=10)
+            problem = catalogue.paper_problem(clean(size), regularizer)
+        return self.posed(problem, method="epigraph", solver="mlfbf", tol=0, max_iter=10)

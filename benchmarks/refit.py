@@ -1,17 +1,12 @@
 """Refitting: joint against posterior, and every penalty, algorithm, model and rival."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 import xproxbench as xb
-from xproxbench.operators import Blur
-from xproxbench.regularizers import NLTV, TGV, TV
 
-from . import inputs
 from .common import KERNEL_PATHS, PATHS, SIZES, Solve, stop_for
+from .inputs import catalogue, clean
 
 _FIXED = {"tol": 0, "max_iter": 20}
 
@@ -24,8 +19,8 @@ class Refit(Solve):
     param_names = ["size", "path", "penalty", "mode"]
 
     def prepare(self, size: int, penalty: str, mode: str) -> Callable[[], Any]:
-        self.mode, y = mode, self.xp.asarray(inputs.noisy(size))
-        return partial(xb.refit, y, 36, penalty, mode, **stop_for(size))
+        self.mode, problem = mode, catalogue.refitting(clean(size))
+        return self.posed(problem, penalty=penalty, mode=mode, **stop_for(size))
 
     def iterations(self, result: Any) -> int:
         return result.iterations + result.biased_iterations * (self.mode == "posterior")
@@ -44,7 +39,7 @@ class Penalties(Solve):
     param_names = ["size", "path", "penalty"]
 
     def prepare(self, size: int, penalty: str) -> Callable[[], Any]:
-        return partial(xb.refit, self.xp.asarray(inputs.noisy(size)), 36, penalty, **_FIXED)
+        return self.posed(catalogue.refitting(clean(size)), penalty=penalty, **_FIXED)
 
 
 class Models(Solve):
@@ -60,20 +55,9 @@ class Models(Solve):
     param_names = ["size", "path", "model", "solver"]
 
     def prepare(self, size: int, model: str, solver: str) -> Callable[[], Any]:
-        clean, noise, weight, keywords = inputs.clean(size), inputs.noise(size), 36, {}
-        y = inputs.noisy(size)
-        if model == "colour":
-            y = clean + 20 * np.stack([noise, noise.T, noise[::-1]])
-            weight, keywords = 86, {"channel_axis": 0}
-        elif model == "deblur":
-            blur = Blur(np.full((1, 7), 1 / 7))
-            y, weight, keywords = blur(clean) + 2 * noise, 4, {"operator": blur}
-        elif model == "nltv":
-            with xb.use_kernels(self.kernels):
-                keywords = {"regularizer": NLTV(self.xp.asarray(clean + 2 * noise), delta=35)}
-        elif model != "tv":
-            keywords = {"regularizer": TGV() if model == "tgv" else TV(1)}
-        return partial(xb.refit, self.xp.asarray(y), weight, solver=solver, **keywords, **_FIXED)
+        with xb.use_kernels(self.kernels):
+            problem = catalogue.refitting(clean(size), model, self.xp.asarray)
+        return self.posed(problem, solver=solver, **_FIXED)
 
 
 class Bregman(Solve):
@@ -84,5 +68,5 @@ class Bregman(Solve):
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:
-        y, stop = self.xp.asarray(inputs.noisy(size)), stop_for(size)
-        return lambda: xb.restore(2 * y - xb.restore(y, 36, **stop).x, 36, **stop)
+        (y, weight), stop = self.posed(catalogue.refitting(clean(size))).args, stop_for(size)
+        return lambda: xb.restore(2 * y - xb.restore(y, weight, **stop).x, weight, **stop)

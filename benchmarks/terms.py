@@ -4,13 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 import xproxbench as xb
-from xproxbench import operators, regularizers
 
-from . import inputs
 from .common import KERNEL_PATHS, PATHS, SIZES, Case, Solve
+from .inputs import catalogue, clean
 
 _SIDE_IN_A_BATCH = 32
 
@@ -30,14 +27,7 @@ class Losses(Solve):
 
     def prepare(self, size: int, name: str) -> Callable[[], Any]:
         _needs_losses()
-        y = np.abs(inputs.noisy(size))
-        loss, weight = {
-            "weighted-l2": (xb.losses.L2(100 / (50 + y)), 15),
-            "l1": (xb.losses.L1(), 0.8),
-            "huber": (xb.losses.Huber(25), 12),
-            "poisson": (xb.losses.Poisson(), 0.12),
-        }[name]
-        return partial(xb.restore, self.xp.asarray(y), weight, loss=loss, tol=0, max_iter=20)
+        return self.posed(catalogue.with_loss(clean(size), name), tol=0, max_iter=20)
 
 
 class Regularizers(Solve):
@@ -49,19 +39,7 @@ class Regularizers(Solve):
 
     def prepare(self, size: int, name: str) -> Callable[[], Any]:
         _needs_losses()
-        y, tv, hessian = inputs.noisy(size), regularizers.TV, regularizers.Hessian()
-        regularizer = {
-            "tikhonov": 0.1 * regularizers.Tikhonov(),
-            "hessian": 0.5 * hessian,
-            "huber-tv": tv(huber=5),
-            "nuclear-tv": tv("nuclear"),
-            "weighted-tv": tv(weights=0.5 + inputs.clean(size) / 255),
-            "sum": 0.7 * tv() + 0.2 * hessian,
-        }[name]
-        keywords: dict[str, Any] = {"regularizer": regularizer, "tol": 0, "max_iter": 20}
-        if name == "nuclear-tv":
-            y, keywords["channel_axis"] = np.stack([y, 2 * inputs.clean(size) - y]), 0
-        return partial(xb.restore, self.xp.asarray(y), 15, **keywords)
+        return self.posed(catalogue.with_regularizer(clean(size), name), tol=0, max_iter=20)
 
 
 class FourierSamples(Solve):
@@ -73,10 +51,7 @@ class FourierSamples(Solve):
 
     def prepare(self, size: int) -> Callable[[], Any]:
         _needs_losses()
-        products = np.abs(np.multiply.outer(*[np.fft.fftfreq(size)] * 2))
-        sampling = operators.FourierSampling(products <= np.quantile(products, 0.25))
-        y = self.xp.asarray(sampling(inputs.noisy(size)))
-        return partial(xb.restore, y, 10, operator=sampling, tol=0, max_iter=20)
+        return self.posed(catalogue.fourier_samples(clean(size)), tol=0, max_iter=20)
 
     def psnr(self, x: Any) -> float:
         return super().psnr(abs(x))
@@ -91,9 +66,9 @@ class WarmStart(Solve):
 
     def prepare(self, size: int) -> Callable[[], Any]:
         _needs_losses()
-        y = self.xp.asarray(inputs.noisy(size))
+        y, weight = self.posed(catalogue.denoising(clean(size), 36)).args
         with xb.use_kernels(True):
-            return partial(xb.restore, y, 36, x0=xb.restore(y, 0.99 * 36))
+            return partial(xb.restore, y, weight, x0=xb.restore(y, 0.99 * weight))
 
 
 class Batch(Case):
@@ -104,13 +79,10 @@ class Batch(Case):
     param_names = ["size", "path", "way"]
 
     def prepare(self, size: int, way: str) -> Callable[[], Any]:
-        count = size // (side := min(_SIDE_IN_A_BATCH, size))
         _needs_losses()
-        tiles = inputs.noisy(size).reshape(count, side, count, side).swapaxes(1, 2)
-        ys = self.xp.asarray(tiles.reshape(-1, side, side))
-        if way == "batch":
-            return partial(xb.restore, ys, 15, batch_axis=0)
-        return lambda: [xb.restore(y, 15) for y in ys]
+        batch = self.posed(catalogue.tiles(clean(size), min(_SIDE_IN_A_BATCH, size)))
+        ys, weight = batch.args
+        return batch if way == "batch" else lambda: [xb.restore(y, weight) for y in ys]
 
     def time_solve(self, *_: Any) -> None:
         self.run()

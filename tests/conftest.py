@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import settings
 
 from tests.support import gpus
 from tests.support.paths import REAL, running_on
+from xproxbench.experiments import paper_data
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -15,6 +17,7 @@ def pytest_configure(config):
     # Hundreds of kernel variants do not belong in the user's own cache.
     folder = config.rootpath / ".kernel_cache"
     os.environ.setdefault("XPROXBENCH_CACHE_DIR", str(folder))
+    os.environ["XPROXBENCH_DATA_DIR"] = str(folder / "no-data")  # only `fetched` has any
     os.environ.setdefault("CUPY_PYLOPS", "0")  # PyLops would import the parts that need cuBLAS
 
 
@@ -38,6 +41,15 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def fetched(tmp_path, monkeypatch):
+    """Put the papers' own data in the cache. The project has no right to ship them."""
+    if not (origin := os.environ.get("XPROXBENCH_PAPER_DATA")):
+        pytest.skip("needs the papers' data, in the folder that XPROXBENCH_PAPER_DATA names")
+    monkeypatch.setenv("XPROXBENCH_DATA_DIR", str(tmp_path / "data"))
+    list(paper_data.fetch(Path(origin)))
 
 
 @pytest.fixture

@@ -9,10 +9,15 @@ import shutil
 import subprocess
 import sys
 import tarfile
+import time
 from collections.abc import Iterable
+from importlib.util import find_spec
 from pathlib import Path
 
+from . import traffic
+
 _TIMING = ("-a", "rounds=1", "-a", "repeat=(3, 12, 0.4)")
+_SIMULATOR = "tests/support/simulated_gpu/startup"
 
 
 class Failure(Exception):
@@ -26,10 +31,19 @@ def git(repository: Path, *arguments: str) -> bytes:
     return done.stdout
 
 
-class Commit:
-    """Its results stay in `folder`, apart from asv's history."""
+def why_no_simulator(repository: Path) -> str | None:
+    if not ((repository / _SIMULATOR).is_dir() and find_spec("cupy") and find_spec("cuda")):
+        return "it needs Linux, and the simulator extra"
+    return None
 
-    def __init__(self, repository: Path, name: str, folder: Path) -> None:
+
+class Commit:
+    """Its results stay in `folder`, unless it is given asv's `history` to add them to."""
+
+    def __init__(
+        self, repository: Path, name: str, folder: Path, history: Path | None = None
+    ) -> None:
+        self._repository, self._history = repository, history
         revision = git(
             repository, "rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}"
         )
@@ -39,13 +53,32 @@ class Commit:
             archive.extractall(folder / "site", filter="data")
         settings = {"version": 1, "project": "xproxbench", "environment_type": "existing"}
         places = {"repo": str(repository), "benchmark_dir": str(repository / "benchmarks")}
+        places |= {"results_dir": str(history or folder / "results")}
         content = json.dumps(settings | places | {"branches": [self.hash]})
         (folder / "asv.conf.json").write_text(content, encoding="utf-8")
 
-    def measure(self, patterns: Iterable[str]) -> dict[str, float]:
-        """Return each matching case's value. That of a time is its shortest sample."""
+    def counted(self, patterns: Iterable[str]) -> dict[str, float]:
+        """Return the matching counts of an iteration on the simulated GPU."""
+        if not (solves := traffic.solves_among(list(patterns))):
+            return {}
+        places = self._folder / "site", self._repository / _SIMULATOR, self._repository
+        done = subprocess.run(
+            [sys.executable, "-m", "tools.traffic", *solves],
+            cwd=self._folder,
+            env=os.environ
+            | {"PYTHONPATH": os.pathsep.join(map(str, places)), "CUDA_VISIBLE_DEVICES": "0"},
+            stdout=subprocess.PIPE,
+            check=False,
+        )
+        if done.returncode:
+            raise Failure(f"the simulated GPU failed on {self.hash[:8]}")
+        return dict(json.loads(done.stdout))
+
+    def timed(self, patterns: Iterable[str], timing: Iterable[str] = _TIMING) -> dict[str, float]:
+        """Return each matching case's value from asv. That of a time is its shortest sample."""
         shutil.rmtree(self._folder / "results", ignore_errors=True)
-        command = [sys.executable, "-m", "asv", "run", "--python=same", "--show-stderr", *_TIMING]
+        command = [sys.executable, "-m", "asv", "run", "--python=same", "--show-stderr", *timing]
+        began = time.time()
         command += ["--record-samples", "--set-commit-hash", self.hash]
         done = subprocess.run(
             [*command, *(f"--bench={pattern}" for pattern in patterns)],
@@ -57,7 +90,10 @@ class Commit:
             encoding="utf-8",
             check=False,
         )
-        files = list(self._folder.glob(f"results/*/{self.hash[:8]}*.json"))
+        saved = (self._history or self._folder / "results").glob(
+            f"*/{self.hash[:8]}-existing*.json"
+        )
+        files = [file for file in saved if file.stat().st_mtime >= int(began)]
         if not files:
             raise Failure(f"asv measured nothing on {self.hash[:8]}:\n{done.stdout}")
         if done.returncode:

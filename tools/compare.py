@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from .commits import Commit, Failure, git
+from . import summary, traffic
+from .commits import Commit, Failure, git, why_no_simulator
 from .verdicts import LEEWAYS, Change, is_timed, with_round
 
 Measure: TypeAlias = Callable[[Iterable[str]], dict[str, float]]
@@ -27,6 +28,7 @@ _CASES = (
 )
 # A slow spell of the machine can hide a regression as well as mimic one.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 10
+_SUMMARY = Path("results/local/compare.md")
 
 
 def patterns(path: str) -> list[str]:
@@ -54,25 +56,20 @@ def compared(base: Measure, head: Measure, chosen: Sequence[str]) -> list[Change
     return list(found.values())
 
 
-def _show(found: Sequence[Change]) -> None:
-    print(f"{'':14}{'before':>11}{'after':>11}{'ratio':>7}  case")
-    for change in found:
-        if change.verdict != "same" or is_timed(change.case):
-            before, after = change.least
-            ratio = f"{after / before:7.2f}" if before else " " * 7
-            values = f"{before:11.4g}{after:11.4g}{ratio}"
-            print(f"{change.verdict:14}{values}  {change.case}")
-    print(f"Regressions: {sum(c.is_regression for c in found)}, of {len(found)} figures.")
-
-
 def main(arguments: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(prog="make compare", description=__doc__)
     parser.add_argument("base")
     parser.add_argument("head", nargs="?", default="HEAD")
     parser.add_argument("--gpu", action="store_true", help="measure the CUDA kernels instead")
     parser.add_argument("--bench", action="append", help="asv's pattern, in place of our cases")
+    parser.add_argument("--summary", type=Path, default=_SUMMARY, help="the Markdown file to write")
     given, repository = parser.parse_args(arguments), Path.cwd()
+    counts = [p for p in given.bench or ["^simulated"] if traffic.solves_among([p])]
     chosen = given.bench or patterns("cuda-kernels" if given.gpu else "cpu-kernels")
+    chosen, notes = [p for p in chosen if not p.lstrip("^").startswith("simulated")], []
+    if counts and (reason := why_no_simulator(repository)):
+        counts, notes = [], [f"Nothing was counted on the simulated GPU: {reason}."]
+    given.summary.unlink(missing_ok=True)
     try:
         with tempfile.TemporaryDirectory() as folder:
             base = Commit(repository, given.base, Path(folder, "base"))
@@ -80,13 +77,18 @@ def main(arguments: Sequence[str]) -> int:
             if git(repository, "status", "--porcelain", "xproxbench"):
                 print("Changes that are not committed are not measured.")
             print(f"Comparing {head.hash[:8]} with {base.hash[:8]}", flush=True)
-            found = compared(base.measure, head.measure, chosen)
-        if all(change.verdict == "new" for change in found):
+            timed = compared(base.timed, head.timed, chosen) if chosen else []
+            counted = list(with_round({}, base.counted(counts), head.counted(counts)).values())
+        if all(change.verdict == "new" for change in (timed if chosen else counted)):
             raise Failure("no case ran on both commits; they need a compiler, or with --gpu a GPU")
     except Failure as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    _show(found)
+    found = timed + counted
+    print(summary.as_text(found, notes))
+    given.summary.parent.mkdir(parents=True, exist_ok=True)
+    given.summary.write_text(summary.as_markdown(found, notes, base.hash, head.hash), "utf-8")
+    print(f"Summary: {given.summary}")
     return int(any(change.is_regression for change in found))
 
 

@@ -27,6 +27,7 @@ class Leeway:
 LEEWAYS = {
     "time_": Leeway(share=0.15),
     "peakmem_": Leeway(share=0.1),
+    "count_": Leeway(amount=0.01),
     "track_iterations": Leeway(share=0.02),
     "track_error": Leeway(share=0.1),
     "track_psnr": Leeway(amount=0.02, higher_is_better=True),

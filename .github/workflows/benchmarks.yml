@@ -4,6 +4,8 @@ on:
   pull_request:
   push:
     branches: [main]
+  schedule:
+    - cron: "17 3 * * 1"
   workflow_dispatch:
     inputs:
       base:
@@ -18,6 +20,7 @@ env:
 
 jobs:
   cpu:
+    if: github.event_name != 'schedule'
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:
@@ -29,11 +32,48 @@ jobs:
           python-version: "3.11"
       - run: make test
       - run: make compare
+      - name: Show the gate's summary on the run's page
+        if: always() && hashFiles('results/local/compare.md') != ''
+        run: cat results/local/compare.md >> "$GITHUB_STEP_SUMMARY"
+      # Each run of main adds to the last one's history. asv names a machine by its host, and every
+      # runner has another, so all go by one name.
+      - uses: actions/cache@v4
+        if: github.event_name == 'push'
+        with:
+          path: .asv/results
+          key: asv-history-${{ github.sha }}
+          restore-keys: asv-history-
+      - if: github.event_name == 'push'
+        run: |
+          rm -f "$HOME/.asv-machine.json"
+          .venv/bin/asv machine --yes --machine github-runner
+          make bench
+      - uses: actions/upload-artifact@v4
+        if: always()
+        with:
+          name: cpu-results
+          include-hidden-files: true
+          path: |
+            results/local
+            .asv/results
+
+  weekly:
+    if: github.event_name == 'schedule'
+    runs-on: ubuntu-latest
+    timeout-minutes: 120
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-all
 
   # Set the repository variable GPU_RUNNER to the label of a runner with a CUDA 12 driver.
   # Pull requests do not reach it, since it would run a stranger's code.
   gpu:
-    if: vars.GPU_RUNNER != '' && github.event_name != 'pull_request'
+    if: vars.GPU_RUNNER != '' && github.event_name != 'pull_request' && github.event_name != 'schedule'
     runs-on: ${{ vars.GPU_RUNNER }}
     timeout-minutes: 120
     steps:
@@ -49,4 +89,6 @@ jobs:
         if: always()
         with:
           name: gpu-results
-          path: results/gpu
+          path: |
+            results/gpu
+            results/local

@@ -3,6 +3,8 @@
 import ast
 import functools
 import itertools
+import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from tests.support.paths import GPU
 from xproxbench.kernels.dispatch import watching
 
 FOLDER = Path(inputs.__file__).parent
+RELEASED = json.loads(Path(__file__).with_name("61e4424.json").read_bytes())
 CLASSES = [
     value
     for module in (backends, epigraph, groups, gsure, nltv, refit, segmentation, terms)
@@ -81,15 +84,34 @@ def test_asv_finds_every_benchmark_with_a_pinned_version():
     assert all(cls.params[0] == SIZES for cls in CLASSES if cls is not backends.LargeImages)
 
 
-def test_the_suite_imports_only_public_names():
-    public = {m.__name__: m.__all__ for m in (xb, xb.operators, xb.prox, xb.regularizers)}
-    for file in FOLDER.glob("*.py"):
+def test_the_suite_and_its_catalogue_use_only_public_names():
+    modules = xb, xb.losses, xb.operators, xb.prox, xb.regularizers
+    public = {module.__name__: module.__all__ for module in modules}
+    for file in (*FOLDER.glob("*.py"), Path(inputs.catalogue.__file__)):
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("xproxbench"):
                 assert {alias.name for alias in node.names} <= set(public[node.module])
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level or file.parent == FOLDER
+            elif isinstance(node, ast.Attribute):
+                owner = re.sub(r"^xb\b", "xproxbench", ast.unparse(node.value))
+                assert node.attr in public.get(owner, [node.attr])
 
 
-def test_the_inputs_are_frozen():
-    assert inputs.noisy(64).dtype == np.float32
-    assert inputs.noisy(64).sum(dtype=np.float64) == pytest.approx(526451.31, abs=0.1)
-    assert inputs.kept(64).sum() == 1638
+def test_every_released_benchmark_keeps_its_name_parameters_and_version():
+    today = {b.name: [b.version, b.param_names, b.params] for b in disc_benchmarks(str(FOLDER))}
+    for name, released in RELEASED.items():
+        for method in released["methods"]:
+            assert today[f"{name}.{method}"] == released["identity"]
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_every_released_benchmark_keeps_its_inputs(name):
+    (cls,) = (c for c in CLASSES if f"{c.__module__}.{c.__name__}" == f"benchmarks.{name}")
+    benchmark, sums = cls(), []
+    benchmark.xp, benchmark.kernels = np, False
+    for variant in itertools.product(*cls.params[2:]):
+        with xb.use_kernels(False):
+            y = arrays_in(benchmark.prepare(16, *variant))[0]
+        sums.append(np.cos(np.arange(y.size)) @ y.ravel())
+    assert sums == pytest.approx(RELEASED[name]["inputs"], rel=1e-4, abs=1e-3)

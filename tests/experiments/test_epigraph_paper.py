@@ -10,8 +10,8 @@ import xproxbench as xb
 from tests.support import oracle
 from tests.support.experiments import CLEAN, distance, row, tables
 from tests.support.images import paper_image
-from xproxbench.experiments import paths, scenes, traces
-from xproxbench.experiments.epigraph import published, tuned, verdicts
+from xproxbench.experiments import catalogue, claims, paths, traces
+from xproxbench.experiments.epigraph import published, tuned
 from xproxbench.experiments.epigraph.problem import CONSTRAINTS
 from xproxbench.regularizers import TV
 from xproxbench.solvers.climb import best_parameter
@@ -23,7 +23,7 @@ from xproxbench.solvers.climb import best_parameter
 )
 @pytest.mark.slow
 def test_table_1_on_the_papers_images(name, printed):
-    scene = scenes.blurred_and_decimated(np.float32(paper_image(name)))
+    scene = catalogue.blurred_and_decimated(np.float32(paper_image(name)))
     found = tuned.tuned_constraints(scene, paths.CPU_KERNELS, CONSTRAINTS, {})
     l2_tv, _, l2_nltv, _ = snrs = [
         -20 * np.log10(distance(t.x, scene.clean)) for t in found.values()
@@ -40,14 +40,14 @@ def test_the_quoted_speed_ups_follow_from_the_quoted_times():
 
 
 def test_table_2_reports_true_counts_at_the_stop_and_at_equal_accuracy():
-    scene = scenes.blurred_and_decimated(CLEAN)
+    scene = catalogue.blurred_and_decimated(CLEAN)
     problem = {"radius": 0.8 * TV()(CLEAN), "bounds": (0, 255)}
     minimiser = oracle.restoration(scene.y, forward=scene.operator, **problem)
     solve = functools.partial(
         xb.restore_constrained, scene.y, operator=scene.operator, solver="mlfbf", **problem
     )
-    shown = row("epigraph-table-2", source="ours")
-    equal = row("epigraph-equal-accuracy", constraint="ℓ2-TV")
+    shown = row("epigraph-table-2", form="as printed")
+    equal = row("epigraph-equal-accuracy", constraint="ℓ2-TV", form="as printed")
     results = {method: solve(method=method) for method in ("epigraph", "direct")}
     errors = {method: distance(result.x, minimiser) for method, result in results.items()}
     for method, result in results.items():
@@ -55,45 +55,36 @@ def test_table_2_reports_true_counts_at_the_stop_and_at_equal_accuracy():
         assert equal[f"{method}_error"] == pytest.approx(errors[method], rel=0.02)
         level = solve(method=method, tol=0, max_iter=equal[f"{method}_iterations"])
         assert distance(level.x, minimiser) == pytest.approx(max(errors.values()), rel=0.03)
-    for baseline in ("direct", "direct-sort"):
-        ratio = shown[f"{baseline}_time"].median / shown["epigraph_time"].median
-        assert shown[f"over_{baseline}"].median == pytest.approx(ratio)
-    assert row("epigraph-table-2", source="paper")["over_direct-sort"] == 3.54
+    ratio = shown["direct_time"].median / shown["epigraph_time"].median
+    assert shown["speed_up"].median == pytest.approx(ratio)
+    assert row("epigraph-table-2", source="paper")["speed_up"] == 3.54
 
 
-def test_the_default_solver_needs_far_fewer_iterations_than_algorithm_1():
-    auto = row("epigraph-auto", norm="ℓ2", solver="auto")
-    paper = row("epigraph-auto", norm="ℓ2", solver="Algorithm 1", path="NumPy array API")
+def test_our_lead_is_over_the_better_form_of_algorithm_1():
+    auto, printed, scaled = (
+        row("epigraph-auto", norm="ℓ2", solver=name)
+        for name in ("auto", "Algorithm 1, as printed, epigraph", "Algorithm 1, scaled, epigraph")
+    )
     assert auto["error"] <= 1e-3
-    assert paper["iterations"] > 10 * auto["iterations"]
-    assert auto["speed_up"].median == pytest.approx(paper["time"].median / auto["time"].median)
+    assert min(printed["iterations"], scaled["iterations"]) > 3 * auto["iterations"]
+    (baseline,) = (form for form in (printed, scaled) if form["speed_up"] is None)
+    assert baseline["time"].median == min(printed["time"].median, scaled["time"].median)
+    assert auto["speed_up"].median == pytest.approx(baseline["time"].median / auto["time"].median)
 
 
-def test_the_verdicts_quote_the_tables():
-    shown = row("epigraph-table-3", source="ours")
-    verdict = row("epigraph-verdicts", claim="ℓ∞-TV: it is 65 times faster")
-    ratios = [shown[f"over_{baseline}"].median for baseline in ("direct-sort", "direct")]
-    assert verdict["measured"] == "{:.2f}×, {:.2f}× at the stop".format(*ratios)
+def test_the_verdicts_quote_the_tables_and_a_stand_in_gets_none_on_the_picture():
+    verdict = row("epigraph-verdicts", claim="ℓ∞-TV: “it is 65 times faster”")
+    factor = row("epigraph-factors", constraint="ℓ∞-TV")["theirs"].median
+    assert verdict["measured"].startswith(f"{factor:.3g}× over its projector (an estimate)")
     quality = row("epigraph-table-1", source="ours")
     lead = quality["l2_tv_snr"] - quality["gpsr_snr"]
     assert (
-        f"{lead:+.2f}"
-        in row("epigraph-verdicts", claim="ℓ2-TV restores better than GPSR")["measured"]
+        row("epigraph-verdicts", claim="ℓ2-TV “outperforms GPSR”")["measured"] == f"{lead:+.2f} dB"
     )
-    assert len(tables("epigraph")["epigraph-verdicts"].rows) == 17
-
-
-def test_verdicts():
-    assert [verdicts.speed_verdict(*pair, 2) for pair in ((3, 2), (3, 1), (1, 1))] == [
-        "holds",
-        "holds only against the sorting baseline",
-        "does not hold",
-    ]
-    assert verdicts.always_ahead("", [0.5, 0.1])[2] == "holds"
-    assert verdicts.always_ahead("", [0.5, -0.1])[1:] == (
-        "in 1 of 2, by -0.10 to +0.50 dB",
-        "does not hold",
-    )
+    table = tables("epigraph")["epigraph-verdicts"]
+    (judged,) = (r["claim"] for r in table.rows if r["verdict"] != claims.NO_VERDICT)
+    assert "a single iteration" in judged
+    assert "stand-in" in table.method
 
 
 def test_a_watch_leaves_its_own_time_out(monkeypatch):

@@ -1,5 +1,7 @@
 """The figures in the tables, against the same solves made by hand."""
 
+import re
+
 import numpy as np
 import pytest
 from skimage.restoration import denoise_tv_chambolle
@@ -11,8 +13,9 @@ from xproxbench.backend.gpu import why_no_gpu
 from xproxbench.experiments import runner, scenes
 from xproxbench.experiments.accuracy import fewest_iterations
 from xproxbench.experiments.records import NotMeasured, Spread
+from xproxbench.report import answers, plots
 
-NOISY = CLEAN + 20 * np.random.default_rng(0).standard_normal(CLEAN.shape)
+NOISY = CLEAN + 20 * np.random.RandomState(0).standard_normal(CLEAN.shape)
 # The peers bring JAX, whose threads would stay. They run in a process of their own.
 IN_THIS_PROCESS = [name for name in runner.EXPERIMENTS if name != "peers"]
 
@@ -26,9 +29,16 @@ def test_every_cell_has_a_column_and_every_plot_its_data(experiment):
             assert {plot.x, *plot.ys, *plot.panels, *plot.lines} <= keys
 
 
+@pytest.mark.parametrize("experiment", IN_THIS_PROCESS)
+def test_every_comparison_has_a_sentence_and_a_plot(experiment):
+    answer = answers.answer_to(watched_run(experiment)[0])
+    assert re.search(r"\d", answer.sentence)
+    assert plots.svg(answer.table, answer.plot)
+
+
 def test_whole_solves_report_their_true_error_and_speed_up():
-    rng, psf = np.random.default_rng(0), np.full((3, 3), 1 / 9)
-    keep = rng.random(CLEAN.shape) < 0.4
+    rng, psf = np.random.RandomState(0), np.full((3, 3), 1 / 9)
+    keep = np.random.RandomState(1).random_sample(CLEAN.shape) < 0.4
     y = keep * (oracle.blur(CLEAN, psf) + 10 * rng.standard_normal(CLEAN.shape))
     radius = np.linalg.norm(oracle.gradient(CLEAN), axis=0).sum() / 2
     minimiser = oracle.restoration(

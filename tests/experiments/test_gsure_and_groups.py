@@ -11,7 +11,7 @@ from xproxbench.regularizers import GroupSparsity
 
 
 def noisy(seen, sigma):
-    return np.float32(seen + sigma * np.random.default_rng(0).standard_normal(seen.shape))
+    return np.float32(seen + sigma * np.random.RandomState(0).standard_normal(seen.shape))
 
 
 def psnr(x):

@@ -5,10 +5,13 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio
 
 import xproxbench as xb
+from tests.support import oracle
 from tests.support.experiments import CLEAN, row, tables
 from xproxbench.experiments import paths
+from xproxbench.experiments.refit import two_claims
+from xproxbench.operators import Gradient
 
-NOISY = np.float32(CLEAN + 20 * np.random.default_rng(0).standard_normal(CLEAN.shape))
+NOISY = np.float32(CLEAN + 20 * np.random.RandomState(0).standard_normal(CLEAN.shape))
 
 
 def psnr(x):
@@ -42,6 +45,31 @@ def test_a_cost_is_the_ratio_of_the_times_beside_it():
     assert (shown["cost"].median, shown["gain"].median) == pytest.approx(
         (joint / plain, slow / joint)
     )
+
+
+def test_a_support_is_judged_against_that_of_cvxpys_minimiser():
+    y = np.float64(NOISY)
+    truth = np.hypot(*oracle.gradient(oracle.restoration(y, weight=36))) > 1e-3
+    joint = xb.refit(y, 36, solver="pd", tol=0, max_iter=400)
+    supports = {"the dual": joint.support}
+    supports["the image, above 0.01"] = np.hypot(*oracle.gradient(joint.biased)) > 0.01
+    for source, support in supports.items():
+        shown = row("refit-support", iterations=400, source=source)
+        assert shown["support"] == pytest.approx(100 * support.mean())
+        assert shown["misplaced"] == pytest.approx(100 * np.mean(support != truth), abs=0.8)
+
+
+def test_the_rival_refit_is_the_posterior_one_if_it_has_the_same_support():
+    y = np.float64(NOISY)
+    posterior = xb.refit(y, 36, mode="posterior", solver="pd", tol=0, max_iter=4000)
+    x = two_claims.refitted_towards(y, posterior.support * Gradient()(posterior.biased), 4000)
+    assert oracle.relative_error(x, posterior.x) < 2e-3
+
+
+def test_the_verdict_on_time_quotes_the_equal_counts():
+    last = tables("refit")["refit-equal-counts"].rows[-1]
+    ratio = last["posterior"].median / last["joint"].median
+    assert tables("refit")["refit-verdicts"].rows[-1]["measured"].startswith(f"{ratio:.2f}× as")
 
 
 def test_figure_1_at_a_reversed_block():

@@ -12,7 +12,7 @@ import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
 from tests.support.paths import REAL, on
-from xproxbench.experiments.scenes import Photograph, blurred_and_decimated
+from xproxbench.experiments.scenes import Photograph
 from xproxbench.operators import Blur, Gradient, Mask
 from xproxbench.regularizers import TV
 
@@ -45,9 +45,11 @@ def test_a_radius_that_does_not_bind_fits_the_data(fraction, method):
 
 def test_a_radius_that_almost_binds_does_not_stall():
     clean = Photograph("", skimage.data.coins()).square(24)
-    scene = blurred_and_decimated(clean)
-    x = xb.restore_constrained(scene.y, 1.5 * TV()(clean), operator=scene.operator).x
-    assert np.linalg.norm(scene.operator(x) - scene.y) <= 1e-4 * np.linalg.norm(scene.y)
+    rng = np.random.default_rng(0)
+    operator = (mask := Mask(rng.random(clean.shape) < 0.4)) @ Blur(np.full((3, 3), 1 / 9))
+    y = np.float32(mask(operator(clean) + 10 * rng.standard_normal(clean.shape)))
+    x = xb.restore_constrained(y, 1.5 * TV()(clean), operator=operator).x
+    assert np.linalg.norm(operator(x) - y) <= 1e-4 * np.linalg.norm(y)
 
 
 class Mixing:

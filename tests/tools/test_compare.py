@@ -11,8 +11,10 @@ from pathlib import Path
 import pytest
 from asv_runner.discovery import disc_benchmarks
 
-from tools import compare
+from tools import compare, track
+from tools.commits import why_no_simulator
 from tools.verdicts import Change, with_round
+from xproxbench.report import history
 
 ROOT = Path(__file__).parents[2]
 TIME = "backends.Denoising.time_solve(1024, 'cpu-kernels')"
@@ -26,6 +28,7 @@ TIME = "backends.Denoising.time_solve(1024, 'cpu-kernels')"
         ("time_solve", 1, 0.5, "better"),
         ("peakmem_solve", 1e8, 2e8, "worse"),
         ("track_iterations", 100, 105, "worse"),
+        ("count_reads", 0.1, 0.125, "worse"),
         ("track_error", 1e-4, 2e-4, "worse"),
         ("track_psnr", 30, 29.9, "worse"),
         ("track_psnr", 30, 30.1, "better"),
@@ -82,27 +85,74 @@ def test_each_pattern_finds_one_time_in_the_suite(path):
         assert sum(bool(re.search(pattern, case)) for case in cases) == 1
 
 
-def test_asv_sees_each_commits_own_code_and_fails_on_more_iterations(tmp_path, monkeypatch):
-    def run(*command):
-        return subprocess.run(command, capture_output=True, text=True, check=False)
+def run(*command):
+    return subprocess.run(command, capture_output=True, text=True, check=False)
 
-    def commit():
-        identity = ("-c", "user.name=test", "-c", "user.email=test@example.org")
-        for arguments in (("init",), ("add", "."), (*identity, "commit", "-m", "A change")):
-            assert run("git", *arguments).returncode == 0
 
-    for name in ("xproxbench", "benchmarks", "tools"):
-        shutil.copytree(ROOT / name, tmp_path / "clone" / name)
+def commit(file=None, more=""):
+    if file:
+        with Path(file).open("a", encoding="utf-8") as stream:
+            stream.write(more)
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.org")
+    for arguments in (("init",), ("add", "."), (*identity, "commit", "-m", "A change")):
+        assert run("git", *arguments).returncode == 0
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    ignored = shutil.ignore_patterns("__pycache__")
+    for name in ("xproxbench", "benchmarks", "tools", "tests/support"):
+        shutil.copytree(ROOT / name, tmp_path / "clone" / name, ignore=ignored)
     shutil.copy(ROOT / "asv.conf.json", tmp_path / "clone")
     monkeypatch.chdir(tmp_path / "clone")
     monkeypatch.setenv("HOME", str(tmp_path))
     run(sys.executable, "-m", "asv", "machine", "--yes")
     commit()
-    with Path("xproxbench/solvers/accelerated.py").open("a", encoding="utf-8") as solver:
-        solver.write("_RELAXATION = 1.0\n")
-    commit()
+
+
+def test_asv_sees_each_commits_own_code_and_fails_on_more_iterations(clone):
+    commit("xproxbench/solvers/accelerated.py", "_RELAXATION = 1.0\n")
     gate = sys.executable, "-m", "tools.compare", r"--bench=Denoising.track_iterations\(64, 'cpu"
-    worse, unknown = run(*gate, "HEAD~1"), run(*gate, "nowhere")
+    worse = run(*gate, "HEAD~1")
     assert worse.returncode == 1, worse.stderr
     assert re.search(r"worse .*track_iterations\(64, 'cpu-kernels'\)", worse.stdout)
+    summary = Path("results/local/compare.md").read_text(encoding="utf-8")
+    assert re.match(r"### The regression gate fails\n[^|]*(\|.*\n){2}\| worse \|", summary)
+    unknown = run(*gate, "nowhere")
     assert (unknown.returncode, unknown.stderr[:7]) == (2, "error: ")
+    assert not Path("results/local/compare.md").exists()
+
+
+ONE_MORE_READ = """
+_quiet = chambolle_pock
+
+def chambolle_pock(*arguments):
+    for state in _quiet(*arguments):
+        float(state.x[0, 0])
+        yield state
+"""
+
+
+def test_the_gate_fails_on_one_more_read_an_iteration_with_no_gpu(clone):
+    if reason := why_no_simulator(ROOT):
+        pytest.skip(reason)
+    commit("xproxbench/solvers/chambolle_pock.py", ONE_MORE_READ)
+    done = run(sys.executable, "-m", "tools.compare", "--bench=simulated.*'denoising'", "HEAD~1")
+    assert done.returncode == 1, done.stderr
+    ((before, after),) = re.findall(r"worse +(\S+) +(\S+) .*count_reads", done.stdout)
+    assert float(after) - float(before) == pytest.approx(1)
+    assert "count_launches" not in done.stdout
+
+
+@pytest.mark.slow
+def test_the_history_keeps_each_commits_times(clone, monkeypatch):
+    monkeypatch.setattr(track, "PATTERN", r"backends\.Denoising.time_.*\(64,")
+    for _ in range(2):
+        commit("xproxbench/__init__.py", "\n")
+        assert track.main() == 0
+    (table,) = history.section(Path(".asv/results")).tables
+    assert sorted(row["place"] for row in table.rows) == [0, 1]
+
+
+def test_make_bench_and_make_history_time_the_same_cases():
+    assert f"ASV_SHORT := '{track.PATTERN}'" in (ROOT / "Makefile").read_text(encoding="utf-8")

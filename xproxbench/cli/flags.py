@@ -54,6 +54,9 @@ Floats: TypeAlias = Annotated[
     Precision | None, option(WHERE, "By default float32, unless the file's values need more.")
 ]
 NoKernels: TypeAlias = Annotated[bool, option(WHERE, "Use the array API alone.", "--no-kernels")]
+History: TypeAlias = Annotated[
+    Path | None, typer.Option(help="asv's results, such as .asv/results, to plot across commits.")
+]
 Scheduler: TypeAlias = Annotated[
     str | None,
     option(WHERE, "Spread the work with Dask: local, local:N or an address.", metavar="WHERE"),

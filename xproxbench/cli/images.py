@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..experiments.scenes import WHITE, Photograph
+from ..experiments.catalogue import WHITE
+from ..experiments.scenes import Photograph
 from ..files import conversions, reading
 from ..files.limits import Limit
 

@@ -55,6 +55,14 @@ def run(
     out: Annotated[Path, typer.Option(help="The folder for results.json and report.html.")] = Path(
         "results/local"
     ),
+    solver: Annotated[
+        list[Path] | None,
+        typer.Option(help="For 'peers': a file with solve(problem, iterations), to race too."),
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="For 'peers': the seconds that one solve may take (30).")
+    ] = None,
+    history: flags.History = None,
     scheduler: flags.Scheduler = None,
     max_pixels: flags.MaxPixels = None,
 ) -> None:
@@ -63,7 +71,7 @@ def run(
     from ..files.limits import Limit
     from ..tasks.workers import connected
     from .each_file import checked_numbers
-    from .run import checked_options, measure
+    from .run import checked_options, measure, with_rivals
 
     with one_line_errors():
         # A cluster may have GPUs where this machine has none.
@@ -72,23 +80,38 @@ def run(
         limit = Limit(checked_numbers(max_pixels))
         options = checked_options(quick, full, image, limit, sizes, path, bool(comparisons))
         names = list(dict.fromkeys(c.value for c in comparisons or _BY_DEFAULT))
+        options = with_rivals(options, names, solver or [], time_limit)
         with connected(scheduler, backend is Backend.cupy) as workers:
-            measure(names, options, out, workers)
+            measure(names, options, out, workers, history)
 
 
 @app.command()
 def report(
-    folders: Annotated[list[Path], typer.Argument(help="Folders that 'run' wrote.")],
+    folders: Annotated[list[Path] | None, typer.Argument(help="Folders that 'run' wrote.")] = None,
     out: Annotated[
         Path | None,
         typer.Option(help="The folder for report.html: a single run's own, or else this one."),
     ] = None,
+    history: flags.History = None,
 ) -> None:
     """Make the report again from stored results, with several runs side by side."""
     from .report import rebuild
 
     with one_line_errors():
-        rebuild(folders, out)
+        rebuild(folders or [], out, history)
+
+
+@app.command()
+def data(
+    origin: Annotated[
+        Path | None, typer.Option("--from", help="A folder with a copy, in place of the network.")
+    ] = None,
+) -> None:
+    """Fetch the papers' own data for 'run', and show their credits and terms."""
+    from .data import fetch
+
+    with one_line_errors():
+        fetch(origin)
 
 
 @app.command()

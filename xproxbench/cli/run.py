@@ -1,14 +1,17 @@
 """`xproxbench run`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import typer
 
-from ..experiments import paths, plan, runner, scenes, storage, sweep
+from ..backend import checks
+from ..experiments import paper_data, paths, plan, runner, scenes, storage, sweep
+from ..experiments.peers import outsiders
 from ..experiments.records import Run
 from ..files.limits import Limit
-from ..report import cells, page, terminal
+from ..report import answers, cells, history, page, terminal
 from ..tasks.workers import HERE, Workers
 from .images import read_photograph
 from .output import INTERRUPTED, console, say
@@ -46,11 +49,33 @@ def checked_options(
         if np.ptp(photograph.square(side)) == 0:
             raise ValueError(f"{image} is flat at {side}², so there is nothing to restore")
     others = scenes.other_samples() if image is None else ()
-    return plan.Options(effort, sides, photograph, path, named or full, others)
+    options = plan.Options(effort, sides, photograph, path, named or full, others)
+    if image is None:
+        culicoidae = paper_data.culicoidae()
+    elif paper_data.is_culicoidae(photograph.pixels):
+        culicoidae = replace(photograph, is_the_papers=True)
+    else:
+        culicoidae = None  # the user's photograph serves in every table
+    return replace(options, culicoidae=culicoidae, simulations=paper_data.simulations())
 
 
-def measure(names: list[str], options: plan.Options, out: Path, workers: Workers) -> None:
+def with_rivals(
+    options: plan.Options, names: list[str], files: list[Path], time_limit: float | None
+) -> plan.Options:
+    if (files or time_limit is not None) and "peers" not in names:
+        raise ValueError("--solver and --time-limit are for 'xproxbench run peers'")
+    limit = plan.TIME_LIMIT if time_limit is None else checks.positive(time_limit, "--time-limit")
+    solvers = tuple(map(outsiders.read, files))
+    if len({solver.name for solver in solvers}) < len(solvers):
+        raise ValueError("--solver names two files alike, and each is raced under its name")
+    return replace(options, solver_files=solvers, time_limit=limit)
+
+
+def measure(
+    names: list[str], options: plan.Options, out: Path, workers: Workers, asv_results: Path | None
+) -> None:
     runner.planned(names, options)  # what cannot be run is refused before anything is written
+    past = None if asv_results is None else history.section(asv_results)
     run = runner.new_run(options)
     out.mkdir(parents=True, exist_ok=True)
     if archive := storage.set_aside(out, (storage.RESULTS, page.PAGE)):
@@ -67,8 +92,10 @@ def measure(names: list[str], options: plan.Options, out: Path, workers: Workers
         say("Interrupted. The finished rows are kept.", stderr=True)
     storage.save(run, out)
     say("")
+    for _, answer in answers.answers_of(run):
+        say(answer.sentence)
     say(f"Results: {out / storage.RESULTS}")
-    write_page({out.resolve().name: run}, out)
+    write_page({out.resolve().name: run}, out, past)
     if not run.complete:
         raise typer.Exit(INTERRUPTED)
 

@@ -15,6 +15,7 @@ from ..backend.pending import finish_queued
 from ..backend.switch import use_kernels
 from ..kernels.compiler import why_no_compiler
 from ..models.results import ConvergenceWarning
+from .catalogue import Problem
 from .timer import Rival
 
 # Past the first stopping tests and step revision, so that their kernels are compiled too.
@@ -73,6 +74,10 @@ class Path:
                 return function(*uploaded, **keywords | more)
 
         return call
+
+    def posed(self, problem: Problem, **keywords: Any) -> Callable[..., Any]:
+        """The same for a problem from the catalogue."""
+        return self.bind(problem.on(self.put, **keywords))
 
     def rival(self, solve: Callable[..., Any], **keywords: Any) -> Rival:
         """Return a rival for a model that `bind` has put on this path."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+from .paper_data import Simulations
 from .paths import Path
 from .records import Column, Picture, Row, Table
 from .scenes import Photograph
@@ -13,7 +14,17 @@ SIZE = Column("size", "side", "count")
 ITERATIONS = Column("iterations", "iterations", "count")
 TIME = Column("time", "time", "seconds")
 
-_PICTURE_SIZE = 256
+_PICTURE_SIZE, _LARGEST_SMALL_SIZE = 256, 512
+TIME_LIMIT = 30.0
+
+
+@dataclass(frozen=True)
+class SolverFile:
+    """It carries its text, since a cluster's workers may not see the file."""
+
+    name: str
+    text: bytes
+    path: str
 
 
 @dataclass(frozen=True)
@@ -49,10 +60,21 @@ class Options:
     in_depth: bool = False
     #: For the tables that compare images.
     more_photographs: tuple[Photograph, ...] = ()
+    #: The papers' own data, where they are present. Stand-ins serve otherwise.
+    culicoidae: Photograph | None = None
+    simulations: Simulations | None = None
+    #: The files of outsiders' solvers, and the seconds that any peer may take for one solve.
+    solver_files: tuple[SolverFile, ...] = ()
+    time_limit: float = TIME_LIMIT
 
     @property
     def picture_size(self) -> int:
         return min(self.sizes, key=lambda size: abs(size - _PICTURE_SIZE))
+
+    @property
+    def small_sizes(self) -> tuple[int, ...]:
+        """Those for a variant that would otherwise take a quarter of a full run."""
+        return tuple(size for size in self.sizes if size <= max(_LARGEST_SMALL_SIZE, self.sizes[0]))
 
     def sizes_or(self, own: tuple[int, ...]) -> tuple[int, ...]:
         """Return a table's own sides, unless the run is quick or was given sides."""

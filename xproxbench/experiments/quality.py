@@ -9,8 +9,8 @@ from scipy.optimize import linear_sum_assignment
 from skimage.metrics import structural_similarity
 
 from ..backend.arrays import Array, to_host
+from .catalogue import WHITE
 from .records import Picture
-from .scenes import WHITE
 
 _LARGEST_PICTURE = 512
 
@@ -37,10 +37,10 @@ def psnr(x: Array, clean: np.ndarray) -> float:
     return _decibels(_length(to_host(x) - clean) / (WHITE * math.sqrt(clean.size)))
 
 
-def ssim(x: Array, clean: np.ndarray) -> float:
+def ssim(x: Array, clean: np.ndarray, data_range: float = WHITE) -> float:
     """Return the SSIM of Wang et al., with their Gaussian window."""
     gaussian = {"gaussian_weights": True, "use_sample_covariance": False}
-    return float(structural_similarity(clean, to_host(x), data_range=WHITE, **gaussian))
+    return float(structural_similarity(clean, to_host(x), data_range=data_range, **gaussian))
 
 
 def overall_accuracy(labels: Array, truth: np.ndarray) -> float:
@@ -51,9 +51,9 @@ def overall_accuracy(labels: Array, truth: np.ndarray) -> float:
     return float(100 * overlaps[linear_sum_assignment(overlaps, maximize=True)].sum() / truth.size)
 
 
-def picture(caption: str, x: Array) -> Picture:
+def picture(caption: str, x: Array, restricted: bool = False) -> Picture:
     image = Image.fromarray(np.clip(to_host(x), 0, WHITE).round().astype(np.uint8))
     image.thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
     png = io.BytesIO()
     image.save(png, "PNG")
-    return Picture(caption, png.getvalue())
+    return Picture(caption, png.getvalue(), restricted)

@@ -60,6 +60,8 @@ class Plot(Struct, frozen=True):
     axes: Literal["log", "linear", "diagonal"] = "log"
     #: The label of column `x`, unless one is given.
     x_label: str = ""
+    #: A column whose text labels the places along a linear x.
+    x_names: str = ""
 
 
 class Table(Struct):
@@ -76,6 +78,8 @@ class Table(Struct):
 class Picture(Struct, frozen=True):
     caption: str
     png: bytes
+    #: Whether it is made from data that may not be passed on.
+    restricted: bool = False
 
 
 class Section(Struct):

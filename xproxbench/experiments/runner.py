@@ -5,6 +5,8 @@ from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
+from ..backend.switch import use_kernels
+from ..kernels.compiler import why_no_compiler
 from . import backends, epigraph, groups, gsure, machine, peers, refit, segmentation
 from .plan import Findings, Job, Options
 from .records import FORMAT, Picture, Run, Section, Table
@@ -21,6 +23,13 @@ EXPERIMENTS = {
 }
 
 
+def _on_the_data(options: Options) -> str:
+    present = ["culicoidae"] * bool(options.culicoidae) + ["Simu1, Simu2"] * bool(
+        options.simulations
+    )
+    return ", ".join(present) or "none, so their tables run on stand-ins: see 'xproxbench data'"
+
+
 def new_run(options: Options) -> Run:
     settings = {
         "effort": options.effort.name,
@@ -28,6 +37,7 @@ def new_run(options: Options) -> Run:
         "sides": ", ".join(map(str, options.sizes)),
         "path": options.path.label,
         "precision": "float32",
+        "papers' data": _on_the_data(options),
     }
     return Run(
         FORMAT, datetime.now(UTC).isoformat(timespec="seconds"), machine.describe(), settings
@@ -40,7 +50,9 @@ def planned(names: Iterable[str], options: Options) -> dict[str, list[Job]]:
 
 def perform(job: Job, experiment: str, run: Run) -> None:
     """Measure `job`, and add what it finds to `run`. An interrupted job adds nothing."""
-    record(job.table, list(job.measure()), experiment, run)
+    with use_kernels(not why_no_compiler()):  # for making problems; a solve has its own path
+        findings = list(job.measure())
+    record(job.table, findings, experiment, run)
 
 
 def record(template: Table, findings: Findings, experiment: str, run: Run) -> None:

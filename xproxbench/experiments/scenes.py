@@ -1,4 +1,4 @@
-"""Test problems made from a photograph, with the papers' degradations and seeded noise."""
+"""The photographs that problems are made from."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,8 @@ import numpy as np
 import skimage.data
 from PIL import Image
 
-from ..backend.switch import use_kernels
-from ..operators import Blur, Mask
-from ..operators.base import Operator
-
-WHITE = 255.0
+from .catalogue import noisy as noisy  # the released recipe for a table imports it from here
+from .catalogue import square
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,18 +15,11 @@ class Photograph:
     name: str
     #: Grey levels from 0 to 255.
     pixels: np.ndarray
+    #: Whether it is a paper's own, which we have no right to pass on.
+    is_the_papers: bool = False
 
     def square(self, size: int) -> np.ndarray:
-        """Return the central square, shrunk to `size`, or mirrored out to it.
-
-        Enlarging would give a smoother image, and so an easier problem.
-        """
-        side = min(self.pixels.shape)
-        top, left = ((extent - side) // 2 for extent in self.pixels.shape)
-        centre = self.pixels[top : top + side, left : left + side].astype(np.float32)
-        if size >= side:
-            return np.pad(centre, (0, size - side), mode="symmetric")
-        return np.array(Image.fromarray(centre).resize((size, size), Image.Resampling.BOX))
+        return square(self.pixels, size)
 
 
 def camera() -> Photograph:
@@ -44,38 +34,3 @@ def other_samples() -> tuple[Photograph, ...]:
         Photograph(f"scikit-image's {name}", np.array(Image.fromarray(pixels).convert("L")))
         for name, pixels in pictures.items()
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    clean: np.ndarray
-    y: np.ndarray
-    operator: Operator | None = None
-
-
-def noisy(clean: np.ndarray, sigma: float = 20) -> Scene:
-    noise = sigma * np.random.default_rng(0).standard_normal(clean.shape)
-    return Scene(clean, (clean + noise).astype(clean.dtype))
-
-
-def _box(width: int) -> Blur:
-    return Blur(np.full((width, width), 1 / width**2))
-
-
-def observed(clean: np.ndarray, operator: Operator | None, sigma: float) -> Scene:
-    with use_kernels(False):
-        return Scene(clean, noisy(operator(clean) if operator else clean, sigma).y, operator)
-
-
-def blurred(clean: np.ndarray, width: int, sigma: float) -> Scene:
-    return observed(clean, _box(width), sigma)
-
-
-def blurred_and_decimated(clean: np.ndarray) -> Scene:
-    """Return the epigraph paper's problem: a uniform blur, 60% of the pixels lost, and noise."""
-    rng = np.random.default_rng(0)
-    mask = Mask(rng.random(clean.shape) < 0.4)
-    operator = mask @ _box(3)
-    with use_kernels(False):
-        y = mask(operator(clean) + 10 * rng.standard_normal(clean.shape))
-    return Scene(clean, y.astype(clean.dtype), operator)

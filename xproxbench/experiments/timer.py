@@ -32,7 +32,10 @@ class Timing:
     result: Any = None
 
     def seconds(self, per: float = 1) -> Spread:
-        return _spread([sample / per for sample in self.samples])
+        return _spread(self.divided_by(per).samples)
+
+    def divided_by(self, count: float) -> "Timing":
+        return Timing([sample / count for sample in self.samples])
 
     def times_faster_than(self, other: "Timing") -> Spread:
         """Compare round by round, so that a slow spell of the machine cancels."""

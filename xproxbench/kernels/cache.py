@@ -18,15 +18,18 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
+def location() -> Path:
+    if chosen := os.environ.get("XPROXBENCH_CACHE_DIR"):
+        return Path(chosen).absolute()
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "xproxbench"
+    except RuntimeError:
+        raise OSError("there is no home folder") from None
+
+
 def directory() -> Path:
     """Return the cache folder. Raise OSError, saying why, if it is unsafe or cannot be made."""
-    if chosen := os.environ.get("XPROXBENCH_CACHE_DIR"):
-        folder = Path(chosen).absolute()
-    else:
-        try:
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "xproxbench"
-        except RuntimeError:
-            raise OSError("there is no home folder") from None
+    folder = location()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     status = folder.stat()
     # Whoever can write here can run code as this user.

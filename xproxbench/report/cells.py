@@ -23,16 +23,26 @@ def _three_digits(value: float) -> str:
     return f"{value:.0f}" if value >= 99.95 else f"{value:#.3g}"
 
 
+def _ratio(value: float) -> str:
+    return (
+        f"{value:.2g}" if value < 0.1 else f"{value:.2f}" if value < 9.995 else _three_digits(value)
+    )
+
+
 def _parts(values: list[float], kind: Kind) -> tuple[list[str], str]:
     """Return numbers in the unit that suits the first, and that unit."""
     if kind == "seconds":
         scale, unit = next((u for u in _TIME_UNITS if values[0] >= u[0]), _TIME_UNITS[-1])
         return [_three_digits(value / scale) for value in values], f" {unit}"
     if kind == "ratio":
-        return [f"{v:.2f}" if v < 9.995 else _three_digits(v) for v in values], "×"
+        return list(map(_ratio, values)), "×"
     if kind in ("decibels", "percentage"):
         return [f"{value:.2f}" for value in values], " dB" if kind == "decibels" else "%"
     return [format(value, _FORMATS.get(kind, "g")) for value in values], ""
+
+
+def ratio_text(ratio: float) -> str:
+    return _shown(ratio, "ratio", []).text
 
 
 @dataclass(frozen=True)

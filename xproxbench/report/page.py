@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 import jinja2
 
-from ..experiments.records import Run
+from ..experiments.records import Run, Section
 from . import cells, plots
+from .answers import answers_of
 from .merge import merged_sections
 
 PAGE = "report.html"
@@ -16,7 +17,7 @@ def _data_url(content: bytes, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
-def render(runs: Mapping[str, Run]) -> bytes:
+def render(runs: Mapping[str, Run], history: Section | None = None) -> bytes:
     """Return the page for one run, or for several by name."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("xproxbench.report", "."),
@@ -36,7 +37,8 @@ def render(runs: Mapping[str, Run]) -> bytes:
         runs=runs,
         facts=facts,
         fact_names=dict.fromkeys(key for known in facts.values() for key in known),
-        sections=merged_sections(runs),
+        answers=[(name, *pair) for name, run in runs.items() for pair in answers_of(run)],
+        sections=[*merged_sections(runs), *filter(None, [history])],
         laid_out=cells.laid_out,
         svg=plots.svg,
         spread_note=cells.SPREAD_NOTE,

@@ -47,19 +47,24 @@ def _panels(table: Table, plot: Plot) -> dict[str, dict[str, list[Point]]]:
     return panels
 
 
-def _draw(axes: Axes, lines: dict[str, list[Point]], plot: Plot) -> None:
+def _draw(axes: Axes, lines: dict[str, list[Point]], plot: Plot, colours: list[str]) -> None:
+    """`colours` lists every panel's lines, so that each keeps its colour."""
     for label, points in lines.items():
         xs, medians, lows, highs = zip(*sorted(points), strict=True)
         marker = "o" if len(xs) <= _MOST_MARKED_POINTS else ""
-        (line,) = axes.plot(xs, medians, marker=marker, markersize=4, label=label)
+        index, is_scatter = (
+            colours.index(label),
+            plot.axes == "diagonal" and len(xs) > _MOST_MARKED_POINTS,
+        )
+        style: Any = {"marker": "o" if is_scatter else marker, "color": f"C{index % 10}"}
+        style["linestyle"] = "" if is_scatter else ("-", "--", ":")[index // 10 % 3]
+        (line,) = axes.plot(xs, medians, markersize=4, label=label, **style)
         axes.fill_between(xs, lows, highs, color=line.get_color(), alpha=0.2, linewidth=0)
     if plot.axes == "log":
         _make_logarithmic(axes, lines)
     elif plot.axes == "diagonal":
         axes.axline((axes.get_xlim()[0],) * 2, slope=1, color="grey", linewidth=0.8)
     axes.grid(alpha=0.3)
-    if any(lines):
-        axes.legend(fontsize=8)
 
 
 def _make_logarithmic(axes: Axes, lines: dict[str, list[Point]]) -> None:
@@ -69,9 +74,16 @@ def _make_logarithmic(axes: Axes, lines: dict[str, list[Point]]) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
     places = sorted({point[0] for points in lines.values() for point in points})
-    if len(places) <= _MOST_MARKED_POINTS:
+    if len(places) <= _MOST_MARKED_POINTS and all(x == round(x) for x in places):
         axes.set_xticks(places)
         axes.set_xticks([], minor=True)
+
+
+def _name_places(axes: Axes, table: Table, plot: Plot) -> None:
+    names: dict[Any, str] = {row[plot.x]: printable(str(row[plot.x_names])) for row in table.rows}
+    places = sorted(names)[:: -math.ceil(len(names) / _MOST_MARKED_POINTS)]
+    axes.set_xticks(places, [names[place] for place in places], rotation=60, fontsize=8)
+    axes.set(xlim=(min(names) - 0.5, max(names) + 0.5), ylim=(0, 1.1 * axes.get_ylim()[1]))
 
 
 def svg(table: Table, plot: Plot) -> bytes | None:
@@ -83,11 +95,23 @@ def svg(table: Table, plot: Plot) -> bytes | None:
     down = -(-len(panels) // across)
     x_label = plot.x_label or next((c.label for c in table.columns if c.key == plot.x), plot.x)
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(max(5.5, 4 * across), 3.2 * down), layout="constrained")
+        labels = list(dict.fromkeys(label for lines in panels.values() for label in lines))
+        width = max(5.5, 4 * across)
+        columns = max(1, int(width / (0.6 + 0.07 * max(map(len, labels)))))
+        height = 3.2 * down + 0.2 * math.ceil(len(labels) / columns)
+        figure, handles = Figure(figsize=(width, height), layout="constrained"), dict[str, Any]()
         for index, (title, lines) in enumerate(panels.items()):
             axes = figure.add_subplot(down, across, index + 1)
-            _draw(axes, lines, plot)
+            _draw(axes, lines, plot, labels)
             axes.set(title=title, xlabel=x_label, ylabel=plot.y_label)
+            handles |= dict(zip(lines, axes.lines, strict=False))
+            if plot.x_names:
+                _name_places(axes, table, plot)
+            if all(c.kind == "ratio" for c in table.columns if c.key in plot.ys):
+                axes.axhline(1, color="grey", linewidth=0.8)
+        if any(labels):
+            legend: Any = {"loc": "outside lower center", "frameon": False, "fontsize": 8}
+            figure.legend(handles.values(), handles, ncols=columns, **legend)
         file = io.BytesIO()
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     return file.getvalue()

@@ -6,7 +6,7 @@ from functools import partial
 from ..accuracy import iterations_within
 from ..paths import CPU_KERNELS, CUDA_KERNELS, NUMPY, PATHS
 from ..peers import problems, with_skimage
-from ..peers.tuning import LIMIT
+from ..peers.tuning import LIMIT, Goal
 from ..plan import ITERATIONS, SIZE, TIME, Findings, Job, Options
 from ..quality import relative_error
 from ..records import Column, NotMeasured, Plot, Table
@@ -35,7 +35,7 @@ _TABLE = Table(
 def _compare(options: Options, size: int) -> Findings:
     problem = problems.denoising(options.photograph.square(size), _WEIGHT)
     minimiser = problem.minimiser(options.path)
-    (peer,) = with_skimage.solvers(problem, minimiser)
+    peer = with_skimage.entry(problem, Goal(minimiser))
     rivals = {peer.name: Rival(peer.solve, NUMPY.wait, lambda: None)}  # tuning has warmed it up
     for path in PATHS:
         if not path.why_unavailable():

@@ -68,7 +68,7 @@ def _compare_briefly(options: Options, solver: str, size: int) -> Findings:
 
 def jobs(options: Options) -> Iterator[Job]:
     for solver in list(workloads.MAIN)[: None if options.in_depth else -1]:
-        for size in options.sizes:
+        for size in options.small_sizes if "NLTV" in solver else options.sizes:
             measure = partial(_compare, options, solver, size, _ITERATIONS)
             yield Job(_MAIN, f"{solver}, {size}²", measure)
 

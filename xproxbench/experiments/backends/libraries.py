@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ...models.restore import restore
-from .. import scenes
+from .. import catalogue
 from ..paths import fastest_on
 from ..plan import SIZE, TIME, Findings, Job, Options
 from ..records import Column, NotMeasured, Row, Table
@@ -31,7 +31,7 @@ _TABLE = Table(
 def _measure(options: Options, library: str, side: int) -> Findings:
     (module, function), path = _LIBRARIES[library], fastest_on("numpy")
     row: Row = {"library": library, "size": side}
-    y: Any = scenes.noisy(options.photograph.square(side)).y
+    y: Any = catalogue.noisy(options.photograph.square(side)).y
     try:
         arrays = {"NumPy": y, library: getattr(importlib.import_module(module), function)(y)}
     except ImportError:

@@ -13,7 +13,7 @@ from ...kernels import nvrtc
 from ...kernels.dispatch import Launch, launcher_for, watching
 from ...models.restore import restore
 from ...operators import Gradient
-from .. import scenes
+from .. import catalogue
 from ..paths import CPU_KERNELS, CUDA_KERNELS, Path
 from ..plan import SIZE, TIME, Findings, Job, Options, in_series
 from ..records import Column, NotMeasured, Row, Table
@@ -97,11 +97,11 @@ def _public_proxes(path: Path, clean: np.ndarray) -> Callable[..., Any]:
         penalty = prox.RefitPenalty("sd", blocks, 15)
         penalty(blocks), penalty.conjugate(blocks), penalty.prox_conjugate(blocks, 1.0)
 
-    return path.bind(each, scenes.noisy(clean).y)
+    return path.bind(each, catalogue.noisy(clean).y)
 
 
 def _stopping_test(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    solve = path.bind(restore, scenes.noisy(clean).y, 15, solver="mlfbf")
+    solve = path.bind(restore, catalogue.noisy(clean).y, 15, solver="mlfbf")
     return lambda **_: solve(tol=1)
 
 

@@ -12,7 +12,7 @@ import tifffile
 from ...tasks.device import Device
 from ...tasks.recipe import Recipe
 from ...tasks.restoring import restore_file
-from .. import scenes
+from .. import catalogue
 from ..plan import ITERATIONS, TIME, Findings, Job, Options
 from ..records import Column, Plot, Table
 from ..timer import Rival, race
@@ -44,7 +44,7 @@ _TABLE = Table(
 
 def _command(options: Options, clean: np.ndarray, folder: Path) -> Callable[[], Any]:
     source, path = folder / "noisy.tif", options.path
-    tifffile.imwrite(source, (100 * scenes.noisy(clean).y + 20_000).astype(np.uint16))
+    tifffile.imwrite(source, (100 * catalogue.noisy(clean).y + 20_000).astype(np.uint16))
     device = Device("cupy" if path.on_gpu else "numpy", None, path.kernels)
     return partial(restore_file, Recipe(device=device, force=True), source, folder / "clean.tif")
 

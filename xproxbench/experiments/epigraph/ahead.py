@@ -1,15 +1,17 @@
 """The default solver against the paper's Algorithm 1, to an accuracy that a user would want."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 
 from ...backend.arrays import to_host
+from ...regularizers import TV
+from .. import catalogue
 from ..accuracy import iterations_within
 from ..plan import ITERATIONS, TIME, Findings, Job, Options
 from ..quality import relative_error
 from ..records import Column, Table
-from ..timer import race
-from .problem import NORMS, tv_problem
+from .problem import FORMS, NORMS, ON_THE_FORMS, bounded
 
 _ACCURACY = 1e-3
 # The paper takes the iterate after this many for the minimiser.
@@ -18,14 +20,13 @@ _LIMIT = 5000
 _AHEAD = Table(
     "epigraph-auto",
     "The default solver against Algorithm 1, to within 1e-3 of the minimiser",
-    "The problem of Table 1, with half the true image's TV. Each solver runs the fewest iterations "
-    f"that reach the accuracy, found beforehand, and at most {_LIMIT:,}. The speed-up is over "
-    "Algorithm 1 on the array API; where that falls short, the true one is larger. The default "
-    "stop is not told the minimiser.",
+    f"The problem of Table 1 on the run's photograph, with half its TV. {ON_THE_FORMS} All are on "
+    "the same path. Each runs the fewest iterations that reach the accuracy, found beforehand, and "
+    f"at most {_LIMIT:,}. The speed-up is over the quicker form with epigraphs; where that falls "
+    "short, the true one is larger. The default stop is not told the minimiser.",
     (
         Column("norm", "norm", "text"),
         Column("solver", "solver", "text"),
-        Column("path", "path", "text"),
         TIME,
         Column("speed_up", "speed-up", "ratio"),
         ITERATIONS,
@@ -36,34 +37,34 @@ _AHEAD = Table(
 
 
 def _compare(options: Options, p: float) -> Findings:
-    clean, fast = options.photograph.square(options.picture_size), options.path
-    plain = fast.without_kernels
-    solves = {path: tv_problem(clean, p, path) for path in (plain, fast)}
-    minimiser = to_host(solves[fast](tol=1e-4).x)
-    entries = {}
-    for name, solver in (("Algorithm 1", "mlfbf"), ("auto", "auto")):
-        count = iterations_within(
-            partial(solves[fast], solver=solver), minimiser, _ACCURACY, _LIMIT
+    scene = catalogue.blurred_and_decimated(options.photograph.square(options.picture_size))
+    path, default = options.path, bounded(scene, TV(p), options.path)
+    minimiser = to_host(default(tol=1e-4).x)
+    solves = {
+        f"Algorithm 1, {form}, {method}": partial(
+            bounded(scene, TV(p), path, form=form), method=method, solver="mlfbf"
         )
-        for path in dict.fromkeys((plain, fast) if solver == "mlfbf" else (fast,)):
-            rival = path.rival(solves[path], solver=solver, tol=0, max_iter=count or _LIMIT)
-            entries[f"{name}|{path.label}"] = rival
-    entries[f"auto, default stop|{fast.label}"] = fast.rival(solves[fast])
-    timings = race(entries, options.effort.long_rounds, options.effort.patience)
-    baseline = next(iter(timings.values()))
-    for key, timing in timings.items():
-        name, _, label = key.partition("|")
-        error = relative_error(timing.result.x, minimiser)
+        for method, form in itertools.product(("epigraph", "direct"), FORMS)
+    }
+    rivals = {}
+    for name, solve in (solves | {"auto": partial(default)}).items():
+        count = iterations_within(solve, minimiser, _ACCURACY, _LIMIT)
+        rivals[name] = path.rival(solve, tol=0, max_iter=count or _LIMIT)
+    timings = options.race(rivals | {"auto, default stop": path.rival(default)})
+    errors = {name: relative_error(timing.result.x, minimiser) for name, timing in timings.items()}
+    baseline = min(
+        list(solves)[: len(FORMS)],
+        key=lambda name: (max(errors[name], _ACCURACY), timings[name].seconds().median),
+    )
+    for name, timing in timings.items():
         yield {
             "norm": NORMS[p],
             "solver": name,
-            "path": label,
             "time": timing.seconds(),
-            "speed_up": None if timing is baseline else timing.times_faster_than(baseline),
+            "speed_up": None if name == baseline else timing.times_faster_than(timings[baseline]),
             "iterations": timing.result.iterations,
-            "error": error,
-            # Paths round differently, so the same count may end a hair beyond the accuracy.
-            "reached": "yes" if error <= 1.01 * _ACCURACY else "no",
+            "error": errors[name],
+            "reached": "yes" if errors[name] <= _ACCURACY else "no",
         }
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .problem import L2_NLTV, L2_TV, LINF_NLTV, LINF_TV, Constraint
+from .problem import L2_NLTV, L2_TV, LINF_NLTV, LINF_TV, WINDOW, Constraint
 
 #: Table 1: image, side, then SNR and SSIM for each of the four constraints and for GPSR.
 QUALITY = (
@@ -36,6 +36,11 @@ class Case(NamedTuple):
     @property
     def has_best_radius(self) -> bool:
         return self.fraction == (0.8 if self.constraint.p == 2 else 0.7)
+
+    @property
+    def is_headline(self) -> bool:
+        """Whether the text takes its constraint's speed-up from this row."""
+        return self.has_best_radius and self.window in (None, WINDOW)
 
 
 SIDE = 256

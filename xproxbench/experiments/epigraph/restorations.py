@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from functools import partial
 
-from .. import scenes
+from msgspec.structs import replace
+
+from .. import catalogue, scenes
 from ..plan import SIZE, Findings, Job, Options
-from ..quality import picture, snr
+from ..quality import picture
 from ..records import Column, Plot, Row, Spread, Table
 from ..timer import Rival, race
 from . import published
-from .problem import CONSTRAINTS, L2_NLTV, L2_TV, Constraint
+from .problem import CONSTRAINTS, L2_NLTV, L2_TV, Constraint, degraded, on_the_image, photograph_of
 from .tuned import Tuned, tuned_constraints, tuned_gpsr
 
 SOURCE = Column("source", "from", "text")
@@ -27,11 +29,11 @@ def _quality_columns(*keys: str) -> Iterator[Column]:
 _TABLE_1 = Table(
     "epigraph-table-1",
     "Table 1: SNR and SSIM",
-    "A 3×3 blur, 60% of the pixels lost, and noise 10. Each constraint runs Algorithm 1 to the "
-    "paper's stop, and NLTV takes its weights from the ℓ2-TV result. GPSR uses four levels of the "
-    "sym4 wavelet. Each is tuned for the best SNR: the last column has the four radii, as "
-    "fractions of the true image's value, and GPSR's weight. Rows from the paper are quoted, "
-    "not measured; its cameraman is not scikit-image's camera.",
+    "A 3×3 blur, 60% of the pixels lost, and noise 10. Each constraint runs Algorithm 1, scaled, "
+    "to the paper's stop, and NLTV takes its weights from the ℓ2-TV result. GPSR uses four levels "
+    "of the sym4 wavelet. Each is tuned for the best SNR: the last column has the four radii, as "
+    "fractions of the true image's value, and GPSR's weight. Rows from the paper are quoted, not "
+    "measured; its cameraman is not scikit-image's camera.",
     (
         SOURCE,
         Column("image", "image", "text"),
@@ -89,17 +91,19 @@ class Restorations:
 
     def jobs(self) -> Iterator[Job]:
         options, sampled = self._options, self._options.effort.sampled
-        for photograph in (options.photograph, *(() if sampled else options.more_photographs[:2])):
+        others = () if sampled else (options.photograph, *options.more_photographs[:1])
+        for photograph in dict.fromkeys((photograph_of(options), *others)):
             yield Job(_TABLE_1, f"Table 1, {photograph.name}", partial(self._restore, photograph))
         yield Job(_TABLE_1, "Table 1, the paper's rows", _quoted)
+        figure_2 = replace(_FIGURE_2, method=f"{_FIGURE_2.method} {on_the_image(options)}")
         for width in _BLURS:
             for sigma in _SIGMAS[::4] if sampled else _SIGMAS:
                 label = f"Figure 2, blur {width}, noise {sigma}"
-                yield Job(_FIGURE_2, label, partial(self._degrade, width, sigma))
+                yield Job(figure_2, label, partial(self._degrade, width, sigma))
 
     def _restore(self, photograph: scenes.Photograph) -> Findings:
         path, size = self._options.path, self._options.picture_size
-        scene = scenes.blurred_and_decimated(photograph.square(size))
+        scene = catalogue.blurred_and_decimated(photograph.square(size))
         found = {c.key: t for c, t in tuned_constraints(scene, path, CONSTRAINTS, {}).items()}
         found["gpsr"] = tuned_gpsr(scene, path)
         self.by_image.append(found)
@@ -107,15 +111,15 @@ class Restorations:
         row: Row = {"source": "ours", "image": photograph.name, "size": size}
         yield row | _cells(found) | {"parameters": parameters}
         if len(self.by_image) <= _PICTURED:
-            yield picture(f"Figure 1: {photograph.name}", scene.clean)
-            yield picture(f"Degraded: SNR {snr(scene.y, scene.clean):.2f} dB", scene.y)
+            yield picture(f"Figure 1: {photograph.name}", scene.clean, photograph.is_the_papers)
+            yield degraded(scene, photograph.is_the_papers)
             for key, tuned in found.items():
                 caption = f"{_METHODS[key]}: SNR {tuned.snr:.2f} dB, SSIM {tuned.ssim:.3f}"
-                yield picture(caption, tuned.x)
+                yield picture(caption, tuned.x, photograph.is_the_papers)
 
     def _degrade(self, width: int, sigma: int) -> Findings:
         options = self._options
-        scene = scenes.blurred(options.photograph.square(options.picture_size), width, sigma)
+        scene = catalogue.blurred(photograph_of(options).square(options.picture_size), width, sigma)
         guesses = {} if sigma == _SIGMAS[0] else self.by_degradation[-1]
         found = tuned_constraints(scene, options.path, (L2_TV, L2_NLTV), guesses)
         self.by_degradation.append(found)

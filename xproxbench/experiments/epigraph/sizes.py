@@ -8,16 +8,14 @@ import numpy as np
 
 from ...backend.arrays import Array, to_host
 from ...backend.scalars import counting_reads
-from ...operators import Gradient
 from ...prox import project_epigraph, project_halfspace, project_l1p_ball
 from ...regularizers import TV
-from .. import scenes
-from ..paths import NUMPY
-from ..plan import ITERATIONS, NORMAL, SIZE, TIME, Findings, Job, Options
+from .. import catalogue
+from ..plan import ITERATIONS, SIZE, TIME, Findings, Job, Options
 from ..quality import picture, relative_error, snr
 from ..records import Column, Plot, Table
 from ..timer import Rival
-from .problem import METHODS, NORMS, bounded
+from .problem import METHODS, NORMS, degraded
 
 _NORM, _METHOD = Column("norm", "norm", "text"), Column("method", "method", "text")
 _SPEED_UP = Column("speed_up", "epigraph's speed-up", "ratio")
@@ -46,7 +44,7 @@ _SOLVE = Table(
     "epigraph-solve",
     "Whole solves",
     "A 3×3 blur, 60% of the pixels lost, noise 10, and a radius of half the true image's TV. The "
-    "first three rows are M+LFBF at the paper's stop, a relative step of 1e-4, which leaves them "
+    "first three rows are Algorithm 1 as printed, at the paper's stop, which leaves them "
     "at different errors from the minimiser. The last is restore_constrained with its defaults. "
     "Reads are the times an iteration makes the host wait, stopping tests included.",
     (
@@ -73,10 +71,8 @@ def _split_projection(
 
 def _compare_projections(options: Options, p: float, size: int) -> Findings:
     path = options.path
-    blocks = NUMPY.bind(Gradient(), scenes.noisy(options.photograph.square(size)).y)()
-    norms = np.linalg.norm(blocks, p, axis=0)
-    radius = 0.5 * float(norms.sum(dtype=np.float64))
-    calls = {"epigraph": path.bind(_split_projection, blocks, 0.75 * norms, radius, p)}
+    blocks, heights, radius = catalogue.projection(options.photograph.square(size), p)
+    calls = {"epigraph": path.bind(_split_projection, blocks, heights, radius, p)}
     for method in METHODS[1:]:
         calls[method] = path.bind(
             project_l1p_ball, blocks, radius, p, method=method, check_finite=False
@@ -104,9 +100,9 @@ def _counted(solve: Callable[..., Any], **keywords: Any) -> tuple[Any, int]:
 
 
 def _compare_solves(options: Options, p: float, size: int) -> Findings:
-    scene = scenes.blurred_and_decimated(options.photograph.square(size))
-    path, clean = options.path, scene.clean
-    solve = bounded(scene, TV(p), path)
+    path, clean = options.path, options.photograph.square(size)
+    problem = catalogue.paper_problem(clean, TV(p))
+    solve = path.posed(problem)
     minimiser = to_host(solve(tol=1e-4).x)
     counted = partial(_counted, solve)
     rivals = {method: path.rival(counted, method=method, solver="mlfbf") for method in METHODS}
@@ -114,7 +110,7 @@ def _compare_solves(options: Options, p: float, size: int) -> Findings:
     pictured = size == options.picture_size and not options.in_depth  # else Figure 1 has them
     if pictured and p == 2:
         yield picture("Original", clean)
-        yield picture(f"Degraded: SNR {snr(scene.y, clean):.2f} dB", scene.y)
+        yield degraded(problem.scene)
     for method, timing in timings.items():
         result, reads = timing.result
         is_rival = method in METHODS[1:]
@@ -135,11 +131,8 @@ def _compare_solves(options: Options, p: float, size: int) -> Findings:
 
 
 def jobs(options: Options) -> Iterator[Job]:
-    sizes = options.sizes
-    if options.in_depth and sizes == NORMAL.sizes:  # leave the time to the paper's tables
-        sizes = tuple(size for size in sizes if size <= options.picture_size)
     for table, compare in ((_PROJECTION, _compare_projections), (_SOLVE, _compare_solves)):
         for p, norm in NORMS.items():
-            for size in sizes:
+            for size in options.sizes:
                 label = f"{table.title.lower()}, {norm}, {size}²"
                 yield Job(table, label, partial(compare, options, p, size))

@@ -1,65 +1,56 @@
-"""The paper's Tables 2 to 5, and its Figure 3: epigraphical against direct projection."""
+"""The paper's Tables 2 to 5: epigraphical projection against our best direct one."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
-from ...backend.arrays import to_host
-from ...regularizers import TV
-from .. import scenes
 from ..plan import SIZE, Findings, Job, Options
 from ..quality import snr, ssim
-from ..records import Column, Plot, Row, Spread, Table
+from ..records import Column, Row, Spread, Table
 from ..traces import Trace, race_watched, time_to, watch
 from . import published
-from .problem import CONSTRAINTS, L2_TV, LINF_NLTV, METHODS, WINDOW, Constraint, bounded
+from .cases import CONSTRAINT, ETA, FORM, Cases, Q, label, setting
+from .problem import CONSTRAINTS, FORMS, ON_THE_FORMS, Constraint, on_the_image
 from .published import Case
-from .restorations import SOURCE, Restorations
+from .restorations import SOURCE
 
-BASELINES = ("direct-sort", "direct")
-# The minimiser need only be much closer than the paper's stop, which is 4e-3 or more away.
-_MINIMISER_TOL = {False: 1e-3, True: 3e-3}
-_POINTS_OF_A_CURVE = 40
-
-_Q, _ETA = Column("window", "Q", "count"), Column("fraction", "η", "number")
-_SPEED_UPS = tuple(Column(f"over_{name}", f"speed-up over {name}", "ratio") for name in BASELINES)
+_METHODS = ("direct", "epigraph")
+_SPEED_UP = Column("speed_up", "epigraph's speed-up", "ratio")
 
 
-def _effort_columns(*methods: str) -> Iterator[Column]:
-    for method in methods:
-        yield Column(f"{method}_iterations", f"{method} iterations", "count")
-        yield Column(f"{method}_time", "time", "seconds")
-
-
-def _paper_table(number: int, constraint: Constraint) -> Table:
+def _paper_table(options: Options, constraint: Constraint) -> Table:
+    number = CONSTRAINTS.index(constraint) + 2
+    effort = (
+        column
+        for method in _METHODS
+        for column in (
+            Column(f"{method}_iterations", f"{method} iterations", "count"),
+            Column(f"{method}_time", "time", "seconds"),
+        )
+    )
     return Table(
         f"epigraph-table-{number}",
         f"Table {number}: {constraint.name}, at the paper's stop",
-        "M+LFBF on the problem of Table 1, until a relative step of 1e-4. η is the radius, as a "
-        "fraction of the true image's value. "
-        + "Q is the side of the search window. " * constraint.is_nonlocal
-        + "This is the slowest table, so only --full gives it the paper's side. "
-        * (constraint == LINF_NLTV)
-        + "Rows from the paper are quoted, not measured: they are for its culicoidae image, in "
-        "Matlab, and its direct method stands under direct-sort.",
+        f"The problem of Table 1, until a relative step of 1e-4. {on_the_image(options)} "
+        f"{ON_THE_FORMS} η is the radius, as a fraction of the true image's value. "
+        + "Q is the side of the search window. "
+        * constraint.is_nonlocal
+        + "Our direct method is Newton's. Rows from the paper are quoted, not measured: they are "
+        "in Matlab, with other projectors, which a later table runs.",
         (
-            *[_Q] * constraint.is_nonlocal,
-            _ETA,
+            *[Q] * constraint.is_nonlocal,
+            ETA,
             SOURCE,
+            FORM,
             SIZE,
             Column("snr", "SNR", "decibels"),
             Column("ssim", "SSIM", "similarity"),
-            *_effort_columns(*BASELINES, "epigraph"),
-            *_SPEED_UPS,
+            *effort,
+            _SPEED_UP,
         ),
     )
 
-
-_TABLES = {c: _paper_table(number, c) for number, c in enumerate(CONSTRAINTS, 2)}
-_CONSTRAINT = Column("constraint", "constraint", "text")
 
 _EQUAL = Table(
     "epigraph-equal-accuracy",
@@ -67,39 +58,24 @@ _EQUAL = Table(
     "The paper's stop leaves the methods at different errors from the minimiser. Here the same "
     "runs are timed until each first comes within the larger of those errors.",
     (
-        _CONSTRAINT,
-        _Q,
-        _ETA,
+        CONSTRAINT,
+        Q,
+        ETA,
+        FORM,
         Column("direct_error", "direct's error", "error"),
         Column("epigraph_error", "epigraph's error", "error"),
         Column("direct_iterations", "direct iterations", "count"),
         Column("epigraph_iterations", "epigraph iterations", "count"),
-        *_SPEED_UPS,
+        _SPEED_UP,
     ),
-)
-
-_FIGURE_3 = Table(
-    "epigraph-figure-3",
-    "Figure 3: error against time",
-    "The runs of Tables 2 to 5 with the paper's best η and Q, up to the paper's stop.",
-    (
-        _CONSTRAINT,
-        Column("method", "method", "text"),
-        Column("time", "seconds", "seconds"),
-        Column("error", "error", "decibels"),
-    ),
-    (Plot("time", ("error",), "error in dB", ("constraint",), ("method",), axes="linear"),),
-    listed=False,
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Contest:
-    """One row's three methods, each with its trace of every round."""
+    """One row's methods, each with its trace of every round."""
 
     traces: dict[str, list[Trace]]
-    snr: float
-    ssim: float
 
     def iterations(self, method: str, error: float = -math.inf) -> int:
         return self.traces[method][0].count_within(error)
@@ -109,9 +85,9 @@ class Contest:
 
     @property
     def common_error(self) -> float:
-        return max(map(self.error, METHODS))
+        return max(map(self.error, self.traces))
 
-    def speed_up(self, baseline: str, error: float = -math.inf) -> Spread:
+    def speed_up(self, baseline: str = "direct", error: float = -math.inf) -> Spread:
         epigraph, other = (time_to(self.traces[name], error) for name in ("epigraph", baseline))
         return epigraph.times_faster_than(other)
 
@@ -122,94 +98,64 @@ def _quoted(case: Case) -> Row:
         "size": published.SIDE,
         "snr": case.snr,
         "ssim": case.ssim,
-        "direct-sort_iterations": case.direct_iterations,
-        "direct-sort_time": case.direct_seconds,
+        "direct_iterations": case.direct_iterations,
+        "direct_time": case.direct_seconds,
         "epigraph_iterations": case.epigraph_iterations,
         "epigraph_time": case.epigraph_seconds,
-        "over_direct-sort": case.speed_up,
+        "speed_up": case.speed_up,
     }
 
 
-def _setting(case: Case) -> Row:
-    row: Row = {"fraction": case.fraction}
-    return row | {"window": case.window} if case.window else row
-
-
 class SpeedUps:
-    """Each row is run once. The tables, the figure and the verdicts all read those runs."""
+    """Each row is run once. The later tables and the verdicts read those runs."""
 
-    def __init__(self, options: Options, restorations: Restorations) -> None:
-        self._options, self._restorations = options, restorations
-        self.contests: dict[Case, Contest] = {}
+    def __init__(self, options: Options, cases: Cases) -> None:
+        self._options, self._cases = options, cases
+        #: Each by its case and its form.
+        self.contests: dict[tuple[Case, str], Contest] = {}
+        self.snrs: dict[tuple[Case, str], float] = {}
 
     def jobs(self) -> Iterator[Job]:
         for case in published.CASES:
-            if self._options.effort.sampled and not case.has_best_radius:
-                continue
-            label = f"{case.constraint.name}, η {case.fraction}"
-            label += f", Q {case.window}" if case.window else ""
-            yield Job(_TABLES[case.constraint], label, partial(self._at_the_papers_stop, case))
+            if case.has_best_radius or not self._options.effort.sampled:
+                table = _paper_table(self._options, case.constraint)
+                yield Job(table, label(case), partial(self._at_the_papers_stop, case))
         yield Job(_EQUAL, "equal accuracy", self._at_equal_accuracy)
-        yield Job(_FIGURE_3, "Figure 3", self._curves)
 
-    def _side(self, case: Case) -> int:
-        size = self._options.picture_size
-        return min(size, self._options.effort.slow_side) if case.constraint == LINF_NLTV else size
-
-    def _contest(self, case: Case) -> Contest:
-        options, path, is_nonlocal = self._options, self._options.path, case.constraint.is_nonlocal
-        size = self._side(case)
-        scene = scenes.blurred_and_decimated(options.photograph.square(size))
-        tuned = self._restorations.by_image[0][L2_TV.key]
-        guide = tuned.x
-        if size != options.picture_size:
-            guide = bounded(scene, TV(), path, tuned.parameter)(solver="mlfbf").x
-        regularizer = case.constraint.regularizer(path, guide, case.window or WINDOW)
-        solve = bounded(scene, regularizer, path, case.fraction)
-        minimiser = to_host(solve(tol=_MINIMISER_TOL[is_nonlocal]).x)
+    def _contest(self, case: Case, form: str) -> Contest:
+        effort, path = self._options.effort, self._options.path
+        problem = self._cases.problem(case, form)
+        minimiser = self._cases.minimiser(case, problem)
         watchers = {
-            method: partial(watch, partial(solve, method=method, solver="mlfbf"), path, minimiser)
-            for method in METHODS
+            method: partial(
+                watch, path.posed(problem, method=method, solver="mlfbf"), path, minimiser
+            )
+            for method in _METHODS
         }
-        rounds = options.effort.long_rounds if is_nonlocal else options.effort.most_rounds
-        traces = race_watched(watchers, rounds, options.effort.patience)
-        x = traces["epigraph"][0].result.x
-        return Contest(traces, snr(x, scene.clean), ssim(x, scene.clean))
+        # Only a table's best row feeds a verdict.
+        rounds = effort.most_rounds if not case.window or case.is_headline else 1
+        return Contest(race_watched(watchers, rounds, effort.patience))
 
     def _at_the_papers_stop(self, case: Case) -> Findings:
-        self.contests[case] = contest = self._contest(case)
-        row = _setting(case)
-        row |= {
-            "source": "ours",
-            "size": self._side(case),
-            "snr": contest.snr,
-            "ssim": contest.ssim,
-        }
-        for method, traces in contest.traces.items():
-            row[f"{method}_iterations"] = contest.iterations(method)
-            row[f"{method}_time"] = time_to(traces).seconds()
-        yield row | {f"over_{name}": contest.speed_up(name) for name in BASELINES}
-        yield _setting(case) | _quoted(case)
+        clean = self._cases.scene.clean
+        for form in FORMS:
+            self.contests[case, form] = contest = self._contest(case, form)
+            x = contest.traces["epigraph"][0].result.x
+            self.snrs[case, form] = snr(x, clean)
+            row = setting(case)
+            row |= {"source": "ours", "form": form, "size": len(clean)}
+            row |= {"snr": self.snrs[case, form], "ssim": ssim(x, clean)}
+            for method, traces in contest.traces.items():
+                row[f"{method}_iterations"] = contest.iterations(method)
+                row[f"{method}_time"] = time_to(traces).seconds()
+            yield row | {"speed_up": contest.speed_up()}
+        yield setting(case) | _quoted(case)
 
     def _at_equal_accuracy(self) -> Findings:
-        for case, contest in self.contests.items():
-            row, error = _setting(case), contest.common_error
-            row["constraint"] = case.constraint.name
-            for method in ("direct", "epigraph"):
+        for (case, form), contest in self.contests.items():
+            row, error = setting(case), contest.common_error
+            row |= {"constraint": case.constraint.name, "form": form}
+            for method in _METHODS:
                 row[f"{method}_error"] = contest.error(method)
                 row[f"{method}_iterations"] = contest.iterations(method, error)
-            yield row | {f"over_{name}": contest.speed_up(name, error) for name in BASELINES}
-
-    def _curves(self) -> Findings:
-        for case, contest in self.contests.items():
-            if not case.has_best_radius or case.window not in (None, WINDOW):
-                continue
-            for method, traces in contest.traces.items():
-                seconds = np.median([trace.seconds for trace in traces], axis=0)
-                for k in np.unique(np.linspace(0, len(seconds) - 1, _POINTS_OF_A_CURVE, dtype=int)):
-                    yield {
-                        "constraint": case.constraint.name,
-                        "method": method,
-                        "time": float(seconds[k]),
-                        "error": 20 * math.log10(max(traces[0].errors[k], 1e-16)),
-                    }
+            yield row | {"speed_up": contest.speed_up(error=error)}

@@ -16,10 +16,10 @@ from ...solvers.climb import best_parameter
 from ...solvers.driver import drive
 from ...solvers.gpsr import gpsr
 from ...solvers.stopping import SmallStep
+from ..catalogue import Scene
 from ..paths import Path
 from ..quality import snr, ssim
-from ..scenes import Scene
-from .problem import L2_TV, Constraint, bounded
+from .problem import L2_TV, SCALED, Constraint, bounded
 
 # Enough of the default solver's iterations to rank radii. Algorithm 1 takes several times longer.
 _TRIAL_ITERATIONS = {2: 40, math.inf: 60}
@@ -50,13 +50,13 @@ def _tuned(scene: Scene, path: Path, constraint: Constraint, guide: Any, guess: 
         return snr(trial.x, scene.clean)
 
     best = best_parameter(score, guess, 1.12)
-    return _measured(scene, path, best, lambda on: problem(on, best)(solver="mlfbf").x)
+    return _measured(scene, path, best, lambda on: problem(on, best, SCALED)(solver="mlfbf").x)
 
 
 def tuned_constraints(
     scene: Scene, path: Path, constraints: Iterable[Constraint], guesses: Mapping[Constraint, Tuned]
 ) -> dict[Constraint, Tuned]:
-    """Restore with Algorithm 1 under each constraint. ℓ2-TV must come first: it is NLTV's guide."""
+    """Restore with Algorithm 1, scaled, under each. ℓ2-TV must come first: it is NLTV's guide."""
     found: dict[Constraint, Tuned] = {}
     guess = 0.5
     for constraint in constraints:

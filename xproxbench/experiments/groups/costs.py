@@ -5,7 +5,7 @@ from functools import partial
 
 from ...models.restore import restore
 from ...regularizers import GroupSparsity
-from .. import scenes
+from .. import catalogue
 from ..gain import array_api_rival, gain
 from ..plan import SIZE, Findings, Job, Options
 from ..records import Column, Row, Table
@@ -31,7 +31,7 @@ _TABLE = Table(
 
 
 def _measure(options: Options, block: int) -> Findings:
-    y, path = scenes.noisy(options.photograph.square(options.picture_size)).y, options.path
+    y, path = catalogue.noisy(options.photograph.square(options.picture_size)).y, options.path
     weight, groups = _WEIGHT_TIMES_BLOCK / block, GroupSparsity(block)
     solve = partial(restore, weight=weight, regularizer=groups, tol=0, max_iter=_ITERATIONS)
     rivals = {"time": path.rival(path.bind(solve, y))}

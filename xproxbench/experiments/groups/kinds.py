@@ -5,16 +5,14 @@ from functools import partial
 
 from ...models.restore import restore
 from ...models.risk.choose_weight import choose_weight
-from ...models.within import restore_within
-from ...operators import CompressedSensing
 from ...regularizers import GroupSparsity
 from ...solvers.climb import best_parameter
-from .. import scenes
+from .. import catalogue
 from ..plan import Findings, Job, Options
 from ..quality import picture, psnr
 from ..records import Column, Plot, Table
 
-_SIGMA, _SHARE_MEASURED, _RATIO, _SENSING_TOL = 20, 8, 1.15, 1e-2
+_SIGMA, _RATIO, _SENSING_TOL = catalogue.NOISE, 1.15, 1e-2
 _GROUPS = (
     ("ℓ1", GroupSparsity(1)),
     *(("disjoint", GroupSparsity(block, overlap=False)) for block in (2, 3, 4, 6)),
@@ -29,7 +27,7 @@ _TABLE = Table(
     "ℓ1, disjoint and overlapping groups: PSNR",
     f"Groups of db4 coefficients, on four levels. Denoising is at noise {_SIGMA}, at the best "
     "weight for the clean image and at the one that choose_weight finds. Sensing recovers the "
-    f"image from 1/{_SHARE_MEASURED} as many noiseless measurements as pixels, to a tol of "
+    "image from an eighth as many noiseless measurements as pixels, to a tol of "
     f"{_SENSING_TOL:g}. A smooth window is 1 inside, and 0.5 or 0.3 at its edge.",
     (
         Column("groups", "groups", "text"),
@@ -49,11 +47,10 @@ _TABLE = Table(
 def _measure(options: Options, kind: str, groups: GroupSparsity) -> Findings:
     clean = options.photograph.square(options.picture_size)
     bind = partial(options.path.bind, regularizer=groups)
-    y = scenes.noisy(clean, _SIGMA).y
+    y = catalogue.noisy(clean, _SIGMA).y
     chosen, denoise = bind(choose_weight, y, _SIGMA)(), bind(restore, y)
     weight = best_parameter(lambda w: psnr(denoise(weight=w).x, clean), chosen.weight, _RATIO)
-    sensing = CompressedSensing(clean.shape, 1 / _SHARE_MEASURED)
-    recover = bind(restore_within, sensing(clean), 0, operator=sensing, tol=_SENSING_TOL)
+    recover = options.path.posed(catalogue.sensing(clean), regularizer=groups, tol=_SENSING_TOL)
     images = {"denoising": denoise(weight=weight).x, "sensing": recover().x, "chosen": chosen.x}
     psnrs = {key: psnr(x, clean) for key, x in images.items()}
     yield {"groups": kind, "block": groups.block, "weight": weight, **psnrs}

@@ -9,7 +9,7 @@ from ...backend.arrays import to_host
 from ...models.restore import restore
 from ...operators import CompressedSensing
 from ...regularizers import GroupSparsity
-from .. import scenes
+from .. import catalogue
 from ..plan import ITERATIONS, TIME, Findings, Job, Options
 from ..records import Column, Plot, Row, Table
 from ..traces import race_watched, time_to, watch
@@ -48,7 +48,7 @@ def _compare(options: Options, points: list[Row], problem: str) -> Findings:
     clean, path = options.photograph.square(options.picture_size), options.path
     operator = CompressedSensing(clean.shape, 0.5) if problem == "sensing" else None
     sigma, weight = _PROBLEMS[problem]
-    y = scenes.observed(clean, operator, sigma).y
+    y = catalogue.observed(clean, operator, sigma).y
     bind = partial(
         path.bind, restore, weight=weight, operator=operator, regularizer=GroupSparsity()
     )

@@ -11,7 +11,7 @@ from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
 from ...models.restore import restore
 from ...models.risk.choose_weight import choose_weight
 from ...solvers.climb import best_parameter
-from .. import scenes
+from .. import catalogue, scenes
 from ..paths import NUMPY
 from ..plan import TIME, Findings, Job, Options
 from ..quality import psnr
@@ -75,7 +75,7 @@ def _measure(
     options: Options, rows: list[Row], problem: str, photograph: scenes.Photograph, sigma: float
 ) -> Findings:
     clean, path = photograph.square(options.picture_size), options.path
-    scene = scenes.observed(clean, operator_for(problem, len(clean)), sigma)
+    scene = catalogue.observed(clean, operator_for(problem, len(clean)), sigma)
     choose = path.bind(choose_weight, scene.y, operator=scene.operator)
     solve = path.bind(restore, scene.y, operator=scene.operator)
     blind, weight = choose(), choose(sigma=sigma).weight

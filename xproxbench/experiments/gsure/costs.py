@@ -7,7 +7,7 @@ from typing import Any
 from ...models.restore import restore
 from ...models.risk.choose_weight import choose_weight
 from ...regularizers import TV, GroupSparsity
-from .. import scenes
+from .. import catalogue
 from ..plan import SIZE, Findings, Job, Options
 from ..records import Column, Table
 from .problems import operator_for
@@ -56,7 +56,7 @@ def _cut_short(solve: Callable[..., Any], max_iter: int = _ITERATIONS) -> Any:
 
 def _measure(options: Options, problem: str, name: str, solver: str, weight: float) -> Findings:
     size, path = min(max(options.sizes), _LARGEST_SIDE), options.path
-    scene = scenes.observed(options.photograph.square(size), operator_for(problem, size), _SIGMA)
+    scene = catalogue.observed(options.photograph.square(size), operator_for(problem, size), _SIGMA)
     bind = partial(
         path.bind, operator=scene.operator, regularizer=_REGULARIZERS[name], solver=solver
     )

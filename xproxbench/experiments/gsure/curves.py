@@ -13,7 +13,7 @@ from ...models.risk.choose_weight import choose_weight
 from ...models.risk.estimate import Risk
 from ...operators import CompressedSensing
 from ...regularizers import GroupSparsity
-from .. import scenes
+from .. import catalogue
 from ..plan import Findings, Job, Options
 from ..quality import picture, psnr
 from ..records import Column, Plot, Row, Table
@@ -54,7 +54,7 @@ _BY_BLOCK = Table(
 
 
 def _findings(
-    title: str, scene: scenes.Scene, rows: list[Row], estimates: list[float], images: list[Array]
+    title: str, scene: catalogue.Scene, rows: list[Row], estimates: list[float], images: list[Array]
 ) -> Findings:
     assert scene.operator
     posed = pose(Inputs(scene.y, scene.operator))
@@ -73,7 +73,7 @@ def _findings(
 
 def _by_weight(options: Options, figure: str) -> Findings:
     (problem, probes, low, high), side = _FIGURES[figure], options.picture_size
-    scene = scenes.observed(options.photograph.square(side), operator_for(problem, side), _SIGMA)
+    scene = catalogue.observed(options.photograph.square(side), operator_for(problem, side), _SIGMA)
     weights = np.geomspace(low, high, 3 if options.effort.sampled else 10).round(2).tolist()
     bind = partial(options.path.bind, operator=scene.operator)
     with warnings.catch_warnings():
@@ -86,7 +86,7 @@ def _by_weight(options: Options, figure: str) -> Findings:
 
 def _by_block(options: Options) -> Findings:
     clean = options.photograph.square(min(options.picture_size, options.effort.slow_side))
-    scene = scenes.observed(clean, CompressedSensing(clean.shape, 0.5), _SIGMA)
+    scene = catalogue.observed(clean, CompressedSensing(clean.shape, 0.5), _SIGMA)
     choose = options.path.bind(
         choose_weight, scene.y, _SIGMA, operator=scene.operator, solver="gfb"
     )

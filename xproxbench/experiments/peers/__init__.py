@@ -1,4 +1,4 @@
-"""Against scikit-image, PyProximal and SCICO."""
+"""Against scikit-image, PyProximal, SCICO, prox_tv, and any outsider's solver."""
 
 from collections.abc import Iterator
 

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...operators import Gradient
 from ...prox import project_dual_ball, project_l1p_ball
-from .. import scenes
+from .. import catalogue
 from ..plan import Findings, Job, Options
 from ..records import Table
 from . import contest
-from .tuning import Entry
+from .tuning import Entry, Goal
 
 _RADIUS_OF_A_PIXEL = 15
 
@@ -33,18 +32,17 @@ def _ours(ball: str, blocks: np.ndarray, radius: float) -> Any:
 
 
 def _compare(options: Options, ball: str, side: int) -> Findings:
-    blocks = Gradient()(scenes.noisy(options.photograph.square(side)).y)
+    blocks, _, _ = catalogue.projection(options.photograph.square(side), 2)
     wide = blocks.astype(np.float64)
     halves = {"ℓ1": np.abs(wide).sum() / 2, "ℓ2": np.sqrt(np.square(wide).sum()) / 2}
     radius = float(halves.get(ball, _RADIUS_OF_A_PIXEL))
-    exact, ours = (
-        _ours(ball, wide, radius),
-        Entry("xproxbench", partial(_ours, ball, blocks, radius)),
-    )
-    rows = contest.held(
-        options, [ours], lambda p: p.projections(ball, blocks, radius, exact), exact
-    )
-    return [row | {"problem": ball, "size": side} for row in rows]
+    goal = Goal(_ours(ball, wide, radius))
+    ours = Entry("xproxbench", lambda _: _ours(ball, blocks, radius))
+    entrants = [
+        one for peer in contest.PEERS for one in peer.projections(ball, blocks, radius, goal)
+    ]
+    outcome = contest.held(options, [ours], entrants, goal)
+    return [row | {"problem": ball, "size": side} for row in outcome.rows() + outcome.others]
 
 
 def jobs(options: Options, side: int) -> Iterator[Job]:

@@ -10,9 +10,8 @@ import scipy.fft
 
 from ...backend.extras import optional
 from ...kernels.cpu import thread_count
-from ..quality import relative_error
 from .problems import ACCURACY, Problem
-from .tuning import Entry, primal_dual_steps, tuned
+from .tuning import Entrant, Entry, Goal, primal_dual_steps, tuned
 
 _TOLERANCES = (1.0, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-5)
 
@@ -40,34 +39,43 @@ def _data_term(problem: Problem) -> Any:
     return term
 
 
-def solvers(problem: Problem, minimiser: np.ndarray) -> Iterator[Entry]:
+def _primal_dual(problem: Problem, goal: Goal) -> list[Entry]:
     y, data = problem.y, _data_term(problem)
     gradient = _imported("pylops").Gradient(y.shape, kind="forward", dtype=y.dtype)
-    norm = _imported("pyproximal").L21(2, problem.weight)
+    pyproximal, is_separable = _imported("pyproximal"), problem.p == 1 or y.ndim == 1
+    norm = pyproximal.L1(problem.weight) if is_separable else pyproximal.L21(2, problem.weight)
     algorithm = _imported("pyproximal.optimization.cls_primaldual").PrimalDual
 
     def iterates(tau: float, convexity: float = 0.0) -> Iterator[Any]:
         solver = algorithm()
         state = solver.setup(data, norm, gradient, y.ravel(), tau, 1.0)
-        for primal, dual, solver.theta in primal_dual_steps(tau, convexity):
+        for primal, dual, solver.theta in primal_dual_steps(y.ndim, tau, convexity):
             solver.tau, solver.mu = np.array(primal), np.array(dual)
             state = solver.step(*state)
             yield state[0]
 
     first = {"tau": 1.0, "convexity": 0.35} if problem.psf is None else {"tau": 4.0}
-    yield tuned("PyProximal PrimalDual", iterates, first, minimiser)
+    return [tuned("PyProximal PrimalDual", iterates, first, goal)]
 
 
-def projections(ball: str, blocks: np.ndarray, radius: float, exact: np.ndarray) -> Iterator[Entry]:
-    pyproximal, flat = _imported("pyproximal"), blocks.ravel()
+def solvers(problem: Problem, goal: Goal) -> list[Entrant]:
+    return [("PyProximal", partial(_primal_dual, problem, goal))]
+
+
+def _projection(ball: str, blocks: np.ndarray, radius: float, goal: Goal) -> list[Entry]:
+    pyproximal, flat, settings = _imported("pyproximal"), blocks.ravel(), ""
     if ball == "ℓ1":
         for xtol in _TOLERANCES:
-            project = partial(pyproximal.L1Ball(flat.size, radius, xtol=xtol).prox, flat, 1.0)
-            if relative_error(project(), exact.ravel()) <= ACCURACY:
+            name, project = "L1Ball", pyproximal.L1Ball(flat.size, radius, xtol=xtol).prox
+            settings = f"xtol {xtol:g}"
+            if goal.error(project(flat, 1.0)) <= ACCURACY:
                 break
-        yield Entry("PyProximal L1Ball", project, settings=f"xtol {xtol:g}")
     elif ball == "ℓ2":
-        project = partial(pyproximal.EuclideanBall(0.0, radius).prox, flat, 1.0)
-        yield Entry("PyProximal EuclideanBall", project)
+        name, project = "EuclideanBall", pyproximal.EuclideanBall(0.0, radius).prox
     else:
-        yield Entry("PyProximal L21", partial(pyproximal.L21(2, radius).proxdual, flat, 1.0))
+        name, project = "L21", pyproximal.L21(2, radius).proxdual
+    return [Entry(f"PyProximal {name}", lambda _: project(flat, 1.0), settings=settings)]
+
+
+def projections(ball: str, blocks: np.ndarray, radius: float, goal: Goal) -> list[Entrant]:
+    return [("PyProximal", partial(_projection, ball, blocks, radius, goal))]

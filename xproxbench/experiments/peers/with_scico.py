@@ -15,7 +15,7 @@ import numpy as np
 
 from ...backend.extras import optional
 from .problems import Problem
-from .tuning import Entry, primal_dual_steps, tuned
+from .tuning import Entrant, Entry, Goal, primal_dual_steps, tuned
 
 _TRACED = ", traced by jax.jit"
 
@@ -42,44 +42,51 @@ class _Stepper:
 
 
 def _both(
-    name: str,
-    iterates: Callable[..., Iterator[Any]],
-    first: dict[str, float],
-    minimiser: np.ndarray,
-) -> Iterator[Entry]:
+    name: str, iterates: Callable[..., Iterator[Any]], first: dict[str, float], goal: Goal
+) -> list[Entry]:
     """The two forms take the same steps, so only the quicker one is tuned."""
     form = {"form": "traced"}
-    entry = tuned(name, lambda **settings: iterates(**form, **settings), first, minimiser)
+    entry = tuned(name, lambda **settings: iterates(**form, **settings), first, goal)
 
-    def solve(chosen: str) -> Any:
+    def after(chosen: str, count: int) -> Any:
         form["form"] = chosen
-        return entry.solve()
+        return entry.after(count)
 
-    yield replace(entry, solve=partial(solve, "shipped"))
-    yield replace(entry, name=name + _TRACED, solve=partial(solve, "traced"))
+    return [
+        replace(entry, after=partial(after, "shipped")),
+        replace(entry, name=name + _TRACED, after=partial(after, "traced")),
+    ]
 
 
-def _primal_dual(problem: Problem, y: Any, minimiser: np.ndarray) -> Iterator[Entry]:
-    scico = _imported("scico")
+def _stated(problem: Problem) -> tuple[Any, Any, Any]:
+    """Return the library, the data and the weighted norm."""
+    for module in ("functional", "linop", "loss", "optimize.admm"):
+        _imported(f"scico.{module}")
+    scico, is_separable = _imported("scico"), problem.p == 1 or problem.y.ndim == 1
+    norm = scico.functional.L1Norm() if is_separable else scico.functional.L21Norm()
+    return scico, _imported("jax.numpy").asarray(problem.y), problem.weight * norm
+
+
+def _primal_dual(problem: Problem, goal: Goal) -> list[Entry]:
+    scico, y, norm = _stated(problem)
     gradient = scico.linop.FiniteDifference(y.shape, y.dtype, append=0)
-    data, norm = scico.loss.SquaredL2Loss(y), problem.weight * scico.functional.L21Norm()
+    data = scico.loss.SquaredL2Loss(y)
     stepper = _Stepper(scico.optimize.PDHG(data, norm, gradient, 1.0, 1.0, x0=y), "x", "z")
 
     def iterates(form: str, tau: float, convexity: float) -> Iterator[Any]:
         state = stepper.start
-        for primal, dual, theta in primal_dual_steps(tau, convexity):
+        for primal, dual, theta in primal_dual_steps(y.ndim, tau, convexity):
             settings = {"tau": primal, "sigma": dual / theta, "alpha": theta}
             state = getattr(stepper, form)(state, settings)
             yield state[0]
 
-    return _both("SCICO PDHG", iterates, {"tau": 1.0, "convexity": 0.35}, minimiser)
+    return _both("SCICO PDHG", iterates, {"tau": 1.0, "convexity": 0.35}, goal)
 
 
-def _admm(problem: Problem, y: Any, minimiser: np.ndarray) -> Iterator[Entry]:
+def _admm(problem: Problem, goal: Goal) -> list[Entry]:
     """Its exact solve needs differences that wrap around, so the norm leaves those out."""
-    scico, jnp = _imported("scico"), _imported("jax.numpy")
-    inside = jnp.ones((2, *y.shape), y.dtype).at[0, -1].set(0).at[1, :, -1].set(0)
-    norm = problem.weight * scico.functional.L21Norm()
+    (scico, y, norm), jnp = _stated(problem), _imported("jax.numpy")
+    inside = jnp.stack([index < index.max() for index in jnp.indices(y.shape)]).astype(y.dtype)
     shrink = norm.prox
     norm.prox = lambda v, step, **_: shrink(inside * v, step) + (1 - inside) * v
     blur = scico.linop.CircularConvolve(jnp.asarray(problem.impulse_response()), y.shape)
@@ -97,26 +104,26 @@ def _admm(problem: Problem, y: Any, minimiser: np.ndarray) -> Iterator[Entry]:
             state = getattr(steppers[rho], form)(state, {})
             yield state[0]
 
-    return _both("SCICO ADMM", iterates, {"rho": 4 if problem.psf is None else 0.1}, minimiser)
+    return _both("SCICO ADMM", iterates, {"rho": 4 if problem.psf is None else 0.1}, goal)
 
 
-def solvers(problem: Problem, minimiser: np.ndarray) -> Iterator[Entry]:
-    for module in ("functional", "linop", "loss", "optimize.admm"):
-        _imported(f"scico.{module}")
-    y = _imported("jax.numpy").asarray(problem.y)
-    if problem.psf is None:
-        yield from _primal_dual(problem, y, minimiser)
-    yield from _admm(problem, y, minimiser)
+def solvers(problem: Problem, goal: Goal) -> list[Entrant]:
+    entrants: list[Entrant] = [("SCICO PDHG", partial(_primal_dual, problem, goal))]
+    return [*entrants * (problem.psf is None), ("SCICO ADMM", partial(_admm, problem, goal))]
 
 
-def projections(ball: str, blocks: np.ndarray, radius: float, _: np.ndarray) -> Iterator[Entry]:
+def _projection(ball: str, blocks: np.ndarray, radius: float) -> list[Entry]:
     functional, jax = _imported("scico.functional"), _imported("jax")
-    if ball == "ℓ1":
-        return
     if ball == "ℓ2":
         name, project = "SCICO L2BallIndicator", functional.L2BallIndicator(radius).prox
     else:
         name, project = "SCICO L21Norm", (radius * functional.L21Norm()).conj_prox
     values = jax.numpy.asarray(blocks)
-    for label, call in ((name, project), (name + _TRACED, jax.jit(project))):
-        yield Entry(label, partial(lambda f: f(values).block_until_ready(), call))
+    return [
+        Entry(label, partial(lambda call, _: call(values).block_until_ready(), call))
+        for label, call in ((name, project), (name + _TRACED, jax.jit(project)))
+    ]
+
+
+def projections(ball: str, blocks: np.ndarray, radius: float, _: Goal) -> list[Entrant]:
+    return [] if ball == "ℓ1" else [("SCICO", partial(_projection, ball, blocks, radius))]

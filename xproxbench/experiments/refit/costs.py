@@ -4,18 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from ...models.refitting.refit import refit
-from ...models.restore import restore
 from ...prox.refit import PENALTIES
 from ...regularizers import TGV, TV
 from ...regularizers.base import Regularizer
-from .. import scenes
+from .. import catalogue
 from ..gain import array_api_rival, gain
 from ..paths import Path
 from ..plan import SIZE, Findings, Job, Options
 from ..records import Column, Row, Table
 from ..timer import Rival
-from .modes import WEIGHT
 
 _ITERATIONS, _LARGEST_SIDE = 100, 512
 
@@ -53,13 +50,14 @@ _VARIANTS = (
 
 
 def _measure(options: Options, variant: _Variant, size: int) -> Findings:
-    y, path = scenes.noisy(options.photograph.square(size)).y, options.path
+    clean, path = options.photograph.square(size), options.path
     keywords = {"regularizer": variant.regularizer, "tol": 0, "max_iter": _ITERATIONS}
 
     def joint(on: Path) -> Rival:
-        return on.rival(on.bind(refit, y, WEIGHT, variant.penalty), **keywords)
+        return on.rival(on.posed(catalogue.refitting(clean), penalty=variant.penalty), **keywords)
 
-    rivals = {"plain": path.rival(path.bind(restore, y, WEIGHT), **keywords), "joint": joint(path)}
+    plain = path.posed(catalogue.denoising(clean, catalogue.REFIT_WEIGHT))
+    rivals = {"plain": path.rival(plain, **keywords), "joint": joint(path)}
     rivals |= array_api_rival(path, joint)
     timings = options.race(rivals)
     row: Row = {"regularizer": variant.name, "penalty": variant.penalty.upper(), "size": size}

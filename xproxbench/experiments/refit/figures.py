@@ -15,7 +15,7 @@ from ...operators import Blur
 from ...prox.refit import PENALTIES
 from ...regularizers import TGV
 from ...regularizers.base import Regularizer
-from .. import scenes
+from .. import catalogue
 from ..plan import ITERATIONS, SIZE, Findings, Job, Options
 from ..quality import picture, psnr
 from ..records import Column, Row, Table
@@ -76,7 +76,7 @@ def _figures(options: Options) -> Iterator[_Figure]:
 
 def _compare(options: Options, figure: _Figure) -> Findings:
     clean, weight, path = figure.clean(), figure.weight, options.path
-    y = scenes.observed(clean, figure.operator, figure.sigma).y
+    y = catalogue.observed(clean, figure.operator, figure.sigma).y
     count = figure.iterations // (_SHORTER_WHEN_SAMPLED if options.effort.sampled else 1)
     keywords: dict[str, object] = {"operator": figure.operator, "regularizer": figure.regularizer}
     keywords |= {"channel_axis": -1 if y.ndim == 3 else None, "tol": 0, "max_iter": count}

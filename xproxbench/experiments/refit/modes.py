@@ -6,13 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...backend.arrays import to_host
-from ...models.refitting.refit import refit
-from .. import scenes
+from .. import catalogue
 from ..plan import ITERATIONS, SIZE, TIME, Findings, Job, Options
 from ..quality import picture, psnr
 from ..records import Column, Plot, Table
 
-WEIGHT = 36
 _MODES = ("joint", "posterior")
 _VARIANTS = {"SD": ("sd", "auto"), "QO": ("qo", "auto")}
 _VARIANTS_IN_DEPTH = _VARIANTS | {"SD, Douglas-Rachford": ("sd", "dr")}
@@ -21,11 +19,11 @@ _REFERENCE_TOL = 1e-4
 _TABLE = Table(
     "refit-modes",
     "Whole solves, with default settings",
-    f"TV denoising at noise 20 and weight {WEIGHT}. A joint iteration advances the biased and the "
-    "refitted image together. A posterior one advances one of them, and its count covers both "
-    "stages. The speed-up is over the posterior mode. Memory is the peak that a call allocates, in "
-    "arrays of the image's size. 'Misplaced' is the share of pixels whose place on or off the "
-    f"support differs from that in a solve to {_REFERENCE_TOL:g}.",
+    f"TV denoising at noise 20 and weight {catalogue.REFIT_WEIGHT}. A joint iteration advances "
+    "the biased and the refitted image together. A posterior one advances one of them, and its "
+    "count covers both stages. The speed-up is over the posterior mode. Memory is the peak that a "
+    "call allocates, in arrays of the image's size. 'Misplaced' is the share of pixels whose "
+    f"place on or off the support differs from that in a solve to {_REFERENCE_TOL:g}.",
     (
         Column("penalty", "penalty", "text"),
         SIZE,
@@ -46,9 +44,9 @@ _TABLE = Table(
 def _compare_modes(
     options: Options, supports: dict[int, np.ndarray], variant: str, size: int
 ) -> Findings:
-    scene, path = scenes.noisy(options.photograph.square(size)), options.path
-    penalty, solver = _VARIANTS_IN_DEPTH[variant]
-    solve = path.bind(refit, scene.y, WEIGHT, penalty, solver=solver)
+    problem, path = catalogue.refitting(options.photograph.square(size)), options.path
+    (penalty, solver), scene = _VARIANTS_IN_DEPTH[variant], problem.scene
+    solve = path.posed(problem, penalty=penalty, solver=solver)
     if size not in supports:
         supports[size] = to_host(solve(mode="posterior", tol=_REFERENCE_TOL).support)
     timings = options.race({mode: path.rival(solve, mode=mode) for mode in _MODES})
@@ -77,6 +75,6 @@ def _compare_modes(
 def jobs(options: Options) -> Iterator[Job]:
     supports: dict[int, np.ndarray] = {}
     for variant in _VARIANTS_IN_DEPTH if options.in_depth else _VARIANTS:
-        for size in options.sizes:
+        for size in options.sizes if variant in _VARIANTS else options.small_sizes:
             measure = partial(_compare_modes, options, supports, variant, size)
             yield Job(_TABLE, f"{variant}, {size}²", measure)

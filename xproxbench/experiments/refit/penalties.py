@@ -7,10 +7,10 @@ import numpy as np
 from ...backend.switch import use_kernels
 from ...prox import RefitPenalty
 from ...prox.refit import HARD, PENALTIES
+from ..catalogue import WHITE
 from ..plan import Findings, Job
 from ..quality import picture
 from ..records import Column, Plot, Row, Table
-from ..scenes import WHITE
 
 _CONTINUOUS = tuple(name for name in PENALTIES if name not in HARD)
 _REACH, _LEVEL_STEP, _SIDE = 2.0, 0.25, 256

@@ -18,7 +18,7 @@ _STARTS, _POINTS, _LIMIT_OVER_COUNT = 10, 24, 4
 _TABLE = Table(
     "segmentation-convergence",
     "Figure 3: convergence",
-    f"With default settings, from {_STARTS} random starts of the maps; the band spans them all. "
+    f"On stand-ins, by default, from {_STARTS} random starts of the maps; the band spans them all. "
     "The objective is shown less the lowest that any start reaches in the end. The distance is "
     f"that of the first start's image from where it is after {_LIMIT_OVER_COUNT} times as many "
     "iterations, which is still no limit.",

@@ -23,8 +23,8 @@ _CENTRAL_WEIGHT = 10
 _TABLE = Table(
     "segmentation-parameters",
     "The supplement's grids: λ, ζ and the log-scale's mean",
-    "With the paper's δ₁ of 1. A full run takes the paper's whole grid. Any other varies one "
-    f"parameter at a time, from weights of {_CENTRAL_WEIGHT} and the paper's mean.",
+    "On stand-ins, with the paper's δ₁ of 1. A full run takes the paper's whole grid. Any other "
+    f"varies one parameter at a time, from weights of {_CENTRAL_WEIGHT} and the paper's mean.",
     (
         Column("problem", "problem", "text"),
         Column("shape_weight", "λ", "number"),

@@ -14,8 +14,8 @@ from . import cases
 _TABLE = Table(
     "segmentation-speed",
     "Kernels against the array API",
-    "Two regions, with default settings. The paper reports eight minutes at 256², in Matlab and "
-    "to its own stop. A host read ends a pass of an inner loop, or guards a step.",
+    "A stand-in with two regions, and default settings. The paper reports eight minutes at 256², "
+    "in Matlab and to its own stop. A host read ends a pass of an inner loop, or guards a step.",
     (
         Column("path", "path", "text"),
         SIZE,

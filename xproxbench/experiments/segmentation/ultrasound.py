@@ -1,18 +1,20 @@
 """The paper's Table 1 and Figure 2: speckle, against deblurring first and segmenting afterwards."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
-from ...backend.arrays import Array, to_host
+from ...backend.arrays import Array
+from ..catalogue import WHITE
 from ..paths import NUMPY
 from ..plan import SIZE, TIME, Findings, Job, Options
-from ..quality import picture, snr
+from ..quality import picture
 from ..records import Column, Row, Table
-from ..scenes import WHITE
 from ..timer import Rival, race
 from . import cases
 from . import speckle_rivals as rivals
@@ -28,15 +30,14 @@ _PUBLISHED = {
 _TABLE = Table(
     "segmentation-table-1",
     "Table 1: speckle",
-    "The paper's images and probe are not available, so these are seeded phantoms with its "
-    "shapes, scales and noise, and its figures cannot be compared with ours. It does not specify "
-    "its three samplers, P-ULA, PP-ULA and HMC, so they are left out. Nor does it say what its "
-    "rivals threshold: here it is the log-amplitude, smoothed by a Gaussian or by SLaT's convex "
-    "Mumford-Shah energy. A tuned method has had each parameter searched against the truth, for "
-    "the image's error or for accuracy; a time is that of one run. The gain is over the Wiener "
-    "filter that ours starts from. Limits: the estimated shape follows amplitude more than shape, "
-    "and is biased; regions of equal amplitude are not told apart; a lower objective need not "
-    "mean a better image; and the PSF, the noise and the number of regions must be known.",
+    "SSIM is that of the raw image, with a range of one, as the authors take it. The paper does "
+    "not specify its three samplers, P-ULA, PP-ULA and HMC, so they are left out. Nor does it say "
+    "what its rivals threshold: here it is the log-amplitude, smoothed by a Gaussian or by SLaT's "
+    "convex Mumford-Shah energy. A tuned method has had each parameter searched against the "
+    "truth, for the image's error or for accuracy; a time is that of one run. The gain is over "
+    "the Wiener filter that ours starts from. Limits: the estimated shape follows amplitude more "
+    "than shape, and is biased; regions of equal amplitude are not told apart; a lower objective "
+    "need not mean a better image; and the PSF, the noise and the number of regions must be known.",
     (
         Column("phantom", "phantom", "text"),
         SIZE,
@@ -47,9 +48,26 @@ _TABLE = Table(
         Column("ssim", "SSIM", "similarity"),
         Column("accuracy", "accuracy", "percentage"),
         TIME,
-        Column("published", "paper, on its data", "text"),
+        Column("published", "in the paper", "text"),
     ),
 )
+
+_SEEDS = Table(
+    "segmentation-seeds",
+    "The defaults, on several draws",
+    "Each seed draws the speckle and the noise anew.",
+    (
+        Column("phantom", "phantom", "text"),
+        Column("seed", "seed", "count"),
+        *(c for c in _TABLE.columns if c.key in ("psnr", "ssim", "accuracy")),
+    ),
+)
+_ON_THE_PAPERS = "These are the paper's Simu1 and Simu2, with its regions and its probe."
+_ON_STAND_INS = (
+    "These are stand-ins with the paper's shapes, scales and noise, so its figures cannot be "
+    "compared with ours: 'xproxbench data' fetches its regions and its probe."
+)
+_SIMULATIONS = {"two regions": "Simu1", "three regions": "Simu2"}
 
 #: Returns the image, the labels, and the shapes if it finds any.
 Method = Callable[[], tuple[Array, Array, Array]]
@@ -67,7 +85,7 @@ def _in_two_stages(
         partial(deblur, case.y, case.psf),
         partial(segment, regions=case.phantom.regions),
     )
-    first = tuned(options, deblur, partial(snr, clean=case.clean), guesses[0])
+    first = tuned(options, deblur, case.snr, guesses[0])
     second = tuned(options, partial(segment, deblur(**first)), case.accuracy, guesses[1])
 
     def method() -> tuple[Array, Array, Array]:
@@ -84,9 +102,9 @@ def _ours(case: cases.Case, scale: float | None = None, **given: Any) -> tuple[A
 
 def _methods(options: Options, case: cases.Case) -> dict[str, tuple[Method, dict[str, float]]]:
     stages, ours = partial(_in_two_stages, options, case), partial(_ours, case)
-    size, growth = float(np.median(np.abs(case.clean))), len(case.y) / 128
+    size, growth = float(np.median(np.abs(case.clean))), min(len(case.y) / 128, 1)
     for_image = {"smoothing": size, "scale": 2 * size}
-    for_image = tuned(options, ours, lambda found: snr(found[0], case.clean), for_image)
+    for_image = tuned(options, ours, lambda found: case.snr(found[0]), for_image)
     for_labels = {"shape_weight": 2 * growth, "scale_weight": 3 * growth}
     for_labels = tuned(
         options, partial(ours, **for_image), lambda f: case.accuracy(f[1]), for_labels
@@ -107,30 +125,46 @@ def _methods(options: Options, case: cases.Case) -> dict[str, tuple[Method, dict
 
 
 def _compare(options: Options, name: str) -> Findings:
-    case = cases.speckle(options, cases.PHANTOMS[name])
+    case = cases.simulation(options, name)
     assert case.phantom
     methods, start = _methods(options, case), rivals.wiener(case.y, case.psf, _START_DAMPING)
     waits = {label: options.path.wait if "PAM" in label else NUMPY.wait for label in methods}
     entries = {label: Rival(run, waits[label], run) for label, (run, _) in methods.items()}
-    timings, published = race(entries, options.effort.long_rounds, 0.0), iter(_PUBLISHED[name])
-    to_white = WHITE / (case.phantom.regions - 1)
-    for caption, x in (("the truth", case.clean), ("the data", case.y)):
-        yield picture(f"{name.capitalize()}: {caption}, in B-mode", cases.b_mode(x, case.clean))
-    yield picture(f"{name.capitalize()}: the true labels", to_white * case.phantom.labels)
+    timings, to_white = race(entries, 1, 0.0), WHITE / (case.phantom.regions - 1)
+    published = iter(_PUBLISHED[name] if options.simulations else ())
+    name, shown = _named(options, name), partial(picture, restricted=case.phantom.is_the_papers)
+    for caption, x in (("the truth", case.clean), ("the data", case.scored(case.y))):
+        yield shown(f"{name.capitalize()}: {caption}, in B-mode", cases.b_mode(x, case.clean))
+    yield shown(f"{name.capitalize()}: the true labels", to_white * case.phantom.labels)
     for label, timing in timings.items():
         x, labels, shapes = timing.result
-        row: Row = {"phantom": name, "size": len(x), "method": label, "time": timing.seconds()}
+        row: Row = {"phantom": name, "size": len(case.clean), "method": label}
         row["parameters"] = ", ".join(f"{k} {v:.3g}" for k, v in methods[label][1].items())
-        row |= {"psnr": case.psnr(x), "gain": snr(x, case.clean) - snr(start, case.clean)}
-        row |= {"ssim": case.ssim(x), "accuracy": case.accuracy(labels)}
+        row |= {"psnr": case.psnr(x), "gain": case.snr(x) - case.snr(start)}
+        row |= {"ssim": case.ssim(x), "accuracy": case.accuracy(labels), "time": timing.seconds()}
         yield row | {"published": next(published, None)}
         caption = f"{name.capitalize()}, {label}"
-        yield picture(f"{caption}: B-mode", cases.b_mode(to_host(x), case.clean))
-        yield picture(f"{caption}: labels", to_white * to_host(labels))
+        yield shown(f"{caption}: B-mode", cases.b_mode(case.scored(x), case.clean))
+        yield shown(f"{caption}: labels", to_white * case.scored(labels))
         if shapes is not None:
-            yield picture(f"{caption}: shape, 0 to 3", WHITE / _HIGHEST_SHAPE * to_host(shapes))
+            yield shown(f"{caption}: shape, 0 to 3", WHITE / _HIGHEST_SHAPE * case.scored(shapes))
+
+
+def _named(options: Options, name: str) -> str:
+    return _SIMULATIONS[name] if options.simulations else name
+
+
+def _by_default(options: Options, name: str, seed: int) -> Findings:
+    case = cases.simulation(options, name, seed)
+    result = case.solve()
+    row: Row = {"phantom": _named(options, name), "seed": seed, "psnr": case.psnr(result.x)}
+    yield row | {"ssim": case.ssim(result.x), "accuracy": case.accuracy(result.labels)}
 
 
 def jobs(options: Options) -> Iterator[Job]:
+    origin = _ON_THE_PAPERS if options.simulations else _ON_STAND_INS
+    table, seeds = (replace(t, method=f"{origin} {t.method}") for t in (_TABLE, _SEEDS))
     for name in cases.PHANTOMS:
-        yield Job(_TABLE, f"Table 1, {name}", partial(_compare, options, name))
+        yield Job(table, f"Table 1, {name}", partial(_compare, options, name))
+    for name, seed in itertools.product(cases.PHANTOMS, range(1 if options.effort.sampled else 5)):
+        yield Job(seeds, f"{name}, seed {seed}", partial(_by_default, options, name, seed))

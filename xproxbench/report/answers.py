@@ -1,0 +1,183 @@
+"""One sentence and one plot for each comparison, worked out from its measured rows.
+
+Nothing is stored, so a run of any age gets them. One that lacks the rows gets none.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from ..experiments import claims
+from ..experiments.records import Plot, Run, Section, Spread, Table
+from .cells import ratio_text
+
+Tables = Mapping[str, Table]
+_DEFAULT_STOP = "xproxbench, default stop"
+
+
+class Answer(NamedTuple):
+    sentence: str
+    table: Table
+    plot: Plot
+
+
+def _timed(table: Table, key: str, **wanted: Any) -> list[Any]:
+    rows = (row for row in table.rows if wanted.items() <= row.items())
+    return [row for row in rows if isinstance(row.get(key), Spread)]
+
+
+def _span(values: Iterable[float], text: Callable[[float], str] = ratio_text) -> str:
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys([text(ordered[0]), text(ordered[-1])]))
+
+
+def _sides(rows: list[Any]) -> str:
+    sides = _span((row["size"] for row in rows), "{}²".format)
+    return f"From {sides}" if " " in sides else f"At {sides}"
+
+
+def _speed(ratios: list[Spread]) -> str:
+    """Say how fast something is, before the name of its rival."""
+    verdicts, medians = set(map(claims.on_being_faster, ratios)), [r.median for r in ratios]
+    if verdicts == {claims.TIE}:
+        return f"level ({_span(medians)}) with"
+    if verdicts == {claims.FAILS}:
+        return f"{_span(1 / median for median in medians)} slower than"
+    return f"{_span(medians)} as fast as"
+
+
+def _epigraph(tables: Tables) -> Answer:
+    table = tables["epigraph-solve"]
+    sorting, newton = (_timed(table, "speed_up", method=m) for m in ("direct-sort", "direct"))
+    sentence = (
+        f"{_sides(newton)}, to the paper's stop, the epigraph method is "
+        f"{_speed([row['speed_up'] for row in sorting])} direct projection by sorting, and "
+        f"{_speed([row['speed_up'] for row in newton])} direct projection by Newton's method."
+    )
+    plot = Plot("size", ("speed_up",), "epigraph's speed-up", lines=("norm", "method"))
+    return Answer(sentence, table, plot)
+
+
+def _refit(tables: Tables) -> Answer:
+    table = tables["refit-modes"]
+    joint, posterior = (_timed(table, "time", mode=mode) for mode in ("joint", "posterior"))
+    apart = max(abs(a["psnr"] - b["psnr"]) for a, b in zip(joint, posterior, strict=True))
+    sentence = (
+        f"{_sides(joint)}, to the default stop, joint refitting is "
+        f"{_speed([row['speed_up'] for row in joint])} posterior refitting, and their PSNRs are "
+        f"within {math.ceil(100 * apart) / 100:.2f} dB."
+    )
+    plot = Plot("size", ("speed_up",), "joint mode's speed-up", lines=("penalty",))
+    return Answer(sentence, table, plot)
+
+
+def _backends(tables: Tables) -> Answer:
+    table, clauses, rows = tables["backends-iteration"], [], []
+    keys = {"cpu_kernels_gain": "CPU kernels", "cuda_kernels_gain": "CUDA kernels"}
+    for key, name in keys.items():
+        rows += (own := _timed(table, key))
+        gains = [row[key] for row in own]
+        clauses.append(
+            f"{name} are {_speed(gains)} the NumPy array API" if own else f"{name} were not timed"
+        )
+    sentence = f"{_sides(rows or table.rows)}, {', and '.join(clauses)}."
+    ys = tuple(key for key in keys if _timed(table, key))
+    return Answer(sentence, table, Plot("size", ys, "gain over the array API", lines=("solver",)))
+
+
+def _peers(tables: Tables) -> Answer:
+    table, clauses = tables["peers-solvers"], []
+    side = max(row["size"] for row in _timed(table, "time"))
+    rivals = [
+        r for r in _timed(table, "time", size=side) if not r["solver"].startswith("xproxbench")
+    ]
+    for problem in dict.fromkeys(row["problem"] for row in rivals):
+        best = min((r for r in rivals if r["problem"] == problem), key=lambda r: r["time"].median)
+        (ours,) = _timed(table, "time", size=side, problem=problem, solver=_DEFAULT_STOP)
+        quotient = best["time"].median / ours["time"].median
+        ratio = best.get("by_default") or Spread(quotient, quotient, quotient, 1)
+        clauses.append(f"{_speed([ratio])} {best['solver']} ({problem})")
+    names = dict.fromkeys(row["solver"].split()[0].strip(",") for row in rivals)
+    sentence = (
+        f"At {side}², against the fastest of those raced ({', '.join(names)}), which is told when "
+        f"to stop, our default call is {'; '.join(clauses)}."
+    )
+    curves, first = tables.get("peers-curves", table), rivals[0]["problem"]
+    rows = [row for row in curves.rows if (row["size"], row["problem"]) == (side, first)]
+    plot = Plot("time", ("error",), "error", ("problem",), ("solver",), x_label="seconds")
+    return Answer(sentence, replace(curves, rows=rows), plot)
+
+
+def _gsure(tables: Tables) -> Answer:
+    table = tables["gsure-choices"]
+    rows: list[Any] = table.rows
+    known, blind = (max(row[key] for row in rows) for key in ("loss", "blind_loss"))
+    sentence = (
+        f"Over {len(rows)} cases, the chosen weight loses at most {known:.2f} dB to the best one, "
+        f"and {blind:.2f} dB if the noise is estimated too."
+    )
+    plot = Plot(
+        "best_weight", ("weight",), "chosen weight", (), ("problem",), "diagonal", "best weight"
+    )
+    return Answer(sentence, table, plot)
+
+
+def _groups(tables: Tables) -> Answer:
+    table = tables["groups-kinds"]
+    rows: list[Any] = table.rows
+    best = {
+        kind: max(row["denoising"] for row in rows if row["groups"].startswith(kind))
+        for kind in ("overlapping", "disjoint", "ℓ1")
+    }
+    sentence = (
+        f"Denoising reaches {best['overlapping']:.2f} dB with overlapping groups, "
+        f"{best['disjoint']:.2f} dB with disjoint ones, and {best['ℓ1']:.2f} dB with ℓ1."
+    )
+    return Answer(sentence, table, table.plots[0])
+
+
+def _segmentation(tables: Tables) -> Answer:
+    table, clauses = tables["segmentation-table-1"], []
+    rows: list[Any] = table.rows
+    for ours in (row for row in rows if row["method"].endswith("defaults")):
+        others = (r for r in rows if r["phantom"] == ours["phantom"] and "PAM" not in r["method"])
+        rival = max(row["accuracy"] for row in others)
+        clauses.append(
+            f"{ours['accuracy']:.1f}% on {ours['phantom']} (the best tuned rival, {rival:.1f}%)"
+        )
+    sentence = f"With its defaults, the labels' accuracy is {' and '.join(clauses)}."
+    plot = Plot(
+        "gain",
+        ("accuracy",),
+        "accuracy, per cent",
+        ("phantom",),
+        ("method",),
+        "linear",
+        "gain over Wiener's filter, dB",
+    )
+    return Answer(sentence, table, plot)
+
+
+_ANSWERS = {
+    "epigraph": _epigraph,
+    "refit": _refit,
+    "backends": _backends,
+    "peers": _peers,
+    "gsure": _gsure,
+    "groups": _groups,
+    "segmentation": _segmentation,
+}
+
+
+def answer_to(section: Section) -> Answer | None:
+    # Rows are missing from a run that was cut short, and may be anything in an edited file.
+    with suppress(LookupError, ValueError, TypeError, AttributeError, ArithmeticError):
+        return _ANSWERS[section.key]({table.key: table for table in section.tables})
+    return None
+
+
+def answers_of(run: Run) -> list[tuple[Section, Answer]]:
+    return [(section, answer) for section in run.sections if (answer := answer_to(section))]
