@@ -3,7 +3,7 @@ VENV ?= .venv
 COMMITS ?= main^!
 GPU_RESULTS ?= results/gpu
 BIN := $(VENV)/bin
-# The short asv pass: the three comparisons' timings at one size.
+# The short asv pass: the three comparisons' timings at one size. tools/track.py has it too.
 ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
 
 .PHONY: bench test test-all lint compare history gpu bench-asv bench-kernels

@@ -85,8 +85,8 @@ def section(folder: Path) -> Section:
         row |= {"place": places[point.commit], "time": point.seconds}
         rows[point.benchmark][point.case, line, point.commit] = row
     first, last = (datetime.fromtimestamp(commits[k][0] / 1000, UTC).date() for k in (0, -1))
-    method = f"asv's median time, on {len(commits)} commit{'s' * (len(commits) > 1)}"
-    method += f" of {first}." if first == last else f" from {first} to {last}."
+    days = " to ".join(dict.fromkeys(map(str, (first, last))))
+    method = f"asv's median time. The history's commits date from {days}."
     tables = [_table(name, method, list(found.values())) for name, found in sorted(rows.items())]
     return Section("history", "Across commits", tables)
 

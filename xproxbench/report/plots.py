@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..experiments.records import Cell, Plot, Row, Spread, Table
 from .cells import printable
@@ -70,7 +70,8 @@ def _draw(axes: Axes, lines: dict[str, list[Point]], plot: Plot, colours: list[s
 def _make_logarithmic(axes: Axes, lines: dict[str, list[Point]]) -> None:
     axes.set(xscale="log", yscale="log")
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        decades = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+        axis.set_major_locator(MaxNLocator(5) if high < 4 * low else decades)
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
     places = sorted({point[0] for points in lines.values() for point in points})
