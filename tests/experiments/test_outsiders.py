@@ -72,6 +72,7 @@ def test_one_that_cannot_finish_gets_a_row_that_says_why(raced, name):
         (None, ["peers"], "mine.py: No such file"),
         ("def solve(:", ["peers"], "mine.py is not Python"),
         ("def restore(): pass", ["peers"], "defines no function solve"),
+        (GOOD, ["peers", "--scheduler", "local"], "takes no --scheduler"),
         (GOOD, ["refit"], "are for 'xproxbench run peers'"),
         (GOOD, ["peers", "--time-limit", 0], "--time-limit"),
         (GOOD, ["peers", "--solver", "mine.py"], "two files alike"),

@@ -80,6 +80,8 @@ def run(
         limit = Limit(checked_numbers(max_pixels))
         options = checked_options(quick, full, image, limit, sizes, path, bool(comparisons))
         names = list(dict.fromkeys(c.value for c in comparisons or _BY_DEFAULT))
+        if solver and scheduler:  # a worker may not start the process that tries a solver
+            raise ValueError("--solver runs on this machine, so it takes no --scheduler")
         options = with_rivals(options, names, solver or [], time_limit)
         with connected(scheduler, backend is Backend.cupy) as workers:
             measure(names, options, out, workers, history)

@@ -54,6 +54,7 @@ def checked_options(
         culicoidae = paper_data.culicoidae()
     elif paper_data.is_culicoidae(photograph.pixels):
         culicoidae = replace(photograph, is_the_papers=True)
+        options = replace(options, photograph=culicoidae)
     else:
         culicoidae = None  # the user's photograph serves in every table
     return replace(options, culicoidae=culicoidae, simulations=paper_data.simulations())

@@ -20,7 +20,7 @@ TIME_LIMIT = 30.0
 
 @dataclass(frozen=True)
 class SolverFile:
-    """It carries its text, since a cluster's workers may not see the file."""
+    """It is read once, so that an edit during the run changes no row."""
 
     name: str
     text: bytes
