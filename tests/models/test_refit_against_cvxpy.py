@@ -99,7 +99,10 @@ def assert_refitted(path, result, name, penalty):
 @pytest.mark.parametrize("penalty", [name for name in PENALTIES if name != "so"])
 @pytest.mark.slow(when=lambda given: given.path == "cuda-kernels" and given.solver != "auto")
 def test_every_penalty(path, penalty, mode, solver):
-    result = SCENES["denoise"].refit(path, penalty, mode, solver, tol=1e-5)
+    # tol bounds the relative error, and here 1e-5 of the norm allows a pixel more than 1e-3.
+    # Joint Douglas-Rachford on a quadratic penalty stops close enough to the bound to use that.
+    tol = 5e-6 if (mode, solver) == ("joint", "dr") and penalty in ("qo", "qd") else 1e-5
+    result = SCENES["denoise"].refit(path, penalty, mode, solver, tol=tol)
     _, support, expected = solved("denoise", penalty)
     assert_allclose(path.get(result.x), expected, atol=1e-3)
     assert_array_equal(path.get(result.support).ravel(), support.ravel())
