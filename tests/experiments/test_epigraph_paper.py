@@ -1,5 +1,6 @@
 """The epigraph paper's tables, against solves made by hand and against the printed figures."""
 
+import dataclasses
 import functools
 import math
 
@@ -8,10 +9,10 @@ import pytest
 
 import xproxbench as xb
 from tests.support import oracle
-from tests.support.experiments import CLEAN, distance, row, tables
+from tests.support.experiments import CLEAN, OPTIONS, distance, row, tables
 from tests.support.images import paper_image
 from xproxbench.experiments import catalogue, claims, paths, traces
-from xproxbench.experiments.epigraph import published, tuned
+from xproxbench.experiments.epigraph import ahead, published, tuned
 from xproxbench.experiments.epigraph.problem import CONSTRAINTS
 from xproxbench.regularizers import TV
 from xproxbench.solvers.climb import best_parameter
@@ -70,6 +71,13 @@ def test_our_lead_is_over_the_better_form_of_algorithm_1():
     (baseline,) = (form for form in (printed, scaled) if form["speed_up"] is None)
     assert baseline["time"].median == min(printed["time"].median, scaled["time"].median)
     assert auto["speed_up"].median == pytest.approx(baseline["time"].median / auto["time"].median)
+
+
+def test_algorithm_1_is_not_faulted_for_tending_to_another_of_the_minimisers():
+    # At this side the scaled form's minimiser lies 3.9e-3 from the default solver's.
+    _, with_infinity = ahead.jobs(dataclasses.replace(OPTIONS, sizes=(32,)))
+    scaled = [r for r in with_infinity.measure() if "scaled" in r["solver"]]
+    assert [(r["norm"], r["reached"]) for r in scaled] == [("ℓ∞", "yes")] * 2
 
 
 def test_the_verdicts_quote_the_tables_and_a_stand_in_gets_none_on_the_picture():

@@ -53,7 +53,7 @@ def _epigraph(tables: Tables) -> Answer:
     table = tables["epigraph-solve"]
     sorting, newton = (_timed(table, "speed_up", method=m) for m in ("direct-sort", "direct"))
     sentence = (
-        f"{_sides(newton)}, to the paper's stop, the epigraph method is "
+        f"{_sides(newton)}, in Algorithm 1 as printed and to its stop, the epigraph method is "
         f"{_speed([row['speed_up'] for row in sorting])} direct projection by sorting, and "
         f"{_speed([row['speed_up'] for row in newton])} direct projection by Newton's method."
     )

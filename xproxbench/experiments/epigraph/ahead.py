@@ -16,6 +16,7 @@ from .problem import FORMS, NORMS, ON_THE_FORMS, bounded
 _ACCURACY = 1e-3
 # The paper takes the iterate after this many for the minimiser.
 _LIMIT = 5000
+_LONG_RUN = 2 * _LIMIT
 
 _AHEAD = Table(
     "epigraph-auto",
@@ -23,7 +24,9 @@ _AHEAD = Table(
     f"The problem of Table 1 on the run's photograph, with half its TV. {ON_THE_FORMS} All are on "
     "the same path. Each runs the fewest iterations that reach the accuracy, found beforehand, and "
     f"at most {_LIMIT:,}. The speed-up is over the quicker form with epigraphs; where that falls "
-    "short, the true one is larger. The default stop is not told the minimiser.",
+    "short, the true one is larger. The default stop is not told the minimiser. With ℓ∞ there are "
+    "many minimisers, so each form is measured against the one that it tends to: its own iterate "
+    f"after {_LONG_RUN:,}.",
     (
         Column("norm", "norm", "text"),
         Column("solver", "solver", "text"),
@@ -46,12 +49,20 @@ def _compare(options: Options, p: float) -> Findings:
         )
         for method, form in itertools.product(("epigraph", "direct"), FORMS)
     }
+    # Two of ℓ∞'s minimisers can lie further apart than the accuracy.
+    limits = {
+        name: minimiser if p == 2 else to_host(solve(tol=0, max_iter=_LONG_RUN).x)
+        for name, solve in solves.items()
+    }
     rivals = {}
     for name, solve in (solves | {"auto": partial(default)}).items():
-        count = iterations_within(solve, minimiser, _ACCURACY, _LIMIT)
+        count = iterations_within(solve, limits.get(name, minimiser), _ACCURACY, _LIMIT)
         rivals[name] = path.rival(solve, tol=0, max_iter=count or _LIMIT)
     timings = options.race(rivals | {"auto, default stop": path.rival(default)})
-    errors = {name: relative_error(timing.result.x, minimiser) for name, timing in timings.items()}
+    errors = {
+        name: relative_error(timing.result.x, limits.get(name, minimiser))
+        for name, timing in timings.items()
+    }
     baseline = min(
         list(solves)[: len(FORMS)],
         key=lambda name: (max(errors[name], _ACCURACY), timings[name].seconds().median),
