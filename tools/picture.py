@@ -6,31 +6,37 @@ from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from xproxbench.experiments import storage
 from xproxbench.experiments.records import Spread
+
+# What a user gets stands out. The same solver, told when to stop, is paler.
+COLOURS = {"xproxbench, default stop": "#1f77b4", "xproxbench": "#a6cbe6"}
+LABELS = {"xproxbench": "xproxbench, told when to stop"}
 
 
 def draw(folder: Path, target: Path) -> None:
     tables = {t.key: t for section in storage.load(folder).sections for t in section.tables}
     problems: dict[str, dict[str, float]] = defaultdict(dict)
-    for row in tables["peers-solvers"].rows:
-        if isinstance(time := row["time"], Spread):
-            problems[f"{row['problem']}, {row['size']}²"][str(row["solver"])] = 1e3 * time.median
+    rows = tables["peers-solvers"].rows
+    side = rows[-1]["size"]
+    for row in rows:
+        if row["size"] == side and isinstance(time := row["time"], Spread):
+            problems[str(row["problem"])][str(row["solver"])] = 1e3 * time.median
     solvers = list(dict.fromkeys(name for times in problems.values() for name in times))
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}):
-        figure = Figure(figsize=(10, 2.9), layout="constrained")
+        figure = Figure(figsize=(11, 3.2), layout="constrained")
         panels = figure.subplots(1, len(problems), sharex=True, sharey=True, squeeze=False)[0]
         for axes, (title, times) in zip(panels, problems.items(), strict=True):
-            colours = ["#1f77b4" if name.startswith("xproxbench") else "#aab2ba" for name in times]
+            colours = [COLOURS.get(name, "#aab2ba") for name in times]
             bars = axes.barh([*map(solvers.index, times)], [*times.values()], color=colours)
             axes.bar_label(bars, fmt=lambda value: f"{float(f'{value:.3g}'):,g}", padding=2)
-            axes.set(title=title, xscale="log", xlabel="milliseconds, on a logarithmic scale")
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+            axes.set(title=title, xscale="log")
             axes.spines[["top", "right"]].set_visible(False)
-        panels[0].set_xlim(1, 5 * max(max(times.values()) for times in problems.values()))
-        panels[0].set_yticks(range(len(solvers)), solvers)
+        every = [time for times in problems.values() for time in times.values()]
+        panels[0].set_xlim(min(every) / 4, 8 * max(every))
+        panels[0].set_yticks(range(len(solvers)), [LABELS.get(name, name) for name in solvers])
+        figure.supxlabel(f"milliseconds at {side}², on a logarithmic scale", fontsize=9)
         panels[0].invert_yaxis()
         figure.savefig(target, metadata={"Date": None} if target.suffix == ".svg" else None)
 

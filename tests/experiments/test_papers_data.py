@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.command import command
-from tests.support.experiments import OPTIONS
+from tests.support.experiments import OPTIONS, RECORDED
 from tools.record import record
 from xproxbench.experiments import paper_data, plan, storage
 from xproxbench.experiments.epigraph import published
@@ -60,8 +60,6 @@ def test_a_run_uses_the_data_and_its_record_holds_no_picture_of_them(fetched, tm
 
 
 def test_no_run_in_the_repository_holds_a_picture_of_the_papers_data():
-    folder = Path(__file__).parents[2] / "results"
-    files = [folder / name / "results.json" for name in ("reference", "backends")]
-    for file in filter(Path.exists, files):
+    for file in filter(Path.exists, RECORDED):
         sections = json.loads(file.read_bytes())["sections"]
         assert not [p["caption"] for s in sections for p in s["pictures"] if p.get("restricted")]

@@ -3,13 +3,13 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.experiments import RECORDED
 from xproxbench.experiments import storage
 from xproxbench.experiments.records import Run
 from xproxbench.report import page
 
 # Stored runs stay here unchanged, one for each format that was ever written.
 STORED = sorted(Path(__file__).parent.glob("format_*.json"))
-REFERENCE = Path(__file__).parents[2] / "results/reference/results.json"
 
 
 def holds_all_of(new, old):
@@ -20,8 +20,8 @@ def holds_all_of(new, old):
     return new == old
 
 
-@pytest.mark.parametrize("file", [*STORED, REFERENCE], ids=lambda file: file.name)
-@pytest.mark.slow(when=lambda given: given.file == REFERENCE)
+@pytest.mark.parametrize("file", [*STORED, *RECORDED], ids=lambda file: "-".join(file.parts[-2:]))
+@pytest.mark.slow(when=lambda given: given.file in RECORDED)
 def test_a_stored_run_opens_whole(file, tmp_path):
     run = storage.load(file)
     storage.save(run, tmp_path)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -10,6 +11,10 @@ import skimage.data
 from xproxbench.experiments import paths, plan, runner, scenes, timer
 from xproxbench.kernels import compiler, cpu, stencils
 
+RECORDED = [
+    Path(__file__).parents[2] / "results" / name / "results.json"
+    for name in ("backends", "epigraph", "gsure-groups", "peers", "refit", "segmentation")
+]
 SIDE = 16
 CLEAN = skimage.data.camera().reshape(SIDE, 32, SIDE, 32).mean((1, 3))
 OPTIONS = plan.Options(
