@@ -34,6 +34,7 @@ OPERATORS = {
     "blur-signed": (Blur(SIGNED_PSF), (6, 8)),
     "blur-reflect": (Blur(ASYMMETRIC_PSF, "reflect"), (6, 8)),
     "blur-zero": (Blur(ASYMMETRIC_PSF, "zero"), (6, 8)),
+    "blur-valid": (Blur(ASYMMETRIC_PSF, "valid"), (6, 8)),
     "blur-large": (Blur(LARGE_PSF), (13, 15)),
     "blur-large-reflect": (Blur(LARGE_PSF, "reflect"), (12, 13)),
     "blur-colour": (Blur(ASYMMETRIC_PSF, "reflect"), (6, 8, 3)),
@@ -77,7 +78,7 @@ def test_float32_views_give_float32(operator, shape):
 
 
 @WITH_STRICT
-@pytest.mark.parametrize("boundary", ["periodic", "reflect", "zero"])
+@pytest.mark.parametrize("boundary", ["periodic", "reflect", "zero", "valid"])
 @pytest.mark.parametrize(
     ("psf", "shape"),
     [
@@ -90,13 +91,15 @@ def test_float32_views_give_float32(operator, shape):
         (np.outer([1, 2, -3, 4, 5, 6], [2, 1, 0, 3, 5]), (6, 40)),  # separable
         (np.outer([1, 2, 5, 2, 1], [1, 3, 4, 9, 4, 3, 1]), (5, 40)),  # and symmetric
         (np.hypot(*np.indices((13, 11)) - np.reshape([6, 5], (2, 1, 1))), (15, 13)),
+        (RNG.random((5, 3, 4)), (7, 12, 19)),
+        (RNG.random((8, 7)), (131, 9)),  # a prime beyond our FFT's
     ],
 )
 def test_blur_is_scipys_convolution(path, psf, shape, boundary):
     x = np.random.default_rng(3).standard_normal(shape)
     blurred = path.get(Blur(path.put(psf), boundary)(path.put(x)))
     assert_allclose(blurred, oracle.blur(x, psf, boundary), atol=1e-12)
-    v = np.random.default_rng(4).standard_normal(shape)
+    v = np.random.default_rng(4).standard_normal(blurred.shape)
     back = path.get(Blur(psf, boundary).adjoint(path.put(v)))
     assert np.vdot(x, back) == pytest.approx(np.vdot(blurred, v), abs=1e-10)
 

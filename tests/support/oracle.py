@@ -7,6 +7,7 @@ from contextlib import suppress
 import cvxpy as cp
 import numpy as np
 import scipy.ndimage
+import scipy.signal
 
 ASYMMETRIC_PSF = np.array([[1, 2, 0], [0, 3, 4]]) / 10
 ORDERS = [1, 2, math.inf]
@@ -30,6 +31,8 @@ def matrix_of(function, shape):
 
 
 def blur(x, psf, boundary="periodic"):
+    if boundary == "valid":
+        return scipy.signal.convolve(x, psf, "valid")
     return scipy.ndimage.convolve(
         x, psf, mode={"periodic": "wrap", "zero": "constant"}.get(boundary, boundary)
     )

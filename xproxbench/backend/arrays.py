@@ -27,11 +27,21 @@ def copied(x: Array) -> Array:
     return namespace(x).astype(x, x.dtype, copy=True)
 
 
-def at(x: Array, index: Any) -> Any:
-    """Return array-api-extra's `at`, whose updates are in place if the library allows it."""
-    import array_api_extra  # the kernels never need it
+class _Update:
+    """array-api-extra's `at`, which cannot tell the library of a queued kernel's result."""
 
-    return array_api_extra.at(filled(x), index)
+    def __init__(self, x: Array, index: Any) -> None:
+        import array_api_extra  # the kernels never need it
+
+        self._at = array_api_extra.at(filled(x), index)
+
+    def __getattr__(self, name: str) -> Any:
+        return lambda values: getattr(self._at, name)(filled(values))
+
+
+def at(x: Array, index: Any) -> Any:
+    """Return what has `set`, `add` and so on. They update in place if the library allows it."""
+    return _Update(x, index)
 
 
 def on_cpu(x: Array) -> bool:

@@ -26,6 +26,9 @@ class Axis(NamedTuple):
 
     source: int
     step: int = 1
+    #: The first of those places, and how many a blur has cut from the two ends.
+    start: int = 0
+    lost: int = 0
 
 
 #: None is an axis that the input lacks.
@@ -81,9 +84,9 @@ def _labelled(values: Array, like: Any, axes: Axes) -> Any:
     fresh = (name for k in range(2 * values.ndim + 2) if (name := f"dim_{k}") not in like.dims)
     dims = [like.dims[axis.source] if axis else next(fresh) for axis in axes]
     cuts = {
-        dim: slice(None, None, axis.step)
+        dim: slice(axis.start, axis.start + size * axis.step, axis.step)
         for dim, axis, size in zip(dims, axes, values.shape, strict=True)
-        if axis and math.ceil(like.shape[axis.source] / axis.step) == size
+        if axis and math.ceil((like.shape[axis.source] - axis.lost) / axis.step) == size
     }
     coordinates = like.coords.to_dataset().isel(cuts, missing_dims="ignore")
     coordinates = coordinates.drop_dims([dim for dim in coordinates.dims if dim not in cuts])

@@ -141,7 +141,7 @@ class Fit(Function):
             return None
         if self.weights is operator.keep:
             return LeastSquares(operator, self.y)
-        return LeastSquares(replace(operator, keep=self.weights, cosine_gains=None), self.y, True)
+        return LeastSquares(replace(operator, keep=self.weights), self.y, True)
 
     def _run(self, step: Kernel[..., Any]) -> Callable[..., Any]:
         return step if self.loss.__module__ == L2.__module__ else step.as_defined

@@ -20,7 +20,7 @@ import numpy as np
 from ..backend import buffers
 from ..backend.pending import Pending, current_queue
 from . import compiler
-from .cpu_source import packed_as, source
+from .cpu_source import own_source, packed_as, source
 from .plans import Plan, generated, launched
 from .signature import Constants, Signature
 from .stencils import Form, Stencil
@@ -118,6 +118,22 @@ def _allowed(threads: int) -> int:
     return min(threads, thread_count(), _thread_limit.get())
 
 
+def pool_for(values: int) -> tuple[int | None, int]:
+    """Return the address of `parallel_for`, and the threads that are worth waking."""
+    return _pool(), max(1, _allowed(values // _VALUES_PER_THREAD))
+
+
+@functools.cache
+def _pool() -> int | None:
+    return _address_of(compiler.thread_pool().parallel_for)
+
+
+@functools.cache
+def library_of(header: str, dtype: np.dtype) -> Any:
+    """Return that of a header which has its own loops, and a `run` that takes packed arguments."""
+    return _library(own_source(header, dtype.char))
+
+
 def _located(array: np.ndarray, queue: Any) -> tuple[int, Any]:
     """Return the address of its values in C order, and what keeps them there."""
     if not ((flags := array.flags).c_contiguous and flags.aligned):
@@ -202,7 +218,7 @@ def _plan(
         "no_tables": (0,) * _MOST_TABLES,
         "on_host": (np.ndarray, Pending),
         "plane": plane,
-        "pool": _address_of(compiler.thread_pool().parallel_for),
+        "pool": _pool(),
         "reach": reach,
         "run": library.run,
         "tables_of": _tables_of,

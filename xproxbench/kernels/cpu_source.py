@@ -17,6 +17,10 @@ def packed_as(role: Role, shape: Shape | None, itemsize: int) -> str:
     return f"{math.prod(shape) * itemsize}s" if role.is_copied else "P"
 
 
+def own_source(header: str, dtype: str) -> str:
+    return f"typedef {_CPP_TYPES[dtype]} T;\n" + headers.expand(header)
+
+
 def source(
     signature: Signature, function: str, stencil: Stencil, dtype: str, absent: tuple[bool, ...]
 ) -> str:

@@ -1,26 +1,37 @@
 """Blur by a point spread function."""
 
 import math
-from typing import Any, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, along, at, namespace, peak, placement, zeros
+from ..backend.arrays import Array, Shape, namespace, peak, placement
+from ..backend.containers import Axes, Axis
+from ..backend.switch import kernels_wanted
 from .convolution import Convolution
 from .cosine import MirroredConvolution, is_symmetric
 from .layout import PatternOperator, channels_back, channels_first
+from .padding import PaddedConvolution, Padding
+
+AnyConvolution: TypeAlias = Convolution | MirroredConvolution | PaddedConvolution
 
 
 class Blur(PatternOperator):
     """Convolution with `psf`, centred on index `n // 2` of each axis and used as it is given.
 
-    `boundary` is `"periodic"`, `"reflect"` (`c b a | a b c`) or `"zero"`. `psf` has as many axes
-    as the image, or one fewer, and then blurs each channel alone. The channel axis is
-    `channel_axis`, or else that of the call that the blur is passed to, or else the last.
+    `boundary` is `"periodic"`, `"reflect"` (`c b a | a b c`), `"zero"` or `"valid"`. The last
+    assumes nothing beyond the border: it keeps the pixels whose whole PSF lies in the image, which
+    is therefore larger than its data by the PSF's shape less one.
+
+    `psf` has as many axes as the image, or one fewer, and then blurs each channel alone. The
+    channel axis is `channel_axis`, or else that of the call that the blur is passed to, or else
+    the last.
 
     >>> Blur([0.25, 0.5, 0.25])([4.0, 0.0, 0.0, 0.0])
     array([2., 1., 0., 1.])
+    >>> Blur([0.25, 0.5, 0.25], "valid")([4.0, 0.0, 0.0, 0.0])
+    array([1., 0.])
     """
 
     _name = "psf"
@@ -31,113 +42,80 @@ class Blur(PatternOperator):
         values = checks.host_array(psf, "psf").astype(np.float64)
         if checks.finite_peak(values, "psf") == 0:
             raise ValueError("psf is zero everywhere")
-        checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero"))
-        self._periodic, self._reflects = boundary == "periodic", boundary == "reflect"
-        self._is_cosine = self._reflects and is_symmetric(values)
+        checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero", "valid"))
+        self._boundary, self._is_cosine = boundary, boundary == "reflect" and is_symmetric(values)
         super().__init__(values, channel_axis)
 
-    def _check_fit(self, x: Array) -> None:
-        sizes = zip(self._full_pattern(x.ndim).shape, x.shape, strict=True)
-        if any(width > size for width, size in sizes):
+    def _check_fit(self, y: Array) -> None:
+        if self._boundary != "valid":
+            self._check_image(tuple(y.shape))
+
+    def _check_image(self, shape: Shape) -> None:
+        if any(np.greater(self._full_pattern(len(shape)).shape, shape)):
             raise ValueError(
-                f"psf of shape {self._pattern.shape} is larger than the image, of shape {x.shape}"
+                f"psf of shape {self._pattern.shape} is larger than the image, of shape {shape}"
             )
 
-    def _psf_for(self, x: Array) -> tuple[int | None, np.ndarray]:
-        """Return the axis that `x` is to move to the front, and the PSF for that layout."""
-        self._check_fit(x)
-        axis = self._shared_axis(x.ndim)
-        return axis, self._pattern if axis is None else self._pattern[None]
+    def _image_shape(self, data_shape: Shape) -> Shape:
+        if self._boundary != "valid":
+            return data_shape
+        widths = self._full_pattern(len(data_shape)).shape
+        return tuple(size + width - 1 for size, width in zip(data_shape, widths, strict=True))
 
-    def _convolution(self, psf: np.ndarray, x: Array, kind: Any = Convolution) -> Any:
-        key = (psf.shape, placement(x), kind)
-        prepared = self._prepared.get(key)
+    def _axes_after(self, axes: Axes) -> Axes:
+        if self._boundary != "valid":
+            return axes
+
+        def cut(axis: Axis, lost: int) -> Axis:
+            start, lost = axis.start + lost // 2 * axis.step, axis.lost + lost * axis.step
+            return axis._replace(start=start, lost=lost)
+
+        widths = self._full_pattern(len(axes)).shape
+        return [axis and cut(axis, width - 1) for axis, width in zip(axes, widths, strict=True)]
+
+    def _convolution(self, shape: Shape, like: Array) -> tuple[int | None, AnyConvolution]:
+        """Return the axis that an image is to move to the front, and what blurs it then."""
+        self._check_image(shape)
+        axis, key = (
+            self._shared_axis(len(shape)),
+            (placement(like)[:3], shape, kernels_wanted.get()),
+        )
+        prepared: Any = self._prepared.get(key)
         if prepared is None:
-            prepared = kind(psf, x)
+            psf = self._pattern if axis is None else self._pattern[None]
+            shape = shape if axis is None else (shape[axis], *shape[:axis], *shape[axis + 1 :])
+            if self._boundary == "periodic":
+                prepared = Convolution(psf, shape, like)
+            elif self._is_cosine:
+                prepared = MirroredConvolution(psf, shape, like)
+            else:
+                prepared = PaddedConvolution(psf, Padding.of(psf, self._boundary, shape), like)
             self._prepared = {key: prepared}
-        return prepared
-
-    def _unpadded(self, psf: np.ndarray, x: Array) -> Convolution | MirroredConvolution | None:
-        """Return the convolution, if it handles the borders itself."""
-        if not (self._periodic or self._is_cosine):
-            return None
-        kind = Convolution if self._periodic else MirroredConvolution
-        return cast(Convolution | MirroredConvolution, self._convolution(psf, x, kind))
+        return axis, prepared
 
     def _forward(self, x: Array) -> Array:
-        axis, psf = self._psf_for(x)
-        x = channels_first(x, axis)
-        if convolution := self._unpadded(psf, x):
-            return channels_back(convolution.misfit(x), axis)
-        wider = _padded(x, psf, mirrored=self._reflects)
-        blurred = self._convolution(psf, wider).misfit(wider)
-        return channels_back(blurred[_interior(x, psf)], axis)
+        axis, convolution = self._convolution(tuple(x.shape), x)
+        return channels_back(convolution.misfit(channels_first(x, axis)), axis)
 
     def _adjoint(self, y: Array) -> Array:
-        axis, psf = self._psf_for(y)
-        y = channels_first(y, axis)
-        if convolution := self._unpadded(psf, y):
-            return channels_back(convolution.adjoint(y), axis)
-        padded = _padded(y, psf)
-        wider = self._convolution(psf, padded).adjoint(padded)
-        return channels_back(
-            _fold(wider[_margined(y, psf)], psf) if self._reflects else wider[_interior(y, psf)],
-            axis,
-        )
+        axis, convolution = self._convolution(self._image_shape(tuple(y.shape)), y)
+        return channels_back(convolution.adjoint(channels_first(y, axis)), axis)
 
     def _norm(self, x: Array) -> float:
-        axis, psf = self._psf_for(x)
-        if self._periodic:
-            return float(self._convolution(psf, channels_first(x, axis)).norm())
+        convolution, mass = self._convolution(tuple(x.shape), x)[1], np.abs(self._pattern).sum()
+        if isinstance(convolution, Convolution):
+            return convolution.norm()
+        if self._is_cosine or self._boundary == "valid":
+            return float(mass)
         # Schur's bound. Near a border an asymmetric PSF counts some pixels more than once.
         magnitudes = self._changed(np.abs(self._pattern), self._channel_axis)
         column_sums = magnitudes._adjoint(namespace(x).ones_like(x))
-        return math.sqrt(float(np.abs(psf).sum()) * peak(column_sums))
-
-
-def _interior(x: Array, psf: np.ndarray) -> tuple[slice, ...]:
-    return tuple(slice(w // 2, w // 2 + n) for n, w in zip(x.shape, psf.shape, strict=True))
-
-
-def _margined(x: Array, psf: np.ndarray) -> tuple[slice, ...]:
-    return tuple(slice(n + w // 2 * 2) for n, w in zip(x.shape, psf.shape, strict=True))
-
-
-def _padded(x: Array, psf: np.ndarray, mirrored: bool = False) -> Array:
-    """Return `x` with margins, and then with zeros up to sizes whose FFT is fast."""
-    from scipy.fft import next_fast_len  # slow to import
-
-    cuts = zip(_margined(x, psf), psf.shape, strict=True)
-    padded = zeros(tuple(next_fast_len(c.stop, True) if w > 1 else c.stop for c, w in cuts), x)
-    if mirrored:
-        return at(padded, _margined(x, psf)).set(_mirror(x, psf))
-    return at(padded, _interior(x, psf)).set(x)
-
-
-def _mirror(x: Array, psf: np.ndarray) -> Array:
-    xp = namespace(x)
-    for axis, width in enumerate(psf.shape):
-        if margin := width // 2:
-            first, last = x[along(axis, slice(margin))], x[along(axis, slice(-margin, None))]
-            x = xp.concat([xp.flip(first, axis=axis), x, xp.flip(last, axis=axis)], axis=axis)
-    return x
-
-
-def _fold(padded: Array, psf: np.ndarray) -> Array:
-    """Apply the adjoint of `_mirror`. It may write into `padded`."""
-    xp = namespace(padded)
-    for axis, width in enumerate(psf.shape):
-        if margin := width // 2:
-            head, tail = along(axis, slice(margin)), along(axis, slice(-margin, None))
-            inside = padded[along(axis, slice(margin, -margin))]
-            inside = at(inside, head).add(xp.flip(padded[head], axis=axis))
-            padded = at(inside, tail).add(xp.flip(padded[tail], axis=axis))
-    return padded
+        return math.sqrt(float(mass) * peak(column_sums))
 
 
 def periodic_twin(blur: Blur, y: Array) -> tuple[Convolution, float]:
     """Return the same blur with a periodic border, for images like `y`, and Σ psf²."""
     if blur._pattern.ndim != y.ndim:
         raise ValueError(f"psf has {blur._pattern.ndim} axes, but y has {y.ndim}")
-    blur._check_fit(y)
-    return blur._convolution(blur._pattern, y), float(np.sum(blur._pattern**2))
+    blur._check_image(shape := tuple(y.shape))
+    return Convolution(blur._pattern, shape, y), float(np.sum(blur._pattern**2))

@@ -5,16 +5,17 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from ..backend.arrays import Array, along, epsilon, namespace, to_device_of
+from ..backend.arrays import Array, Shape, along, epsilon, namespace, to_device_of
 from ..kernels.dispatch import compiled, kernel
 from ..kernels.signature import Pixels, Role
 from ..kernels.stencils import Window
 from .mask import masked_difference
+from .transform import extended_axes, is_compiled
 
 Taps: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.window, is_copied=True)]
 
 # Each path turns to a transform where that becomes faster for it.
-_MOST_TAPS_COMPILED, _MOST_TAPS_IN_ARRAY_API = 128, 9
+_MOST_TAPS_COMPILED, _MOST_TAPS_BESIDE_OUR_FFT, _MOST_TAPS_IN_ARRAY_API = 128, 49, 9
 # With no more than these, a second pass over memory costs more than it saves.
 _MOST_TAPS_UNSEPARATED = 25
 
@@ -61,22 +62,32 @@ def _factors(psf: np.ndarray, precision: float) -> list[np.ndarray]:
 
 
 class DirectConvolution:
-    """Convolution with a centred PSF, for images like `like`; or the periodic one's adjoint."""
+    """Convolution with a centred PSF, for images of this shape; or the periodic one's adjoint."""
 
     def __init__(
-        self, psf: np.ndarray, like: Array, *, adjoint: bool = False, mirrors: bool = False
+        self,
+        psf: np.ndarray,
+        shape: Shape,
+        like: Array,
+        *,
+        adjoint: bool = False,
+        mirrors: bool = False,
     ) -> None:
         self._passes, self.taps = [], 0
+        self._has_our_fft = is_compiled(shape, extended_axes(psf), like)
         for factor in _factors(psf, epsilon(like)):
             back = tuple((width - (not adjoint)) // 2 for width in factor.shape)
             taps = np.ascontiguousarray(factor if adjoint else np.flip(factor))
-            stencil = Window(tuple(like.shape), (), factor.shape, back, mirrors)
+            stencil = Window(shape, (), factor.shape, back, mirrors)
             self._passes.append((stencil, to_device_of(taps, like)))
             self.taps += factor.size
 
     def beats_a_transform(self, x: Array) -> bool:
-        is_compiled = compiled(self._passes[0][0], x)
-        return self.taps <= (_MOST_TAPS_COMPILED if is_compiled else _MOST_TAPS_IN_ARRAY_API)
+        if not compiled(self._passes[0][0], x):
+            return self.taps <= _MOST_TAPS_IN_ARRAY_API
+        return self.taps <= (
+            _MOST_TAPS_BESIDE_OUR_FFT if self._has_our_fft else _MOST_TAPS_COMPILED
+        )
 
     def __call__(self, x: Array, y: Array | None = None, keep: Array | None = None) -> Array:
         """Return keep · (psf ∗ x − y)."""

@@ -1,6 +1,7 @@
 """A data term's linear map, as solvers take it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..backend.arrays import Array
 from ..kernels.stencils import each_value
 from .base import Composition, Operator, factors_of
-from .blur import Blur
+from .blur import AnyConvolution, Blur
 from .coefficients import Coefficients
 from .convolution import Convolution
 from .cosine import MirroredConvolution, symmetric_response
@@ -26,10 +27,8 @@ class Observation:
     #: Ones and zeros, or None if nothing is lost.
     keep: Array | None = None
     norm: float = 1.0
-    #: `inner` itself, if it is one blur that needs no padding.
-    blur: Convolution | MirroredConvolution | None = None
-    #: The eigenvalues of A, if it is one blur that the cosine transform makes diagonal.
-    cosine_gains: np.ndarray | None = None
+    #: `inner` itself, if it is one blur.
+    blur: AnyConvolution | None = None
     #: The same measurement of pixels, and their basis, if x is the image's coefficients.
     of_pixels: "tuple[Observation, Coefficients] | None" = None
 
@@ -49,6 +48,13 @@ class Observation:
     def convolution(self) -> Convolution | None:
         """A itself, if the Fourier transform makes it diagonal."""
         return self.blur if self.keep is None and isinstance(self.blur, Convolution) else None
+
+    @cached_property
+    def cosine_gains(self) -> np.ndarray | None:
+        """The eigenvalues of A, if the cosine transform makes it diagonal."""
+        if self.keep is None and isinstance(self.blur, MirroredConvolution):
+            return symmetric_response(self.blur.psf, self.blur.shape)
+        return None
 
     def forward(self, x: Array) -> Array:
         return self.misfit(x)
@@ -75,7 +81,7 @@ class Observation:
 
     def of_coefficients(self, basis: Coefficients) -> Self:
         inner = Composition([self.inner, basis.T] if self.inner else [basis.T])
-        return replace(self, inner=inner, blur=None, cosine_gains=None, of_pixels=(self, basis))
+        return replace(self, inner=inner, blur=None, of_pixels=(self, basis))
 
 
 def observation(factors: list[Operator], y: Array, keep: Array | None) -> Observation:
@@ -88,9 +94,7 @@ def observation(factors: list[Operator], y: Array, keep: Array | None) -> Observ
     norm = inner._norm(x)
     if len(factors) > 1 or not isinstance(last, Blur):
         return Observation(inner, keep, norm)
-    is_diagonal = keep is None and last._reflects
-    gains = symmetric_response(last._pattern, tuple(y.shape)) if is_diagonal else None
-    return Observation(inner, keep, norm, last._unpadded(last._pattern, y), gains)
+    return Observation(inner, keep, norm, last._convolution(tuple(x.shape), x)[1])
 
 
 def linear_map(operator: Any, x: Array, layout: Layout) -> Observation:

@@ -127,7 +127,8 @@ def _foveated(guide: Array, stencil: Patches) -> Array:
         taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (_FOVEATION * ring)) ** 2)
         plane = _mirrored(guide, stencil.margin + reach)
         for shape in ((1, -1, 1), (1, 1, -1)):
-            plane = Convolution((taps / taps.sum()).reshape(shape), plane).misfit(plane)
+            psf = (taps / taps.sum()).reshape(shape)
+            plane = Convolution(psf, tuple(plane.shape), plane).misfit(plane)
         planes.append(plane[:, reach:-reach, reach:-reach])
     return namespace(guide).stack(planes)
 

@@ -104,7 +104,7 @@ class Graph:
         grams = [Gram(forward, lambda x, v: self.plus_adjoint(x, 1.0, v), 1.0, norm)]
         for operator, factor in zip(others, self.factors[1:], strict=True):
             grams.append(_of_the_image(Gram.of(operator, factor), stack.stencil))
-        #: The inverse of I + LᵀL. It may overwrite its argument.
+        #: The inverse of I + LᵀL.
         self.invert = _inverse(stack.stencil, grams, like)
 
     def plus_forward(self, v: Array, factor: float, x: Array) -> Array:

@@ -16,7 +16,7 @@ _TOL, _SLAT_ITERATIONS, _RHO_PER_WEIGHT = 1e-2, 100, 20
 
 
 def wiener(y: np.ndarray, psf: np.ndarray, damping: float) -> Array:
-    blur = Convolution(psf, y)
+    blur = Convolution(psf, y.shape, y)
     return blur.filter(blur.adjoint(y), 1 / (blur.power + damping))
 
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...backend.arrays import Array, at, copied, namespace, total
+from ...backend.arrays import Array, at, namespace, total
 from ...functions.least_squares import LeastSquares
 from ...functions.vectors import spread_and_length, square
 from ...operators.cosine import CosineFilter
@@ -82,7 +82,7 @@ def _pseudo_inverse(
         gains = np.abs(operator.cosine_gains)
         response = np.where(gains > floor, 1 / np.maximum(gains, floor), 0.0)
         invert, trace = CosineFilter(response, y), math.prod(y.shape) * float(np.mean(response**2))
-        return lambda v: invert(copied(v)), trace
+        return invert, trace
     # No transform makes A diagonal, so Tikhonov's inverse fades the faint frequencies out.
     solve = ConjugateGradients([Gram.of(operator, floor**-2)], _INVERSE_ERROR)
     return lambda v: solve(operator.adjoint(v) / floor**2), None
