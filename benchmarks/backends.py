@@ -5,7 +5,7 @@ from typing import Any
 
 from xproxbench.regularizers import TV
 
-from .common import KERNEL_PATHS, PATHS, SIZES, Solve, ToTheDefaultStop
+from .common import KERNEL_PATHS, LARGE_SIZES, PATHS, SIZES, Solve, ToTheDefaultStop
 from .inputs import catalogue, clean
 
 
@@ -50,7 +50,7 @@ class LargeImages(Solve):
     """Forty iterations of TV denoising, at 4, 10, 20 and 40 megapixels."""
 
     version = "1"
-    params = [[2000, 3162, 4472, 6325], KERNEL_PATHS]
+    params = [LARGE_SIZES, KERNEL_PATHS]
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:

@@ -14,6 +14,8 @@ import xproxbench as xb
 from .inputs import clean
 
 SIZES = [64, 128, 256, 512, 1024, 2048]
+#: 4, 10, 20 and 40 megapixels.
+LARGE_SIZES = [2000, 3162, 4472, 6325]
 KERNEL_PATHS = ["cpu-kernels", "cuda-kernels"]
 PATHS = ["numpy", "cpu-kernels", "cupy", "cuda-kernels"]
 NORMS = {"l2": 2, "linf": math.inf}
@@ -95,8 +97,11 @@ class Case(ABC):
         self._wait()
         return result
 
+    def truth(self) -> np.ndarray:
+        return clean(self._size)
+
     def psnr(self, x: Any) -> float:
-        error = x - self.xp.asarray(clean(self._size))
+        error = x - self.xp.asarray(self.truth())
         return 10 * math.log10(255**2 / float((error * error).mean(dtype=np.float64)))
 
 

@@ -1,6 +1,7 @@
 """The gate's findings, for a terminal and as Markdown for a pull request."""
 
 from collections.abc import Iterator, Sequence
+from statistics import geometric_mean
 
 from .verdicts import Change, is_timed
 
@@ -15,7 +16,11 @@ def _rows(found: Sequence[Change]) -> Iterator[tuple[str, str, str, str, str]]:
 
 
 def _outcome(found: Sequence[Change]) -> str:
-    return f"Regressions: {sum(c.is_regression for c in found)}, of {len(found)} figures."
+    outcome = f"Regressions: {sum(c.is_regression for c in found)}, of {len(found)} figures."
+    pairs = [change.least for change in found if is_timed(change.case)]
+    if ratios := [after / before for before, after in pairs if before > 0 and after > 0]:
+        return f"The times' ratio is {geometric_mean(ratios):.2f} in the geometric mean. {outcome}"
+    return outcome
 
 
 def as_text(found: Sequence[Change], notes: Sequence[str]) -> str:

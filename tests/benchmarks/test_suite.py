@@ -12,7 +12,18 @@ import pytest
 from asv_runner.discovery import disc_benchmarks
 
 import xproxbench as xb
-from benchmarks import backends, epigraph, groups, gsure, inputs, nltv, refit, segmentation, terms
+from benchmarks import (
+    backends,
+    defaults,
+    epigraph,
+    groups,
+    gsure,
+    inputs,
+    nltv,
+    refit,
+    segmentation,
+    terms,
+)
 from benchmarks.common import SIZES, Case, Solve
 from tests.support.paths import GPU
 from xproxbench.kernels.dispatch import watching
@@ -21,7 +32,7 @@ FOLDER = Path(inputs.__file__).parent
 RELEASED = json.loads(Path(__file__).with_name("61e4424.json").read_bytes())
 CLASSES = [
     value
-    for module in (backends, epigraph, groups, gsure, nltv, refit, segmentation, terms)
+    for module in (backends, defaults, epigraph, groups, gsure, nltv, refit, segmentation, terms)
     for value in vars(module).values()
     if isinstance(value, type) and issubclass(value, Case) and value.__module__ == module.__name__
 ]
@@ -81,7 +92,8 @@ def test_asv_finds_every_benchmark_with_a_pinned_version():
     assert {benchmark.name.split(".")[1] for benchmark in found} == {c.__name__ for c in CLASSES}
     assert {benchmark.type for benchmark in found} == {"time", "peakmemory", "track"}
     assert all(benchmark.version.isdecimal() and len(benchmark.version) < 4 for benchmark in found)
-    assert all(cls.params[0] == SIZES for cls in CLASSES if cls is not backends.LargeImages)
+    of_other_sizes = backends.LargeImages, defaults.LargeDeblurring, defaults.Stack
+    assert all(cls.params[0] == SIZES for cls in CLASSES if cls not in of_other_sizes)
 
 
 def test_the_suite_and_its_catalogue_use_only_public_names():

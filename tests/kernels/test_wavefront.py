@@ -13,6 +13,7 @@ from tests.support import oracle
 from xproxbench.backend.pending import current_queue
 from xproxbench.experiments.paths import CPU_KERNELS
 from xproxbench.kernels import cpu, wavefront
+from xproxbench.kernels.fft import Passes
 from xproxbench.losses import L1, Poisson
 from xproxbench.operators import Blur, Gradient, Mask
 from xproxbench.prox import block_soft_threshold
@@ -127,14 +128,16 @@ def test_the_threads_serve_again_after_a_solve_is_interrupted():
 
 def test_deblurring_by_direct_convolution_finds_the_minimiser_of_the_exact_prox():
     solve = partial(xb.restore, Y[:130, :130], 2, operator=Blur(TALL / TALL.sum()))
-    with mock.patch("scipy.fft.rfftn", side_effect=AssertionError("it took an FFT")):
+    with mock.patch.object(Passes, "filter", side_effect=AssertionError("it took an FFT")):
         result = solve()
     assert oracle.relative_error(result.x, solve(solver="pd", tol=1e-4).x) <= 1e-3
 
 
-def test_a_faint_penalty_keeps_the_exact_prox():
+def test_a_faint_penalty_takes_the_transform():
     solve = partial(xb.restore, Y, 0.01, operator=Blur(TALL / TALL.sum()), tol=0, max_iter=5)
-    assert_array_equal(solve().x, solve(solver="pd").x)
+    with mock.patch.object(Passes, "filter", autospec=True, side_effect=Passes.filter) as calls:
+        solve()
+    assert calls.call_count >= 5
 
 
 def test_a_benchmarks_clock_waits_for_queued_kernels():

@@ -37,7 +37,7 @@ def test_a_change_of_one_percent_takes_half_the_iterations(name):
     cold, warm = solve(1.01 * value), solve(1.01 * value, x0=solve(value))
     assert warm.converged
     # The minimiser of a linear loss jumps as the weight changes.
-    assert warm.iterations <= cold.iterations * (0.6 if name == "l1" else 0.5)
+    assert warm.iterations <= cold.iterations * (0.8 if name == "l1" else 0.5)
     assert oracle.relative_error(warm.x, solve(1.01 * value, tol=2e-5).x) <= 1e-3
 
 

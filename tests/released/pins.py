@@ -11,6 +11,7 @@ import inspect
 import json
 import typing
 import warnings
+from functools import partial
 
 import numpy as np
 import typer.main
@@ -20,20 +21,26 @@ from tests.support.solves import SOLVES, Y
 from xproxbench.cli.main import app
 from xproxbench.models import results
 
-PINNED_SOLVES = SOLVES | {
-    "choose_weight": lambda y, **stop: xb.choose_weight(y, 20, weights=[9, 15], **stop),
-    "minimize": lambda y, **stop: xb.minimize(
-        0 * y,
-        [
-            xb.solvers.SquaredError(y, operator=xb.operators.Blur([[1, 2]]), weight=0.3),
-            xb.solvers.SquaredError(y[::-1], weight=0.2),
-            xb.solvers.Penalty(xb.prox.block_soft_threshold, operator=xb.operators.Gradient()),
-            xb.solvers.Constraint(lambda x: xb.prox.project_halfspace(x, 9000)),
-        ],
-        solver="mlfbf",
-        **stop,
-    ),
-}
+#: These took "auto" to be Chambolle-Pock, as it then was.
+_AS_PD = {name: partial(SOLVES[name], solver="pd") for name in ("pd-fft", "pd-dualised", "tgv")}
+PINNED_SOLVES = (
+    SOLVES
+    | _AS_PD
+    | {
+        "choose_weight": lambda y, **stop: xb.choose_weight(y, 20, weights=[9, 15], **stop),
+        "minimize": lambda y, **stop: xb.minimize(
+            0 * y,
+            [
+                xb.solvers.SquaredError(y, operator=xb.operators.Blur([[1, 2]]), weight=0.3),
+                xb.solvers.SquaredError(y[::-1], weight=0.2),
+                xb.solvers.Penalty(xb.prox.block_soft_threshold, operator=xb.operators.Gradient()),
+                xb.solvers.Constraint(lambda x: xb.prox.project_halfspace(x, 9000)),
+            ],
+            solver="mlfbf",
+            **stop,
+        ),
+    }
+)
 
 
 def _parameters(function):

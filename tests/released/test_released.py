@@ -10,7 +10,8 @@ from tests.released import pins
 
 RELEASES = {f.stem: json.loads(f.read_bytes()) for f in Path(__file__).parent.glob("*.json")}
 every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
-#: Joint refits, whose default stop no longer waits for a flickering support.
+#: Solves whose stop is their paper's, or a refit's own. Joint ones no longer wait for a flicker.
+STOP_ALIKE = ("mlfbf", "minimize", "posterior")
 STOP_SOONER = ("joint-sd", "joint-qo", "joint-anisotropic", "dr-cosine", "dr-gradients")
 
 
@@ -41,5 +42,7 @@ def test_a_solver_keeps_its_iterates_and_its_stop(release, name):
     assert_allclose(new["iterate"], old["iterate"], rtol=0, atol=1e-8)
     if name in STOP_SOONER:
         assert 0.7 * old["iterations"] < new["iterations"] <= old["iterations"]
-    else:
+    elif any(word in name for word in STOP_ALIKE):
         assert new["iterations"] == old["iterations"]
+    else:  # a small image must now show more before its error counts as known
+        assert 0.7 * old["iterations"] < new["iterations"] < 5 * old["iterations"]

@@ -22,8 +22,8 @@ from xproxbench.prox.norms import largest_sums
 from xproxbench.prox.refit import PENALTIES
 
 _LOSSES = [getattr(xproxbench.losses, name) for name in xproxbench.losses.__all__]
-_CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES, "loss": _LOSSES}
-_USUAL = {2.0, "sd", L2}
+_CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES, "loss": _LOSSES, "steps": (4, 7)}
+_USUAL = {2.0, "sd", L2, 4}
 # All differ, so that two swapped arguments show, and all cut through standard normal data.
 _SCALARS = {
     "down": -1.0,
@@ -54,7 +54,9 @@ _SCALARS = {
     "tau": 0.3,
     "theta": 0.8,
     "threshold": 0.95,
+    "usual": 0.7,
     "weight": 1.25,
+    "widest": 1.3,
 }
 _ON_BLOCKS = {
     "block_shrinkage",
@@ -70,7 +72,8 @@ _ON_BLOCKS = {
 }
 _ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "squared_distance"}
 _ON_VALUES |= {"scaled_sum", "scaled_sum_and_move", "power_sums", "power_sums_and_move"}
-_ON_VALUES |= {"loss_residual", "value_sum"}
+_ON_VALUES |= {"loss_residual", "value_sum", "box_ascent", "clipped_mean"}
+_ON_VALUES |= {"local_data_ascent", "primal_factors"}
 _ON_VALUES |= {"image_ascent", "log_magnitude", "prior_energy", "shape_ascent"}
 # Optional arrays are all passed in one case. These are the other sets that callers leave out.
 _LEFT_OUT = {
@@ -88,7 +91,7 @@ _LEFT_OUT = {
 # A norm is plain in most cases. These are the others: its order, and what is still left out.
 _PLAIN = {"weights", "smoothing"}
 _OF_A_NORM = {"differentiated_ascent", "dual_ascent", "fbf_ascent", "mixed_norm", "norm_gap"}
-_OF_A_NORM |= {"feasible_dual", "shrunk_norm"}
+_OF_A_NORM |= {"feasible_dual", "shrunk_norm", "local_dual_ascent"}
 _OTHER_NORMS = [(2.0, set()), ("square", {"weights"}), ("nuclear2", {"smoothing"})]
 _MORE_STENCILS = {"dual_ascent", "primal_descent"}
 # Refitting takes no ℓ∞ norm, and its ℓ1 norm changes only how a block is cut.
@@ -107,7 +110,9 @@ _WITH_TGV = _REFITTING | {
     "stencil_adjoint",
     "stencil_forward",
 }
-_NO_GRAPH = {"relaxed_move", "scale_descent"}
+_FACTORS = "factors", "divisors", "primal", "squares"
+_NO_GRAPH = {"relaxed_move", "scale_descent", "squared_lengths", "dual_factors"}
+_NO_GRAPH |= {"local_dual_ascent", "local_primal_descent"}
 _FOR_EVERY_STENCIL = {"dual_ascent", "primal_descent"}
 _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
 _WITH_OVERLAPS = {"differentiated_ascent", "primal_descent"}
@@ -157,7 +162,7 @@ class Case:
             return Patches(shape, (), 3, 3 if colour else 1, 3)
         if self.name.startswith("wavelet"):
             return Pairs(shape, (), self.axis, 4)
-        if self.name == "scale_descent":
+        if self.name in ("scale_descent", "dual_factors"):
             return Differences(shape)
         if self.kind:
             return self.kind(shape, (3,) if colour else ())
@@ -186,7 +191,7 @@ class Case:
             array = rng.standard_normal(shape).astype(dtype)
             if name == "keep":
                 array = (array > 0).astype(dtype)
-            elif name in ("weights", "parameter", "shape", "old_shape", "last_root"):
+            elif name in ("weights", "parameter", "shape", "old_shape", "last_root", *_FACTORS):
                 array = np.exp(array / 2)
             elif name == "y" and self.constants.get("loss") is Poisson:
                 array = np.round(array**2)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 import sys
 from typing import Any, TypeAlias
 
@@ -28,19 +29,30 @@ def copied(x: Array) -> Array:
 
 
 class _Update:
-    """array-api-extra's `at`, which cannot tell the library of a queued kernel's result."""
-
     def __init__(self, x: Array, index: Any) -> None:
-        import array_api_extra  # the kernels never need it
+        self._x, self._index = filled(x), index
 
-        self._at = array_api_extra.at(filled(x), index)
+    def _apply(self, name: str, in_place: Any, values: Any) -> Array:
+        x, index, values = self._x, self._index, filled(values)
+        if type(x) is np.ndarray and x.flags.writeable:
+            x[index] = in_place(x[index], values) if in_place else values
+            return x
+        import array_api_extra  # slow to import
 
-    def __getattr__(self, name: str) -> Any:
-        return lambda values: getattr(self._at, name)(filled(values))
+        return getattr(array_api_extra.at(x, index), name)(values)
+
+    def set(self, values: Any) -> Array:
+        return self._apply("set", None, values)
+
+    def add(self, values: Any) -> Array:
+        return self._apply("add", operator.iadd, values)
+
+    def subtract(self, values: Any) -> Array:
+        return self._apply("subtract", operator.isub, values)
 
 
-def at(x: Array, index: Any) -> Any:
-    """Return what has `set`, `add` and so on. They update in place if the library allows it."""
+def at(x: Array, index: Any) -> _Update:
+    """As array-api-extra's, whose updates are in place if the library allows it."""
     return _Update(x, index)
 
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from . import spares
 from .arrays import Array, Shape, on_host, zeros
+from .pending import filled
 from .switch import kernels_wanted
 
 _PAGE = 4096
@@ -80,6 +81,14 @@ def _keep(buffers: list[_Buffer]) -> None:
 def release() -> None:
     """Give back the memory that is kept between solves."""
     _kept.clear()
+
+
+def in_c_order(x: Array) -> np.ndarray:
+    """Return its values as C++ can read them."""
+    array: np.ndarray = filled(x)
+    return (
+        array if (flags := array.flags).c_contiguous and flags.aligned else np.array(x, order="C")
+    )
 
 
 def address(array: np.ndarray) -> int:

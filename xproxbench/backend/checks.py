@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from array_api_compat import device, is_array_api_obj
 
-from .arrays import Array, is_complex, namespace, peak, to_host
+from .arrays import Array, epsilon, is_complex, namespace, peak, to_host, widest_float
 from .containers import contents
 from .errors import warn
 from .gpu import device_of
@@ -18,9 +18,12 @@ from .pending import filled
 
 Choice = TypeVar("Choice")
 
+# As a share of the data's range.
+_VISIBLE_ROUNDING = 1e-5
+
 
 def real_array(value: Any, name: str, *, min_ndim: int = 1) -> Array:
-    """Return `value` as a float32 or float64 array. Narrower types become float32, unscaled."""
+    """Return `value` as a float32 or float64 array. Other types are converted, unscaled."""
     return borrowed(_in_floats(_any_array(value, name), name, min_ndim))
 
 
@@ -62,10 +65,32 @@ def _in_floats(array: Array, name: str, min_ndim: int, may_be_complex: bool = Fa
     if array.dtype in (xp.float32, xp.float64) or (may_be_complex and is_complex(array)):
         return array
     is_half = any(array.dtype == getattr(xp, half, ()) for half in ("float16", "bfloat16"))
-    if is_half or xp.isdtype(array.dtype, ("bool", "integral")):
+    if is_half or xp.isdtype(array.dtype, "bool"):
         return xp.astype(array, xp.float32)
+    if xp.isdtype(array.dtype, "integral"):
+        return xp.astype(array, _float_for(array, name))
     kinds = "real or complex, with parts" if may_be_complex else "real,"
     raise ValueError(f"{name} must be {kinds} of at most 64 bits, got dtype {array.dtype}")
+
+
+def _float_for(integers: Array, name: str) -> Any:
+    """Return float32, unless its rounding would show beside the range of the values."""
+    xp = namespace(integers)
+    if xp.iinfo(integers.dtype).bits <= 16:
+        return xp.float32
+    wide = xp.astype(
+        integers, widest_float(xp.astype(integers[(slice(1),) * integers.ndim], xp.float32))
+    )
+    try:
+        low, high = float(xp.min(wide)), float(xp.max(wide))
+    except TypeError:  # JAX is tracing
+        return xp.float32
+    largest, visible = max(high, -low), _VISIBLE_ROUNDING * max(high - low, 1.0)
+    if largest <= 2**16 or largest * 2.0**-24 <= visible:
+        return xp.float32
+    if largest > 2 / epsilon(wide) and largest * epsilon(wide) > visible:
+        warn(f"{name} holds integers near {largest:g}, which floats round: subtract their level")
+    return wide.dtype
 
 
 def _has_a_mask(value: Any) -> bool:

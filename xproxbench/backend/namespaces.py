@@ -25,7 +25,9 @@ def namespace(x: Any) -> Namespace:
     """Return the namespace of `x`, looked up once for each array type."""
     xp = _by_type.get(type(x))
     if xp is None:
-        xp = _by_type[type(x)] = _amended(array_namespace(np.empty(0) if type(x) is Pending else x))
+        # NumPy follows the standard itself, and its wrapper takes a tenth of a second to import.
+        is_numpy = isinstance(x, np.ndarray | np.generic | Pending)
+        xp = _by_type[type(x)] = np if is_numpy else _amended(array_namespace(x))
     return xp
 
 

@@ -51,12 +51,14 @@ def narrowed(scalar: Any, like: Array) -> Any:
 
 
 def read_each(*totals: Array) -> list[list[float]]:
-    """Return the totals of each image, in one transfer. Those of a single image are 0-d."""
+    """Return the totals of each image, in one transfer. Any but the first may be one for all."""
     if not getattr(totals[0], "ndim", 0):
         return [read(*totals)]
     if reads := _reads.get():
         reads.count += 1
-    rows: list[list[float]] = to_host(namespace(totals[0]).stack(list(totals))).T.tolist()
+    xp, like = namespace(totals[0]), totals[0]
+    columns = [one if getattr(one, "ndim", 0) else xp.zeros_like(like) + one for one in totals]
+    rows: list[list[float]] = to_host(xp.stack(columns)).T.tolist()
     return rows
 
 

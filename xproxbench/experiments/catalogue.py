@@ -113,6 +113,53 @@ def deblurring(clean: np.ndarray) -> Problem:
     return Problem(xb.restore, observed(clean, xb.operators.Blur(DEBLURRING_PSF), 5), (1,))
 
 
+def shake(side: int = 19) -> np.ndarray:
+    """Return the PSF of a camera that swings along a hook, more slowly at its end."""
+    time = np.linspace(0, 1, 4000) ** 0.7
+    path = np.stack([time + 0.35 * np.sin(5 * time), np.sin(2.6 * time) + 0.1 * np.sin(11 * time)])
+    path -= path.min(axis=1, keepdims=True)
+    rows, columns = (side - 1) * path / path.max(axis=1, keepdims=True)
+    shares = [np.maximum(1 - abs(at - np.arange(side)[:, None]), 0) for at in (rows, columns)]
+    return np.asarray(np.einsum("rt,ct->rc", *shares) / len(time))
+
+
+#: What people run most, for `everyday`.
+EVERYDAY = (
+    *("denoise-15", "denoise-60", "tgv"),
+    *("gaussian-periodic", "gaussian-reflect", "shake-periodic", "shake-reflect"),
+    *("low-noise", "bounded", "inpaint", "upscale"),
+)
+
+
+def everyday(clean: np.ndarray, name: str, shake_side: int = 19) -> Problem:
+    blur, (kind, _, variant) = xb.operators.Blur, name.partition("-")
+    if kind == "denoise":
+        return denoising(clean, int(variant))
+    if kind == "tgv":
+        return denoising(clean, regularizer=xb.regularizers.TGV())
+    border = variant if kind in ("gaussian", "shake") else "periodic"
+    operator, sigma, weight = {
+        "gaussian": (blur(DEBLURRING_PSF, border), 5, 1),
+        "shake": (blur(shake(shake_side), border), 2.5, 0.4),
+        "low": (blur(DEBLURRING_PSF, "reflect"), 0.3, 0.01),
+        "bounded": (blur(shake(shake_side)), 2.5, 0.4),
+        "inpaint": (xb.operators.Mask(np.random.RandomState(1).rand(*clean.shape) < 0.3), 5, 2),
+        "upscale": (xb.operators.Subsample(2) @ blur(gaussian(3, 1.0), "reflect"), 2, 0.2),
+    }[kind]
+    keywords = {"bounds": (0, WHITE)} if kind == "bounded" else {}
+    return Problem(xb.restore, observed(clean, operator, sigma), (weight,), keywords)
+
+
+def stack_deblurring(clean: np.ndarray) -> Problem:
+    """A quarter as many slices as rows, and a mirrored Gaussian PSF that is longest in depth.
+
+    Each slice is the image, shifted by one more pixel.
+    """
+    volume = np.stack([np.roll(clean, k, axis=(0, 1)) for k in range(len(clean) // 4)])
+    psf = np.multiply.outer(gaussian(7, 2.5).sum(axis=0), DEBLURRING_PSF)
+    return Problem(xb.restore, observed(volume, xb.operators.Blur(psf, "reflect"), 2), (0.2,))
+
+
 def constrained(scene: Scene, regularizer: Any, fraction: float = 0.5) -> Problem:
     """The radius is a fraction of the true image's value."""
     keywords = {"regularizer": regularizer, "bounds": (0, WHITE)}

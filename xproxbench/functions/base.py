@@ -75,8 +75,10 @@ class Function:
     #: How much the length of its dual counts in balancing the steps. That of a smooth data term
     #: only follows the residual, and counts for nothing.
     dual_gauge = 1.0
-    #: Whether it may exclude every image that the other terms allow.
-    may_be_infeasible = False
+    #: Whether it may be a set's indicator, which a settled image can still violate.
+    may_constrain = False
+    #: Whether a user gave its prox or its projection.
+    is_foreign = False
     #: Whether it has `feasible` and `gap`.
     has_gap = False
     #: Whether it has `descent`, the primal half-step fused with a stencil and with bounds.

@@ -1,19 +1,42 @@
-"""Bounds as a term of their own. A solver that is differentiated needs them so."""
+"""Bounds as a term of their own. ADMM needs them so, as does a solver that is differentiated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..backend.arrays import Array, clip, namespace
+from ..kernels.dispatch import kernel
+from ..kernels.signature import Pixels, Scalar
+from ..kernels.stencils import Stencil, each_value
 from .base import Bounds, Dual, Function, Tangent, relax
+
+
+@kernel("bounds.h")
+def box_ascent(
+    stencil: Stencil,
+    v: Pixels,
+    x: Pixels,
+    low: Scalar,
+    high: Scalar,
+    sigma: Scalar,
+    relaxation: Scalar,
+) -> Pixels:
+    ahead = v / sigma + x
+    return relax(v, sigma * (ahead - clip(ahead, low, high)), relaxation)
 
 
 @dataclass(frozen=True)
 class Box(Function):
     bounds: Bounds
 
+    may_constrain = True
+
     def prox(self, z: Array, step: Any) -> Array:
         return clip(z, *self.bounds)
+
+    def ascend(self, operator: Any, dual: Dual, x: Array, sigma: Any, relaxation: float) -> Dual:
+        """Its operator is the identity."""
+        return Dual(box_ascent(each_value(x), dual.v, x, *self.bounds, sigma, relaxation))
 
     def ascend_along(
         self, operator: Any, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any

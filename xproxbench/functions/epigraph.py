@@ -91,6 +91,8 @@ class Epigraph(Function):
     p: float
     radius: Any
 
+    may_constrain = True
+
     @property
     def level(self) -> Any:
         return self.radius

@@ -143,8 +143,12 @@ class Fit(Function):
             return LeastSquares(operator, self.y)
         return LeastSquares(replace(operator, keep=self.weights), self.y, True)
 
+    @property
+    def has_a_kernel(self) -> bool:
+        return self.loss.__module__ == L2.__module__
+
     def _run(self, step: Kernel[..., Any]) -> Callable[..., Any]:
-        return step if self.loss.__module__ == L2.__module__ else step.as_defined
+        return step if self.has_a_kernel else step.as_defined
 
     @cached_property
     def _data(self) -> tuple[Array, Array, Array]:

@@ -18,7 +18,7 @@ FOREIGN_RESULT = "the result of a prox or a projection in terms"
 class _OnFloatSteps(Function):
     _last: list[Any] = field(default_factory=lambda: [None, None], init=False)
 
-    may_be_infeasible = True
+    may_constrain = is_foreign = True
 
     def _float(self, step: Any) -> float:
         """A step seldom changes, so the device is seldom read."""

@@ -32,6 +32,8 @@ class LevelSet(Function):
     function: Any
     radius: Any
 
+    may_constrain = True
+
     @property
     def level(self) -> Any:
         return self.radius

@@ -28,6 +28,11 @@ class OfModuli(Function):
         return self.inner.level
 
     @property
+    def y(self) -> Array:
+        """The data, if it is a loss."""
+        return self.centre
+
+    @property
     def curvature(self) -> float:
         return float(self.inner.curvature)
 

@@ -18,7 +18,9 @@ from typing import Any
 import numpy as np
 
 from ..backend import buffers
+from ..backend.arrays import on_host
 from ..backend.pending import Pending, current_queue
+from ..backend.switch import kernels_wanted
 from . import compiler
 from .cpu_source import own_source, packed_as, source
 from .plans import Plan, generated, launched
@@ -76,6 +78,11 @@ def ready() -> bool:
         message = f"xproxbench is using its slower array-API path: {reason}"
         warnings.warn(message, NoCompilerWarning, stacklevel=2)
     return reason is None
+
+
+def serves(x: Any) -> bool:
+    """Say whether CPU kernels are to run on `x`."""
+    return on_host(x) and kernels_wanted.get() and ready()
 
 
 _thread_limit: ContextVar[int] = ContextVar("thread_limit", default=_MOST_THREADS)

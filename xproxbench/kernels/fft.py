@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backend import buffers
-from ..backend.arrays import Array, Shape, on_host
-from ..backend.pending import filled, finish_queued
-from ..backend.switch import kernels_wanted
+from ..backend.arrays import Array, Shape
+from ..backend.pending import finish_queued
 from . import cpu
 
 _LARGEST_RADIX = 127  # as in fft.h
@@ -50,7 +49,8 @@ class Margin(NamedTuple):
 @functools.cache
 def _radices(n: int) -> tuple[int, ...] | None:
     """Return those of the stages, or None if `n` has too large a prime factor."""
-    odd, twos = [], (n & -n).bit_length() - 1
+    odd: list[int] = []
+    twos = (n & -n).bit_length() - 1
     n >>= twos
     for radix in range(3, _LARGEST_RADIX + 1, 2):
         while n % radix == 0:
@@ -60,8 +60,8 @@ def _radices(n: int) -> tuple[int, ...] | None:
 
 
 def fast_length(least: int) -> int:
-    """Return the smallest even length from `least` up whose prime factors are 2, 3 and 5."""
-    odd = (3**i * 5**j for i in range(5) for j in range(4))
+    """Return the smallest even length from `least` up that has few stages of an odd radix."""
+    odd = 1, 3, 5, 9, 15, 45
     return min(factor << max(1, (-(-least // factor) - 1).bit_length()) for factor in odd)
 
 
@@ -72,7 +72,7 @@ def has_small_factors(n: int) -> bool:
 def takes(sizes: Shape, like: Array) -> bool:
     """Say whether there is a compiled transform of this grid, for arrays like `like`."""
     has_stages = len(sizes) in (2, 3) and all(map(has_small_factors, sizes))
-    return has_stages and on_host(like) and kernels_wanted.get() and cpu.ready()
+    return has_stages and cpu.serves(like)
 
 
 @functools.lru_cache(maxsize=64)
@@ -140,10 +140,10 @@ class Passes:
     ) -> np.ndarray:
         """Without `margins`, `x` is padded with zeros, and the result is cropped to its shape."""
         finish_queued()
-        x, split, dtype = np.require(filled(x), None, "CA"), -len(self._sizes), self._dtype
+        x, split, dtype = buffers.in_c_order(x), -len(self._sizes), self._dtype
         margins = margins or tuple(Margin(size, size) for size in x.shape[split:])
-        images, given = math.prod(x.shape[:split]), map(filled, (response, curvature, gradient))
-        tables = [np.require(a, dtype, "CA") if a is not None else a for a in given]
+        images, given = math.prod(x.shape[:split]), (response, curvature, gradient)
+        tables = [a if a is None else buffers.in_c_order(a) for a in given]
         self._check(x, margins, tables, (1, 1, images))
         pairs = [(1, Margin(1, 1)), *zip(self._sizes, margins, strict=True)][-3:]
         axes = [_axis(n, margin, self._is_cosine, dtype) for n, margin in pairs]
@@ -172,7 +172,8 @@ class Passes:
         own, size = x.shape[-len(self._sizes) :], math.prod(self._layout)
         fits = all(m.inputs == k <= n for m, k, n in zip(margins, own, self._sizes, strict=True))
         sizes_fit = all(
-            t is None or t.size == k * size for t, k in zip(tables, counts, strict=True)
+            t is None or (t.size, t.dtype) == (k * size, x.dtype)
+            for t, k in zip(tables, counts, strict=True)
         )
         if not (fits and sizes_fit and x.dtype == self._dtype):
             raise ValueError(f"a transform of {self._sizes} cannot take {x.dtype} {x.shape}")

@@ -78,7 +78,7 @@ class Graph:
         edges, starts = _sorted_by_target(targets, padded)
         degrees = xp.diff(starts)
         groups = _counting(padded, edges) // _RANKED_TOGETHER
-        order = xp.argsort(groups * (sites * self.degree + 1) - degrees)
+        order = xp.argsort(groups * (sites * self.degree + 1) - degrees, stable=True)
         ranks = xp.astype(xp.argsort(order)[:sites], xp.int32)
         tables = _interleaved(edges, xp.take(starts, order), xp.take(degrees, order), weights)
         self._own = PlacedGraph(Edges(targets, weights, ranks, *tables), degrees[:sites])

@@ -38,6 +38,10 @@ class Overlaps(Stencil):
     def is_flat(self) -> bool:
         return bool(np.all(self.taps == 1))
 
+    @cached_property
+    def faintest_tap(self) -> float:
+        return float(self.taps[self.taps > 0].min() / self.taps.max())
+
     @property
     def block_shape(self) -> Shape:
         return (self.depth * math.prod(self.channels), *self.site_shape)

@@ -101,6 +101,8 @@ def _role(hint: Any) -> Role:
 def _cpp_constant(name: str, value: Any) -> str:
     if isinstance(value, type):
         return f"{name.capitalize()}::{value.__name__}"
+    if type(value) is int and name != "p":
+        return str(value)
     if name == "p":
         return "Norm::" + (value if isinstance(value, str) else f"L{value:.0f}").upper()
     return f"{name.capitalize()}::{value.upper()}"

@@ -12,9 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..backend.arrays import Array, on_host
+from ..backend.arrays import Array
 from ..backend.pending import current_queue, finish_queued
-from ..backend.switch import kernels_wanted
 from . import compiler, cpu
 
 _MOST_QUEUED, _MOST_BANDS = 256, 512  # as in wavefront.h
@@ -104,7 +103,7 @@ def pays(x: Array) -> bool:
     """Say whether kernels on images like `x` are queued."""
     is_large = x.ndim > 1 and math.prod(x.shape) >= _FEWEST_VALUES
     is_large = is_large and math.prod(x.shape[-2:]) >= _FEWEST_IN_A_PLANE
-    return is_large and on_host(x) and kernels_wanted.get() and cpu.ready()
+    return is_large and cpu.serves(x)
 
 
 @contextmanager

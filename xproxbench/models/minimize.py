@@ -12,6 +12,7 @@ from ..backend.lending import call_users
 from ..functions.base import Function, Term
 from ..functions.bound_loss import BoundLoss
 from ..functions.foreign import FOREIGN_RESULT, GivenByEpigraph, GivenByProx
+from ..functions.least_squares import LeastSquares
 from ..functions.losses import Loss
 from ..operators.layout import Layout
 from ..operators.measurement import is_complex_operator, measurement
@@ -21,6 +22,7 @@ from ..planning.plan import check_solver
 from ..planning.problem import Problem
 from ..regularizers.base import Regularizer, terms_of
 from ..solvers.statement import Constraint, DataTerm, EpigraphConstraint, Penalty, SquaredError
+from .centring import best_constant
 from .frame import Frame, checked_bounds
 from .penalised import penalised
 from .posing import DEFAULT_LOSS, Inputs, pose
@@ -143,12 +145,17 @@ def _problem(stated: list[Any], image: Array, layout: Layout, bounds: Any) -> Pr
 
 
 def _guess(terms: list[Term], x: Array) -> Array:
-    """Return an image of the data's scale: one gradient step on their squared errors."""
-    squares = [(t.function.level, own) for t in terms if (own := t.least_squares)]
-    lipschitz = sum(weight * own.lipschitz for weight, own in squares)
-    return (
-        x - sum(weight / lipschitz * own.gradient(x) for weight, own in squares) if squares else x
-    )
+    """Return an image of the data's scale: the mean of those that each data term suggests."""
+    fits = [term for term in terms if term.function.curvature]
+    gains = [term.function.curvature * term.operator.norm**2 for term in fits]
+
+    def suggested(term: Term) -> Array:
+        y = term.function.y
+        level, seen = best_constant(term.operator, y, None)
+        return level + LeastSquares(term.operator, y - seen).first_guess()
+
+    pairs = zip(gains, fits, strict=True)
+    return sum(gain / sum(gains) * suggested(term) for gain, term in pairs) if fits else x
 
 
 def _like(result: Any, name: str, z: Array) -> Array:

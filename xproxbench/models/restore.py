@@ -10,6 +10,7 @@ from ..planning.fixed_steps import SPLITTINGS
 from ..regularizers.base import Regularizer
 from .batches import batched, each_image, is_one_solve, largest_and_shares, per_image
 from .penalised import penalised
+from .plain_signal import denoised_signal
 from .posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, pose
 from .results import Result
 from .settings import Callback, Settings, default_tol
@@ -38,7 +39,7 @@ def restore(
 
     Args:
         y: The data, real or complex. Values are never rescaled; integers and float16 are computed
-            in float32.
+            in float32, unless that would round away their detail.
         weight: The strength of the regularizer, or one for each image of a batch. For TV and a
             squared error it is in the image's units.
         operator: A: any object with `__call__` and `adjoint`, a sparse matrix, or a LinearOperator
@@ -52,11 +53,12 @@ def restore(
         bounds: The lowest and highest value of a pixel. Either may be None.
         x0: An image to start from, or an earlier result, whose dual variables serve too. It is
             not used where a gradient is being taken.
-        solver: "accelerated" (denoising with a squared error), "pd" (Chambolle-Pock), "mlfbf", or
-            "auto", which takes the first that applies, and may split a blur more quickly. Three
-            take no bounds and no sum: "dr" (Douglas-Rachford), and for a squared error and a norm,
-            "gfb-graph" (generalized forward-backward on the graph of the regularizer's operator)
-            and "gfb" (the same on families of disjoint groups, where there are any).
+        solver: "auto" solves the TV denoising of signals exactly on a CPU, takes ADMM for a blur,
+            and otherwise the first of these that applies: "accelerated" (denoising with a squared
+            error), "pd" (Chambolle-Pock) and "mlfbf". Three take no bounds and no sum: "dr"
+            (Douglas-Rachford), and for a squared error and a norm, "gfb-graph" (generalized
+            forward-backward on the graph of the regularizer's operator) and "gfb" (the same on
+            families of disjoint groups, where there are any).
         tol: The distance allowed from a minimiser, relative to the image's distance from its
             mean; 1e-3 by default. For "mlfbf" it is the relative length of a step, and 1e-4 by
             default. With 0, exactly `max_iter` iterations run.
@@ -67,6 +69,10 @@ def restore(
     >>> restore([[0.0, 1.0]], 0.1).x.round(2)
     array([[0.1, 0.9]])
     """
+    unusual = operator, channel_axis, batch_axis, bounds, x0, tol, max_iter, callback
+    is_default = all(one is None for one in unusual) and loss is DEFAULT_LOSS and solver == "auto"
+    if is_default and (exact := denoised_signal(y, weight, regularizer)):
+        return exact
     y = checks.real_or_complex(y, "y")
     inputs = batched(Inputs(y, operator, regularizer, channel_axis, bounds, loss, x0), batch_axis)
     weights = per_image(weight, "weight", inputs)

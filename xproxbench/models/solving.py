@@ -24,7 +24,7 @@ def solve(problem: Problem, frame: Frame, solver: str, settings: Settings) -> Re
         settings = replace(settings, tol=0.0, max_iter=1) if planned.is_exact else settings
         outcome = settings.drive(image, planned.states, planned.rules, planned.problem.guess)
         planned.states.close()  # it holds the iterates
-        gap, warm = planned.gap(outcome.state), planned.warm(outcome)
+        gap, warm = planned.gap(outcome), planned.warm(outcome)
     if planned.is_exact and outcome.reason == MAX_ITER:
         outcome = replace(outcome, reason="exact")
     result = Result(

@@ -1,13 +1,18 @@
 """A regularizer's linear map, as solvers take it."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..backend.arrays import Array
+from ..kernels.curvature import Laplacian
 from ..kernels.dispatch import compiled
 from ..kernels.stencils import Stencil, each_block
 from .coefficients import Coefficients
 from .gradient import stencil_adjoint, stencil_forward
+from .transform import Transform
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,26 @@ class Analysis:
     sees_all_else: bool = True
     #: Its norm over that of first differences, if it takes second ones. Steps shorten by as much.
     gauge: float = 1.0
+    #: The order of its differences, if LᵀL is at most this power of minus the Laplacian.
+    order: int = 0
+    #: Its faintest entry over a usual one, from a voxel's sides and from the weights of its sites.
+    faintest: float = 1.0
+
+    def power(self, transform: Transform) -> np.ndarray:
+        """Return a positive bound on LᵀL at each frequency."""
+        stencil, ndim = self.stencil, len(transform.shape)
+        if not self.order:
+            return np.array(self.norm**2)
+        factors = getattr(stencil, "factors", ()) or (1.0,) * stencil.axes
+        sines = (
+            np.sin(transform.frequencies(axis) / 2) for axis in range(ndim - stencil.axes, ndim)
+        )
+        squares = [(2 * factor * sine) ** 2 for factor, sine in zip(factors, sines, strict=True)]
+        laplacian = functools.reduce(np.add, (one.astype(np.float32) for one in squares))
+        laplacian.flat[0] = min((one.flat[1] for one in squares if one.size > 1), default=1.0)
+        if isinstance(stencil, Laplacian) and not transform.is_cosine:  # it mirrors at the borders
+            return np.asarray(self.norm * laplacian)
+        return np.asarray(laplacian**self.order)
 
     def read(self, x: Array) -> Array:
         """Return what the stencil reads of the unknown `x`."""

@@ -51,7 +51,10 @@ class Blur(PatternOperator):
             self._check_image(tuple(y.shape))
 
     def _check_image(self, shape: Shape) -> None:
-        if any(np.greater(self._full_pattern(len(shape)).shape, shape)):
+        """A thin stack may be outreached. A PSF that outreaches every axis is a mistake."""
+        widths = self._full_pattern(len(shape)).shape
+        are_larger = [width > size for width, size in zip(widths, shape, strict=True) if width > 1]
+        if any(are_larger) and (all(are_larger) or self._boundary in ("periodic", "valid")):
             raise ValueError(
                 f"psf of shape {self._pattern.shape} is larger than the image, of shape {shape}"
             )
@@ -84,6 +87,7 @@ class Blur(PatternOperator):
         if prepared is None:
             psf = self._pattern if axis is None else self._pattern[None]
             shape = shape if axis is None else (shape[axis], *shape[:axis], *shape[axis + 1 :])
+            psf = _within_reach(psf, shape, self._boundary == "reflect")
             if self._boundary == "periodic":
                 prepared = Convolution(psf, shape, like)
             elif self._is_cosine:
@@ -111,6 +115,18 @@ class Blur(PatternOperator):
         magnitudes = self._changed(np.abs(self._pattern), self._channel_axis)
         column_sums = magnitudes._adjoint(namespace(x).ones_like(x))
         return math.sqrt(float(mass) * peak(column_sums))
+
+
+def _within_reach(psf: np.ndarray, shape: Shape, mirrors: bool) -> np.ndarray:
+    """Return a PSF that blurs alike, and reaches no further than the image's length."""
+    for axis, (width, size) in enumerate(zip(psf.shape, shape, strict=True)):
+        if width > 2 * size + 1:
+            offsets, places = np.arange(width) - width // 2, np.arange(-size, size + 1)[:, None]
+            # A mirrored image repeats after twice its length, so the two ends share their taps.
+            shares = ((offsets - places) % (2 * size) == 0) / (1 + (abs(places) == size))
+            shares = shares if mirrors else offsets == places
+            psf = np.moveaxis(np.tensordot(shares, psf, (1, axis)), 0, axis)
+    return psf
 
 
 def periodic_twin(blur: Blur, y: Array) -> tuple[Convolution, float]:

@@ -55,6 +55,10 @@ class Convolution:
     def filter(self, x: Array, response: Array) -> Array:
         return self._fourier.filter(x, response)
 
+    def filtered_adjoint(self, y: Array, response: Array) -> Array:
+        """Return `filter` of Aᵀy, with no rounding between the two."""
+        return self._fourier.convolved(y, self._transfer * response, adjoint=True)
+
     @cached_property
     def _fourier(self) -> Transform:
         return transform(self.shape, extended_axes(self.psf), False, self._like)

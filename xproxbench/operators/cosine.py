@@ -42,6 +42,7 @@ class MirroredConvolution:
     def __init__(self, psf: np.ndarray, shape: Shape, like: Array) -> None:
         self.psf, self.shape = psf, shape
         self._taps = DirectConvolution(psf, shape, like, mirrors=True)
+        self.taps = self._taps.taps
         self._filter: CosineFilter | None = None
 
     def is_direct(self, x: Array) -> bool:

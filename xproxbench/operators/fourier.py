@@ -34,12 +34,16 @@ def fourier_filter(x: Array, response: Array, axes: Shape) -> Array:
     fft, threads, sizes = fft_functions(x), fft_threads(x), tuple(x.shape[axis] for axis in axes)
     spectrum = fft.rfftn(x, axes=axes, **threads)
     if is_cupy_array(x) and kernels_wanted.get():
-        # Otherwise CuPy would launch a copy before the inverse, and a division after it.
         _scaled_product()(response, math.prod(sizes), spectrum)
-        irfftn = importlib.import_module("cupyx.scipy.fft").irfftn
-        return irfftn(spectrum, sizes, axes, norm="forward", overwrite_x=True)
+        return unscaled_inverse(spectrum, sizes, axes)
     spectrum *= response
     return fft.irfftn(spectrum, s=sizes, axes=axes, **threads)
+
+
+def unscaled_inverse(spent: Array, sizes: Shape, axes: Shape) -> Array:
+    """Return CuPy's inverse real FFT, with no copy before it and no division after it."""
+    irfftn = importlib.import_module("cupyx.scipy.fft").irfftn
+    return irfftn(spent, sizes, axes, norm="forward", overwrite_x=True)
 
 
 @functools.cache

@@ -51,7 +51,12 @@ def is_complex_operator(operator: Any) -> bool:
 
 
 def acts_on_a_batch(operator: Any, one: Array, layout: Layout) -> bool:
-    return _are_patterns(factors_of(operator), one, layout)
+    factors = factors_of(operator)
+    return not any(map(_crops, factors)) and _are_patterns(factors, one, layout)
+
+
+def _crops(factor: Operator) -> bool:
+    return isinstance(factor, Blur) and factor._boundary == "valid"
 
 
 def _are_patterns(factors: Sequence[Operator], one: Array, layout: Layout) -> bool:
@@ -61,6 +66,8 @@ def _are_patterns(factors: Sequence[Operator], one: Array, layout: Layout) -> bo
         has_both = layout.is_complex and layout.channel_axis is not None
         return has_both and isinstance(factor, Blur) and factor._pattern.ndim == one.ndim
 
+    if any(map(_crops, factors[:-1])):
+        return False  # what lies within it has another shape than the data
     return all(isinstance(f, PatternOperator) and not mixes_parts(f) for f in factors)
 
 

@@ -34,6 +34,7 @@ class Observation:
 
     #: Unlike a regularizer's map, it has neither.
     stencil = basis = None
+    faintest = 1.0
 
     @property
     def is_identity(self) -> bool:
@@ -72,6 +73,11 @@ class Observation:
         if self.blur:
             return self.blur.misfit(x)
         return self.inner._forward(x) if self.inner else x
+
+    def mean_over_psf(self, x: Array) -> Array:
+        """Return the mean that each datum takes of `x`, for a blur whose PSF is not negative."""
+        assert self.blur is not None
+        return self.blur.misfit(x) / self.norm
 
     def adjoint(self, y: Array) -> Array:
         """Return Aᵀ y, for a `y` that is already zero at lost pixels."""

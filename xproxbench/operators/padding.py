@@ -6,7 +6,7 @@ The image lies in the grid's first corner. What precedes it along an axis lies a
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -76,23 +76,28 @@ class Padding:
         """Return it on the grid, with zeros after it."""
         return at(zeros(self.grid, x), tuple(map(slice, x.shape))).set(x)
 
-    def extended(self, x: Array) -> Array:
-        """Return the image on the grid, with its margins."""
-        u = self.padded(x)
-        for axis in range(u.ndim):
+    def with_margins(self, spent: Array) -> Array:
+        """Take an image on the grid, with zeros after it. It may be overwritten."""
+        for axis in range(spent.ndim):
             for place, source in self._copies(axis):
-                u = at(u, along(axis, place)).set(
-                    copied(self._turned(u[along(axis, source)], axis))
-                )
-        return u
+                margin = copied(self._turned(spent[along(axis, source)], axis))
+                spent = at(spent, along(axis, place)).set(margin)
+        return spent
 
-    def folded(self, spent: Array) -> Array:
-        """Apply the adjoint of `extended`. It may write into its argument."""
+    def with_margins_added(self, spent: Array) -> Array:
+        """Add each margin to what it copies. The argument may be overwritten."""
         for axis in range(spent.ndim):
             for place, source in self._copies(axis):
                 margin = copied(self._turned(spent[along(axis, place)], axis))
                 spent = at(spent, along(axis, source)).add(margin)
-        return cropped(spent, self.image_shape)
+        return spent
+
+    def extended(self, x: Array) -> Array:
+        return self.with_margins(self.padded(x))
+
+    def folded(self, spent: Array) -> Array:
+        """Apply the adjoint of `extended`."""
+        return cropped(self.with_margins_added(spent), self.image_shape)
 
 
 def cropped(u: Array, shape: Shape) -> Array:
@@ -143,3 +148,21 @@ class PaddedConvolution:
             return fourier.convolved(y, transfer, True, margins)
         wide = at(zeros(self._padding.grid, y), self._data).set(y)
         return self._padding.folded(self._periodic.adjoint(wide))
+
+
+@dataclass(frozen=True)
+class Cropping:
+    """What a regularizer reads of an unknown on the grid: the image, or its coefficients."""
+
+    padding: Padding
+    basis: Any = None
+
+    def view(self, u: Array) -> Array:
+        return u[tuple(map(slice, self.padding.image_shape))]
+
+    def analysed(self, u: Array) -> Array:
+        image = contiguous(self.view(u))
+        return self.basis.analysed(image) if self.basis else image
+
+    def synthesised(self, x: Array) -> Array:
+        return self.padding.padded(self.basis.synthesised(x) if self.basis else x)

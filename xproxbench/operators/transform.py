@@ -4,6 +4,7 @@ A spectrum's layout is the transform's own. Arithmetic on one must go entry by e
 """
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..backend.scalars import narrowed
 from ..backend.switch import kernels_wanted
 from ..kernels import fft
 from ..kernels.fft import Margin, Product
-from .fourier import fft_functions, fft_threads, fourier_filter
+from .fourier import fft_functions, fft_threads, fourier_filter, unscaled_inverse
 
 
 class Transform:
@@ -26,6 +27,7 @@ class Transform:
         self._sizes = tuple(shape[axis] for axis in axes)
         # The array API has no cosine transform, so it takes the FFT of the mirrored image.
         self._mirrors = is_cosine and not on_host(like)
+        self._transformed_sizes = tuple(size * (1 + self._mirrors) for size in self._sizes)
         self._conjugated: tuple[Array, Array] = None, None
 
     def frequencies(self, axis: int) -> np.ndarray:
@@ -62,7 +64,7 @@ class Transform:
         functions, threads = fft_functions(spent), fft_threads(spent)
         if self.is_cosine and not self._mirrors:
             return functions.idctn(spent, axes=self.axes, overwrite_x=True, **threads)
-        sizes = tuple(size * (1 + self._mirrors) for size in self._sizes)
+        sizes = self._transformed_sizes
         return self._cut(functions.irfftn(spent, s=sizes, axes=self.axes, **threads))
 
     def _cut(self, x: Array) -> Array:
@@ -93,6 +95,12 @@ class Transform:
         The gradient is a spectrum, or None. It may be overwritten.
         """
         spectrum = self.spectrum(force)
+        if is_cupy_array(force) and kernels_wanted.get():
+            count = math.prod(sizes := self._transformed_sizes)
+            arrays = (spectrum,) if gradient is None else (spectrum, gradient)
+            constants = metric, curvature, float(relaxation), count
+            _newton_kernel(gradient is not None)(*constants, *arrays)
+            return self._cut(unscaled_inverse(spectrum, sizes, self.axes)), gradient
         step = (spectrum if gradient is None else spectrum + gradient) / metric
         if gradient is not None:
             gradient = gradient - narrowed(relaxation, force) * curvature * step
@@ -110,7 +118,7 @@ class CompiledTransform(Transform):
         return self._passes.arranged(gains)
 
     def transfer(self, impulse_response: Array) -> Array:
-        return self.spectrum(0.5 * impulse_response)
+        return self.spectrum(0.5 * impulse_response.reshape(self._sizes))
 
     def power(self, transfer: Array) -> Array:
         squares = transfer * transfer
@@ -151,6 +159,18 @@ def transform(shape: Shape, axes: Shape, is_cosine: bool, like: Array) -> Transf
 def extended_axes(pattern: np.ndarray) -> Shape:
     """Return those along which a PSF or a response varies, or else the last."""
     return tuple(k for k, size in enumerate(pattern.shape) if size > 1) or (pattern.ndim - 1,)
+
+
+@functools.cache
+def _newton_kernel(has_gradient: bool) -> Any:
+    update = "gradient -= R(relaxation) * curvature * step;" * has_gradient
+    body = f"""
+    const C step = (spectrum{" + gradient" * has_gradient}) / metric;
+    {update}
+    spectrum = step / R(count);"""
+    inputs = "R metric, R curvature, float64 relaxation, int64 count"
+    outputs = "C spectrum" + ", C gradient" * has_gradient
+    return import_cupy().ElementwiseKernel(inputs, outputs, body, "xpb_newton_step")
 
 
 def _mirrored(x: Array, axes: Shape) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from ..backend.arrays import Array
 from ..backend.literals import literal
 from ..functions.base import UNBOUNDED, Term
 from ..functions.windowed import WindowedNorm
@@ -34,6 +35,22 @@ class FixedSteps:
     problem: Problem
     stack: Stack
     method: Splitting
+
+    shortening, is_preconditioned = 1.0, False
+
+    @property
+    def terms(self) -> Sequence[Term]:
+        return self.stack.terms
+
+    def sigmas(self, state: Iterate) -> Sequence[Any]:
+        """The graph's dual step takes none, but its γ acts as a τ."""
+        method, norm = self.method, self.stack.terms[0].operator.norm
+        return [1 / (method.gamma * norm**2)] if isinstance(method, GfbOnGraph) else method.sigmas
+
+    def forces(self, state: Iterate) -> Sequence[Array]:
+        if isinstance(self.method, GfbOnGraph):  # its copy of ξ becomes one in the dual step
+            return [self.stack.ascend(state.duals, state.x_ahead, self.method.sigmas, 1.0)[0].v]
+        return [dual.v for dual in state.duals]
 
     def start(self) -> Iterate:
         is_primal_dual = isinstance(self.method, ChambollePock)  # the others start from an image

@@ -1,45 +1,43 @@
 """Choose a solver, its steps and its stop, from what a problem's terms declare."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..backend.arrays import epsilon
 from ..backend.gradients import as_float
 from ..backend.scalars import read_each
 from ..functions.base import UNBOUNDED
 from ..functions.least_squares import LeastSquares
-from ..functions.vectors import moments
 from ..solvers.accelerated import FIRST_STEP, accelerated_steps
 from ..solvers.accuracy import Accuracy
 from ..solvers.balanced import balanced
-from ..solvers.chambolle_pock import PrimalDualState, Scales, chambolle_pock
+from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
+from ..solvers.convergence import Condition, Converged, Verdicts
 from ..solvers.driver import Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
-from ..solvers.stopping import (
-    FIRST_MEASURE,
-    EachSettled,
-    SettledAndFeasible,
-    SettledWithin,
-    SmallStep,
-    Verdicts,
-    denoising_rules,
-)
+from ..solvers.optimality import Course, Feasible, Stationary, WithinBound
+from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, SmallStep
 from ..steps.forward_backward import ForwardSteps
-from ..steps.gap import Gap, gap_and_bound
+from ..steps.gap import gap_and_bound
 from ..steps.stack import Stack
 from .batch_steps import with_even_steps
+from .denoising import accelerated_scales, gap_of, gap_sums, warm_step
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
-from .primal_dual import Split, quickest_split, split
+from .primal_dual import Split, split
 from .problem import Problem, Warm
-from .shrinking import Run, running_part, shrinking
+from .quickest import quickest_split
+from .shrinking import running_part, shrinking
+from .signals import exact_state, is_taut_string
+from .stages import Stages
 
-# With a smooth regularizer, τ stops at this multiple of Algorithm 3's of Chambolle and Pock (2011).
-_SMOOTH_STEP = 1.0
+_FIRST_MEASURE = 16
 # A warm solve's first stretch, as a share of a cold one's iterations. Shorter ones hide slow modes.
 _WARM_MEASURE, _SHORTEST_MEASURE = 1 / 7, 8
-# Fitted on photographs, for changes of weight from 1% to a factor of two.
-_WARM_STEP, _USUAL_TOL = 8.0, 1e-3
+# The iterations before restarts begin. Usual problems end sooner, and restarts would slow them.
+_ACCELERATED_STAGE, _BALANCED_STAGE = 1400, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +51,17 @@ class Plan:
     is_exact: bool = False
     #: It takes the outcome to what a later solve can go on from.
     warm: Callable[[Outcome[Any]], Warm | None] = lambda _: None
+    #: The rule that has the gap of the last state that it tested.
+    proof: CertifiedByGap | None = None
 
-    def gap(self, state: Any) -> float | None:
+    def gap(self, outcome: Outcome[Any]) -> float | None:
         """Return the duality gap over the data term's weight, if the problem has one."""
         if not self.problem.has_gap:
             return None
-        rows = read_each(*gap_of(self.problem, self.stack).sums(state))
+        if self.proof and outcome.reason == "gap" and not self.problem.batch:
+            return self.proof.gap
+        rows = read_each(*gap_of(self.problem, self.stack).sums(outcome.state))
         return sum(gap_and_bound(*row)[0] for row in rows)
-
-
-def gap_of(problem: Problem, stack: Stack) -> Gap:
-    assert problem.data is not None
-    return Gap(stack, problem.data.function.y, problem.bounds)
 
 
 def _refused(problem: Problem, solver: str) -> str | None:
@@ -106,109 +103,75 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
     """`solver` has passed `check_solver`."""
     if solver == "mlfbf":
         return _forward_backward_forward(problem, tol)
-    is_exact = takes_one_step(problem, solver, tol)
+    is_exact, is_auto = takes_one_step(problem, solver, tol), solver == "auto"
     problem = prepared(problem, solver)
+    if is_auto and tol > 0 and is_taut_string(problem):
+        states, stack = (exact_state(problem) for _ in range(1)), split(problem).stack
+        return Plan(problem, states, [], stack, is_exact=True)
     accuracies = problem.accuracies(tol)
     if is_exact or solver in SPLITTINGS:
         fixed = fixed_steps(problem, "gfb" if is_exact else solver, best_step(problem))
-        rule = _settled(problem, accuracies, FIRST_MEASURE, Verdicts(1))
+        rule = Converged(accuracies, _FIRST_MEASURE, Verdicts(1), _conditions(problem, fixed))
         return Plan(problem, fixed.states(), [rule], fixed.stack, is_exact)
     if problem.has_gap and solver != "pd":
-        return _accelerated(split(problem), accuracies)
+        return _accelerated(split(problem), accuracies, is_auto)
     if problem.batch:  # shared steps suit each image less well, so its error is harder to judge
         problem = with_even_steps(problem, accuracies)
         accuracies = [replace(accuracy, tol=tol / 2) for accuracy in accuracies]
-    return _balanced((quickest_split if solver == "auto" else split)(problem), accuracies)
+    return _balanced((quickest_split if is_auto else split)(problem), accuracies, is_auto)
 
 
-def _settled(
-    problem: Problem, accuracies: list[Accuracy], first: int, verdicts: Verdicts
-) -> Rule[Any]:
-    data: Any = problem.data
-    if data and (bound := data.function.residual_bound) is not None:
-        fit = LeastSquares(data.operator, data.function.y)
-        return SettledWithin(accuracies[0], first, fit, as_float(bound))
-    return EachSettled(accuracies, first, verdicts)
+def _conditions(problem: Problem, course: Course) -> list[Condition]:
+    conditions: list[Condition] = [Stationary(course, problem.batch)]
+    if not problem.has_gap:
+        conditions.append(Feasible(course, epsilon(problem.guess)))
+    if (data := problem.data) and (bound := data.function.residual_bound) is not None:
+        conditions.append(
+            WithinBound(LeastSquares(data.operator, data.function.y), as_float(bound))
+        )
+    return conditions
 
 
-def _remembering(
-    stack: Stack, earlier: Warm | None, gain: float | None = None
-) -> Callable[[Outcome[Any]], Warm]:
-    least = earlier.iterations if earlier else 0
-    return lambda outcome: Warm.of(stack, outcome.state, gain, max(outcome.iterations, least))
+def _staged(stages: Stages, start: PrimalDualState, verdicts: Verdicts, *rules: Rule[Any]) -> Plan:
+    parts = stages.parts
+    problem = parts.problem
+    states = shrinking(stages, parts, start, verdicts) if problem.some else stages(parts, start, 0)
+    return Plan(problem, states, rules, parts.stack, warm=stages.ending)
 
 
-def accelerated_scales(parts: Split) -> Scales:
-    """Where every regularizer is smooth, fixed steps converge linearly."""
-    terms, scales = parts.stack.terms, parts.scales
-    stiffness = [
-        term.operator.norm**2 / convexity
-        if (convexity := term.function.conjugate_convexity)
-        else math.inf
-        for term in terms
-    ]
-    return scales._replace(shortest=max(scales.shortest, _SMOOTH_STEP / math.sqrt(sum(stiffness))))
-
-
-def _gap_sums(parts: Split, state: PrimalDualState) -> tuple[Any, ...]:
-    own = moments(state.x, None, parts.problem.batch)
-    return *own, *gap_of(parts.problem, parts.stack).sums(state)
-
-
-def _warm_step(
-    parts: Split, state: PrimalDualState, accuracies: list[Accuracy], earlier: Warm
-) -> float:
-    """Return the τ that a cold solve has where it is as far from its end as `state` is."""
-    rows = read_each(*_gap_sums(parts, state))
-    distance = max(
-        gap_and_bound(*row[2:])[1]
-        / replace(accuracy, tol=accuracy.tol or _USUAL_TOL).allowed(*row[:2])
-        for accuracy, row in zip(accuracies, rows, strict=True)
-    )
-    return min(_WARM_STEP * math.sqrt(max(distance, 1.0)) / earlier.iterations, FIRST_STEP)
-
-
-def _states(run: Run, parts: Split, state: PrimalDualState, verdicts: Verdicts) -> Iterator[Any]:
-    return shrinking(run, parts, state, verdicts) if parts.problem.some else run(parts, state, 0)
-
-
-def _accelerated(parts: Split, accuracies: list[Accuracy]) -> Plan:
-    problem, stack, verdicts = parts.problem, parts.stack, Verdicts(len(accuracies))
-    unknown, duals, earlier = problem.first_iterate(stack)
+def _accelerated(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
+    verdicts, (unknown, duals, earlier) = Verdicts(len(accuracies)), parts.first_iterate()
     start = parts.state(unknown, duals)
-    first = _warm_step(parts, start, accuracies, earlier) if earlier else FIRST_STEP
+    first = warm_step(parts, start, accuracies, earlier) if earlier else FIRST_STEP
     steps = accelerated_steps(accelerated_scales(parts), first)
-    states = _states(
-        lambda own, state, _: chambolle_pock(state, own.half_steps, steps), parts, start, verdicts
-    )
-    rules = denoising_rules(
-        accuracies, lambda state: _gap_sums(*running_part(parts, state)), verdicts
-    )
-    return Plan(problem, states, rules, stack, warm=_remembering(stack, earlier))
+
+    def run(own: Split, state: PrimalDualState, _: int) -> Iterator[PrimalDualState]:
+        return chambolle_pock(state, own.half_steps, steps)
+
+    stages = Stages(parts, run, _ACCELERATED_STAGE if is_auto else sys.maxsize, is_auto, earlier)
+    proof = CertifiedByGap(accuracies, lambda s: gap_sums(*running_part(parts, s)), verdicts)
+    conditions = _conditions(parts.problem, stages)
+    estimate = Converged(accuracies, FIRST_ESTIMATE_BESIDE_A_GAP, verdicts, conditions)
+    return replace(_staged(stages, start, verdicts, proof, estimate), proof=proof)
 
 
-def _balanced(parts: Split, accuracies: list[Accuracy]) -> Plan:
-    problem, stack, verdicts = parts.problem, parts.stack, Verdicts(len(accuracies))
-    unknown, duals, earlier = problem.first_iterate(stack)
-    tau, before, first = None, 0, FIRST_MEASURE
+def _balanced(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
+    verdicts, (unknown, duals, earlier) = Verdicts(len(accuracies)), parts.first_iterate()
+    before, first = 0, _FIRST_MEASURE
     if earlier and earlier.balance:
         tau, before = as_float(earlier.balance[0]) * earlier.balance[1], earlier.iterations
         first = max(_SHORTEST_MEASURE, round(_WARM_MEASURE * before))
+    else:
+        tau = parts.first_step()
 
     def run(own: Split, state: PrimalDualState, done: int) -> Iterator[PrimalDualState]:
         last = as_float(state.steps.tau) * own.scales.gain if state.steps else tau
-        resumed = (last, before + done) if last else None
+        resumed = None if last is None else (last, before + done)
         return balanced(state, own.half_steps, own.scales, own.balance, own.problem.guess, resumed)
 
-    rule = _settled(problem, accuracies, first, verdicts)
-    if doubtful := [k for k, term in enumerate(stack.terms) if term.function.may_be_infeasible]:
-        rule = SettledAndFeasible(
-            accuracies[0], first, {k: parts.scales.norms[k] for k in doubtful}
-        )
-    states = _states(run, parts, parts.state(unknown, duals), verdicts)
-    return Plan(
-        problem, states, [rule], stack, warm=_remembering(stack, earlier, parts.scales.gain)
-    )
+    stages = Stages(parts, run, _BALANCED_STAGE, is_auto, earlier, keeps_balance=True)
+    rule = Converged(accuracies, first, verdicts, _conditions(parts.problem, stages))
+    return _staged(stages, parts.state(unknown, duals), verdicts, rule)
 
 
 def _forward_backward_forward(problem: Problem, tol: float) -> Plan:

@@ -10,26 +10,22 @@ from ..backend.scalars import read
 from ..functions.base import UNBOUNDED, Term
 from ..functions.box import Box
 from ..functions.vectors import moments
-from ..kernels import wavefront
 from ..operators.observation import Observation
 from ..solvers.balanced import Balance, balanced_step, spread_of
 from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Scales
 from ..steps.descents import descent, has_exact_prox
 from ..steps.stack import Duals, Stack
-from .problem import Problem
+from .problem import Problem, Warm
 
 # The part of the condition on the steps that goes to duals which follow a residual.
 _DATA_SHARE = 0.2
 # Fitted on deblurring, inpainting and denoising. Twice or half costs about a third more steps.
 _BALANCE, _DENOISING_BALANCE = 0.06, 0.02
-_LONGEST_STEP, _UNKNOWN_SCALE = 1e4, 1e15
+_LONGEST_STEP, _UNKNOWN_SCALE = 1e12, 1e15
 # The balance was fitted with the gradient of a plane, which has this norm.
 _USUAL_NORM = math.sqrt(8)
 # A typical difference of two pixels, as a share of their spread.
 CONTRAST = 0.1
-# An iteration with these taps costs a third of one with FFTs. It takes up to twice as many where
-# the best τ is below this, and ever more beyond it, where the weight is small.
-_MOST_TAPS_FOR_A_PROX, _LONGEST_DUALISED_STEP = 26, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +45,14 @@ class Split:
         return HalfSteps(self.stack.ascend, descend, self.stack.stencil.image)
 
     def state(self, unknown: Array, duals: Duals) -> PrimalDualState:
-        return PrimalDualState(self.stack.stencil.image(unknown), unknown, unknown, duals, None)
+        return PrimalDualState(self.half_steps.image(unknown), unknown, unknown, duals, None)
+
+    def like(self, problem: Problem) -> "Split":
+        """Return the same split of the problem for some of a batch's images."""
+        return Split(problem, problem.data if self.primal else None)
+
+    def first_iterate(self) -> tuple[Array, Duals, Warm | None]:
+        return self.problem.first_iterate(self.stack)
 
     @cached_property
     def scales(self) -> Scales:
@@ -61,15 +64,18 @@ class Split:
         shortest = 1 / max(pixels.site_shape[pixels.batch :]) if gain else 1 / _UNKNOWN_SCALE
         return Scales(gain or 1.0, [term.operator.norm for term in terms], shares, shortest)
 
+    def _gauge(self, term: Term) -> float:
+        return float(term.function.dual_gauge)
+
     @cached_property
     def balance(self) -> Balance:
         problem, terms = self.problem, self.stack.terms
         first = terms[0].operator
         usual = first.norm / first.gauge if first.stencil else _USUAL_NORM
         gauges = {
-            k: term.function.dual_gauge * term.operator.norm / usual
+            k: self._gauge(term) * term.operator.norm / usual
             for k, term in enumerate(terms)
-            if term.function.dual_gauge
+            if self._gauge(term)
         }
         if not problem.gain:
             return Balance(_BALANCE, _UNKNOWN_SCALE, gauges, is_blind=True)
@@ -80,14 +86,24 @@ class Split:
 
     def expected_step(self) -> float:
         """Return the τ at which balanced steps are likely to settle. This reads the device."""
-        guess, balance, terms = self.problem.guess, self.balance, self.stack.terms
+        guess, balance = self.problem.guess, self.balance
         count = math.prod(guess.shape)
         spread = float(spread_of(*read(*moments(guess)), count, 0.0))
-        contrast = CONTRAST * spread / math.sqrt(count)
-        lengths = read(*(term.function.dual_length(term.operator, contrast) for term in terms))
-        length = sum(gauge * lengths[k] for k, gauge in balance.gauges.items())
-        constants = balance.factor, self.scales.shortest, balance.longest, smallest_normal(guess)
-        return float(balanced_step(spread, spread, length * length, *constants))
+        (length,) = read(self._dual_length(balance, CONTRAST * spread / math.sqrt(count)))
+        return float(self._step_for(balance, spread, length))
+
+    def _dual_length(self, balance: Balance, contrast: float) -> Any:
+        terms = ((gauge, self.stack.terms[k]) for k, gauge in balance.gauges.items())
+        return sum(gauge * t.function.dual_length(t.operator, contrast) for gauge, t in terms)
+
+    def _step_for(self, balance: Balance, spread: Any, length: Any) -> Any:
+        tiny = smallest_normal(self.problem.guess)
+        constants = balance.factor, self.scales.shortest, balance.longest, tiny
+        return balanced_step(spread, spread, length * length, *constants)
+
+    def first_step(self) -> Any:
+        """Return the τ to start with, or None for one."""
+        return None
 
 
 def split(problem: Problem) -> Split:
@@ -101,20 +117,3 @@ def affine_split(problem: Problem) -> Split:
         terms = [*problem.terms, Term(Box(problem.bounds), Observation())]
         problem = replace(problem, terms=terms, bounds=UNBOUNDED)
     return split(problem) if problem.data and problem.data.least_squares else Split(problem, None)
-
-
-def quickest_split(problem: Problem) -> Split:
-    """Trade the FFTs of an exact prox for more iterations, where direct convolution is quicker."""
-    exact, guess = split(problem), problem.guess
-    operator: Any = exact.primal and exact.primal.operator
-    if not (operator and operator.convolution and wavefront.pays(guess)):
-        return exact
-    is_small = operator.convolution.taps <= _MOST_TAPS_FOR_A_PROX and operator.blur.is_direct(guess)
-    are_fused = all(t.function.has_gap and _joins_a_wavefront(t) for t in exact.stack.terms)
-    is_quicker = is_small and are_fused and exact.expected_step() < _LONGEST_DUALISED_STEP
-    return Split(problem, None) if is_quicker else exact
-
-
-def _joins_a_wavefront(term: Term) -> bool:
-    stencil = term.operator.stencil
-    return bool(stencil and stencil.row_reach and stencil.compilable and not term.operator.basis)

@@ -4,7 +4,7 @@ Otherwise every image would cost as much as the slowest, and a flat one can take
 many iterations as a busy one.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,14 +15,12 @@ from array_api_compat import device
 from ..backend.arrays import Array, namespace
 from ..backend.pending import filled
 from ..solvers.chambolle_pock import PrimalDualState, Steps
-from ..solvers.stopping import Verdicts
+from ..solvers.convergence import Verdicts
 from .primal_dual import Split
+from .stages import Run
 
 # A smaller batch is worth its set-up once it has at most this share of the images.
 _SHRINKS_AT = 0.75
-
-#: It takes a split, the state to go on from, and the iterations made so far.
-Run = Callable[[Split, PrimalDualState, int], Iterator[PrimalDualState]]
 
 
 def take(x: Array, places: Sequence[int] | np.ndarray, axis: int) -> Array:
@@ -91,7 +89,7 @@ def shrinking(run: Run, parts: Split, state: Any, verdicts: Verdicts) -> Iterato
         places = np.arange(count)
         places[verdicts.running] = count + np.arange(len(own))
         problem = some(verdicts.running).normalised()
-        parts = Split(problem, problem.data if parts.primal else None)
+        parts = parts.like(problem)
         unknown, ahead = (take(x, own, axis) for x in (state.unknown, state.x_ahead))
         duals = [dual._replace(v=take(dual.v, own, axis)) for dual in state.duals]
         state = PrimalDualState(None, unknown, ahead, duals, state.steps)

@@ -39,7 +39,9 @@ class Tikhonov(Regularizer):
             Laplacian(*grid, batch=pixels.batch),
         )
         norm = math.prod([gradient_norm(gradient)] * self.order, start=1.0)
-        analysis = Analysis(stencil[self.order], norm, ignores_constants=self.order > 0)
+        analysis = Analysis(
+            stencil[self.order], norm, ignores_constants=self.order > 0, order=self.order
+        )
         return Part(analysis, SQUARE, smoothing=1.0)
 
 
@@ -59,4 +61,6 @@ class Hessian(Regularizer):
     def _part(self, pixels: Stencil) -> Part:
         stencil = SecondDifferences(pixels.site_shape, pixels.channels, batch=pixels.batch)
         norm = gradient_norm(differences(pixels)) ** 2
-        return Part(Analysis(stencil, norm, sees_all_else=False, gauge=math.sqrt(norm)), 2.0)
+        return Part(
+            Analysis(stencil, norm, sees_all_else=False, gauge=math.sqrt(norm), order=2), 2.0
+        )

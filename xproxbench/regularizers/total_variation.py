@@ -75,5 +75,9 @@ class TV(Regularizer):
             )
         if p == _NUCLEAR:  # a single row or column has one singular value
             p = f"{p}{pixels.axes}" if min(pixels.axes, math.prod(pixels.channels)) > 1 else 2.0
-        analysis = Analysis(stencil, gradient_norm(stencil))
+        faintest = min(stencil.factors, default=1.0)
+        if self.weights is not None and self.weights.any():
+            weights = self.weights[self.weights > 0]
+            faintest *= float(weights.min() / weights.mean())
+        analysis = Analysis(stencil, gradient_norm(stencil), order=1, faintest=faintest)
         return Part(analysis, p, 1 / length, self.huber and self.huber * length, self.weights)

@@ -18,7 +18,7 @@ FIRST_STEP, _CONVEXITY, _RELAXATION = 0.7, 0.6, literal(1.8)
 
 def accelerated_steps(scales: Scales, first: float = FIRST_STEP) -> Iterator[Steps]:
     """They do not depend on the iterates."""
-    tau, sigmas, _, _ = scales.steps(max(first, min(scales.shortest, FIRST_STEP)))
+    tau, sigmas, *_ = scales.steps(max(first, min(scales.shortest, FIRST_STEP)))
     while tau > scales.shortest:
         theta = 1 / math.sqrt(1 + 2 * _CONVEXITY * tau)
         yield Steps(tau, sigmas, theta, _RELAXATION)

@@ -18,7 +18,11 @@ from ..functions.vectors import moments, square
 from .chambolle_pock import HalfSteps, PrimalDualState, Scales, Steps, chambolle_pock
 
 _RELAXATION = literal(1.9)
+# What ADMM solves in one step alternates by ρ − 1, which must not outlast a short solve.
+_FIRST_RELAXATION, _RINGING_ITERATIONS = literal(1.75), 25
 _FIRST_INTERVAL, _INTERVAL_GROWTH = 5, 1.2
+# When each site first gets steps of its own, and how much later each revision of them comes.
+_FIRST_LOCAL, _LOCAL_GROWTH = 10, 2.0
 _LARGEST_CHANGE = 4.0
 # Where no data give a scale, the first τ is a blind guess, so early revisions may go further.
 _FIRST_CHANGE, _BLIND_ITERATIONS = 1e4, 25
@@ -31,7 +35,7 @@ _LEAST_SHARE = 0.2
 
 class Balance(NamedTuple):
     #: τ is this times the image's spread over the duals' length, in units of 1/gain.
-    factor: float
+    factor: Any
     #: An inactive constraint has a dual of zero, which would ask for an infinite step.
     longest: float
     #: For the index of each dual that counts, what multiplies its length.
@@ -102,21 +106,33 @@ def balanced(
     scales: Scales,
     balance: Balance,
     guess: Array,
-    resumed: tuple[float, int] | None = None,
+    resumed: tuple[Any, int] | None = None,
 ) -> Iterator[PrimalDualState]:
     """`guess` gives the least spread. A solve is `resumed` with the τ and the count of another."""
     count, even = float(math.prod(guess.shape)), scales.steps(1.0)
     first_spread, is_blind = spread_of(*moments(guess), count, 0.0), balance.is_blind
     constants = balance.factor, scales.shortest, balance.longest, smallest_normal(first_spread)
     (first, done), interval = resumed or (1.0, 0), float(_FIRST_INTERVAL)
-    tau = wanted = namespace(guess).full_like(first_spread, first)
+    tau = wanted = (
+        first if hasattr(first, "shape") else namespace(guess).full_like(first_spread, first)
+    )
     sigmas, longest = list(even.sigmas), math.inf
-    if resumed and balance.gauges:
+    factors, due = None, 0.0
+    if done and balance.gauges:
         _, sigmas = _weighed(state, balance, even)
     while True:
         change = _FIRST_CHANGE if is_blind and done < _BLIND_ITERATIONS else _LARGEST_CHANGE
         tau, primal, *duals = _revised(tau, wanted, longest, change, even.tau, *sigmas)
-        steps = itertools.repeat(Steps(primal, duals, 1.0, _RELAXATION), round(interval))
+        steps = [Steps(primal, duals, 1.0, _RELAXATION)] * round(interval)
+        if half_steps.metric:
+            rho = _RELAXATION if done > _RINGING_ITERATIONS else _FIRST_RELAXATION
+            steps = [Steps(primal, duals, 1.0, rho, half_steps.metric(duals))] * round(interval)
+            # The dual step belongs with the primal one before it.
+            steps[0] = steps[0]._replace(sigmas=(state.steps or steps[0]).sigmas)
+        if half_steps.local and done >= _FIRST_LOCAL:
+            if done >= due:
+                factors, due = half_steps.local.factors(state.x), _LOCAL_GROWTH * done
+            steps = [steps[0]._replace(factors=factors)] * len(steps)
         for state in chambolle_pock(state, half_steps, steps):  # noqa: B020
             yield state
         done, interval = done + round(interval), interval * _INTERVAL_GROWTH

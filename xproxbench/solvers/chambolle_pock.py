@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 
 from ..backend.arrays import Array
 from ..steps.descents import Descend
+from ..steps.local import Factors, LocalSteps
+from ..steps.preconditioned import Metric
 from ..steps.stack import Duals
 from .splitting import Ascend
 
@@ -26,6 +28,10 @@ class HalfSteps(NamedTuple):
     descend: Descend
     #: It takes the image out of the unknown, which may also hold auxiliary variables.
     image: Callable[[Array], Array]
+    #: Where the primal step is a matrix.
+    metric: Metric | None = None
+    #: Where each site may have steps of its own.
+    local: LocalSteps | None = None
 
 
 class Steps(NamedTuple):
@@ -35,6 +41,9 @@ class Steps(NamedTuple):
     sigmas: Sequence[Any]
     theta: float = 1.0
     relaxation: float = 1.0
+    #: What stands in for τ, or else what multiplies the steps at each site.
+    metric: Any = None
+    factors: Factors | None = None
 
 
 class Scales(NamedTuple):
@@ -66,13 +75,18 @@ class PrimalDualState(NamedTuple):
 def chambolle_pock(
     state: PrimalDualState, half_steps: HalfSteps, steps: Iterable[Steps]
 ) -> Iterator[PrimalDualState]:
-    (_, x, x_bar, v, _), (ascend, descend, image) = state, half_steps
+    (_, x, x_bar, v, _), (ascend, descend, image, _, local) = state, half_steps
     del state, _
     for taken in steps:
-        tau, sigmas, theta, rho = taken
-        v = ascend(v, x_bar, sigmas, rho)
-        del x_bar  # its memory serves for the next one
-        x, x_bar = descend(x, v, tau, theta, rho)
+        tau, sigmas, theta, rho, metric, factors = taken
+        if local and factors:
+            v = local.ascend(v, x_bar, sigmas, rho, factors)
+            del x_bar
+            x, x_bar = local.descend(x, v, tau, theta, rho, factors)
+        else:
+            v = ascend(v, x_bar, sigmas, rho)
+            del x_bar  # its memory serves for the next one
+            x, x_bar = descend(x, v, metric or tau, theta, rho)
         yield PrimalDualState(image(x), x, x_bar, v, taken)
 
 
@@ -95,6 +109,6 @@ class ChambollePock:
         return PrimalDualState(self.half_steps.image(unknown), unknown, unknown, duals, None)
 
     def descend(self, state: PrimalDualState, duals: Duals) -> PrimalDualState:
-        tau, _, theta, rho = self.steps
+        tau, _, theta, rho, *_ = self.steps
         x, x_bar = self.half_steps.descend(state.unknown, duals, tau, theta, rho)
         return PrimalDualState(self.half_steps.image(x), x, x_bar, duals, self.steps)

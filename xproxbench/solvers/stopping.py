@@ -6,30 +6,25 @@ from typing import Any
 
 from ..backend.arrays import Array, epsilon
 from ..backend.scalars import read, read_each
-from ..functions.least_squares import LeastSquares
 from ..functions.vectors import moments, square
 from ..steps.gap import gap_and_bound
 from .accuracy import Accuracy
-from .chambolle_pock import PrimalDualState
-from .driver import HasImage, Rule
+from .convergence import Verdicts, tail
+from .driver import HasImage
 
-_SHORTEST_INTERVAL = 10
 FIRST_MEASURE = 24
-# Rounding can keep the gap of a float32 solution from ever proving its accuracy.
-_GAP_ALONE_UNTIL = 500
-
-
-class Verdicts:
-    """The images that are still being solved, and those of them that have yet to meet a rule."""
-
-    def __init__(self, count: int) -> None:
-        self.running = self.waiting = list(range(count))
-        #: These need no further test. A proof holds only for the iterate that it was made on.
-        self.settled: set[int] = set()
+#: Rounding can keep the gap of a float32 solution from ever proving its accuracy.
+FIRST_ESTIMATE_BESIDE_A_GAP = 720
+_FIRST_PROOF, _SHORTEST_WAIT, _LATTICE = 10, 2, 32
+# The bound falls ever more slowly, so its last rate alone would call for a test too soon.
+_PATIENCE = 1.25
 
 
 class CertifiedByGap:
-    """Stop when the duality gap proves each image's accuracy. For denoising."""
+    """Stop when the duality gap proves each image's accuracy. For denoising.
+
+    A test costs a few iterations, so the next is due when the bound is likely to have passed.
+    """
 
     reason = "gap"
 
@@ -41,30 +36,42 @@ class CertifiedByGap:
     ) -> None:
         """`gap_sums` gives Σx, Σx² and the sums of the gap, for each image that is running."""
         self._each, self._gap_sums, self._verdicts = each, gap_sums, verdicts
-        self._due = _SHORTEST_INTERVAL
+        self._due, self._tested = _FIRST_PROOF, 0
+        #: Each waiting image's bound, over the distance that is allowed.
+        self._excess: dict[int, float] = {}
+        #: That of the last image tested.
+        self.gap = math.inf
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self._due:
             return False
-        self._due += max(_SHORTEST_INTERVAL, iteration // 10)
-        rows, verdicts = read_each(*self._gap_sums(state)), self._verdicts
-        verdicts.waiting = [
-            k
-            for k, row in zip(verdicts.running, rows, strict=True)
-            if k not in verdicts.settled
-            and not gap_and_bound(*row[2:])[1] <= self._each[k].allowed(*row[:2])
-        ]
+        rows, verdicts, excess = read_each(*self._gap_sums(state)), self._verdicts, {}
+        for k, row in zip(verdicts.running, rows, strict=True):
+            self.gap, bound = gap_and_bound(*row[2:])
+            if k not in verdicts.settled and not bound <= (
+                allowed := self._each[k].allowed(*row[:2])
+            ):
+                excess[k] = bound / allowed
+        if excess:
+            # On a fixed lattice, rounding seldom changes where a solve ends.
+            due = iteration + self._wait(excess, iteration)
+            self._due = due + -due % max(2, 2 ** due.bit_length() // _LATTICE)
+        verdicts.waiting, self._excess, self._tested = list(excess), excess, iteration
         self.reason = "settled" if verdicts.settled else "gap"
-        return not verdicts.waiting
+        return not excess
+
+    def _wait(self, excess: Mapping[int, float], iteration: int) -> int:
+        """A batch is tested once a quarter of it may leave, and no sooner than that pays."""
+        k = sorted(excess, key=excess.__getitem__)[len(excess) // 4]
+        rate = math.log(self._excess.get(k, 0.0) / excess[k] or 1.0) / (iteration - self._tested)
+        wait = _PATIENCE * math.log(excess[k]) / rate if rate > 0 else iteration / 4
+        longest = max(_FIRST_PROOF, min(iteration, 100), iteration // 4)
+        shortest = max(_SHORTEST_WAIT, iteration // 40) * (4 if len(self._each) > 1 else 1)
+        return math.ceil(min(max(wait if self._tested else longest, shortest), longest))
 
 
 class Settled:
-    """Stop when the distance that the image has yet to travel is estimated to be small enough.
-
-    One step says little: a slow solver takes small ones far from its limit. But if the error
-    falls as any power of the iteration count, the moves over growing stretches form a geometric
-    series, and the error is its tail.
-    """
+    """Stop a stage of a refit, when the image's moves alone say that it is near its limit."""
 
     reason = "settled"
 
@@ -108,88 +115,8 @@ class Settled:
     def _has_short_tail(self) -> bool:
         if len(self._moves) < 3:
             return False
-        oldest, previous, latest = self._moves[-3:]
-        if max(oldest, previous, latest) <= self._NEGLIGIBLE:
-            return True
-        ratio = max(math.sqrt(latest / oldest), self._LEAST_RATIO) if oldest else 1.0
-        return self._SAFETY * max(latest, previous * ratio) * ratio <= 1 - ratio
-
-
-class EachSettled:
-    """Stop when every image has settled, at this test or at an earlier one."""
-
-    reason = "settled"
-
-    def __init__(self, each: Sequence[Accuracy], first: int, verdicts: Verdicts) -> None:
-        self._rules, self._verdicts = [Settled(accuracy, first) for accuracy in each], verdicts
-
-    def __call__(self, iteration: int, state: HasImage) -> bool:
-        if not (sums := self._rules[0].sums(iteration, state)):
-            return False
-        rows, verdicts = read_each(*sums), self._verdicts
-        verdicts.settled |= {k for k in verdicts.running if self._rules[k].is_met(rows[k])}
-        verdicts.waiting = [k for k in verdicts.waiting if k not in verdicts.settled]
-        return not verdicts.waiting
-
-
-def denoising_rules(
-    each: Sequence[Accuracy], gap_sums: Callable[[Any], Sequence[Array]], verdicts: Verdicts
-) -> list[Rule[Any]]:
-    return [CertifiedByGap(each, gap_sums, verdicts), EachSettled(each, _GAP_ALONE_UNTIL, verdicts)]
-
-
-class SettledAndFeasible(Settled):
-    """Stop Chambolle-Pock when x has settled, and some terms' L x are where their proxes put them.
-
-    Under constraints that exclude each other x settles too, while the duals grow without end.
-    """
-
-    def __init__(self, accuracy: Accuracy, first: int, norms: Mapping[int, float]) -> None:
-        """`norms` has ‖L‖ for the index of each of those terms."""
-        super().__init__(accuracy, first)
-        self._norms = norms
-        self._previous: Sequence[Any] = ()
-
-    def __call__(self, iteration: int, state: Any) -> bool:
-        is_met = super().__call__(iteration, state)
-        self._previous = state.duals if iteration + 1 >= self._due else ()
-        return is_met
-
-    def _more(self, state: PrimalDualState) -> list[Array]:
-        """A dual moves by σ times its term's violation. Return σ, ‖v‖² and that move's square."""
-        assert state.steps is not None
-        return [
-            value
-            for k in self._norms
-            for value in (
-                state.steps.sigmas[k],
-                *moments(state.duals[k].v, self._previous[k].v)[1:],
-            )
-        ]
-
-    def _is_met(self, allowed: float, more: list[float]) -> bool:
-        rounding = 4 * self._accuracy.epsilon
-        return self._has_short_tail() and all(
-            math.sqrt(move) <= sigma * norm * allowed + rounding * math.sqrt(size)
-            for norm, sigma, size, move in zip(
-                self._norms.values(), more[::3], more[1::3], more[2::3], strict=True
-            )
-        )
-
-
-class SettledWithin(Settled):
-    """Stop when x has settled, and a move of the allowed distance could meet ‖A x − y‖ ≤ ε."""
-
-    def __init__(self, accuracy: Accuracy, first: int, data: LeastSquares, bound: float) -> None:
-        super().__init__(accuracy, first)
-        self._data, self._bound = data, bound
-
-    def _more(self, state: HasImage) -> list[Array]:
-        return [self._data.squared_misfit(state.x)]
-
-    def _is_met(self, allowed: float, more: list[float]) -> bool:
-        reach = self._bound + self._data.operator.norm * allowed
-        return self._has_short_tail() and math.sqrt(more[0]) <= reach
+        is_still = max(self._moves[-3:]) <= self._NEGLIGIBLE
+        return is_still or self._SAFETY * tail(self._moves, self._LEAST_RATIO) <= 1
 
 
 class RoughlySettled:

@@ -12,7 +12,7 @@ from ..functions.losses import L2
 from ..functions.vectors import linear_combination
 from ..kernels.stencils import each_value
 from ..operators.convolution import Convolution
-from .stack import Duals, Stack, adjoint_step
+from .stack import Duals, Stack
 
 #: It takes the unknown, the duals, τ, θ and the relaxation. It returns the next unknown, and the
 #: one extrapolated for the next dual step.
@@ -22,23 +22,20 @@ Prox: TypeAlias = Callable[[Array, Any], Array]
 
 
 class _Deconvolution:
-    """The inverse of I + τ AᵀA. τ seldom changes, so its response is kept."""
+    """The prox of τ/2 ‖A x − y‖² for a periodic blur. τ seldom changes, so its filter is kept."""
 
-    def __init__(self, convolution: Convolution) -> None:
-        self._convolution, self._tau, self._response = convolution, None, None
+    def __init__(self, convolution: Convolution, y: Array) -> None:
+        self._convolution, self._y = convolution, y
+        self._tau = self._response = self._from_the_data = None
 
     def __call__(self, x: Array, tau: Any) -> Array:
+        convolution = self._convolution
         if tau is not self._tau:
-            self._tau, self._response = tau, 1 / (1 + narrowed(tau, x) * self._convolution.power)
-        return self._convolution.filter(x, self._response)
-
-
-def _deconvolution(term: Term) -> tuple[_Deconvolution, Array] | None:
-    """Return that inverse and Aᵀy, if the term is ½‖A x − y‖² for a periodic blur."""
-    squares = term.least_squares
-    if not (squares and (convolution := squares.operator.convolution)):
-        return None
-    return _Deconvolution(convolution), squares.back_projection
+            step = narrowed(tau, x)
+            self._tau, self._response = tau, 1 / (1 + step * convolution.power)
+            # Added to x first, τ Aᵀy would round x away.
+            self._from_the_data = convolution.filtered_adjoint(self._y, step * self._response)
+        return linear_combination(convolution.filter(x, self._response), 1.0, self._from_the_data)
 
 
 def _is_fused(term: Term) -> bool:
@@ -53,9 +50,8 @@ def has_exact_prox(term: Term, bounds: Bounds) -> bool:
 
 
 def exact_prox(term: Term) -> Prox:
-    if found := _deconvolution(term):
-        invert, back_projection = found
-        return lambda point, tau: invert(linear_combination(point, tau, back_projection), tau)
+    if (squares := term.least_squares) and (convolution := squares.operator.convolution):
+        return _Deconvolution(convolution, squares.y)
     return partial(term.function.prox_after, term.operator)
 
 
@@ -81,15 +77,11 @@ def fused_descent(
     return descend
 
 
-def _composed(stack: Stack, prox: Prox, pull: Array = None) -> Descend:
-    """`prox` may leave out a linear part of f, −⟨pull, x⟩."""
+def _composed(stack: Stack, prox: Prox) -> Descend:
     stencil = stack.stencil
 
     def descend(x: Array, duals: Duals, tau: Any, theta: Any, rho: float) -> tuple[Array, Array]:
-        v, force = stack.adjoint(duals)
-        if force is not None:
-            force = linear_combination(force, -2.0, force, 1.0, pull)
-        point = adjoint_step(stencil, x, v, pull if force is None else force, tau, -1.0)
+        point = stack.step_against(x, duals, tau)
         target = stencil.with_image(point, prox(stencil.image(point), tau))
         return extrapolation(each_value(x), x, target, theta, rho)
 
@@ -100,6 +92,4 @@ def descent(stack: Stack, term: Term | None, bounds: Bounds) -> Descend:
     """f is the bounds and `term`, which must have a weight of one and an exact prox."""
     if term is None or _is_fused(term):
         return fused_descent(stack, term.function if term else None, bounds)
-    if found := _deconvolution(term):
-        return _composed(stack, *found)
     return _composed(stack, exact_prox(term))

@@ -38,7 +38,7 @@ class Gap:
 
     def feasible(self, state: Iterate) -> tuple[Array, Duals]:
         """Return the nearest pair that has a gap: relaxation and M+LFBF leave the sets."""
-        pairs = zip(self.stack.terms, state.duals, strict=True)
+        pairs = zip(self.stack.terms, state.duals, strict=False)  # bounds may have a dual, last
         return clip(state.x, *self.bounds), [term.function.feasible(dual) for term, dual in pairs]
 
     def sums(self, state: Iterate) -> tuple[Array, ...]:

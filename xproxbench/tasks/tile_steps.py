@@ -18,7 +18,7 @@ from ..models.posing import piece
 from ..models.settings import Settings
 from ..operators import layout as solvers_layout
 from ..operators.analysis import Analysis
-from ..planning.plan import gap_of
+from ..planning.denoising import gap_of
 from ..planning.primal_dual import Split, split
 from ..regularizers.base import Regularizer
 from ..solvers.chambolle_pock import PrimalDualState, Steps, chambolle_pock

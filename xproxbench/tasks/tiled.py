@@ -21,11 +21,12 @@ from ..files import arrays, atomic, reading
 from ..functions.vectors import from_moments
 from ..models.frame import checked_bounds
 from ..models.settings import Settings, default_tol
-from ..planning.plan import accelerated_scales
+from ..planning.denoising import accelerated_scales
 from ..solvers.accelerated import accelerated_steps
 from ..solvers.accuracy import Accuracy
-from ..solvers.driver import Outcome
-from ..solvers.stopping import Verdicts, denoising_rules
+from ..solvers.convergence import Converged, Verdicts
+from ..solvers.driver import Outcome, Rule
+from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap
 from ..steps.gap import gap_and_bound
 from .layout import Layout, Region, box_of
 from .sample import Sample
@@ -161,7 +162,10 @@ class Rounds:
         spread, _ = from_moments(first, second, self.count, 0.0)
         spacing = epsilon(self.like), smallest_normal(self.like)
         accuracy = _TiledAccuracy(settings.tol, self.steps.offset, spread, self.count, *spacing)
-        rules = denoising_rules([accuracy], lambda state: state.sums, Verdicts(1))
+        rules: list[Rule[Any]] = [
+            CertifiedByGap([accuracy], lambda state: state.sums, verdicts := Verdicts(1)),
+            Converged([accuracy], FIRST_ESTIMATE_BESIDE_A_GAP, verdicts),
+        ]
         iterates = (_Iterate(self, iteration) for iteration in itertools.count(1))
         outcome = settings.run(_no_image, iterates, rules)
         gap = gap_and_bound(*outcome.state.sums[2:])[0] * self.steps.unit * self.steps.unit

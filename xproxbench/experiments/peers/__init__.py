@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from ..plan import Experiment, Job, Options
-from . import projecting, solving
+from . import projecting, signals, solving
 
 _SIDE = 512
 
 
 def _jobs(options: Options) -> Iterator[Job]:
-    for part in (solving, projecting):
+    for part in (solving, signals, projecting):
         for side in options.sizes_or((_SIDE,)):
             yield from part.jobs(options, side)
 

@@ -23,18 +23,22 @@ def _quickest(entries: list[Entry]) -> list[Entry]:
     return [min(entries, key=lambda entry: min(timings[entry.settings].samples))]
 
 
-def _entries(problem: Problem, goal: Goal) -> list[Entry]:
+def library() -> Any:
     try:
-        library = importlib.import_module("prox_tv")
+        return importlib.import_module("prox_tv")
     except ImportError:
         raise MissingExtra("pip install prox_tv adds it, and needs LAPACKE's headers") from None
+
+
+def _entries(problem: Problem, goal: Goal) -> list[Entry]:
+    theirs = library()
     y, weight = np.asfortranarray(problem.y, np.float64), float(problem.weight)  # its own layout
 
     def signal(method: str, _: int) -> Any:
-        return library.tv1_1d(y, weight, method)
+        return theirs.tv1_1d(y, weight, method)
 
     def plane(method: str, count: int) -> Any:
-        return library.tv1_2d(y, weight, thread_count(), count, method)
+        return theirs.tv1_2d(y, weight, thread_count(), count, method)
 
     if y.ndim == 1:
         return _quickest([Entry(NAME, partial(signal, m), settings=m) for m in _ON_A_SIGNAL])

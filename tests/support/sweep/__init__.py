@@ -1,0 +1,1 @@
+"""Seeded, badly scaled problems of every kind, each judged by CVXPY."""

@@ -1,0 +1,73 @@
+"""Whether a solve's claim to have converged is true."""
+
+import warnings
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+import xproxbench as xb
+
+from .problems import problem
+
+TOL = 1e-3
+# CVXPY's optimum is known to the first share of a usual value, and the second of a large one.
+_PRECISION, _FINEST = 2e-8, 1e-10
+
+
+class Verdict(NamedTuple):
+    seed: int
+    name: str
+    iterations: int
+    converged: bool
+    #: The distance from CVXPY's minimiser, over that which `tol` allows.
+    error: float
+    #: Whether it converged, though no minimiser lies within that distance.
+    is_false: bool
+
+    def __str__(self):
+        word = "FALSE" if self.is_false else "ok" if self.converged else "unfinished"
+        return f"{self.seed:5} {word:10} {self.iterations:5} {self.error:8.2f}  {self.name}"
+
+
+def least(posed, near=None, distance=None):
+    """Return the least objective, perhaps only `near` an image, and where it is reached."""
+    x = cp.Variable(np.prod(posed.shape))
+    value, constraints = posed.stated(x)
+    constraints += [] if near is None else [cp.norm((x - near.ravel()) / distance) <= 1]
+    for tol, share in [(1e-12, 0.99), (1e-10, 0.9), (1e-9, 0.7), (1e-8, 0.5)]:
+        stated = cp.Problem(cp.Minimize(value), constraints)
+        accuracy = {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
+        accuracy |= {f"reduced_{key}": 30 * tol for key in accuracy}
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                stated.solve(solver=cp.CLARABEL, max_step_fraction=share, **accuracy)
+            except cp.SolverError:
+                continue
+        if stated.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return stated.value, x.value.reshape(posed.shape)
+    return np.inf, None
+
+
+def allowed_distance(posed, minimiser, tol=TOL):
+    """That of the manual's section on stopping."""
+    spread = np.linalg.norm(minimiser - minimiser.mean())
+    return tol * min(max(spread, 0.1 * posed.data_spread), np.linalg.norm(minimiser))
+
+
+def has_a_minimiser_near(posed, optimum, x, distance):
+    slack = _PRECISION * max(min(abs(optimum), 100), 1) + _FINEST * abs(optimum)
+    return least(posed, x, distance)[0] <= optimum + slack
+
+
+def verdict(seed, **keywords):
+    posed = problem(seed)
+    with warnings.catch_warnings(action="ignore", category=xb.ConvergenceWarning):
+        result = posed.solve(**keywords)
+    (optimum, minimiser), x = least(posed), np.float64(result.x) / posed.scale
+    assert minimiser is not None, f"CVXPY cannot solve {posed.name}"
+    allowed = allowed_distance(posed, minimiser, keywords.get("tol", TOL))
+    error = np.linalg.norm(x - minimiser) / allowed
+    is_far = result.converged and not error <= 1
+    is_false = is_far and not has_a_minimiser_near(posed, optimum, x, allowed)
+    return Verdict(seed, posed.name, result.iterations, result.converged, error, is_false)

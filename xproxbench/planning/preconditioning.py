@@ -1,0 +1,197 @@
+"""Split a problem for ADMM, whose linear step the Fourier or the cosine transform makes diagonal.
+
+A blur that neither transform suits is a periodic one on a padded grid, whose data are masked.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..backend.arrays import Array, Namespace, Shape, namespace
+from ..backend.scalars import fused
+from ..functions.base import UNBOUNDED, Term
+from ..functions.box import Box
+from ..functions.margins import Margins
+from ..functions.vectors import moments
+from ..kernels.fft import has_small_factors
+from ..kernels.stencils import Stencil
+from ..operators.convolution import Convolution, transfer_of
+from ..operators.cosine import symmetric_response
+from ..operators.observation import Observation
+from ..operators.padding import Cropping, PaddedConvolution, Padding
+from ..operators.transform import Transform, extended_axes, transform
+from ..solvers.balanced import Balance, spread_of
+from ..solvers.chambolle_pock import HalfSteps, Scales
+from ..steps.preconditioned import Metric, PreconditionedDescent
+from ..steps.stack import Duals, Stack
+from .primal_dual import Split, split
+from .problem import Problem, Warm
+
+# How much the length of a smooth data term's dual counts. Fitted on deblurring and upscaling.
+_FOLLOWERS_GAUGE = 0.5
+# What multiplies the balance if the blur passes no frequency or all, with this share of the
+# regularizer's stiffness as the bar. Fitted on Gaussian, box and motion blurs.
+_IF_UNSEEN, _IF_SEEN, _SEEN_ABOVE = 1.3, 0.35, 0.01
+_FREQUENCIES = 256
+_SHORTEST_STEP = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Preconditioned(Split):
+    """Its primal term is a squared error that the transform makes diagonal, if there is one."""
+
+    transform: Transform
+    padding: Padding | None = None
+
+    @cached_property
+    def stack(self) -> Stack:
+        problem, padding, like = self.problem, self.padding, self.problem.guess
+        terms = [term for term in problem.terms if term is not self.primal]
+        terms = [_on_the_grid(term, padding, like) for term in terms] if padding else terms
+        if padding and padding.boundary != "valid":
+            terms.append(Term(Margins.of(padding, problem.bounds, like), Observation()))
+        elif problem.bounds != UNBOUNDED:
+            terms.append(Term(Box(problem.bounds), Observation()))
+        return Stack(terms, Stencil(padding.grid)) if padding else problem.stack(terms)
+
+    def _power(self, operator: Any) -> Array:
+        """Return a bound on LᵀL, as a response."""
+        transform = self.transform
+        if operator.stencil:
+            return transform.arranged(operator.power(transform))
+        blur = operator.blur
+        if not (blur and (self.padding or _is_diagonal(blur, self.problem))):
+            return transform.arranged(np.array(operator.norm**2))
+        if transform.is_cosine:
+            return transform.arranged(
+                np.asarray(symmetric_response(blur.psf, transform.shape)) ** 2
+            )
+        like, centre = self.problem.guess, (0,) * blur.psf.ndim
+        return transform.power(transfer_of(blur.psf, centre, transform, like))
+
+    @cached_property
+    def half_steps(self) -> HalfSteps:
+        stack, primal, padding = self.stack, self.primal, self.padding
+        powers = [self._power(term.operator) for term in stack.terms]
+        own = self._power(primal.operator) if primal else namespace(powers[0]).zeros_like(powers[0])
+        squares = primal.least_squares if primal else None
+        metric = Metric(stack, self.transform, powers, own)
+        image = Cropping(padding).view if padding else stack.stencil.image
+        return HalfSteps(stack.ascend, PreconditionedDescent(metric, squares), image, metric)
+
+    def like(self, problem: Problem) -> Split:
+        return preconditioned(problem) or split(problem)
+
+    def first_iterate(self) -> tuple[Array, Duals, Warm | None]:
+        problem, padding = self.problem, self.padding
+        if padding:
+            start = problem.guess if problem.start is None else problem.start
+            problem = replace(problem, start=padding.extended(start))
+        return problem.first_iterate(self.stack)
+
+    @cached_property
+    def scales(self) -> Scales:
+        count = len(self.stack.terms)
+        return super().scales._replace(shares=[1 / count] * count, shortest=_SHORTEST_STEP)
+
+    def _likely_step(self, balance: Balance) -> Any:
+        """It is known for plain norms, and stays on the device, where a gradient may follow it."""
+        functions, guess = [term.function for term in self.problem.others], self.problem.guess
+        if not all(one.has_gap and not one.conjugate_convexity for one in functions):
+            return None
+        spread = spread_of(*moments(guess), float(math.prod(guess.shape)), 0.0)
+        length = namespace(guess).zeros_like(spread) + self._dual_length(balance, 1.0)
+        return self._step_for(balance, spread, length)
+
+    def first_step(self) -> Any:
+        return self._likely_step(self.balance)
+
+    @cached_property
+    def balance(self) -> Balance:
+        """The more of the image that the data determine, the more it is like denoising."""
+        usual, blur = super().balance, _blur(self.problem)
+        is_whole = (
+            self.problem.data
+            and blur
+            and not self.padding
+            and self.problem.data.operator.keep is None
+        )
+        if not is_whole or (tau := self._likely_step(usual)) is None:
+            return usual
+        factor = _balance_factor(tau, usual.factor, *_steps_that_see(blur.psf))
+        return usual._replace(factor=factor)
+
+    def _gauge(self, term: Term) -> float:
+        return float(term.function.dual_gauge or _FOLLOWERS_GAUGE)
+
+
+def _steps_that_see(psf: np.ndarray) -> list[float]:
+    """Return the τ from which the blur outweighs the regularizer, at octiles of the frequencies."""
+    axes, random = extended_axes(psf), np.random.RandomState(0)
+    angles = random.uniform(-np.pi, np.pi, (len(axes), _FREQUENCIES))
+    transfer = psf.reshape(*(psf.shape[axis] for axis in axes), 1) / np.abs(psf).sum()
+    for own in angles:
+        waves = np.exp(1j * np.outer(np.arange(len(transfer)), own))
+        transfer = np.einsum("wf,w...f->...f", waves, transfer)
+    stiffness = np.mean(np.sin(angles / 2) ** 2, axis=0)
+    steps = np.sort(_SEEN_ABOVE * stiffness / (abs(transfer) ** 2 + 1e-30))
+    return list(map(float, steps[_FREQUENCIES // 16 :: _FREQUENCIES // 8]))
+
+
+@fused
+def _balance_factor(xp: Namespace, tau: Array, usual: float, *steps: float) -> Array:
+    seen = sum((tau / (tau + step) for step in steps[1:]), tau / (tau + steps[0])) / len(steps)
+    return usual * (_IF_UNSEEN + (_IF_SEEN - _IF_UNSEEN) * seen)
+
+
+def _on_the_grid(term: Term, padding: Padding, like: Array) -> Term:
+    if term.operator.stencil:
+        return replace(
+            term, operator=replace(term.operator, basis=Cropping(padding, term.operator.basis))
+        )
+    blur = PaddedConvolution(term.operator.blur.psf, padding.on_the_grid(), like)
+    return replace(term, operator=replace(term.operator, blur=blur))
+
+
+def _blur(problem: Problem) -> Any:
+    return problem.data.operator.blur if problem.data else None
+
+
+def _is_diagonal(blur: Any, problem: Problem) -> bool:
+    """Say whether the transform that suits the data's blur makes this one diagonal."""
+    return blur is _blur(problem) and not isinstance(blur, PaddedConvolution)
+
+
+def _coupled_axes(problem: Problem) -> Shape:
+    """Return those along which a regularizer takes differences, or the data are blurred."""
+    ndim, blur, operators = problem.guess.ndim, _blur(problem), [t.operator for t in problem.terms]
+    count = max((one.stencil.axes for one in operators if one.stencil and one.order), default=0)
+    blurred = extended_axes(blur.psf) if blur else ()
+    return tuple(sorted({*range(ndim - count, ndim), *blurred}))
+
+
+def _padding(problem: Problem, axes: Shape) -> Padding | None:
+    """Return that of a blur whose own grid has no diagonal transform, or only a slow one."""
+    blur, shape = _blur(problem), tuple(problem.guess.shape)
+    is_slow = len(axes) > 1 and not all(has_small_factors(shape[axis]) for axis in axes)
+    can_crop = all(term.operator.stencil for term in problem.others) and not problem.has_auxiliary
+    if blur and can_crop and not problem.batch and (is_slow or not _is_diagonal(blur, problem)):
+        return Padding.of(blur.psf, blur.boundary, shape, axes)
+    return None
+
+
+def preconditioned(problem: Problem) -> Preconditioned | None:
+    """Return None if no transform would do better than a scalar step."""
+    data, blur, like = problem.data, _blur(problem), problem.guess
+    if not (axes := _coupled_axes(problem)) or not problem.others:
+        return None
+    if padding := _padding(problem, axes):
+        return Preconditioned(problem, None, transform(padding.grid, axes, False, like), padding)
+    squares: Any = data.least_squares if data else None
+    is_exact = squares and squares.operator.keep is None
+    is_exact = is_exact and (_is_diagonal(blur, problem) if blur else squares.operator.is_identity)
+    fitting = transform(tuple(like.shape), axes, not isinstance(blur, Convolution), like)
+    return Preconditioned(problem, data if is_exact else None, fitting)

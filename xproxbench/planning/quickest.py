@@ -1,0 +1,76 @@
+"""The split that "auto" starts with, where no duality gap applies."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..backend.arrays import namespace
+from ..backend.gradients import as_float
+from ..functions.fit import Fit
+from ..kernels import wavefront
+from ..operators.padding import PaddedConvolution
+from ..solvers.chambolle_pock import HalfSteps
+from ..steps.local import LocalSteps
+from .preconditioning import preconditioned
+from .primal_dual import Split, split
+from .problem import Problem
+
+# An iteration with these taps costs half of one with a transform. It takes about as many where the
+# best τ is below this, and ever more beyond it, where the weight is small.
+_MOST_DIRECT_TAPS, _LONGEST_DIRECT_STEP = 26, 16
+# Below this, to work local steps out takes longer than the iterations that they save.
+_FEWEST_FOR_LOCAL_STEPS = 128 * 128
+
+
+@dataclass(frozen=True, eq=False)
+class WithLocalSteps(Split):
+    @cached_property
+    def half_steps(self) -> HalfSteps:
+        fit, problem = self.primal.function if self.primal else None, self.problem
+        local = LocalSteps(self.stack, fit, problem.bounds, problem.guess)
+        return super().half_steps._replace(local=local)
+
+
+def _takes_local_steps(problem: Problem) -> bool:
+    """Say whether it is a loss with a kernel, and one norm of differences that is not smooth."""
+    is_small = math.prod(problem.guess.shape) < _FEWEST_FOR_LOCAL_STEPS
+    if is_small or problem.batch or not problem.data or len(problem.others) != 1:
+        return False
+    fit, (prior,) = problem.data.function, problem.others
+    is_a_norm = prior.function.has_gap and not prior.function.conjugate_convexity
+    return bool(
+        isinstance(fit, Fit) and fit.has_a_kernel and is_a_norm and prior.operator.order == 1
+    )
+
+
+def _is_quick_directly(operator: Any, problem: Problem) -> bool:
+    blur, guess = operator.blur, problem.guess
+    if isinstance(blur, PaddedConvolution) or not wavefront.pays(guess):
+        return False
+    if not (blur.taps <= _MOST_DIRECT_TAPS and blur.is_direct(guess)):
+        return False
+    if not all(term.function.has_gap for term in problem.others):  # no weight shows the best τ
+        return operator.keep is not None
+    # Lost data make the guess fainter than the image.
+    share = 1.0 if operator.keep is None else as_float(namespace(guess).mean(operator.keep))
+    return Split(problem, None).expected_step() < _LONGEST_DIRECT_STEP * share
+
+
+def quickest_split(problem: Problem) -> Split:
+    """ADMM pays from the start for a blur, unless direct convolution is much cheaper."""
+    operator: Any = problem.data and problem.data.operator
+    if not (operator and operator.blur):
+        has_gaps = operator and operator.inner is None and operator.keep is not None
+        is_local = has_gaps and _takes_local_steps(problem)
+        return WithLocalSteps(problem, problem.data) if is_local else split(problem)
+    blur = operator.blur
+    if _is_quick_directly(operator, problem):
+        is_local = _takes_local_steps(problem) and blur.psf.min() >= 0
+        return (WithLocalSteps if is_local else Split)(problem, None)
+    admm = preconditioned(problem)
+    return (
+        admm
+        if admm and (admm.padding or not isinstance(blur, PaddedConvolution))
+        else split(problem)
+    )

@@ -1,0 +1,125 @@
+"""The stop where no duality gap gives a proof: an estimate of the error, and optimality conditions.
+
+Neither is enough alone. Small residuals do not bound the error of an ill-conditioned problem, and
+small moves may only show that the steps are too short for some faint force.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from ..backend.arrays import Array
+from ..backend.scalars import read_each
+from .accuracy import Accuracy
+from .driver import HasImage
+
+_GROWTH = 1.15
+# A series that falls faster than this may be hiding a slower one.
+_LEAST_RATIO = 0.76
+# Many pixels make the series regular. Among few, one slow mode can hide for long.
+_FEW_PIXELS = 100**2
+# As a share of the allowed distance: moves that need not shrink, since no condition sees a drift.
+_NEGLIGIBLE = 0.05
+# The image has reached its precision's floor if it moves by a few roundings, within the tolerance.
+_ROUNDINGS, _HIGHEST_FLOOR = 16.0, 0.7
+
+
+class Verdicts:
+    """The images that are still being solved, and those of them that have yet to meet a rule."""
+
+    def __init__(self, count: int) -> None:
+        self.running = self.waiting = list(range(count))
+        #: These need no further test. A proof holds only for the iterate that it was made on.
+        self.settled: set[int] = set()
+
+
+class Stretch(NamedTuple):
+    """The iterations since the last test, and what they did to one image."""
+
+    iterations: int
+    move: float
+    #: The distance that `tol` allows, and one rounding of the image.
+    allowed: float
+    rounding: float
+
+
+class Condition(Protocol):
+    def sums(self, state: Any, previous: Any) -> Sequence[Any]:
+        """Return what `doubt` needs the values of. `previous` is the state before."""
+
+    def doubt(self, values: Sequence[float], stretch: Stretch) -> float:
+        """Return 1 if it holds, infinity if not, or else what the estimate is multiplied by."""
+
+    @property
+    def needs_previous(self) -> bool: ...
+
+
+def tail(moves: Sequence[float], least_ratio: float) -> float:
+    """Estimate the way left from the moves over the last three of some ever longer stretches.
+
+    If the error falls as any power of the iteration count, those form a geometric series.
+    """
+    oldest, previous, latest = moves[-3:]
+    ratio = max(math.sqrt(latest / oldest), least_ratio) if oldest else 1.0
+    return max(latest, previous * ratio) * ratio / (1 - ratio) if ratio < 1 else math.inf
+
+
+def _is_near(moves: Sequence[float], stretch: Stretch, doubt: float, count: int) -> bool:
+    """`moves` are multiples of the allowed distance."""
+    if len(moves) < 3 or doubt == math.inf:
+        return False
+    safety = doubt * (1 + math.sqrt(_FEW_PIXELS / count))
+    floor = min(_ROUNDINGS * stretch.rounding / stretch.allowed / doubt, _HIGHEST_FLOOR)
+    is_still = max(moves[-3:]) <= max(_NEGLIGIBLE / safety, floor)
+    return is_still or safety * tail(moves, _LEAST_RATIO) <= 1
+
+
+class Converged:
+    """Stop when every image has met the estimate and the conditions, now or at an earlier test."""
+
+    reason = "settled"
+
+    def __init__(
+        self,
+        each: Sequence[Accuracy],
+        first: int,
+        verdicts: Verdicts,
+        conditions: Sequence[Condition] = (),
+    ) -> None:
+        self._each, self._verdicts, self._conditions = each, verdicts, conditions
+        self._due, self._tested = first, 0
+        self._last: Array = None
+        self._previous: Any = None
+        self._moves: list[list[float]] = [[] for _ in each]
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        if iteration < self._due:
+            if iteration + 1 == self._due and any(c.needs_previous for c in self._conditions):
+                self._previous = state
+            return False
+        # Relaxation makes single steps alternate, so each stretch is of whole pairs.
+        self._due = iteration + 2 * max(1, round((_GROWTH - 1) * iteration / 2))
+        accuracy, previous, self._previous = self._each[0], self._previous, None
+        (last, tested), self._tested = (self._last, self._tested), iteration
+        self._last, verdicts = accuracy.kept(state.x), self._verdicts
+        if last is None:
+            return False
+        parts = [condition.sums(state, previous) for condition in self._conditions]
+        rows = read_each(
+            *accuracy.sums(self._last, last), *(sum_ for part in parts for sum_ in part)
+        )
+        counts = list(map(len, parts))
+        verdicts.settled |= {
+            k for k in verdicts.running if self._is_met(k, rows[k], counts, tested, iteration)
+        }
+        verdicts.waiting = [k for k in verdicts.waiting if k not in verdicts.settled]
+        return not verdicts.waiting
+
+    def _is_met(self, k: int, row: list[float], counts: list[int], start: int, end: int) -> bool:
+        accuracy, (first, second, squared_move, *rest), doubt = self._each[k], row, 1.0
+        allowed, rounding = accuracy.allowed(first, second), accuracy.epsilon * math.sqrt(second)
+        stretch = Stretch(end - start, math.sqrt(squared_move), allowed, rounding)
+        self._moves[k].append(stretch.move / allowed * math.log(_GROWTH) / math.log(end / start))
+        for condition, count in zip(self._conditions, counts, strict=True):
+            doubt, rest = doubt * condition.doubt(rest[:count], stretch), rest[count:]
+        return _is_near(self._moves[k], stretch, doubt, accuracy.count)
