@@ -39,10 +39,12 @@ def patterns(path: str) -> list[str]:
     ]
 
 
-def compared(base: Measure, head: Measure, chosen: Sequence[str]) -> list[Change]:
+def compared(
+    base: Measure, head: Measure, chosen: Sequence[str], rounds: int = _MOST_ROUNDS
+) -> list[Change]:
     """Times are taken in rounds, on each commit in turn, and for longer if they seem changed."""
     found = with_round({}, base(chosen), head(chosen))
-    for done in range(1, _MOST_ROUNDS):
+    for done in range(1, rounds):
         again = [
             f"^{re.escape(case)}$"
             for case, change in found.items()
@@ -62,6 +64,7 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument("head", nargs="?", default="HEAD")
     parser.add_argument("--gpu", action="store_true", help="measure the CUDA kernels instead")
     parser.add_argument("--bench", action="append", help="asv's pattern, in place of our cases")
+    parser.add_argument("--rounds", type=int, default=_MOST_ROUNDS, help="the most to time")
     parser.add_argument("--summary", type=Path, default=_SUMMARY, help="the Markdown file to write")
     given, repository = parser.parse_args(arguments), Path.cwd()
     counts = [p for p in given.bench or ["^simulated"] if traffic.solves_among([p])]
@@ -77,7 +80,7 @@ def main(arguments: Sequence[str]) -> int:
             if git(repository, "status", "--porcelain", "xproxbench"):
                 print("Changes that are not committed are not measured.")
             print(f"Comparing {head.hash[:8]} with {base.hash[:8]}", flush=True)
-            timed = compared(base.timed, head.timed, chosen) if chosen else []
+            timed = compared(base.timed, head.timed, chosen, given.rounds) if chosen else []
             counted = list(with_round({}, base.counted(counts), head.counted(counts)).values())
         if all(change.verdict == "new" for change in (timed if chosen else counted)):
             raise Failure("no case ran on both commits; they need a compiler, or with --gpu a GPU")

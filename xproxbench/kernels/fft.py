@@ -100,6 +100,18 @@ def _axis(n: int, margin: Margin, is_cosine: bool, dtype: np.dtype) -> tuple[tup
     return (n, *addresses[:5], *margin[:2], *addresses[5:]), tables
 
 
+class _Call(NamedTuple):
+    """What every filter of one shape shares."""
+
+    fields: tuple[int, ...]
+    #: What those point to.
+    tables: Any
+    #: Those of the input, the response, the curvature and the gradient.
+    sizes: tuple[int, ...]
+    #: The result and the spectrum, as `buffers.empty` takes them.
+    written: list[tuple[Shape, np.dtype, int]]
+
+
 class Passes:
     """The transform of an array's last two or three axes, on a grid of these `sizes`."""
 
@@ -107,6 +119,7 @@ class Passes:
         self._sizes, self._is_cosine, self._dtype = sizes, is_cosine, dtype
         self._library = cpu.library_of("fft_filter.h", dtype)
         self._lanes: int = self._library.lanes()
+        self._calls: dict[object, _Call] = {}
         # A response has the outermost axis last, so that each of its lines is in one piece.
         slabs, rows, columns = (1, *sizes)[-3:]
         self._layout = columns // 2 // self._lanes + 1, rows, slabs, 2, self._lanes
@@ -121,6 +134,10 @@ class Passes:
         columns = np.stack([k, -k % n if self._is_cosine else k], axis=1)
         gains = np.take(gains, columns, 2, mode="clip").transpose(2, 1, 0, 3, 4)
         return np.ascontiguousarray(np.broadcast_to(gains, self._layout))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It holds addresses in this process, so a copy starts afresh."""
+        return type(self), (self._sizes, self._is_cosine, self._dtype)
 
     def spectrum(self, x: Array) -> np.ndarray:
         """Return twice the transform of `x`, padded with zeros and laid out as a response."""
@@ -140,40 +157,41 @@ class Passes:
     ) -> np.ndarray:
         """Without `margins`, `x` is padded with zeros, and the result is cropped to its shape."""
         finish_queued()
-        x, split, dtype = buffers.in_c_order(x), -len(self._sizes), self._dtype
-        margins = margins or tuple(Margin(size, size) for size in x.shape[split:])
-        images, given = math.prod(x.shape[:split]), (response, curvature, gradient)
-        tables = [a if a is None else buffers.in_c_order(a) for a in given]
-        self._check(x, margins, tables, (1, 1, images))
-        pairs = [(1, Margin(1, 1)), *zip(self._sizes, margins, strict=True)][-3:]
-        axes = [_axis(n, margin, self._is_cosine, dtype) for n, margin in pairs]
-        shape = (*x.shape[:split], *(margin.outputs for margin in margins))
-        shapes = shape, (images, *self._layout)
-        (result, _), _ = written = [
-            buffers.empty(one, dtype, math.prod(one) * dtype.itemsize) for one in shapes
-        ]
-        call = _FILTER.pack(
-            *cpu.pool_for(x.size),
-            images,
-            *(field for fields, _ in axes for field in fields),
-            buffers.address(x),
-            *(address for _, address in written),
-            product,
-            *(0 if table is None else buffers.address(table) for table in tables),
-            relaxation,
-            0,
+        x, dtype = buffers.in_c_order(x), self._dtype
+        if (call := self._calls.get(key := (x.shape, margins))) is None:
+            call = self._calls[key] = self._call(*key)
+        given = response, curvature, gradient
+        tables = [None if one is None else buffers.in_c_order(one) for one in given]
+        for table, size in zip((x, *tables), call.sizes, strict=True):
+            if table is not None and (table.size, table.dtype) != (size, dtype):
+                raise self._misfit(table.shape)
+        (result, output), (_work, spectrum) = (buffers.empty(*one) for one in call.written)
+        addresses = [0 if table is None else buffers.address(table) for table in tables]
+        arrays = buffers.address(x), output, spectrum
+        packed = _FILTER.pack(
+            *cpu.pool_for(x.size), *call.fields, *arrays, product, *addresses, relaxation, 0
         )
-        if self._library.run(call):
+        if self._library.run(packed):
             raise MemoryError("no memory for a line of an FFT")
         return result
 
-    def _check(self, x: np.ndarray, margins: Any, tables: list[Any], counts: Shape) -> None:
-        """C++ would read or write beyond an array of another size."""
-        own, size = x.shape[-len(self._sizes) :], math.prod(self._layout)
-        fits = all(m.inputs == k <= n for m, k, n in zip(margins, own, self._sizes, strict=True))
-        sizes_fit = all(
-            t is None or (t.size, t.dtype) == (k * size, x.dtype)
-            for t, k in zip(tables, counts, strict=True)
+    def _misfit(self, shape: Shape) -> ValueError:
+        """C++ would read or write beyond such an array."""
+        return ValueError(f"a transform of {self._sizes} in {self._dtype} cannot take this {shape}")
+
+    def _call(self, shape: Shape, margins: tuple[Margin, ...]) -> _Call:
+        split, dtype = -len(self._sizes), self._dtype
+        margins = margins or tuple(Margin(size, size) for size in shape[split:])
+        own = zip(margins, shape[split:], self._sizes, strict=True)
+        if not all(margin.inputs == size <= n for margin, size, n in own):
+            raise self._misfit(shape)
+        pairs = [(1, Margin(1, 1)), *zip(self._sizes, margins, strict=True)][-3:]
+        axes = [_axis(n, margin, self._is_cosine, dtype) for n, margin in pairs]
+        images, size = math.prod(shape[:split]), math.prod(self._layout)
+        result = (*shape[:split], *(margin.outputs for margin in margins))
+        return _Call(
+            (images, *(field for fields, _ in axes for field in fields)),
+            axes,
+            (math.prod(shape), size, size, images * size),
+            [(one, dtype, math.prod(one) * dtype.itemsize) for one in (result, (images * size,))],
         )
-        if not (fits and sizes_fit and x.dtype == self._dtype):
-            raise ValueError(f"a transform of {self._sizes} cannot take {x.dtype} {x.shape}")

@@ -10,15 +10,18 @@ from ..backend.gradients import as_float
 from ..functions.fit import Fit
 from ..kernels import wavefront
 from ..operators.padding import PaddedConvolution
-from ..solvers.chambolle_pock import HalfSteps
+from ..solvers.balanced import Balance
+from ..solvers.chambolle_pock import HalfSteps, Scales
 from ..steps.local import LocalSteps
 from .preconditioning import preconditioned
 from .primal_dual import Split, split
 from .problem import Problem
 
 # An iteration with these taps costs half of one with a transform. It takes about as many where the
-# best τ is below this, and ever more beyond it, where the weight is small.
-_MOST_DIRECT_TAPS, _LONGEST_DIRECT_STEP = 26, 16
+# best τ is below this, or below that with local steps, and ever more where the weight is smaller.
+_MOST_DIRECT_TAPS, _LONGEST_DIRECT_STEP, _LONGEST_LOCAL_STEP = 26, 16, 30
+# With local steps, blurred data take more of the condition on the steps, and τ may grow sooner.
+_DATA_SHARE, _GROWTH = 0.45, 1 / 4
 # Below this, to work local steps out takes longer than the iterations that they save.
 _FEWEST_FOR_LOCAL_STEPS = 128 * 128
 
@@ -30,6 +33,17 @@ class WithLocalSteps(Split):
         fit, problem = self.primal.function if self.primal else None, self.problem
         local = LocalSteps(self.stack, fit, problem.bounds, problem.guess)
         return super().half_steps._replace(local=local)
+
+    @cached_property
+    def scales(self) -> Scales:
+        scales = super().scales
+        if self.primal or self.stack.terms[1].function.dual_gauge:  # gauges share it out
+            return scales
+        return scales._replace(shares=[1 - _DATA_SHARE, _DATA_SHARE])
+
+    @cached_property
+    def balance(self) -> Balance:
+        return super().balance._replace(growth=_GROWTH)
 
 
 def _takes_local_steps(problem: Problem) -> bool:
@@ -44,7 +58,7 @@ def _takes_local_steps(problem: Problem) -> bool:
     )
 
 
-def _is_quick_directly(operator: Any, problem: Problem) -> bool:
+def _is_quick_directly(operator: Any, problem: Problem, longest: float) -> bool:
     blur, guess = operator.blur, problem.guess
     if isinstance(blur, PaddedConvolution) or not wavefront.pays(guess):
         return False
@@ -54,7 +68,7 @@ def _is_quick_directly(operator: Any, problem: Problem) -> bool:
         return operator.keep is not None
     # Lost data make the guess fainter than the image.
     share = 1.0 if operator.keep is None else as_float(namespace(guess).mean(operator.keep))
-    return Split(problem, None).expected_step() < _LONGEST_DIRECT_STEP * share
+    return Split(problem, None).expected_step() < longest * share
 
 
 def quickest_split(problem: Problem) -> Split:
@@ -65,8 +79,9 @@ def quickest_split(problem: Problem) -> Split:
         is_local = has_gaps and _takes_local_steps(problem)
         return WithLocalSteps(problem, problem.data) if is_local else split(problem)
     blur = operator.blur
-    if _is_quick_directly(operator, problem):
-        is_local = _takes_local_steps(problem) and blur.psf.min() >= 0
+    is_local = _takes_local_steps(problem) and blur.psf.min() >= 0
+    longest = _LONGEST_LOCAL_STEP if is_local else _LONGEST_DIRECT_STEP
+    if _is_quick_directly(operator, problem, longest):
         return (WithLocalSteps if is_local else Split)(problem, None)
     admm = preconditioned(problem)
     return (

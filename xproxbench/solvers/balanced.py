@@ -42,6 +42,7 @@ class Balance(NamedTuple):
     gauges: Mapping[int, float]
     #: Whether no data give a scale. The distance from the start then counts as a spread.
     is_blind: bool = False
+    growth: float = _GROWTH_WITH_DUAL_DATA
 
 
 @fused
@@ -142,4 +143,4 @@ def balanced(
             squared_dual, sigmas = _weighed(state, balance, even)
             wanted = balanced_step(spread, first_spread, squared_dual, *constants)
         if len(balance.gauges) < len(sigmas):
-            longest = max(_LARGEST_CHANGE, _GROWTH_WITH_DUAL_DATA * done)
+            longest = max(_LARGEST_CHANGE, balance.growth * done)

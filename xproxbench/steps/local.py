@@ -27,8 +27,8 @@ from .stack import Duals, Stack
 
 # No step is more than this many times as long or as short as the usual one.
 _WIDEST = 10.0
-# The gradient, over its mean, at which a step is the usual one. Fitted on four photographs.
-_USUAL_IF_MASKED, _USUAL_IF_BLURRED = 0.3, 0.8
+# The gradient, over its mean, at which a step is the usual one. Fitted on photographs.
+_USUAL_IF_MASKED, _USUAL_IF_BLURRED = 0.3, 1.5
 
 
 @kernel("local_steps.h")

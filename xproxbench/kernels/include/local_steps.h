@@ -32,8 +32,11 @@ XPB_FN void local_dual_ascent(At at, In v, In x, In factors, Weights weights, T 
 template <class Kind, class At, class Weights, class Parameter>
 XPB_FN void local_data_ascent(At at, In q, In predicted, In divisors, In y, Weights weights,
                               Parameter parameter, T weight, T sigma, T relaxation, Out q_next) {
-  data_ascent<Kind>(at, q, predicted, y, weights, parameter, weight, sigma / divisors[at.i],
-                    relaxation, q_next);
+  const T step = T(1) / sigma * divisors[at.i];  // it saves two divisions a site
+  const auto old = at.pixel(q), ahead = step * old + at.pixel(predicted);
+  const auto residual =
+      prox_residuals<Kind>(ahead, at.pixel(y), at.pixel(weights), at.pixel(parameter), weight * step);
+  at.store(q_next, relax(old, T(1) / step * residual, relaxation));
 }
 
 template <class Kind, class At, class Force, class Data, class Weights, class Parameter>
