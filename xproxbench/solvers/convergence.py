@@ -41,6 +41,8 @@ class Stretch(NamedTuple):
     #: The distance that `tol` allows, and one rounding of the image.
     allowed: float
     rounding: float
+    #: The condition's values at the last test, if it had any.
+    before: Sequence[float] = ()
 
 
 class Condition(Protocol):
@@ -91,6 +93,7 @@ class Converged:
         self._last: Array = None
         self._previous: Any = None
         self._moves: list[list[float]] = [[] for _ in each]
+        self._values: dict[object, Sequence[float]] = {}
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self._due:
@@ -121,5 +124,7 @@ class Converged:
         stretch = Stretch(end - start, math.sqrt(squared_move), allowed, rounding)
         self._moves[k].append(stretch.move / allowed * math.log(_GROWTH) / math.log(end / start))
         for condition, count in zip(self._conditions, counts, strict=True):
-            doubt, rest = doubt * condition.doubt(rest[:count], stretch), rest[count:]
+            own, rest, before = rest[:count], rest[count:], self._values.get((k, condition), ())
+            doubt *= condition.doubt(own, stretch._replace(before=before))
+            self._values[k, condition] = own
         return _is_near(self._moves[k], stretch, doubt, accuracy.count)

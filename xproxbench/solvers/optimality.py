@@ -1,7 +1,7 @@
 """The optimality conditions of a stop, in forms that no scaling of a problem changes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -11,11 +11,13 @@ from ..functions.least_squares import LeastSquares
 from ..functions.vectors import moments
 from .convergence import Stretch
 
-# The net force that may remain, over the faintest that a regularizer exerts.
-_IMBALANCE = 3e-3
+# The net force that may remain, and the least in a drift, over the faintest of a regularizer.
+_IMBALANCE, _DRIFT = 3e-3, 3e-2
+# A dual that grows by more in a stretch will move the image when it meets its bound.
+_GROWTH = 1.01
 _FAINTEST, _ROUNDINGS_AN_ITERATION = 1e-4, 0.1
-# A constraint exerts no force if a violation of this share of the tolerance would give its dual.
-_IDLE = 1e-4
+# A constraint is idle if a violation of this many roundings would give its dual.
+_IDLE = 4.0
 
 
 class Course(Protocol):
@@ -67,24 +69,31 @@ class Stationary:
         terms, leaders = self.course.terms, self._leaders()
         pairs = zip(values[len(leaders) :], terms, strict=True)
         stiffnesses = [sigma * term.operator.norm**2 for sigma, term in pairs]
-        forces = {
-            k: terms[k].operator.norm * math.sqrt(v) for k, v in zip(leaders, values, strict=False)
-        }
-        for k in leaders:
-            if (
-                terms[k].function.may_constrain
-                and forces[k] <= _IDLE * stiffnesses[k] * stretch.allowed
-            ):
-                del forces[k]
-        faintest = [f * max(terms[k].operator.faintest, _FAINTEST) for k, f in forces.items()]
-        speed = min(
-            max(forces.values(), default=math.inf) / sum(stiffnesses),
-            max(faintest, default=math.inf)
-            / sum(map(self._along_the_coarsest, terms, stiffnesses)),
-        )
-        speed = _IMBALANCE * speed + _ROUNDINGS_AN_ITERATION * stretch.rounding
-        holds = stretch.move <= stretch.iterations * speed
+        forces = {}
+        for k, square, before in zip(leaders, values, stretch.before or values, strict=False):
+            force = terms[k].operator.norm * math.sqrt(square)
+            is_fading = square < before / 4 or force <= _IDLE * stiffnesses[k] * stretch.rounding
+            if terms[k].function.may_constrain and is_fading:
+                continue
+            if square > _GROWTH**2 * before:
+                return math.inf
+            forces[k] = force
+        speed = self._speed(forces, stiffnesses) if forces else math.inf
+        # Rounding may excuse more, but never so much that it could hide a drift.
+        speed = _IMBALANCE * speed + min(_ROUNDINGS_AN_ITERATION * stretch.rounding, _DRIFT * speed)
+        holds = stretch.move + stretch.rounding <= stretch.iterations * speed
         return math.sqrt(self.course.shortening) if holds else math.inf
+
+    def _speed(self, forces: Mapping[int, float], stiffnesses: Sequence[float]) -> float:
+        """Return how far the faintest force would move the image in an iteration."""
+        terms = self.course.terms
+        # Any regularizer can fill a hole. Of a user's terms, it may be only the weakest.
+        leading = max if terms[min(forces)].operator.stencil else min
+        faintest = [f * max(terms[k].operator.faintest, _FAINTEST) for k, f in forces.items()]
+        along_the_coarsest = sum(map(self._along_the_coarsest, terms, stiffnesses))
+        return min(
+            leading(forces.values()) / sum(stiffnesses), leading(faintest) / along_the_coarsest
+        )
 
     def _along_the_coarsest(self, term: Term, stiffness: float) -> float:
         factors = getattr(term.operator.stencil, "factors", ()) * self.course.is_preconditioned

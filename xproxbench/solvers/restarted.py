@@ -85,7 +85,12 @@ class _Epochs:
         rounding, sigmas = length * epsilon(end.unknown), []
         for k, (sigma, norm) in enumerate(zip(end.steps.sigmas, self._norms, strict=True)):
             primal = sigma * (lengths[k] + _PRIMAL_ROUNDINGS * rounding * norm * lengths[2 * count])
-            dual = lengths[count + k] + _DUAL_ROUNDINGS * rounding * lengths[2 * count + 1 + k]
+            move, noise = (
+                lengths[count + k],
+                _DUAL_ROUNDINGS * rounding * lengths[2 * count + 1 + k],
+            )
+            # σ changes only as far as all moves within that noise agree.
+            dual = min(max(primal, move - noise), move + noise)
             change = math.sqrt(dual / primal) if primal > 0 else 1.0
             sigmas.append(sigma * min(max(change, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE))
         least = _LEAST_SHARE / self.steps(sigmas).tau

@@ -16,6 +16,8 @@ if __name__ == "__main__":
         verdicts = pool.map(verdict, range(first, first + count), chunksize=1)
     false = [one for one in verdicts if one.is_false]
     unfinished = [one for one in verdicts if not one.converged]
-    print(*false, *unfinished, sep="\n")
+    unjudged = [one for one in verdicts if not one.is_judged]
+    print(*false, *unfinished, *unjudged, sep="\n")
+    print(f"CVXPY could not solve {len(unjudged)}.")
     print(f"{count} problems: {len(false)} falsely converged, {len(unfinished)} unfinished")
     sys.exit(bool(false) or len(unfinished) > 0.03 * count)

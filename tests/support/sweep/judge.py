@@ -20,13 +20,18 @@ class Verdict(NamedTuple):
     name: str
     iterations: int
     converged: bool
-    #: The distance from CVXPY's minimiser, over that which `tol` allows.
+    #: The distance from CVXPY's minimiser, over that which `tol` allows. NaN if it found none.
     error: float
     #: Whether it converged, though no minimiser lies within that distance.
     is_false: bool
 
+    @property
+    def is_judged(self):
+        return not np.isnan(self.error)
+
     def __str__(self):
         word = "FALSE" if self.is_false else "ok" if self.converged else "unfinished"
+        word = word if self.is_judged else "unjudged"
         return f"{self.seed:5} {word:10} {self.iterations:5} {self.error:8.2f}  {self.name}"
 
 
@@ -65,7 +70,8 @@ def verdict(seed, **keywords):
     with warnings.catch_warnings(action="ignore", category=xb.ConvergenceWarning):
         result = posed.solve(**keywords)
     (optimum, minimiser), x = least(posed), np.float64(result.x) / posed.scale
-    assert minimiser is not None, f"CVXPY cannot solve {posed.name}"
+    if minimiser is None:
+        return Verdict(seed, posed.name, result.iterations, result.converged, np.nan, False)
     allowed = allowed_distance(posed, minimiser, keywords.get("tol", TOL))
     error = np.linalg.norm(x - minimiser) / allowed
     is_far = result.converged and not error <= 1
