@@ -18,6 +18,8 @@ from ..backend.pending import finish_queued
 from . import cpu
 
 _LARGEST_RADIX = 127  # as in fft.h
+# Beyond this, a longer margin costs more in memory traffic than odd radices do in arithmetic.
+_LONGEST_IN_CACHE = 1024
 _FILTER = struct.Struct(f"Pqq{'qPPPPPqqPP' * 3}PPPqPPPdq")
 
 
@@ -61,7 +63,7 @@ def _radices(n: int) -> tuple[int, ...] | None:
 
 def fast_length(least: int) -> int:
     """Return the smallest even length from `least` up that has few stages of an odd radix."""
-    odd = 1, 3, 5, 9, 15, 45
+    odd = [1, 3, 5, 9, 15, 45] + [25, 27, 75, 81, 125, 135] * (least > _LONGEST_IN_CACHE)
     return min(factor << max(1, (-(-least // factor) - 1).bit_length()) for factor in odd)
 
 
