@@ -1,12 +1,14 @@
 """The stopping rules, on sequences whose limit is known."""
 
 import itertools
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from xproxbench.solvers.accuracy import Accuracy
+from xproxbench.solvers.convergence import Converged, Verdicts
 from xproxbench.solvers.driver import drive
 from xproxbench.solvers.stopping import Settled, SmallStep
 
@@ -23,6 +25,15 @@ def settled():
     return Settled(*Accuracy.each(1e-3, [0.0], LIMIT))
 
 
+def converged(*conditions, epsilon=2e-16):
+    """It is told of so many pixels that it adds no caution of its own."""
+    (accuracy,) = Accuracy.each(1e-3, [0.0], LIMIT)
+    return Converged([replace(accuracy, count=2**18, epsilon=epsilon)], 16, Verdicts(1), conditions)
+
+
+every_estimate = pytest.mark.parametrize("rule", [settled, converged])
+
+
 @pytest.mark.parametrize(
     "error",
     [
@@ -35,16 +46,39 @@ def settled():
         lambda k: 0.99**k * np.cos(k / 7),
     ],
 )
-def test_settled_stops_within_the_tolerance_and_not_far_beyond(error):
-    outcome = run(error, settled())
+@every_estimate
+def test_an_estimate_stops_within_the_tolerance_and_not_far_beyond(error, rule):
+    outcome = run(error, rule())
     assert outcome.converged
     assert max(abs(error(k)) for k in range(outcome.iterations, 20_000)) <= 1e-3
     needed = max(k for k in range(1, 20_000) if abs(error(k)) > 1e-3)
     assert outcome.iterations <= max(5 * needed, 600)
 
 
-def test_settled_is_not_fooled_by_small_steps():
-    assert not run(lambda k: 0.5 - 1e-5 * k, settled()).converged
+@every_estimate
+def test_an_estimate_is_not_fooled_by_small_steps(rule):
+    assert not run(lambda k: 0.5 - 1e-5 * k, rule()).converged
+
+
+def test_noise_ends_a_solve_only_if_it_is_that_of_rounding():
+    noise = 2e-4 * np.random.default_rng(0).choice([-1, 1], 20_001) * (np.arange(20_001) % 7) / 6
+    noisy = run(noise.__getitem__, converged(epsilon=1e-4))
+    assert noisy.converged
+    assert noisy.iterations <= 24 < run(noise.__getitem__, converged()).iterations
+
+
+def test_a_condition_that_fails_holds_a_still_image_back():
+    class Never:
+        needs_previous = False
+
+        def sums(self, state, previous):
+            return []
+
+        def doubt(self, values, stretch):
+            return np.inf
+
+    assert run(lambda k: 0.0, converged()).converged
+    assert not run(lambda k: 0.0, converged(Never())).converged
 
 
 def test_small_step_is_the_papers_rule():

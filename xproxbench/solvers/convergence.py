@@ -18,7 +18,7 @@ _GROWTH = 1.15
 _LEAST_RATIO = 0.76
 # Many pixels make the series regular. Among few, one slow mode can hide for long.
 _FEW_PIXELS = 100**2
-# As a share of the allowed distance: moves that need not shrink, since no condition sees a drift.
+# As a share of the allowed distance: moves that need not shrink, so long as they do not grow.
 _NEGLIGIBLE = 0.05
 # The image has reached its precision's floor if it moves by a few roundings, within the tolerance.
 _ROUNDINGS, _HIGHEST_FLOOR = 16.0, 0.7
@@ -72,7 +72,8 @@ def _is_near(moves: Sequence[float], stretch: Stretch, doubt: float, count: int)
         return False
     safety = doubt * (1 + math.sqrt(_FEW_PIXELS / count))
     floor = min(_ROUNDINGS * stretch.rounding / stretch.allowed / doubt, _HIGHEST_FLOOR)
-    is_still = max(moves[-3:]) <= max(_NEGLIGIBLE / safety, floor)
+    may_drift = moves[-1] > _GROWTH * moves[-3]  # its moves grow as the stretches do
+    is_still = max(moves[-3:]) <= (floor if may_drift else max(_NEGLIGIBLE / safety, floor))
     return is_still or safety * tail(moves, _LEAST_RATIO) <= 1
 
 

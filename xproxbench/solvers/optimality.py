@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..backend.arrays import Array
+from ..backend.arrays import Array, namespace
 from ..functions.base import Term
 from ..functions.least_squares import LeastSquares
 from ..functions.vectors import moments
@@ -18,6 +18,11 @@ _GROWTH = 1.01
 _FAINTEST, _ROUNDINGS_AN_ITERATION = 1e-4, 0.1
 # A constraint is idle if a violation of this many roundings would give its dual.
 _IDLE = 4.0
+
+
+def _square(v: Array, x: Array) -> Array:
+    """With the axes of x, a GPU can use the kernel that it has built for x."""
+    return moments(namespace(v).reshape(v, (-1, *[1] * (x.ndim - 1))))[1]
 
 
 class Course(Protocol):
@@ -62,7 +67,7 @@ class Stationary:
 
     def sums(self, state: Any, previous: Any) -> list[Any]:
         duals = list(map(self.course.forces(state).__getitem__, self._leaders()))
-        squares = [self.batch.total(v * v) if self.batch else moments(v)[1] for v in duals]
+        squares = [self.batch.total(v * v) if self.batch else _square(v, state.x) for v in duals]
         return [*squares, *self.course.sigmas(state)]
 
     def doubt(self, values: Sequence[float], stretch: Stretch) -> float:

@@ -1,4 +1,4 @@
-"""TV denoising of a Zarr array in tiles, with the iterates and the stop of the untiled solve.
+"""TV denoising of a Zarr array in tiles, with the iterates and the stop of "accelerated".
 
 The steps do not depend on the iterates, so each tile can take several iterations alone, given a
 halo as wide as their number. Tiles exchange halos between such rounds.
