@@ -63,6 +63,11 @@ class Function:
         return 0.0
 
     @property
+    def is_a_norm(self) -> bool:
+        """Whether it is a weighted sum of norms, with no smoothing."""
+        return self.has_gap and not self.conjugate_convexity
+
+    @property
     def plain_order(self) -> float | None:
         """p, if it is a multiple of Σᵢ ‖zᵢ‖ₚ."""
         return None

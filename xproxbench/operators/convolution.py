@@ -25,6 +25,8 @@ class Convolution:
     """Convolution with a centred PSF, for images of this shape that are placed as `like` is."""
 
     boundary = "periodic"
+    #: The one that makes it diagonal.
+    transform = "fourier"
 
     def __init__(self, psf: np.ndarray, shape: Shape, like: Array) -> None:
         self.psf, self.shape = psf, shape

@@ -37,7 +37,7 @@ def symmetric_response(psf: np.ndarray, shape: Shape) -> np.ndarray | None:
 class MirroredConvolution:
     """Convolution of a mirrored image with a symmetric PSF. It is its own adjoint."""
 
-    boundary = "reflect"
+    boundary, transform = "reflect", "cosine"
 
     def __init__(self, psf: np.ndarray, shape: Shape, like: Array) -> None:
         self.psf, self.shape = psf, shape

@@ -105,6 +105,9 @@ def cropped(u: Array, shape: Shape) -> Array:
 
 
 class PaddedConvolution:
+    #: None makes it diagonal on the image's own grid.
+    transform = None
+
     def __init__(self, psf: np.ndarray, padding: Padding, like: Array) -> None:
         self.psf, self.boundary, self.shape = psf, padding.boundary, padding.image_shape
         self._padding, self._like, axes = padding, zeros((), like), extended_axes(psf)

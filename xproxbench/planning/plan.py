@@ -83,8 +83,7 @@ def _refused(problem: Problem, solver: str) -> str | None:
     is_quadratic = data.least_squares or data.function.residual_bound is not None
     if not is_quadratic and (solver != "dr" or problem.bounds != UNBOUNDED):
         return data.name + " within its bounds" * (solver == "dr")
-    function = others[0].function
-    is_a_norm = function.has_gap and not function.conjugate_convexity
+    is_a_norm = others[0].function.is_a_norm
     return None if solver == "dr" or is_a_norm or families(problem) else others[0].name
 
 

@@ -18,7 +18,7 @@ from ..functions.margins import Margins
 from ..functions.vectors import moments
 from ..kernels.fft import has_small_factors
 from ..kernels.stencils import Stencil
-from ..operators.convolution import Convolution, transfer_of
+from ..operators.convolution import transfer_of
 from ..operators.cosine import symmetric_response
 from ..operators.observation import Observation
 from ..operators.padding import Cropping, PaddedConvolution, Padding
@@ -100,7 +100,7 @@ class Preconditioned(Split):
     def _likely_step(self, balance: Balance) -> Any:
         """It is known for plain norms, and stays on the device, where a gradient may follow it."""
         functions, guess = [term.function for term in self.problem.others], self.problem.guess
-        if not all(one.has_gap and not one.conjugate_convexity for one in functions):
+        if not all(one.is_a_norm for one in functions):
             return None
         spread = spread_of(*moments(guess), float(math.prod(guess.shape)), 0.0)
         length = namespace(guess).zeros_like(spread) + self._dual_length(balance, 1.0)
@@ -162,7 +162,7 @@ def _blur(problem: Problem) -> Any:
 
 def _is_diagonal(blur: Any, problem: Problem) -> bool:
     """Say whether the transform that suits the data's blur makes this one diagonal."""
-    return blur is _blur(problem) and not isinstance(blur, PaddedConvolution)
+    return blur is _blur(problem) and blur.transform is not None
 
 
 def _coupled_axes(problem: Problem) -> Shape:
@@ -193,5 +193,6 @@ def preconditioned(problem: Problem) -> Preconditioned | None:
     squares: Any = data.least_squares if data else None
     is_exact = squares and squares.operator.keep is None
     is_exact = is_exact and (_is_diagonal(blur, problem) if blur else squares.operator.is_identity)
-    fitting = transform(tuple(like.shape), axes, not isinstance(blur, Convolution), like)
+    is_cosine = not (blur and blur.transform == "fourier")
+    fitting = transform(tuple(like.shape), axes, is_cosine, like)
     return Preconditioned(problem, data if is_exact else None, fitting)

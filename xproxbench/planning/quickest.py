@@ -7,9 +7,7 @@ from typing import Any
 
 from ..backend.arrays import namespace
 from ..backend.gradients import as_float
-from ..functions.fit import Fit
 from ..kernels import wavefront
-from ..operators.padding import PaddedConvolution
 from ..solvers.balanced import Balance
 from ..solvers.chambolle_pock import HalfSteps, Scales
 from ..steps.local import LocalSteps
@@ -52,15 +50,13 @@ def _takes_local_steps(problem: Problem) -> bool:
     if is_small or problem.batch or not problem.data or len(problem.others) != 1:
         return False
     fit, (prior,) = problem.data.function, problem.others
-    is_a_norm = prior.function.has_gap and not prior.function.conjugate_convexity
-    return bool(
-        isinstance(fit, Fit) and fit.has_a_kernel and is_a_norm and prior.operator.order == 1
-    )
+    has_a_kernel = fit.is_pointwise and fit.has_a_kernel
+    return bool(has_a_kernel and prior.function.is_a_norm and prior.operator.order == 1)
 
 
 def _is_quick_directly(operator: Any, problem: Problem, longest: float) -> bool:
     blur, guess = operator.blur, problem.guess
-    if isinstance(blur, PaddedConvolution) or not wavefront.pays(guess):
+    if not blur.transform or not wavefront.pays(guess):
         return False
     if not (blur.taps <= _MOST_DIRECT_TAPS and blur.is_direct(guess)):
         return False
@@ -75,8 +71,8 @@ def quickest_split(problem: Problem) -> Split:
     """ADMM pays from the start for a blur, unless direct convolution is much cheaper."""
     operator: Any = problem.data and problem.data.operator
     if not (operator and operator.blur):
-        has_gaps = operator and operator.inner is None and operator.keep is not None
-        is_local = has_gaps and _takes_local_steps(problem)
+        loses_pixels = operator and operator.inner is None and operator.keep is not None
+        is_local = loses_pixels and _takes_local_steps(problem)
         return WithLocalSteps(problem, problem.data) if is_local else split(problem)
     blur = operator.blur
     is_local = _takes_local_steps(problem) and blur.psf.min() >= 0
@@ -84,8 +80,4 @@ def quickest_split(problem: Problem) -> Split:
     if _is_quick_directly(operator, problem, longest):
         return (WithLocalSteps if is_local else Split)(problem, None)
     admm = preconditioned(problem)
-    return (
-        admm
-        if admm and (admm.padding or not isinstance(blur, PaddedConvolution))
-        else split(problem)
-    )
+    return admm if admm and (admm.padding or blur.transform) else split(problem)

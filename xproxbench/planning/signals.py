@@ -15,7 +15,7 @@ def is_taut_string(problem: Problem) -> bool:
         return False
     function, operator = problem.others[0].function, problem.others[0].operator
     has_one_difference = operator.order == 1 and operator.stencil.block_shape[0] == 1
-    return bool(has_one_difference and not function.conjugate_convexity)
+    return bool(has_one_difference and function.is_a_norm)
 
 
 def exact_state(problem: Problem) -> PrimalDualState:
