@@ -25,9 +25,9 @@ def settled():
     return Settled(*Accuracy.each(1e-3, [0.0], LIMIT))
 
 
-def converged(*conditions, epsilon=2e-16):
+def converged(*conditions, epsilon=2e-16, limit=LIMIT):
     """It is told of so many pixels that it adds no caution of its own."""
-    (accuracy,) = Accuracy.each(1e-3, [0.0], LIMIT)
+    (accuracy,) = Accuracy.each(1e-3, [0.0], limit)
     return Converged([replace(accuracy, count=2**18, epsilon=epsilon)], 16, Verdicts(1), conditions)
 
 
@@ -65,6 +65,19 @@ def test_noise_ends_a_solve_only_if_it_is_that_of_rounding():
     noisy = run(noise.__getitem__, converged(epsilon=1e-4))
     assert noisy.converged
     assert noisy.iterations <= 24 < run(noise.__getitem__, converged()).iterations
+
+
+def test_jitter_of_many_roundings_ends_a_solve_unless_it_hides_a_drift():
+    noise = 2.5e-4 * np.random.default_rng(0).standard_normal((20_001, 400)) / 20
+    limit, away = np.tile(LIMIT, 100) / 10, np.tile(AWAY, 100) / 10
+
+    def ends(drift, epsilon):
+        states = (SimpleNamespace(x=limit + noise[k] + drift * k * away) for k in range(20_001))
+        return drive(states, [converged(epsilon=epsilon, limit=limit)], 20_000, None).converged
+
+    assert ends(0, 1.2e-7)
+    assert not ends(0, 2e-16)
+    assert not ends(4e-7, 1.2e-7)
 
 
 def test_a_condition_that_fails_holds_a_still_image_back():

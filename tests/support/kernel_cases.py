@@ -112,7 +112,7 @@ _WITH_TGV = _REFITTING | {
 }
 _FACTORS = "factors", "divisors", "primal", "squares"
 _NO_GRAPH = {"relaxed_move", "scale_descent", "squared_lengths", "dual_factors"}
-_NO_GRAPH |= {"local_dual_ascent", "local_primal_descent"}
+_NO_GRAPH |= {"local_dual_ascent", "local_primal_descent", "ellipsoid_ascent"}
 _FOR_EVERY_STENCIL = {"dual_ascent", "primal_descent"}
 _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
 _WITH_OVERLAPS = {"differentiated_ascent", "primal_descent"}
@@ -164,6 +164,8 @@ class Case:
             return Pairs(shape, (), self.axis, 4)
         if self.name in ("scale_descent", "dual_factors"):
             return Differences(shape)
+        if self.name == "ellipsoid_ascent":
+            return Differences(shape, (3,) if colour else (), (1.0, 0.1, 0.4, 0.7)[: len(shape)])
         if self.kind:
             return self.kind(shape, (3,) if colour else ())
         if self.constants.get("p") == "nuclear2" and self.name not in _ON_BLOCKS:

@@ -12,16 +12,19 @@ from ..backend.arrays import Array, epsilon, namespace
 from ..kernels.dispatch import kernel
 from ..kernels.overlaps import Overlaps
 from ..kernels.signature import Blocks, Pixels, Scalar
+from ..kernels.stencils import Differences
 from ..operators.analysis import Analysis
 from ..prox.norms import at_least, block_norms
-from .base import Dual, Function, Tangent
+from .base import Dual, Function, Tangent, relax
 from .mixed_norm import MixedNorm
+
+MOST_NEWTON_STEPS = 7
 
 
 def _newton_steps(stencil: Any, like: Array) -> int:
     """Return as many as reach the precision for this window. A test would read the device."""
     if stencil.faintest_tap < 0.25:
-        return 7
+        return MOST_NEWTON_STEPS
     return 4 if epsilon(like) > 1e-10 else 5
 
 
@@ -58,6 +61,24 @@ def windowed_ascent(
     squares = stencil.weights(x) ** 2
     pull = squares * v + sigma * stencil.forward(x)
     return _inverses(squares, _multiplier(pull, squares, weight, steps)) * pull
+
+
+@kernel("windowed.h")
+def ellipsoid_ascent(
+    stencil: Differences,
+    v: Blocks,
+    x: Pixels,
+    sigma: Scalar,
+    weight: Scalar,
+    relaxation: Scalar,
+    *,
+    steps: int,
+) -> Blocks:
+    """Move v towards the projection of v + σ L x on ‖v / b‖ ≤ weight, for the stencil's factors."""
+    b = stencil.weights(x)
+    pull = b * (v + sigma * stencil.forward(x))
+    target = b * _inverses(b * b, _multiplier(pull, b * b, weight, steps)) * pull
+    return relax(v, target, relaxation)
 
 
 @kernel("windowed.h")

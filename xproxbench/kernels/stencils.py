@@ -255,6 +255,12 @@ class Differences(Stencil):
     def scaled(self, values: Array, axis: int) -> Array:
         return self.factors[axis] * values if self.factors else values
 
+    def weights(self, like: Array) -> Array:
+        """Return the factor of each entry of a block, shaped to multiply all the blocks."""
+        xp, (factors,) = namespace(like), self.tables(like)
+        each = xp.broadcast_to(factors[:, None], (self.axes, math.prod(self.channels)))
+        return xp.reshape(each, (-1, *[1] * len(self.site_shape)))
+
     def _neighbours(self) -> list[tuple[tuple[object, ...], tuple[object, ...]]]:
         axes = range(len(self.channels) + self.batch, len(self.pixel_shape))
         return [(along(axis, slice(None, -1)), along(axis, slice(1, None))) for axis in axes]

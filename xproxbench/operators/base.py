@@ -166,6 +166,10 @@ class Composition(Operator):
         return bound
 
 
+def probed_norm(forward: Map, adjoint: Map, x: Array) -> float:
+    return _NORM_MARGIN * largest_gain(forward, adjoint, x, _POWER_ITERATIONS)
+
+
 class Foreign(Operator):
     """Holds a user's operator to the input's dtype, and finds its norm."""
 
@@ -194,7 +198,7 @@ class Foreign(Operator):
             with suppress(TypeError):  # another library's `norm`, which takes no shape
                 stated = call_users(method, tuple(x.shape))
         if stated is None:
-            return _NORM_MARGIN * largest_gain(self._forward, self._adjoint, x, _POWER_ITERATIONS)
+            return probed_norm(self._forward, self._adjoint, x)
         norm = checks.nonnegative(stated, "operator.norm")
         gain = largest_gain(self._forward, self._adjoint, x, _SPOT_CHECKS)
         if gain > norm * _NORM_MARGIN:

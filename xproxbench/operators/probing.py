@@ -13,6 +13,7 @@ from ..backend.gradients import as_float
 Map: TypeAlias = Callable[[Array], Array]
 
 _ADJOINT_TOLERANCE = 1e-3
+_PROBES = 32
 
 
 def _length(x: Array) -> float:
@@ -34,6 +35,12 @@ def largest_gain(forward: Map, adjoint: Map, x: Array, iterations: int) -> float
             break
         vector = adjoint(image / gain)
     return gain
+
+
+def row_lengths(forward: Map, x: Array) -> Array:
+    """Return the length of each row, to about an eighth."""
+    squares = sum(forward(_noise(x, seed)) ** 2 for seed in range(_PROBES))
+    return namespace(x).sqrt(squares / _PROBES)
 
 
 def conformed(result: Any, name: str, like: Array, like_name: str = "its input") -> Array:

@@ -10,12 +10,15 @@ from ..backend.scalars import read
 from ..functions.base import Dual, Term
 from ..solvers.chambolle_pock import PrimalDualState
 from ..solvers.driver import Outcome
-from ..solvers.restarted import restarted
+from ..solvers.restarted import Epoch, restarted
+from .equilibration import equilibrated
 from .preconditioning import preconditioned
 from .primal_dual import Split
 from .problem import Warm
 
 _RECENT_EPOCHS, _MOST_SHORTENING = 12, 100.0
+# A dual slides if a recent epoch moved it by this share, once its σ has grown by that factor.
+_SLIDING, _FROZEN = 3e-3, 20.0
 
 #: It takes a split, the state to go on from, and the iterations made so far.
 Run: TypeAlias = Callable[[Split, PrimalDualState, int], Iterator[PrimalDualState]]
@@ -32,7 +35,10 @@ def _balancing(parts: Split, admm: Split, term: Term, state: PrimalDualState) ->
 
 @dataclass(eq=False)
 class Stages:
-    """`first` runs for `length` iterations. Then come restarts, with ADMM if the choice is free."""
+    """`first` runs for `length` iterations. Then come restarts.
+
+    If the choice is free, they are of ADMM, on equilibrated terms.
+    """
 
     #: That of the latest state, for the whole of a batch.
     parts: Split
@@ -42,8 +48,7 @@ class Stages:
     earlier: Warm | None
     #: Whether a later solve may start with the last τ.
     keeps_balance: bool = False
-    #: The τ of each epoch.
-    _taus: list[float] = field(default_factory=list)
+    _epochs: list[Epoch] = field(default_factory=list)
 
     def __call__(self, parts: Split, state: Any, done: int) -> Iterator[PrimalDualState]:
         if done < self.length:
@@ -52,10 +57,13 @@ class Stages:
             yield from itertools.islice(states, self.length - done - 1)
             yield (state := next(states))
             del states
-        if self.is_free and not (parts.half_steps.metric or parts.problem.batch):
-            parts, state = self._by_admm(parts, state)
+        if self.is_free and not parts.problem.batch:
+            parts, state = equilibrated(parts, state)
+            if not parts.half_steps.metric:
+                parts, state = self._by_admm(parts, state)
+            self.parts = parts
         norms, done = parts.scales.norms, max(self.length, done)
-        epochs = restarted(state, parts.half_steps, norms, done, self._taus.append)
+        epochs = restarted(state, parts.half_steps, norms, done, self._epochs.append)
         del state
         yield from epochs
 
@@ -75,8 +83,13 @@ class Stages:
 
     @property
     def shortening(self) -> float:
-        taus = self._taus[-_RECENT_EPOCHS:] or [1.0]
+        taus = [epoch.steps.tau for epoch in self._epochs[-_RECENT_EPOCHS:]] or [1.0]
         return min(max(taus) / min(taus[-2:]), _MOST_SHORTENING)
+
+    def is_sliding(self, index: int) -> bool:
+        sigmas = [epoch.steps.sigmas[index] for epoch in self._epochs]
+        is_frozen = sigmas and sigmas[-1] > _FROZEN * min(sigmas)
+        return bool(is_frozen and any(e.unrest[index] > _SLIDING for e in self._epochs[-3:]))
 
     def ending(self, outcome: Outcome[Any]) -> Warm:
         count = max(outcome.iterations, self.earlier.iterations if self.earlier else 0)
@@ -96,5 +109,4 @@ class Stages:
         if new := [term for term in pairs if term not in known]:
             pairs[new[0]] = _balancing(parts, admm, new[0], state), pairs[new[0]][1]
         duals, sigmas = zip(*pairs.values(), strict=True)
-        self.parts = admm
         return admm, state._replace(duals=duals, steps=steps._replace(sigmas=sigmas))

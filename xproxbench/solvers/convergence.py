@@ -22,6 +22,10 @@ _FEW_PIXELS = 100**2
 _NEGLIGIBLE = 0.05
 # The image has reached its precision's floor if it moves by a few roundings, within the tolerance.
 _ROUNDINGS, _HIGHEST_FLOOR = 16.0, 0.7
+# Long steps amplify rounding. From this iteration, the image is watched for so many stretches.
+_FIRST_WATCH, _WATCHED = 1000, 4
+# It only jitters if they take it no further than this many moves, of at most so many roundings.
+_JITTER_REACH, _JITTER_ROUNDINGS = 1.2, 4000.0
 
 
 class Verdicts:
@@ -77,6 +81,15 @@ def _is_near(moves: Sequence[float], stretch: Stretch, doubt: float, count: int)
     return is_still or safety * tail(moves, _LEAST_RATIO) <= 1
 
 
+def _only_jitters(moves: Sequence[float], way: float, stretch: Stretch, doubt: float) -> bool:
+    """The moves of a drift would add up to the `way` that the image has gone."""
+    if doubt == math.inf:
+        return False
+    watched = moves[-_WATCHED:]
+    floor = min(_JITTER_ROUNDINGS * stretch.rounding / stretch.allowed, _HIGHEST_FLOOR / doubt)
+    return max(watched) <= floor and way <= _JITTER_REACH * sum(watched) / _WATCHED
+
+
 class Converged:
     """Stop when every image has met the estimate and the conditions, now or at an earlier test."""
 
@@ -92,6 +105,9 @@ class Converged:
         self._each, self._verdicts, self._conditions = each, verdicts, conditions
         self._due, self._tested = first, 0
         self._last: Array = None
+        #: The image at which the watch for jitter began, and the tests since.
+        self._anchor: Array = None
+        self._watched = 0
         self._previous: Any = None
         self._moves: list[list[float]] = [[] for _ in each]
         self._values: dict[object, Sequence[float]] = {}
@@ -109,9 +125,8 @@ class Converged:
         if last is None:
             return False
         parts = [condition.sums(state, previous) for condition in self._conditions]
-        rows = read_each(
-            *accuracy.sums(self._last, last), *(sum_ for part in parts for sum_ in part)
-        )
+        own = *accuracy.sums(self._last, last), *self._watch(iteration)
+        rows = read_each(*own, *(sum_ for part in parts for sum_ in part))
         counts = list(map(len, parts))
         verdicts.settled |= {
             k for k in verdicts.running if self._is_met(k, rows[k], counts, tested, iteration)
@@ -119,13 +134,24 @@ class Converged:
         verdicts.waiting = [k for k in verdicts.waiting if k not in verdicts.settled]
         return not verdicts.waiting
 
+    def _watch(self, iteration: int) -> Sequence[Array]:
+        """At the end of a watch, return the square of the way gone since its start."""
+        self._watched += 1
+        if iteration < _FIRST_WATCH or (self._anchor is not None and self._watched < _WATCHED):
+            return ()
+        anchor, self._anchor, self._watched = self._anchor, self._last, 0
+        return () if anchor is None else self._each[0].sums(self._last, anchor)[2:]
+
     def _is_met(self, k: int, row: list[float], counts: list[int], start: int, end: int) -> bool:
         accuracy, (first, second, squared_move, *rest), doubt = self._each[k], row, 1.0
         allowed, rounding = accuracy.allowed(first, second), accuracy.epsilon * math.sqrt(second)
         stretch = Stretch(end - start, math.sqrt(squared_move), allowed, rounding)
         self._moves[k].append(stretch.move / allowed * math.log(_GROWTH) / math.log(end / start))
+        way = math.sqrt(rest.pop(0)) / allowed if len(rest) > sum(counts) else math.inf
         for condition, count in zip(self._conditions, counts, strict=True):
             own, rest, before = rest[:count], rest[count:], self._values.get((k, condition), ())
             doubt *= condition.doubt(own, stretch._replace(before=before))
             self._values[k, condition] = own
-        return _is_near(self._moves[k], stretch, doubt, accuracy.count)
+        moves = self._moves[k]
+        is_near = _is_near(moves, stretch, doubt, accuracy.count)
+        return is_near or _only_jitters(moves, way, stretch, doubt)

@@ -45,6 +45,9 @@ class Course(Protocol):
     def shortening(self) -> float:
         """How many times shorter the primal step is than it has lately been."""
 
+    def is_sliding(self, index: int) -> bool:
+        """Say whether this dual moves among equally good ones, for steps that freeze the image."""
+
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
@@ -80,7 +83,7 @@ class Stationary:
             is_fading = square < before / 4 or force <= _IDLE * stiffnesses[k] * stretch.rounding
             if terms[k].function.may_constrain and is_fading:
                 continue
-            if square > _GROWTH**2 * before:
+            if square > _GROWTH**2 * before or self.course.is_sliding(k):
                 return math.inf
             forces[k] = force
         speed = self._speed(forces, stiffnesses) if forces else math.inf

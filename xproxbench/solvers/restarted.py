@@ -12,7 +12,7 @@ An epoch reads the device twice, and holds two more copies of the iterates.
 
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..backend.arrays import Array, epsilon
 from ..backend.literals import literal
@@ -27,6 +27,15 @@ _SAMPLES = 8
 _LARGEST_CHANGE, _LEAST_SHARE = 10.0, 1e-8
 # Moves below this many roundings an iteration say nothing, and must not push the steps.
 _PRIMAL_ROUNDINGS, _DUAL_ROUNDINGS = 0.1, 4.0
+
+
+class Epoch(NamedTuple):
+    """What the stop needs to know of one that has ended."""
+
+    #: Those of the next.
+    steps: Steps
+    #: Each dual's move beyond what the image's rounding causes, over its length.
+    unrest: Sequence[float]
 
 
 def _towards(mean: PrimalDualState, state: PrimalDualState, share: float) -> PrimalDualState:
@@ -77,24 +86,27 @@ class _Epochs:
         pairs = zip(factors, values[: len(own)], values[len(own) :], strict=True)
         return other if sum(factor * (a - b) for factor, a, b in pairs) > 0 else one
 
-    def rebalanced(self, end: PrimalDualState, start: PrimalDualState, length: int) -> list[float]:
+    def rebalanced(
+        self, end: PrimalDualState, start: PrimalDualState, length: int
+    ) -> tuple[list[float], list[float]]:
+        """Return the next σ, and the duals' unrest."""
         assert end.steps is not None
-        count, sizes = len(self._norms), (end.unknown, *(dual.v for dual in end.duals))
-        values = read(*self._squares(end, start), *map(square, sizes))
+        count, iterates = len(self._norms), (end.unknown, *(dual.v for dual in end.duals))
+        values = read(*self._squares(end, start), *map(square, iterates))
         lengths = [math.sqrt(max(value, 0.0)) for value in values]
-        rounding, sigmas = length * epsilon(end.unknown), []
+        seen, moves, (size, *sizes) = lengths[:count], lengths[count:][:count], lengths[2 * count :]
+        rounding, sigmas, unrest = length * epsilon(end.unknown), [], []
         for k, (sigma, norm) in enumerate(zip(end.steps.sigmas, self._norms, strict=True)):
-            primal = sigma * (lengths[k] + _PRIMAL_ROUNDINGS * rounding * norm * lengths[2 * count])
-            move, noise = (
-                lengths[count + k],
-                _DUAL_ROUNDINGS * rounding * lengths[2 * count + 1 + k],
-            )
-            # σ changes only as far as all moves within that noise agree.
-            dual = min(max(primal, move - noise), move + noise)
+            primal = sigma * (seen[k] + _PRIMAL_ROUNDINGS * rounding * norm * size)
+            # σ changes only as far as all moves within the noise agree.
+            noise = _DUAL_ROUNDINGS * rounding * sizes[k]
+            dual = min(max(primal, moves[k] - noise), moves[k] + noise)
             change = math.sqrt(dual / primal) if primal > 0 else 1.0
             sigmas.append(sigma * min(max(change, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE))
+            unrest.append((moves[k] - sigma * rounding * norm * size) / (sizes[k] or math.inf))
         least = _LEAST_SHARE / self.steps(sigmas).tau
-        return [max(s, least / norm**2) for s, norm in zip(sigmas, self._norms, strict=True)]
+        sigmas = [max(s, least / norm**2) for s, norm in zip(sigmas, self._norms, strict=True)]
+        return sigmas, unrest
 
 
 def restarted(
@@ -102,18 +114,18 @@ def restarted(
     half_steps: HalfSteps,
     norms: Sequence[float],
     done: int,
-    note: Callable[[float], object],
+    note: Callable[[Epoch], object],
 ) -> Iterator[PrimalDualState]:
     """Go on from a `state` that has had `done` iterations, with its steps.
 
-    `note` is shown the τ of each epoch.
+    `note` is shown each epoch.
     """
     assert state.steps is not None
     epochs, sigmas = _Epochs(half_steps, norms), read(*state.steps.sigmas)
-    last = sigmas
+    last, unrest = sigmas, [0.0] * len(sigmas)
     while True:
         steps = epochs.steps(sigmas)
-        note(steps.tau)
+        note(Epoch(steps._replace(metric=None), unrest))
         span = 2 * round(max(_SHORTEST_EPOCH, _EPOCH_SHARE * done) / (2 * _SAMPLES))
         # The dual step belongs with the primal one before it.
         start = mean = state = yield from epochs.run(state, [steps._replace(sigmas=last)])
@@ -121,6 +133,6 @@ def restarted(
             state = yield from epochs.run(state, [steps] * span)
             mean = _towards(mean, state, 1 / count)
         state = epochs.better(state, mean, steps)
-        last, sigmas = sigmas, epochs.rebalanced(state, start, _SAMPLES * span)
+        last, (sigmas, unrest) = sigmas, epochs.rebalanced(state, start, _SAMPLES * span)
         done += _SAMPLES * span
         del start, mean

@@ -86,6 +86,12 @@ struct Differences {
   struct At : Neighbours<INNER, AXES, Loader<CHANNELS, AXES * CHANNELS>> {
     XPB_FN T scaled(T value, int a) const { return SPACED ? ((In)this->tables[0])[a] * value : value; }
 
+    XPB_FN Block<AXES * CHANNELS> weights() const {
+      Block<AXES * CHANNELS> result;
+      XPB_EACH(k, AXES * CHANNELS) result[k] = scaled(T(1), k / CHANNELS);
+      return result;
+    }
+
     XPB_FN Block<AXES * CHANNELS> forward(In x) const {
       Block<AXES * CHANNELS> result;
       XPB_EACH(a, AXES) XPB_EACH(c, CHANNELS) result[a * CHANNELS + c] = scaled(this->ahead(x, c, a), a);

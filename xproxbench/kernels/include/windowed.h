@@ -35,6 +35,13 @@ XPB_FN void windowed_ascent(At at, In v, In x, T sigma, T weight, Out v_next) {
 }
 
 template <int STEPS, class At>
+XPB_FN void ellipsoid_ascent(At at, In v, In x, T sigma, T weight, T relaxation, Out v_next) {
+  const auto old = at.block(v), b = at.weights(), pull = b * (old + sigma * at.forward(x));
+  const auto target = b * inverses(b * b, multiplier<STEPS>(pull, b * b, weight)) * pull;
+  at.store(v_next, relax(old, target, relaxation));
+}
+
+template <int STEPS, class At>
 XPB_FN void differentiated_windowed_ascent(At at, In v, In x, In dv, In dx, T sigma, T weight,
                                            Out v_next, Out dv_next) {
   const auto squares = at.weights() * at.weights();
