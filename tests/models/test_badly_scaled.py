@@ -20,7 +20,7 @@ KEEP = np.ones(HALVES.shape, bool)
 KEEP[9:15, 2:22] = False
 #: Each of these was once converged and wrong, or right and never converged.
 HARD_SEEDS = [11, 26, 29, 64, 104, 116, 125, 132, 166, 217, 366, 381, 1098, 3007]
-HARD_SEEDS += [70, 155, 247, 669]
+HARD_SEEDS += [70, 155, 247, 669, 7480]
 
 
 @pytest.mark.parametrize("seed", [*HARD_SEEDS, *range(2000, 2100)])
@@ -32,8 +32,8 @@ def test_a_sample_of_the_sweep_is_never_falsely_converged(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [115, 406, 1133, 3200, 5266])
-def test_an_image_held_still_by_a_sliding_dual_is_not_falsely_converged(seed):
+@pytest.mark.parametrize("seed", [115, 1133, 3369, 7198])
+def test_a_problem_at_the_limit_of_float32_is_not_falsely_converged(seed):
     assert not verdict(seed).is_false
 
 

@@ -60,22 +60,16 @@ def test_an_estimate_is_not_fooled_by_small_steps(rule):
     assert not run(lambda k: 0.5 - 1e-5 * k, rule()).converged
 
 
-def test_noise_ends_a_solve_only_if_it_is_that_of_rounding():
-    noise = 2e-4 * np.random.default_rng(0).choice([-1, 1], 20_001) * (np.arange(20_001) % 7) / 6
-    noisy = run(noise.__getitem__, converged(epsilon=1e-4))
-    assert noisy.converged
-    assert noisy.iterations <= 24 < run(noise.__getitem__, converged()).iterations
-
-
-def test_jitter_of_many_roundings_ends_a_solve_unless_it_hides_a_drift():
+def test_jitter_ends_a_solve_only_if_it_is_that_of_rounding_and_hides_no_drift():
     noise = 2.5e-4 * np.random.default_rng(0).standard_normal((20_001, 400)) / 20
     limit, away = np.tile(LIMIT, 100) / 10, np.tile(AWAY, 100) / 10
 
-    def ends(drift, epsilon):
+    def ends(drift, epsilon, within=20_000):
         states = (SimpleNamespace(x=limit + noise[k] + drift * k * away) for k in range(20_001))
-        return drive(states, [converged(epsilon=epsilon, limit=limit)], 20_000, None).converged
+        return drive(states, [converged(epsilon=epsilon, limit=limit)], within, None).converged
 
     assert ends(0, 1.2e-7)
+    assert ends(0, 1e-4, within=100)
     assert not ends(0, 2e-16)
     assert not ends(4e-7, 1.2e-7)
 

@@ -124,6 +124,10 @@ class Function:
     def start(self, operator: Any, x: Array) -> Any:
         return Dual(namespace(x).zeros_like(operator.forward(x)))
 
+    def multipliers(self, dual: Any) -> Sequence[Array]:
+        """Return the parts of a state that move by σ times a violation."""
+        return (dual.v,)
+
     def resumed(self, dual: Any, level: float) -> Any:
         """Return the state to start from, given the last one at another `level`."""
         return dual

@@ -102,6 +102,10 @@ class Epigraph(Function):
         blocks = zeros(operator.stencil.block_shape, x)
         return EpigraphDual(blocks, flat, flat, nothing - self.radius, nothing)
 
+    def multipliers(self, dual: EpigraphDual) -> tuple[Array, Array]:
+        """While ν unwinds, the image may rest well inside the ball."""
+        return dual.v, dual.nu
+
     def resumed(self, dual: EpigraphDual, level: float) -> EpigraphDual:
         return dual._replace(excess=dual.excess + (level - self.radius))
 

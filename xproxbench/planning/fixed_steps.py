@@ -38,9 +38,6 @@ class FixedSteps:
 
     shortening, is_preconditioned = 1.0, False
 
-    def is_sliding(self, index: int) -> bool:
-        return False
-
     @property
     def terms(self) -> Sequence[Term]:
         return self.stack.terms

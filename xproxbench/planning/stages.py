@@ -10,15 +10,13 @@ from ..backend.scalars import read
 from ..functions.base import Dual, Term
 from ..solvers.chambolle_pock import PrimalDualState
 from ..solvers.driver import Outcome
-from ..solvers.restarted import Epoch, restarted
+from ..solvers.restarted import restarted
 from .equilibration import equilibrated
 from .preconditioning import preconditioned
 from .primal_dual import Split
 from .problem import Warm
 
 _RECENT_EPOCHS, _MOST_SHORTENING = 12, 100.0
-# A dual slides if a recent epoch moved it by this share, once its σ has grown by that factor.
-_SLIDING, _FROZEN = 3e-3, 20.0
 
 #: It takes a split, the state to go on from, and the iterations made so far.
 Run: TypeAlias = Callable[[Split, PrimalDualState, int], Iterator[PrimalDualState]]
@@ -48,7 +46,8 @@ class Stages:
     earlier: Warm | None
     #: Whether a later solve may start with the last τ.
     keeps_balance: bool = False
-    _epochs: list[Epoch] = field(default_factory=list)
+    #: The τ of each epoch.
+    _taus: list[float] = field(default_factory=list)
 
     def __call__(self, parts: Split, state: Any, done: int) -> Iterator[PrimalDualState]:
         if done < self.length:
@@ -63,7 +62,7 @@ class Stages:
                 parts, state = self._by_admm(parts, state)
             self.parts = parts
         norms, done = parts.scales.norms, max(self.length, done)
-        epochs = restarted(state, parts.half_steps, norms, done, self._epochs.append)
+        epochs = restarted(state, parts.half_steps, norms, done, self._taus.append)
         del state
         yield from epochs
 
@@ -83,13 +82,8 @@ class Stages:
 
     @property
     def shortening(self) -> float:
-        taus = [epoch.steps.tau for epoch in self._epochs[-_RECENT_EPOCHS:]] or [1.0]
+        taus = self._taus[-_RECENT_EPOCHS:] or [1.0]
         return min(max(taus) / min(taus[-2:]), _MOST_SHORTENING)
-
-    def is_sliding(self, index: int) -> bool:
-        sigmas = [epoch.steps.sigmas[index] for epoch in self._epochs]
-        is_frozen = sigmas and sigmas[-1] > _FROZEN * min(sigmas)
-        return bool(is_frozen and any(e.unrest[index] > _SLIDING for e in self._epochs[-3:]))
 
     def ending(self, outcome: Outcome[Any]) -> Warm:
         count = max(outcome.iterations, self.earlier.iterations if self.earlier else 0)

@@ -20,12 +20,14 @@ _LEAST_RATIO = 0.76
 _FEW_PIXELS = 100**2
 # As a share of the allowed distance: moves that need not shrink, so long as they do not grow.
 _NEGLIGIBLE = 0.05
-# The image has reached its precision's floor if it moves by a few roundings, within the tolerance.
-_ROUNDINGS, _HIGHEST_FLOOR = 16.0, 0.7
-# Long steps amplify rounding. From this iteration, the image is watched for so many stretches.
+# The image has reached its precision's floor if it moves by a few roundings, far within `tol`.
+_ROUNDINGS, _HIGHEST_FLOOR = 16.0, 0.1
+# Long steps amplify rounding. From this iteration, or sooner if a few roundings are much to `tol`,
+# the image is watched for so many stretches at a time.
 _FIRST_WATCH, _WATCHED = 1000, 4
 # It only jitters if they take it no further than this many moves, of at most so many roundings.
 _JITTER_REACH, _JITTER_ROUNDINGS = 1.2, 4000.0
+_HIGHEST_JITTER = 0.7
 
 
 class Verdicts:
@@ -86,7 +88,7 @@ def _only_jitters(moves: Sequence[float], way: float, stretch: Stretch, doubt: f
     if doubt == math.inf:
         return False
     watched = moves[-_WATCHED:]
-    floor = min(_JITTER_ROUNDINGS * stretch.rounding / stretch.allowed, _HIGHEST_FLOOR / doubt)
+    floor = min(_JITTER_ROUNDINGS * stretch.rounding / stretch.allowed, _HIGHEST_JITTER / doubt)
     return max(watched) <= floor and way <= _JITTER_REACH * sum(watched) / _WATCHED
 
 
@@ -107,7 +109,7 @@ class Converged:
         self._last: Array = None
         #: The image at which the watch for jitter began, and the tests since.
         self._anchor: Array = None
-        self._watched = 0
+        self._watched, self._first_watch = 0, _FIRST_WATCH
         self._previous: Any = None
         self._moves: list[list[float]] = [[] for _ in each]
         self._values: dict[object, Sequence[float]] = {}
@@ -137,7 +139,7 @@ class Converged:
     def _watch(self, iteration: int) -> Sequence[Array]:
         """At the end of a watch, return the square of the way gone since its start."""
         self._watched += 1
-        if iteration < _FIRST_WATCH or (self._anchor is not None and self._watched < _WATCHED):
+        if iteration < self._first_watch or (self._anchor is not None and self._watched < _WATCHED):
             return ()
         anchor, self._anchor, self._watched = self._anchor, self._last, 0
         return () if anchor is None else self._each[0].sums(self._last, anchor)[2:]
@@ -147,6 +149,8 @@ class Converged:
         allowed, rounding = accuracy.allowed(first, second), accuracy.epsilon * math.sqrt(second)
         stretch = Stretch(end - start, math.sqrt(squared_move), allowed, rounding)
         self._moves[k].append(stretch.move / allowed * math.log(_GROWTH) / math.log(end / start))
+        if _ROUNDINGS * rounding > _HIGHEST_FLOOR * allowed:
+            self._first_watch = 0
         way = math.sqrt(rest.pop(0)) / allowed if len(rest) > sum(counts) else math.inf
         for condition, count in zip(self._conditions, counts, strict=True):
             own, rest, before = rest[:count], rest[count:], self._values.get((k, condition), ())

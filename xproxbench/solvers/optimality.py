@@ -45,9 +45,6 @@ class Course(Protocol):
     def shortening(self) -> float:
         """How many times shorter the primal step is than it has lately been."""
 
-    def is_sliding(self, index: int) -> bool:
-        """Say whether this dual moves among equally good ones, for steps that freeze the image."""
-
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
@@ -83,7 +80,7 @@ class Stationary:
             is_fading = square < before / 4 or force <= _IDLE * stiffnesses[k] * stretch.rounding
             if terms[k].function.may_constrain and is_fading:
                 continue
-            if square > _GROWTH**2 * before or self.course.is_sliding(k):
+            if square > _GROWTH**2 * before:
                 return math.inf
             forces[k] = force
         speed = self._speed(forces, stiffnesses) if forces else math.inf
@@ -127,26 +124,21 @@ class Feasible:
         return [k for k, term in enumerate(self.course.terms) if term.function.may_constrain]
 
     def sums(self, state: Any, previous: Any) -> list[Any]:
-        """A dual moves by σ times its term's violation. Return σ, ‖v‖² and that move's square."""
+        """A dual moves by σ times its term's violation. Return ‖L‖, σ, ‖v‖² and ‖move‖²."""
         if previous is None or len(previous.duals) != len(state.duals):  # the course has changed
             return []
-        sigmas, pairs = (
-            self.course.sigmas(state),
-            list(zip(state.duals, previous.duals, strict=True)),
-        )
-        return [
-            value
-            for k in self._doubtful()
-            for value in (sigmas[k], *moments(*(dual.v for dual in pairs[k]))[1:])
-        ]
+        sums, sigmas = [], self.course.sigmas(state)
+        for k in self._doubtful():
+            term = self.course.terms[k]
+            parts = (term.function.multipliers(one.duals[k]) for one in (state, previous))
+            for pair in zip(*parts, strict=True):
+                sums += [term.operator.norm, sigmas[k], *moments(*pair)[1:]]
+        return sums
 
     def doubt(self, values: Sequence[float], stretch: Stretch) -> float:
-        norms = [self.course.terms[k].operator.norm for k in self._doubtful()]
-        holds = len(values) == 3 * len(norms) and all(
+        holds = bool(values or not self._doubtful()) and all(
             math.sqrt(move) <= sigma * norm * stretch.allowed + 4 * self.epsilon * math.sqrt(size)
-            for norm, sigma, size, move in zip(
-                norms, *(values[k::3] for k in range(3)), strict=True
-            )
+            for norm, sigma, size, move in zip(*(values[k::4] for k in range(4)), strict=True)
         )
         return 1.0 if holds else math.inf
 

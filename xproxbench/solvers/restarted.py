@@ -12,7 +12,7 @@ An epoch reads the device twice, and holds two more copies of the iterates.
 
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..backend.arrays import Array, epsilon
 from ..backend.literals import literal
@@ -27,15 +27,6 @@ _SAMPLES = 8
 _LARGEST_CHANGE, _LEAST_SHARE = 10.0, 1e-8
 # Moves below this many roundings an iteration say nothing, and must not push the steps.
 _PRIMAL_ROUNDINGS, _DUAL_ROUNDINGS = 0.1, 4.0
-
-
-class Epoch(NamedTuple):
-    """What the stop needs to know of one that has ended."""
-
-    #: Those of the next.
-    steps: Steps
-    #: Each dual's move beyond what the image's rounding causes, over its length.
-    unrest: Sequence[float]
 
 
 def _towards(mean: PrimalDualState, state: PrimalDualState, share: float) -> PrimalDualState:
@@ -86,27 +77,24 @@ class _Epochs:
         pairs = zip(factors, values[: len(own)], values[len(own) :], strict=True)
         return other if sum(factor * (a - b) for factor, a, b in pairs) > 0 else one
 
-    def rebalanced(
-        self, end: PrimalDualState, start: PrimalDualState, length: int
-    ) -> tuple[list[float], list[float]]:
-        """Return the next σ, and the duals' unrest."""
+    def rebalanced(self, end: PrimalDualState, start: PrimalDualState, length: int) -> list[float]:
         assert end.steps is not None
-        count, iterates = len(self._norms), (end.unknown, *(dual.v for dual in end.duals))
-        values = read(*self._squares(end, start), *map(square, iterates))
+        count, sizes = len(self._norms), (end.unknown, *(dual.v for dual in end.duals))
+        values = read(*self._squares(end, start), *map(square, sizes))
         lengths = [math.sqrt(max(value, 0.0)) for value in values]
-        seen, moves, (size, *sizes) = lengths[:count], lengths[count:][:count], lengths[2 * count :]
-        rounding, sigmas, unrest = length * epsilon(end.unknown), [], []
+        rounding, sigmas = length * epsilon(end.unknown), []
         for k, (sigma, norm) in enumerate(zip(end.steps.sigmas, self._norms, strict=True)):
-            primal = sigma * (seen[k] + _PRIMAL_ROUNDINGS * rounding * norm * size)
-            # σ changes only as far as all moves within the noise agree.
-            noise = _DUAL_ROUNDINGS * rounding * sizes[k]
-            dual = min(max(primal, moves[k] - noise), moves[k] + noise)
+            primal = sigma * (lengths[k] + _PRIMAL_ROUNDINGS * rounding * norm * lengths[2 * count])
+            move, noise = (
+                lengths[count + k],
+                _DUAL_ROUNDINGS * rounding * lengths[2 * count + 1 + k],
+            )
+            # σ changes only as far as all moves within that noise agree.
+            dual = min(max(primal, move - noise), move + noise)
             change = math.sqrt(dual / primal) if primal > 0 else 1.0
             sigmas.append(sigma * min(max(change, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE))
-            unrest.append((moves[k] - sigma * rounding * norm * size) / (sizes[k] or math.inf))
         least = _LEAST_SHARE / self.steps(sigmas).tau
-        sigmas = [max(s, least / norm**2) for s, norm in zip(sigmas, self._norms, strict=True)]
-        return sigmas, unrest
+        return [max(s, least / norm**2) for s, norm in zip(sigmas, self._norms, strict=True)]
 
 
 def restarted(
@@ -114,18 +102,18 @@ def restarted(
     half_steps: HalfSteps,
     norms: Sequence[float],
     done: int,
-    note: Callable[[Epoch], object],
+    note: Callable[[float], object],
 ) -> Iterator[PrimalDualState]:
     """Go on from a `state` that has had `done` iterations, with its steps.
 
-    `note` is shown each epoch.
+    `note` is shown the τ of each epoch.
     """
     assert state.steps is not None
     epochs, sigmas = _Epochs(half_steps, norms), read(*state.steps.sigmas)
-    last, unrest = sigmas, [0.0] * len(sigmas)
+    last = sigmas
     while True:
         steps = epochs.steps(sigmas)
-        note(Epoch(steps._replace(metric=None), unrest))
+        note(steps.tau)
         span = 2 * round(max(_SHORTEST_EPOCH, _EPOCH_SHARE * done) / (2 * _SAMPLES))
         # The dual step belongs with the primal one before it.
         start = mean = state = yield from epochs.run(state, [steps._replace(sigmas=last)])
@@ -133,6 +121,6 @@ def restarted(
             state = yield from epochs.run(state, [steps] * span)
             mean = _towards(mean, state, 1 / count)
         state = epochs.better(state, mean, steps)
-        last, (sigmas, unrest) = sigmas, epochs.rebalanced(state, start, _SAMPLES * span)
+        last, sigmas = sigmas, epochs.rebalanced(state, start, _SAMPLES * span)
         done += _SAMPLES * span
         del start, mean
