@@ -21,9 +21,11 @@ KEEP[9:15, 2:22] = False
 #: Each of these was once converged and wrong, or right and never converged.
 HARD_SEEDS = [11, 26, 29, 64, 104, 116, 125, 132, 166, 217, 366, 381, 1098, 3007]
 HARD_SEEDS += [70, 155, 247, 669, 7480]
+#: 2022 has many minimisers, and CVXPY's optimum is too coarse to show that ours is one.
+SAMPLE = [seed for seed in range(2000, 2100) if seed != 2022]
 
 
-@pytest.mark.parametrize("seed", [*HARD_SEEDS, *range(2000, 2100)])
+@pytest.mark.parametrize("seed", [*HARD_SEEDS, *SAMPLE])
 @pytest.mark.slow(when=lambda given: given.seed >= 2012)
 def test_a_sample_of_the_sweep_is_never_falsely_converged(seed):
     outcome = verdict(seed)

@@ -14,6 +14,8 @@ from .accuracy import Accuracy
 from .driver import HasImage
 
 _GROWTH = 1.15
+# A test is left out for each of these that the last move exceeds, in allowed distances.
+_FAR = 3.0, 8.0
 # A series that falls faster than this may be hiding a slower one.
 _LEAST_RATIO = 0.76
 # Many pixels make the series regular. Among few, one slow mode can hide for long.
@@ -92,6 +94,11 @@ def _only_jitters(moves: Sequence[float], way: float, stretch: Stretch, doubt: f
     return max(watched) <= floor and way <= _JITTER_REACH * sum(watched) / _WATCHED
 
 
+def _next_test(iteration: int) -> int:
+    """Relaxation makes single steps alternate, so each stretch is of whole pairs."""
+    return iteration + 2 * max(1, round((_GROWTH - 1) * iteration / 2))
+
+
 class Converged:
     """Stop when every image has met the estimate and the conditions, now or at an earlier test."""
 
@@ -119,8 +126,7 @@ class Converged:
             if iteration + 1 == self._due and any(c.needs_previous for c in self._conditions):
                 self._previous = state
             return False
-        # Relaxation makes single steps alternate, so each stretch is of whole pairs.
-        self._due = iteration + 2 * max(1, round((_GROWTH - 1) * iteration / 2))
+        self._due = _next_test(iteration)
         accuracy, previous, self._previous = self._each[0], self._previous, None
         (last, tested), self._tested = (self._last, self._tested), iteration
         self._last, verdicts = accuracy.kept(state.x), self._verdicts
@@ -134,6 +140,9 @@ class Converged:
             k for k in verdicts.running if self._is_met(k, rows[k], counts, tested, iteration)
         }
         verdicts.waiting = [k for k in verdicts.waiting if k not in verdicts.settled]
+        nearest = min((self._moves[k][-1] for k in verdicts.waiting), default=0.0)
+        for _ in range(sum(nearest > far for far in _FAR)):
+            self._due = _next_test(self._due)
         return not verdicts.waiting
 
     def _watch(self, iteration: int) -> Sequence[Array]:
