@@ -4,6 +4,7 @@ from . import losses, operators, prox, regularizers, solvers
 from .backend.switch import use_kernels
 from .models.constrained import restore_constrained
 from .models.minimize import minimize
+from .models.noise.estimate_noise import estimate_noise
 from .models.refitting.refit import refit
 from .models.results import ConvergenceWarning
 from .models.risk.choose_weight import choose_weight
@@ -16,6 +17,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "choose_weight",
+    "estimate_noise",
     "losses",
     "minimize",
     "operators",

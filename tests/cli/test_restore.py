@@ -7,6 +7,7 @@ import pty
 import resource
 import signal
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from xproxbench.tasks import sample
 Y = np.float32(abs(noisy_blocks((16, 18))))
 KEEP = np.random.default_rng(1).random(Y.shape) < 0.7
 BOX = np.full((3, 3), 1 / 9)
+VALID = Blur(BOX, "valid")
 SHORT = {"tol": 0, "max_iter": 15}
 
 
@@ -38,6 +40,10 @@ def _inputs(elsewhere):
 
 def files():
     return {place: place.is_file() and place.read_bytes() for place in Path().rglob("*")}
+
+
+def less_a_margin(result):
+    return replace(result, x=result.x[1:-1, 1:-1])
 
 
 def error(name, clean):
@@ -67,7 +73,27 @@ def test_with_no_flag_it_prints_the_noise_and_the_weight_and_cleans_up(name, sig
         ("--weight 9 --precision float64", lambda **k: xb.restore(np.float64(Y), 9, **k)),
         (
             "--weight 9 --blur box:3 --mask keep.png",
+            lambda **k: less_a_margin(xb.restore(Y, 9, operator=Mask(KEEP) @ VALID, **k)),
+        ),
+        (
+            "--weight 9 --blur box:3 --mask keep.png --boundary reflect",
             lambda **k: xb.restore(Y, 9, operator=Mask(KEEP) @ Blur(BOX, "reflect"), **k),
+        ),
+        (
+            "--weight 9 --blur box:3 --upscale 2 --refit",
+            lambda **k: less_a_margin(xb.refit(Y, 9, operator=Subsample(2) @ VALID, **k)),
+        ),
+        (
+            "--weight 9 --blur box:3 --regularizer tv:weights=keep.png",
+            lambda **k: less_a_margin(
+                xb.restore(
+                    Y, 9, operator=VALID, regularizer=TV(weights=np.pad(KEEP, 1, "edge")), **k
+                )
+            ),
+        ),
+        (
+            "--radius 900 --blur box:3",
+            lambda **k: xb.restore_constrained(Y, 900, operator=Blur(BOX, "reflect"), **k),
         ),
         (
             "--weight 9 --blur box:3 --boundary periodic --upscale 2",

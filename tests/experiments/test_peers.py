@@ -39,7 +39,8 @@ def test_the_command_races_every_peer(tmp_path):
     _, errors = run.communicate()
     assert run.returncode == 0, errors
     (section,) = json.loads((tmp_path / "results.json").read_bytes())["sections"]
-    solves, curves, first_call, projections = (table["rows"] for table in section["tables"])
+    tables = (table["rows"] for table in section["tables"])
+    solves, curves, first_call, _signals, projections = tables
     solves = [row for row in solves if row["solver"] != "prox_tv"]
     assert {row["solver"] for row in solves} <= {row["solver"] for row in curves}
     names = {"xproxbench", "scikit-image", "PyProximal", "SCICO"}

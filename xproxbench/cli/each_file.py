@@ -113,10 +113,18 @@ def _tell(outcome: Outcome, as_json: bool) -> None:
 
 
 def _facts(outcome: Outcome) -> Iterator[str]:
-    sizes = {"sigma": "noise sigma", "weight": "weight", "radius": "radius", "residual": "residual"}
-    for key, label in sizes.items():
+    def short(value: float, digits: int = 4) -> str:
+        return f"{float(f'{value:.{digits}g}'):g}"
+
+    if outcome.noise not in (None, "none"):
+        numbers = {"gain": outcome.gain, "correlation": outcome.correlation}
+        told = ", ".join(f"{name} {short(value, 2)}" for name, value in numbers.items() if value)
+        yield f"{outcome.noise} noise sigma {short(outcome.sigma or 0)}" + f" ({told})" * bool(told)
+    elif outcome.sigma is not None:
+        yield f"noise sigma {short(outcome.sigma)}"
+    for key in ("weight", "chroma_weight", "radius", "residual"):
         if (value := getattr(outcome, key)) is not None:
-            yield f"{label} {float(f'{value:.4g}'):g}"
+            yield f"{key.replace('_', ' ')} {short(value)}"
     if outcome.regularizer:
         yield outcome.regularizer
     if outcome.regions:

@@ -26,6 +26,20 @@ class Boundary(StrEnum):
     zero = "zero"
 
 
+class BlurBoundary(StrEnum):
+    valid = "valid"
+    reflect = "reflect"
+    periodic = "periodic"
+    zero = "zero"
+
+
+class NoiseModel(StrEnum):
+    auto = "auto"
+    white = "white"
+    poisson = "poisson"
+    correlated = "correlated"
+
+
 def option(panel: str, text: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar, **more)
 

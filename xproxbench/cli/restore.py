@@ -43,12 +43,16 @@ def restore(
         list[str] | None,
         option(
             MODEL,
-            "tv (the default), tgv, nltv, groups, hessian or tikhonov, with the library's "
+            "tv, tgv, nltv, groups, hessian or tikhonov, with the library's "
             "keywords, as in tv:huber=2 or tv:p=nuclear, or a sum such as tv+0.5*hessian. Of "
-            "several, the best is taken.",
+            "several, the best is taken. By default it is tv, unless the search finds a smoother "
+            "one better.",
             metavar="NAME",
         ),
     ] = None,
+    thorough: Annotated[
+        bool, option(MODEL, "Let the search try nltv too, which is slower.", "--thorough")
+    ] = False,
     loss: Annotated[
         str,
         option(
@@ -81,8 +85,14 @@ def restore(
     ] = None,
     slices: Annotated[bool, option(MODEL, "Restore a stack plane by plane.", "--slices")] = False,
     sigma: flags.Sigma = None,
+    noise: Annotated[
+        flags.NoiseModel, option(DAMAGE, "The noise's model; auto takes the simplest that fits.")
+    ] = flags.NoiseModel.auto,
     blur: flags.Psf = None,
-    boundary: flags.Edges = flags.Boundary.reflect,
+    boundary: Annotated[
+        flags.BlurBoundary | None,
+        option(DAMAGE, "What the blur saw beyond the image; by default valid: it is unknown."),
+    ] = None,
     mask: Annotated[
         Path | None, option(DAMAGE, "An image that is black where pixels are lost.")
     ] = None,
@@ -145,11 +155,15 @@ def restore(
             residual=_residual(residual),
             bounds=None if bounds is None else _bounds(bounds),
             priors=tuple(Prior.named(text, Limit(limit)) for text in regularizer or ["tv"]),
+            is_prior_open=not regularizer,
+            noise=noise.value,
+            thorough=thorough,
             loss=NamedLoss.named(loss, Limit(limit)),
             refit=refitting if refit or refitting else None,
             method=checks.one_of(method, "--method", ("auto", "epigraph", "direct", "direct-sort")),
             psf=each_file.psf_of(blur, limit),
-            boundary=boundary.value,
+            # A radius bounds the regularizer of the picture alone, with no margin around it.
+            boundary=boundary.value if boundary else "valid" if radius is None else "reflect",
             mask=mask.absolute() if mask and scheduler else mask,
             upscale=checks.count(upscale, "--upscale"),
             search=given(risk=checks.one_of(risk, "--risk", RISKS), probes=probes, seed=seed),

@@ -14,6 +14,7 @@ from .table import read_table
 _GAUSSIAN_REACH = 4
 # Below this share of its magnitudes, the sum says nothing of a PSF's scale.
 _LEAST_SUM = 0.25
+_FAINT_MIDDLE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,15 @@ class Psf:
     values: np.ndarray | None = None
     kind: str = ""
     widths: tuple[float, ...] = ()
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        if self.values is None or not _peaks_in_the_corners(np.abs(self.values).squeeze()):
+            return ()
+        return (
+            "the PSF peaks in its corners, as an FFT stores it, but it is used as if centred; "
+            "numpy.fft.fftshift would centre it",
+        )
 
     def for_shape(self, shape: tuple[int, ...]) -> np.ndarray:
         """Return it with one axis for each of `shape`. A plane blurs each plane of a volume."""
@@ -53,6 +63,15 @@ class Psf:
                 )
         values = functools.reduce(np.multiply.outer, profiles)
         return np.asarray(values / values.sum())
+
+
+def _peaks_in_the_corners(sizes: np.ndarray) -> bool:
+    if not sizes.ndim or min(sizes.shape) < 3:
+        return False
+    peak = np.unravel_index(np.argmax(sizes), sizes.shape)
+    middle = tuple(slice(n // 2 - n // 8, n // 2 + n // 8 + 1) for n in sizes.shape)
+    is_at_an_end = all(k in (0, n - 1) for k, n in zip(peak, sizes.shape, strict=True))
+    return is_at_an_end and bool(sizes[middle].min() < _FAINT_MIDDLE * sizes.max())
 
 
 def read_psf(text: str, limit: Limit) -> Psf:

@@ -18,6 +18,13 @@ from .settings import Callback, Settings, default_tol
 _PRIMAL_DUAL = ("auto", "accelerated", "pd")
 
 
+def checked_solver(solver: str, operator: Any) -> str:
+    checks.one_of(solver, "solver", (*_PRIMAL_DUAL, "mlfbf", *SPLITTINGS))
+    if solver == "accelerated" and operator is not None:
+        raise ValueError("solver 'accelerated' is for denoising: it takes no operator")
+    return solver
+
+
 @any_array("y")
 def restore(
     y: Array,
@@ -76,9 +83,7 @@ def restore(
     y = checks.real_or_complex(y, "y")
     inputs = batched(Inputs(y, operator, regularizer, channel_axis, bounds, loss, x0), batch_axis)
     weights = per_image(weight, "weight", inputs)
-    checks.one_of(solver, "solver", (*_PRIMAL_DUAL, "mlfbf", *SPLITTINGS))
-    if solver == "accelerated" and operator is not None:
-        raise ValueError("solver 'accelerated' is for denoising: it takes no operator")
+    checked_solver(solver, operator)
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
 
     def of_one(one: Inputs, weight: Any) -> Result:

@@ -9,6 +9,7 @@ from ..backend.arrays import Array
 from ..backend.boundary import PER_SITE
 from ..planning.problem import Warm
 from ..regularizers.base import Regularizer
+from .noise.model import Noise
 
 
 class ConvergenceWarning(UserWarning):
@@ -59,12 +60,15 @@ class RefitResult(Result):
 class WeightResult(Result):
     """`x` is the image at the chosen weight. `iterations` counts the search's too."""
 
+    #: The luma's, where the chroma has one of its own. With no noise it is 0.
     weight: float
+    chroma_weight: float | None
     #: The weights that were tried, in rising order, and the estimated risk of each.
     weights: tuple[float, ...] = field(repr=False)
     risks: tuple[float, ...] = field(repr=False)
     #: The noise's standard deviation, as given or as estimated.
     sigma: float
+    noise: Noise = field(repr=False)
     regularizer: Regularizer
     #: The least risk of each regularizer, in the order given.
     regularizer_risks: tuple[float, ...] = field(repr=False)

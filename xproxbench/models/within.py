@@ -61,14 +61,12 @@ def restore_within(
     epsilons = per_image(epsilon, "epsilon", inputs)
     checks.one_of(solver, "solver", ("auto", "pd", "dr"))
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
-    result = each_image(
-        inputs, epsilons, lambda one, own: _within(pose(one), own, solver, settings)
-    )
+    result = each_image(inputs, epsilons, lambda one, own: within(pose(one), own, solver, settings))
     settings.warn_if_unfinished(result.reason, _ADVICE)
     return result
 
 
-def _within(posed: Posed, epsilon: Any, solver: str, settings: Settings) -> Result:
+def within(posed: Posed, epsilon: Any, solver: str, settings: Settings) -> Result:
     guess, bound = posed.problem.guess, posed.frame.level(epsilon)
     data, prior = (
         replace(posed.data, function=ResidualBall(posed.fit.y, bound)),

@@ -51,13 +51,8 @@ class Blur(PatternOperator):
             self._check_image(tuple(y.shape))
 
     def _check_image(self, shape: Shape) -> None:
-        """A thin stack may be outreached. A PSF that outreaches every axis is a mistake."""
-        widths = self._full_pattern(len(shape)).shape
-        are_larger = [width > size for width, size in zip(widths, shape, strict=True) if width > 1]
-        if any(are_larger) and (all(are_larger) or self._boundary in ("periodic", "valid")):
-            raise ValueError(
-                f"psf of shape {self._pattern.shape} is larger than the image, of shape {shape}"
-            )
+        widths, must_fit = self._full_pattern(len(shape)).shape, ("periodic", "valid")
+        check_psf_fits(widths, shape, self._boundary in must_fit, self._pattern.shape)
 
     def _image_shape(self, data_shape: Shape) -> Shape:
         if self._boundary != "valid":
@@ -115,6 +110,17 @@ class Blur(PatternOperator):
         magnitudes = self._changed(np.abs(self._pattern), self._channel_axis)
         column_sums = magnitudes._adjoint(namespace(x).ones_like(x))
         return math.sqrt(float(mass) * peak(column_sums))
+
+
+def check_psf_fits(
+    widths: Shape, shape: Shape, along_each_axis: bool = False, given: Shape | None = None
+) -> None:
+    """A thin stack may be outreached. A PSF that outreaches every axis is a mistake."""
+    are_larger = [width > size for width, size in zip(widths, shape, strict=True) if width > 1]
+    if any(are_larger) and (all(are_larger) or along_each_axis):
+        raise ValueError(
+            f"psf of shape {given or widths} is larger than the image, of shape {shape}"
+        )
 
 
 def _within_reach(psf: np.ndarray, shape: Shape, mirrors: bool) -> np.ndarray:

@@ -154,3 +154,21 @@ def seen_pixels(operator: Any, shape: Shape, channel_axis: int | None) -> np.nda
     while factors and isinstance(factors[0], Mask):
         keep = factors.pop(0)._defaulting_to(channel_axis)._forward(keep)
     return keep > 0
+
+
+def blurs(operator: Any) -> bool:
+    return any(isinstance(factor, Blur) for factor in factors_of(operator))
+
+
+def only_loses(operator: Any) -> bool:
+    """Say whether each datum is one pixel's value."""
+    return all(isinstance(factor, Mask | Subsample) for factor in factors_of(operator))
+
+
+def acts_on_each_channel(operator: Any, ndim: int) -> bool:
+    """Say whether it treats all channels alike and apart, however many there are."""
+    return all(
+        isinstance(factor, Subsample)
+        or (isinstance(factor, Mask | Blur) and factor._pattern.ndim == ndim - 1)
+        for factor in factors_of(operator)
+    )

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 
-_MOST_STEPS = 20
+MOST_STEPS = 20
 
 
 def best_parameter(
@@ -19,7 +19,7 @@ def best_parameter(
     Each score is a whole solve. From a fair guess this takes half as many as Brent's method.
     The steps shrink to fit `limits`, and the climb ends where one gains under `least_gain`.
     """
-    first, last, step = -_MOST_STEPS, _MOST_STEPS, 0
+    first, last, step = -MOST_STEPS, MOST_STEPS, 0
     ends: dict[float, float] = {}
     if limits:
         low, high = limits

@@ -22,7 +22,7 @@ from ..regularizers import TV
 from .device import Device
 from .layout import Layout
 from .tile_steps import TileSteps
-from .tiled import Rounds, tile_sides
+from .tiled import solve_in_tiles, tile_sides
 from .tiles import Tiles
 from .workers import HERE
 
@@ -62,7 +62,7 @@ def denoised(
             tiles = Tiles(Path(scratch, "tiles"), layout.space, sides)
             device = Device(kernels=kernels_wanted.get())
             steps = TileSteps(source, layout, (), tiles, device, *model)
-            outcome, gap = Rounds(steps, HERE, like).run(settings, target)
+            ((outcome, gap),) = solve_in_tiles([steps], HERE, like, settings, target)
     except BaseException:
         shutil.rmtree(target, ignore_errors=True)
         raise

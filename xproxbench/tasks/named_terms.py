@@ -101,12 +101,19 @@ class Prior:
     def has_weights(self) -> bool:
         return any("weights" in options for *_, options in self.summands)
 
-    def made(self, spacing: tuple[float, ...] | None, guide: Callable[[], Array]) -> Regularizer:
-        """Return it for an image whose channels come first."""
+    def made(
+        self,
+        spacing: tuple[float, ...] | None,
+        guide: Callable[[], Array],
+        extended: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    ) -> Regularizer:
+        """Return it for an image whose channels come first, to which its weights are `extended`."""
 
         def one(factor: float, kind: str, options: dict[str, Any]) -> Regularizer:
             more = {"guide": guide(), "channel_axis": 0} if kind == "nltv" else {}
-            made = _REGULARIZERS[kind](**options | more | ({"spacing": spacing} if spacing else {}))
+            more |= {"spacing": spacing} if spacing and kind == "tv" else {}
+            more |= {"weights": extended(options["weights"])} if "weights" in options else {}
+            made = _REGULARIZERS[kind](**options | more)
             return made if factor == 1 else factor * made
 
         first, *others = (one(*summand) for summand in self.summands)
@@ -124,3 +131,7 @@ class Prior:
             return {"tgv": 26, "hessian": 18}.get(kind, 10)
 
         return sum(of(kind, options) for _, kind, options in self.summands)
+
+
+#: In the order of `automatic_regularizers`.
+AUTOMATIC_PRIORS = tuple(Prior.named(text, Limit()) for text in ("tv", "tv+hessian", "hessian"))

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
+from ..models.noise.model import Noise
 from .workers import worker_name
 
 #: It is told the stage, and the iterations made in it.
@@ -21,7 +22,13 @@ class Outcome(Struct, kw_only=True):
     status: Literal["written", "skipped", "failed"] = "written"
     error: str | None = None
     sigma: float | None = None
+    #: The noise's model, and its other numbers, as `estimate_noise` gives them.
+    noise: str | None = None
+    gain: float | None = None
+    base_variance: float | None = None
+    correlation: float | None = None
     weight: float | None = None
+    chroma_weight: float | None = None
     radius: float | None = None
     residual: float | None = None
     regularizer: str | None = None
@@ -33,6 +40,10 @@ class Outcome(Struct, kw_only=True):
     #: The worker, on a cluster.
     machine: str | None = None
     notes: list[str] = []
+
+    def record_noise(self, noise: Noise) -> None:
+        self.sigma, self.noise, self.correlation = noise.sigma, noise.model, noise.correlation
+        self.gain, self.base_variance = noise.gain, noise.base_variance
 
     def note(self, *remarks: str) -> None:
         self.notes = list(dict.fromkeys([*self.notes, *remarks]))

@@ -30,12 +30,16 @@ class Recipe:
     residual: float | Literal["auto"] | None = None
     bounds: tuple[float | None, float | None] | None = None
     priors: tuple[Prior, ...] = (Prior("tv"),)
+    #: Whether `priors` is the default, which a search may replace.
+    is_prior_open: bool = False
+    noise: str = "auto"
+    thorough: bool = False
     loss: NamedLoss = field(default_factory=lambda: NamedLoss("l2", L2()))
     #: The keywords of `refit`, or None for no refitting.
     refit: dict[str, Any] | None = None
     method: str = "auto"
     psf: Psf | None = None
-    boundary: str = "reflect"
+    boundary: str = "valid"
     mask: Path | None = None
     upscale: int = 1
     #: The keywords of `choose_weight` alone, and those that every model takes.
@@ -73,6 +77,29 @@ class Recipe:
             raise ValueError("--method is for --radius")
         if self.spacing and not self.is_tv:
             raise ValueError("--spacing is for --regularizer tv")
+        if self.sigma is not None and self.noise not in ("auto", "white"):
+            raise ValueError(f"--sigma is that of white noise, and excludes --noise {self.noise}")
+        if self.is_of_counts and self.noise not in ("auto", "poisson"):
+            raise ValueError(f"--loss poisson and --noise {self.noise} exclude each other")
+        if self.thorough and (models or self.refit is not None or not self.loss.is_plain):
+            raise ValueError(
+                "--thorough is for the search: it takes no --weight, --radius, --residual, "
+                "--refit or --loss"
+            )
+
+    @property
+    def searches(self) -> bool:
+        return self.weight is None and not self.is_constrained
+
+    @property
+    def is_of_counts(self) -> bool:
+        return self.loss.kind == "poisson"
+
+    @property
+    def chooses_regularizer(self) -> bool:
+        is_plain = self.sigma is None and self.refit is None and self.spacing is None
+        takes_a_sum = self.solving.get("solver", "auto") in ("auto", "pd")
+        return self.is_prior_open and self.searches and is_plain and takes_a_sum
 
     @property
     def is_constrained(self) -> bool:
@@ -93,13 +120,14 @@ class Recipe:
     @property
     def is_tv_denoising(self) -> bool:
         is_plain = self.refit is None and not self.is_constrained and self.mask is None
-        is_plain = is_plain and self.loss.is_plain and not self.has_weights
+        is_plain = is_plain and self.loss.is_plain and not self.has_weights and not self.thorough
         is_accelerated = self.solving.get("solver", "auto") in ("auto", "accelerated")
         return self.is_tv and is_plain and is_accelerated and not self.mixes_pixels
 
     @property
     def limit(self) -> Limit:
         solves = 2 if self.refit is not None or self.is_constrained else 1
-        arrays = solves * max(prior.arrays for prior in self.priors) + _ARRAYS_OF_A_FILE
+        priors = (*self.priors, *[Prior.named("nltv", Limit())] * self.thorough)
+        arrays = solves * max(prior.arrays for prior in priors) + _ARRAYS_OF_A_FILE
         arrays += _ARRAYS_OF_A_BLUR * (self.mixes_pixels or not self.loss.is_plain)
         return self.device.limit(self.max_pixels, arrays * self.upscale**2)

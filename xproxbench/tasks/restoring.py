@@ -1,5 +1,6 @@
 """Restore one file."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,12 +9,15 @@ import numpy as np
 from ..backend.arrays import to_host
 from ..backend.switch import use_kernels
 from ..files import arrays, conversions, reading, writing
+from ..files.limits import TooLarge
 from ..files.picture import Picture
 from .layout import Layout, Part
+from .named_terms import AUTOMATIC_PRIORS
+from .observed import Observed, observed
 from .outcome import Outcome, Watcher, attending_to
 from .recipe import Recipe
 from .sample import Sample
-from .solving import Observed, Solver, observed
+from .solving import Solver
 from .tiled import denoise_in_tiles
 from .workers import HERE, Workers
 
@@ -52,9 +56,8 @@ def _restore_in_memory(
     picture, shape = _enlarged(picture, layout, recipe.upscale)
     writing.check_holds(target, shape[:-1], picture, recipe.depth)
     stated = picture.spacing if recipe.is_tv and len(layout.spatial) == 3 else None
-    solver = Solver(
-        recipe, _in_finest_steps(recipe.spacing or stated), outcome, watch, picture.is_lossy
-    )
+    solver = Solver(recipe, _in_finest_steps(recipe.spacing or stated), outcome, watch)
+    outcome.note(*(recipe.psf.remarks if recipe.psf else ()))
     if len(layout.spatial) == 3:
         spacing = " : ".join(f"{step:.3g}" for step in solver.spacing or (1, 1, 1))
         outcome.note(
@@ -69,17 +72,30 @@ def _restore_in_memory(
         return data_of(Sample([(part, None)]))
 
     sample = Sample.of(layout, pixels, in_one_piece=recipe.mixes_pixels)
-    known = solver.tune(lambda: data_of(sample))
+    solver.tune(
+        lambda: data_of(sample), picture.is_lossy, _has_room_to_choose(recipe, layout, pixels)
+    )
     values = None
     for part in layout.parts:
-        result = known if known and sample.is_whole else solver.solve(whole(part))
+        result = solver.solve(data := whole(part))
         solver.record(result.iterations, result.converged)
-        image = to_host(result.x)
+        image = data.cropped(to_host(result.x))
         values = np.empty(shape, image.dtype) if values is None else values
         layout.read(values, part)[...] = image
-        del result, image
+        del result, image, data
     assert values is not None
     outcome.note(*writing.write(picture, values, target, recipe.force, recipe.depth))
+
+
+def _has_room_to_choose(recipe: Recipe, layout: Layout, pixels: np.ndarray) -> bool:
+    if not recipe.chooses_regularizer:
+        return False
+    limit = replace(recipe, priors=AUTOMATIC_PRIORS).limit
+    try:
+        limit.check(math.prod(layout.space), layout.channels, pixels.dtype)
+    except TooLarge:
+        return False
+    return True
 
 
 def _in_finest_steps(spacing: tuple[float, ...] | None) -> tuple[float, ...] | None:

@@ -27,10 +27,6 @@ class Sample:
         windows.sort(key=lambda window: np.nan_to_num(layout.read(array, *window)).std())
         return cls([windows[len(windows) // 2]])
 
-    @property
-    def is_whole(self) -> bool:
-        return self.windows[0][1] is None
-
     def read(self, layout: Layout, array: Any) -> np.ndarray:
         """Return the windows, joined along their longest axis, which has the fewest seams."""
         images = [layout.read(array, *window) for window in self.windows]

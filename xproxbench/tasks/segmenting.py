@@ -14,8 +14,10 @@ from ..files.picture import Picture
 from ..files.psf import Psf
 from ..models.segmentation.segment import restore_and_segment
 from .device import Device
+from .measuring import noise_of
+from .observed import check_finite
 from .outcome import Outcome, Watcher, attending_to
-from .solving import check_finite, estimated_noise, reporting
+from .solving import reporting
 
 _ARRAYS = 50
 # The model needs some noise. A whole number's rounding has this much.
@@ -57,7 +59,7 @@ def segment_file(
         outcome.sigma = job.sigma
         if job.sigma is None:
             least = _ROUNDING_NOISE if picture.white else 1e-4 * float(y.std())
-            outcome.sigma = max(estimated_noise(y, None, None), least) or 1.0
+            outcome.sigma = max(noise_of(y[None, ...], None, "white").sigma, least) or 1.0
         result = restore_and_segment(
             y - offset,
             job.psf.for_shape(y.shape) if job.psf else np.ones((1,) * y.ndim),

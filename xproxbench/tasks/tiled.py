@@ -1,14 +1,14 @@
-"""TV denoising of a Zarr array in tiles, with the iterates and the stop of "accelerated".
+"""Denoising of a Zarr array in tiles, with the iterates and the stop of "accelerated".
 
 The steps do not depend on the iterates, so each tile can take several iterations alone, given a
-halo as wide as their number. Tiles exchange halos between such rounds.
+halo as wide as they reach. Tiles exchange halos between such rounds.
 """
 
 import itertools
 import math
 import shutil
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -20,7 +20,8 @@ from ..backend.arrays import Shape, epsilon, safe_unit, smallest_normal
 from ..files import arrays, atomic, reading
 from ..functions.vectors import from_moments
 from ..models.frame import checked_bounds
-from ..models.settings import Settings, default_tol
+from ..models.risk.treatment import Coordinates, Penalty, Treatment
+from ..models.settings import Settings
 from ..planning.denoising import accelerated_scales
 from ..solvers.accelerated import accelerated_steps
 from ..solvers.accuracy import Accuracy
@@ -29,9 +30,10 @@ from ..solvers.driver import Outcome, Rule
 from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap
 from ..steps.gap import gap_and_bound
 from .layout import Layout, Region, box_of
+from .observed import observed
 from .sample import Sample
-from .solving import Solver, observed, reporting
-from .tile_steps import AHEAD, DATA, DUAL, IMAGE, TileSteps
+from .solving import Solver
+from .tile_steps import AHEAD, DATA, IMAGE, TileSteps, dual_names, write_tile
 from .tiles import Tiles
 from .workers import Workers
 
@@ -55,40 +57,55 @@ def denoise_in_tiles(solver: Solver, source: Path, target: Path, workers: Worker
         has_alpha = arrays.has_alpha(array.shape, recipe.channel_axis)
         layout = Layout.of(array.shape, axis, recipe.slices, has_alpha)
         sample = Sample.of(layout, array, in_one_piece=False).read(layout, array)
-    solver.tune(lambda: observed(recipe, sample, None))
+    data = observed(recipe, sample, None)
+    solver.tune(lambda: data)
     like = np.empty(0, recipe.device.dtype_for(array.dtype))
     sides = tile_sides(layout, recipe.tile)
     chunks = np.broadcast_to(0, array.shape)[layout.key(layout.parts[0], tuple(map(slice, sides)))]
-    stop = recipe.solving.get("tol"), default_tol("auto"), recipe.solving.get("max_iter")
-    settings = Settings.checked(*stop, reporting(solver.watch, "restoring"))
-    regularizer, weight = solver.prior.made(solver.spacing, lambda: None), solver.outcome.weight
-    assert weight is not None
+    as_given = Penalty(solver.chosen.regularizer(data), solver.outcome.weight)
+    treatment = solver.chosen.treatment or Treatment(Coordinates(), (as_given,))
     bounds = checked_bounds(recipe.bounds, like)
     with atomic.new_folder(target.absolute(), recipe.force) as result:
         dtype = like.dtype if recipe.depth else array.dtype
         arrays.create_zarr(result, array.shape, dtype, dict(array.attrs), chunks.shape)
         for part in layout.parts:
             with atomic.scratch_beside(target.absolute()) as scratch:
-                tiles = Tiles(scratch, layout.space, sides)
-                steps = TileSteps(
-                    source.absolute(),
-                    layout,
-                    part,
-                    tiles,
-                    recipe.device,
-                    regularizer,
-                    weight,
-                    bounds,
-                )
-                outcome, _ = Rounds(steps, workers, like).run(settings, result)
-                solver.record(outcome.iterations, outcome.converged)
+                each = [
+                    TileSteps(
+                        source.absolute(),
+                        layout,
+                        part,
+                        Tiles(scratch / str(k), layout.space, sides),
+                        recipe.device,
+                        penalty.regularizer,
+                        penalty.weight or 0.0,
+                        bounds,
+                        treatment.coordinates,
+                        k,
+                    )
+                    for k, penalty in enumerate(treatment.penalties)
+                ]
+                for outcome, _ in solve_in_tiles(each, workers, like, solver.settings(), result):
+                    solver.record(outcome.iterations, outcome.converged)
+
+
+def solve_in_tiles(
+    parts: Sequence[TileSteps], workers: Workers, like: np.ndarray, settings: Settings, target: Path
+) -> list[tuple[Outcome[Any], float]]:
+    """Write the image into the Zarr array `target`. Return how each solve ended, and its gap."""
+    ends, solved = [], []
+    for steps in parts:
+        ends.append((rounds := _Rounds(steps, workers, like)).run(settings))
+        solved.append((rounds.steps, ends[-1][0].iterations))
+    rounds.each_tile(partial(write_tile, solved, target))
+    return ends
 
 
 @dataclass(frozen=True, eq=False)
 class _Iterate:
     """An iteration, which is worked out when a rule first asks about it."""
 
-    rounds: "Rounds"
+    rounds: "_Rounds"
     iteration: int
 
     @property
@@ -119,20 +136,22 @@ def _no_image(_: _Iterate) -> NoReturn:
     raise ValueError("a solve in tiles has no image to show a callback")
 
 
-class Rounds:
+class _Rounds:
     def __init__(self, steps: TileSteps, workers: Workers, like: np.ndarray) -> None:
         self.steps, self._workers, self.like, tiles = steps, workers, like, steps.tiles
-        self.count = steps.layout.channels * math.prod(tiles.shape)
+        self.count = steps.channels * math.prod(tiles.shape)
         (tiles.folder / DATA).mkdir(parents=True)
         peaks, sums = self.each_tile(steps.survey).T
-        unit = safe_unit(max(peaks.max(), steps.bounds[0], -steps.bounds[1]))
+        unit = safe_unit(max(peaks.max(), steps.frame.bounds[0], -steps.frame.bounds[1]))
         offset = float(like.dtype.type(sums.sum() / unit / self.count))
         self.steps = replace(steps, offset=offset, unit=unit)
-        whole = self.steps.parts(like, (steps.layout.channels, *tiles.shape))
+        whole = self.steps.parts(like, (steps.channels, *tiles.shape))
         self._schedule = accelerated_steps(accelerated_scales(whole))
-        self._last = _Iterate(self, 0)
+        self._last, self._duals = _Iterate(self, 0), dual_names(len(whole.stack.terms))
+        self._reach = max(term.operator.order for term in whole.stack.terms)
         cut = [side for side, n in zip(tiles.sides, tiles.shape, strict=True) if side < n]
-        self._longest = max(_SHORTEST_ROUND, int(_HALO_SHARE * min(cut or [max(tiles.sides)])))
+        halo = _HALO_SHARE * min(cut or [max(tiles.sides)])
+        self._longest = max(_SHORTEST_ROUND, int(halo / self._reach))
 
     def each_tile(self, step: Callable[[Region], Any]) -> np.ndarray:
         """Return the tiles' results in a fixed order, so that their sums repeat exactly."""
@@ -145,19 +164,19 @@ class Rounds:
             done = self._last.iteration
             is_last = goal.iteration - done <= self._longest
             reached = goal if is_last else _Iterate(self, done + self._longest)
-            for name in (IMAGE, AHEAD, DUAL):
+            for name in (IMAGE, AHEAD, *self._duals):
                 (folder / f"{name}{reached.iteration}").mkdir()
             weakref.finalize(reached, shutil.rmtree, folder / f"{IMAGE}{reached.iteration}", True)
             steps = list(itertools.islice(self._schedule, reached.iteration - done))
-            sums = self.each_tile(partial(self.steps.advance, done, steps)).sum(axis=0)
-            for name in (AHEAD, DUAL):
+            sums = self.each_tile(partial(self.steps.advance, done, steps, self._reach)).sum(axis=0)
+            for name in (AHEAD, *self._duals):
                 shutil.rmtree(folder / f"{name}{done}", ignore_errors=True)
             self._last = reached
             if is_last:
                 return np.asarray(sums)
 
-    def run(self, settings: Settings, target: Path) -> tuple[Outcome[Any], float]:
-        """Write the image into the Zarr array `target`. Return how the solve ended, and its gap."""
+    def run(self, settings: Settings) -> tuple[Outcome[Any], float]:
+        """The last image stays stored while the outcome lives."""
         first, second = self.each_tile(self.steps.data_moments).sum(axis=0)
         spread, _ = from_moments(first, second, self.count, 0.0)
         spacing = epsilon(self.like), smallest_normal(self.like)
@@ -169,6 +188,5 @@ class Rounds:
         iterates = (_Iterate(self, iteration) for iteration in itertools.count(1))
         outcome = settings.run(_no_image, iterates, rules)
         gap = gap_and_bound(*outcome.state.sums[2:])[0] * self.steps.unit * self.steps.unit
-        self.each_tile(partial(self.steps.finish, outcome.iterations, target))
         settings.warn_if_unfinished(outcome.reason)
         return outcome, float(gap)

@@ -1,31 +1,29 @@
 """Choose the weight, and the regularizer, with no clean image."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from ...backend import checks
 from ...backend.arrays import Array
 from ...backend.boundary import any_array
-from ...backend.errors import warn
-from ...backend.gradients import detached, is_tracked
+from ...backend.gradients import detached
 from ...functions.bound_loss import is_plain
 from ...functions.losses import Loss
-from ...planning.fixed_steps import SPLITTINGS
+from ...operators.base import factors_of
 from ...regularizers.base import Regularizer
-from ...solvers.climb import best_parameter
-from ...solvers.driver import CALLBACK
-from ..penalised import penalised
-from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
+from ...solvers.driver import CALLBACK, MAX_ITER
+from ..noise.estimate_noise import estimate_noise
+from ..noise.model import MODELS, Noise, white_noise
+from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, pose
 from ..results import Result, WeightResult, ending_in
 from ..settings import Callback, Settings, default_tol
-from .curve import Interrupted, RiskCurve, random_probes
-from .estimate import RISKS
-from .noise import noise_level
+from .curve import Estimator
+from .search import Search
+from .tuning import Tuner, automatic_regularizers
 
-_RATIO = 1.4
-# As a share of σ². Once the image is flat, or is the data, a further step gains nothing.
-_LEAST_GAIN = 1e-4
+# The others take no sum of regularizers.
+_ANY_TERM = ("auto", "pd")
 
 
 @any_array("y")
@@ -34,9 +32,11 @@ def choose_weight(
     sigma: float | None = None,
     *,
     operator: Any = None,
-    regularizer: Regularizer | Sequence[Regularizer] = DEFAULT_REGULARIZER,
+    regularizer: Regularizer | Sequence[Regularizer] | None = None,
     loss: Loss = DEFAULT_LOSS,
     channel_axis: int | None = None,
+    noise: Noise | str = "auto",
+    thorough: bool = False,
     weights: Sequence[float] | None = None,
     weight_range: tuple[float, float] | None = None,
     risk: str = "projected",
@@ -47,16 +47,23 @@ def choose_weight(
     max_iter: int | None = None,
     callback: Callback | None = None,
 ) -> WeightResult:
-    """Return what `restore` gives at the weight whose estimated error is least.
+    """Restore `y` at the weight whose estimated error is least.
+
+    For white noise, `.x` is what `restore` gives for `.weight` and `.regularizer`. Noise that grows
+    with the brightness is first stabilised, and correlated colour noise is removed from the luma
+    and the chroma apart; `weights` or `weight_range` turns both off.
 
     Args:
-        sigma: The standard deviation of the white Gaussian noise in `y`. It is estimated if it
-            is None, which needs a `y` that looks like an image. For complex data it is that of each
-            part, and with `L2(weights)` that where the weight is 1.
+        sigma: The standard deviation of the white Gaussian noise in `y`. If it is None,
+            `estimate_noise` finds a model, which needs a `y` that looks like an image. For complex
+            data it is that of each part, and with `L2(weights)` that where the weight is 1.
+        noise: In place of `sigma`: a `model` for `estimate_noise`, or a result of it.
         loss: With `Poisson` the counts give their own noise, so `sigma` must be None, and the
             estimate is approximate below a few counts a pixel. Any other loss is judged on
             Gaussian noise, and not on outliers.
-        regularizer: One, or several to choose among, such as groups of several sizes.
+        regularizer: One, or several to choose among. By default it is TV if `sigma` or the
+            weights are given, and otherwise the better of TV and a smooth one.
+        thorough: Try non-local TV too, guided by the best other result. It is for planes.
         weights: The only weights to try. By default they are searched for.
         weight_range: The lowest and highest weight of that search. A best weight at the edge of
             this range, or of `weights`, brings a warning.
@@ -66,7 +73,7 @@ def choose_weight(
             a steadier estimate on a small image.
         seed: That of the probes.
         solver: "auto", "pd", "dr", "gfb" or "gfb-graph".
-        max_iter: It holds for each weight.
+        max_iter: It holds for each weight. By default the search allows fewer than `restore`.
         callback: It sees every solve. If it ends one, the result is that solve's.
 
     The other arguments are those of `restore`.
@@ -75,75 +82,75 @@ def choose_weight(
     0.2
     """
     sigma = None if sigma is None else checks.nonnegative(sigma, "sigma")
-    search = _Search.checked(weights, weight_range)
-    checks.one_of(risk, "risk", RISKS)
-    probes, seed = checks.count(probes, "probes"), checks.seed(seed)
-    checks.one_of(solver, "solver", ("auto", "pd", *SPLITTINGS))
+    search = Search.checked(weights, weight_range)
+    estimator = Estimator.checked(risk, probes, seed, solver)
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
-    y, regularizers = checks.real_or_complex(y, "y"), _listed(regularizer)
-
-    best, least, result = None, [], None
-    for candidate in regularizers:
-        inputs = Inputs(y, operator, candidate, channel_axis, loss=loss)
-        posed = pose(replace(inputs, y=detached(y)))
-        sigma = _noise(sigma, inputs, posed) if best is None else sigma
-        assert sigma is not None
-        curve = RiskCurve(
-            posed, sigma, risk, random_probes(posed.fit, probes, seed), solver, settings
-        )
-        try:
-            weight = search.best(curve, sigma)
-        except Interrupted:
-            assert curve.state is not None
-            weight, x = next(reversed(curve.risks)), curve.image(curve.state.x)
-            result = Result(x=x, iterations=0, converged=False, reason=CALLBACK)
-        least.append(curve.risks[weight])
-        if best is None or result or least[-1] < min(least[:-1]):
-            best = _Choice(inputs, posed, weight, curve.risks)
-        settings = replace(settings, earlier=curve.iterations)
-        del curve  # its iterates are no longer needed
-        if result:
-            break
-    assert best is not None
-    assert sigma is not None
-    if result is None:
-        search.warn_if_at_an_edge(best.weight)
+    y = checks.real_or_complex(y, "y")
+    is_automatic = regularizer is None and sigma is None and search.is_free and solver in _ANY_TERM
+    if is_automatic:
+        regularizers = automatic_regularizers(bool(factors_of(operator)))
+    else:
+        regularizers = _listed(DEFAULT_REGULARIZER if regularizer is None else regularizer)
+    inputs = Inputs(y, operator, regularizers[0], channel_axis, loss=loss)
+    data = replace(inputs, y=detached(y))
+    found, is_given = _noise(sigma, noise, data, thorough)
+    tuner = Tuner(estimator, settings, regularizers, search, is_automatic, thorough)
+    tuning = tuner.tuned(data, found, is_given)
+    if tuning.interrupted_at is None:
         # The search only picks the weight, so the gradient is that of `restore` at that weight.
-        last = pose(best.inputs) if is_tracked(y) else best.posed
-        result = penalised(last, best.weight, solver, settings)
+        result = tuning.treatment.restored(inputs, solver, tuner.settings)
+        tuner.warn_of(tuning, has_warned=result.reason == MAX_ITER)
         settings.warn_if_unfinished(result.reason)
-    tried, unit = sorted(best.risks), best.posed.frame.unit
+    else:
+        result = Result(x=tuning.interrupted_at, iterations=0, converged=False, reason=CALLBACK)
+    main, *chroma = tuning.choices
     chosen = WeightResult(
-        **vars(replace(result, iterations=settings.earlier + result.iterations)),
-        weight=best.weight,
-        weights=tuple(tried),
-        risks=tuple(best.risks[weight] * unit * unit for weight in tried),
-        sigma=sigma,
-        regularizer=best.inputs.regularizer,
-        regularizer_risks=tuple(value * unit * unit for value in least),
+        **vars(replace(result, iterations=tuning.iterations + result.iterations)),
+        weight=main.penalty.weight or 0.0,
+        chroma_weight=chroma[0].penalty.weight if chroma else None,
+        weights=tuple(main.risks),
+        risks=tuple(main.risks.values()),
+        sigma=found.sigma,
+        noise=found,
+        regularizer=main.penalty.regularizer,
+        regularizer_risks=tuple(rival.risk for rival in main.rivals),
     )
     return ending_in(result._endings, chosen)
 
 
-@dataclass(frozen=True, eq=False)
-class _Choice:
-    inputs: Inputs
-    posed: Posed
-    weight: float
-    risks: dict[float, float]
-
-
-def _noise(given: float | None, inputs: Inputs, posed: Posed) -> float:
+def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> tuple[Noise, bool]:
+    """Return the model, and whether it is the caller's own word."""
+    if not isinstance(noise, Noise):
+        checks.one_of(noise, "noise", MODELS)
+    if sigma is not None and noise not in ("auto", "white"):
+        raise ValueError("sigma and noise exclude each other: a given sigma is that of white noise")
+    posed = pose(inputs)
     stated, layout = posed.loss.stated_noise(posed.frame.unit), posed.frame.layout
+    axes = posed.problem.guess.ndim - layout.has_channels
+    if thorough and (axes != 2 or layout.is_complex or not is_plain(inputs.loss)):
+        raise ValueError("thorough is for a real image with two spatial axes, and a squared error")
     if stated is not None:
-        if given is not None:
-            raise ValueError(f"sigma must be None: with {inputs.loss!r} the counts give the noise")
-        return stated
-    if given is not None:
-        return given
+        if sigma is not None or noise not in ("auto", "poisson"):
+            name = "noise must be 'auto'" if sigma is None else "sigma must be None"
+            raise ValueError(f"{name}: with {inputs.loss!r} the counts give the noise")
+        return noise_of_counts(inputs), True
+    if sigma is not None:
+        return white_noise(sigma), True
     if layout.is_complex or (not is_plain(inputs.loss) and posed.data.least_squares):
         raise ValueError("sigma is needed for complex data, and for a loss with weights")
-    return noise_level(inputs.y, inputs.operator, layout.channel_axis, posed.problem.guess.ndim)
+    if inputs.y.ndim != posed.problem.guess.ndim:
+        raise ValueError("sigma is needed: it can be estimated only where y looks like an image")
+    if isinstance(noise, Noise):
+        return noise, False
+    model = noise if is_plain(inputs.loss) or noise != "auto" else "white"
+    where = {"operator": inputs.operator, "channel_axis": inputs.channel_axis}
+    return estimate_noise(inputs.y, model=model, **where), False
+
+
+def noise_of_counts(inputs: Inputs) -> Noise:
+    """The loss itself knows how it varies."""
+    posed = pose(inputs)
+    return replace(white_noise(posed.loss.stated_noise(posed.frame.unit) or 0.0), model="poisson")
 
 
 def _listed(regularizer: Any) -> list[Regularizer]:
@@ -153,43 +160,3 @@ def _listed(regularizer: Any) -> list[Regularizer]:
             f"regularizer must be an instance such as TV(), or a list of them, got {regularizer!r}"
         )
     return listed
-
-
-@dataclass(frozen=True)
-class _Search:
-    #: In rising order.
-    weights: list[float] | None
-    limits: tuple[float, float] | None
-
-    @classmethod
-    def checked(cls, weights: Any, limits: Any) -> "_Search":
-        if weights is not None and limits is not None:
-            raise ValueError("weights and weight_range exclude each other")
-        if weights is not None:
-            given = checks.sequence(weights, "weights")
-            return cls(sorted({checks.nonnegative(one, "weights") for one in given}), None)
-        if limits is None:
-            return cls(None, None)
-        ends = [checks.positive(v, "weight_range") for v in checks.sequence(limits, "weight_range")]
-        if len(ends) != 2 or ends[0] >= ends[1]:
-            raise ValueError(f"weight_range must be a rising pair (low, high), got {limits!r}")
-        return cls(None, (ends[0], ends[1]))
-
-    def best(self, curve: RiskCurve, sigma: float) -> float:
-        if self.weights:
-            return min(self.weights, key=curve)
-        if sigma == 0:
-            curve(self.limits[0] if self.limits else 0.0)
-        else:
-            gain = _LEAST_GAIN * curve.noise**2
-            curve(best_parameter(lambda w: -curve(w), curve.guess(), _RATIO, self.limits, gain))
-        return min(curve.risks, key=curve)
-
-    def warn_if_at_an_edge(self, weight: float) -> None:
-        given, name = (self.weights, "weights") if self.weights else (self.limits, "weight_range")
-        if given and len(given) > 1 and weight > 0 and weight in (given[0], given[-1]):
-            side = "lower" if weight == given[0] else "higher"
-            message = (
-                f"the best weight, {weight:g}, is at the edge of {name}: a {side} one may be better"
-            )
-            warn(message)

@@ -1,81 +1,105 @@
 """One regularizer's estimated risk, weight after weight, each solve starting from the last."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
+from ...backend import checks
 from ...backend.arrays import Array, to_device_of
-from ...functions.least_squares import LeastSquares
 from ...functions.vectors import square
-from ...planning.fixed_steps import prepared, with_derivatives
+from ...planning.fixed_steps import SPLITTINGS, prepared, with_derivatives
 from ...planning.plan import check_solver, takes_one_step
 from ...solvers.differentiated import DifferentiatedState
-from ...solvers.driver import CALLBACK
+from ...solvers.driver import CALLBACK, MAX_ITER
 from ...solvers.stopping import RoughlySettled
 from ..posing import Posed
-from ..settings import Settings
-from .estimate import Risk
+from ..settings import DEFAULT_MAX_ITER, Settings
+from .estimate import RISKS, Risk
+from .probes import Disturbance, inward
+
+# For each weight, unless the caller says how many.
+_MOST_ITERATIONS = 2000
 
 
+@dataclass(eq=False)
 class Interrupted(Exception):
-    """A callback ended the search."""
+    """A callback ended the search, in the solve that had reached this image."""
+
+    x: Array
+    weight: float
 
 
-def random_probes(fit: LeastSquares, count: int, seed: int) -> list[Array]:
-    """Return white probes whose random part leaves the estimate as steady as it can."""
-    # A stream of its own: noise made with the same seed must not resemble a probe.
-    random, shape = np.random.default_rng(seed).spawn(1)[0], tuple(fit.y.shape)
+@dataclass(frozen=True)
+class Estimator:
+    """The keywords that say how a risk is estimated."""
 
-    def probe() -> Array:
-        values: np.ndarray
-        if fit.operator.has_orthonormal_rows:
-            values = 2 * random.integers(2, size=shape, dtype=np.int8) - 1
-        else:  # a blur's risk hangs on a few faint frequencies, so each gets the same power
-            phases = np.angle(np.fft.rfftn(random.standard_normal(shape)))
-            values = np.fft.irfftn(np.exp(1j * phases), shape, range(len(shape)), norm="ortho")
-        placed, keep = to_device_of(values, fit.y), fit.operator.keep
-        return placed if keep is None else keep * placed
+    kind: str
+    probes: int
+    seed: int
+    solver: str
 
-    return [probe() for _ in range(count)]
+    @classmethod
+    def checked(
+        cls, risk: Any = "projected", probes: Any = 1, seed: Any = 0, solver: Any = "auto"
+    ) -> Self:
+        return cls(
+            checks.one_of(risk, "risk", RISKS),
+            checks.count(probes, "probes"),
+            checks.seed(seed),
+            checks.one_of(solver, "solver", ("auto", "pd", *SPLITTINGS)),
+        )
 
 
-class RiskCurve:
+class RiskCurve(ABC):
     """Weights and `sigma` are in the caller's units, and risks in the solver's."""
 
     def __init__(
         self,
         posed: Posed,
-        sigma: float,
+        disturbance: Disturbance,
         kind: str,
         probes: Sequence[Array],
-        solver: str,
         settings: Settings,
     ) -> None:
-        check_solver(problem := posed.penalised(1.0), solver)
         mean, pattern = posed.loss.noise_pattern()
-        probes = probes if pattern is None else [pattern * probe for probe in probes]
-        self._posed, self._probe, self.noise = posed, probes[0], posed.frame.level(mean * sigma)
-        self._risk = Risk(kind, posed.fit, self.noise, probes, is_even=pattern is None)
-        self._solver, self._settings = "pd" if solver == "auto" else solver, settings
-        if takes_one_step(problem, solver, settings.tol):
-            self._solver, self._settings = "gfb", replace(settings, tol=0.0, max_iter=1)
-        guesses = (replace(posed.fit, y=probe).first_guess() for probe in probes)
-        probed = (problem.with_data(*pair) for pair in zip(probes, guesses, strict=True))
-        self._problem, *self._probed = (prepared(one, self._solver) for one in (problem, *probed))
-        self.state: DifferentiatedState | None = None
+        self._probes = probes if pattern is None else [pattern * probe for probe in probes]
+        self._posed, self._settings = posed, settings
+        self.noise = posed.frame.level(mean * disturbance.sigma)
+        emphasis = None if disturbance.emphasis is None else inward(posed, disturbance.emphasis)
+        is_even = pattern is None and disturbance.is_even_and_white
+        self._risk = Risk(kind, posed.fit, self.noise, self._probes, is_even, emphasis)
         #: In the order in which they were tried.
         self.risks: dict[float, float] = {}
+        #: The weights whose solves were cut short.
+        self.unfinished: set[float] = set()
+
+    def __call__(self, weight: float) -> float:
+        if weight not in self.risks:
+            self._estimate(weight)
+        return self.risks[weight]
+
+    @abstractmethod
+    def _estimate(self, weight: float) -> None:
+        """Record the risk, even if a callback then interrupts."""
+
+    def _count(self, iterations: int) -> None:
+        self._settings = replace(self._settings, earlier=self.iterations + iterations)
 
     @property
     def iterations(self) -> int:
         """Those made so far, earlier stages included."""
         return self._settings.earlier
 
+    def in_callers_units(self, risk: float) -> float:
+        return float(self._posed.frame.scaled(risk, 2))
+
     def guess(self) -> float:
         """Return a weight at which R's pull on white noise is as strong as the loss's."""
-        posed, noise = self._posed, self._posed.fit.operator.adjoint(self._probe)
+        posed, noise = self._posed, self._posed.fit.operator.adjoint(self._probes[0])
         size = min(max(self.noise, 1e-9), 1e9)
         normal = to_device_of(size * np.random.default_rng(0).standard_normal(noise.shape), noise)
         value = sum(
@@ -91,12 +115,30 @@ class RiskCurve:
             self.noise**2 * pull / value if value and pull else self.noise * posed.frame.unit
         )
 
-    def image(self, x: Array) -> Array:
+
+class Differentiated(RiskCurve):
+    """The solver carries its derivative along each probe (Deledalle et al., 2012)."""
+
+    def __init__(
+        self, posed: Posed, disturbance: Disturbance, estimator: Estimator, settings: Settings
+    ) -> None:
+        check_solver(problem := posed.penalised(1.0), solver := estimator.solver)
+        self._solver = "pd" if solver == "auto" else solver
+        if takes_one_step(problem, solver, settings.tol):
+            self._solver, settings = "gfb", replace(settings, tol=0.0, max_iter=1)
+        if settings.tol and settings.max_iter == DEFAULT_MAX_ITER:
+            settings = replace(settings, max_iter=_MOST_ITERATIONS)
+        probes = disturbance.probes(posed, estimator.probes, estimator.seed)
+        super().__init__(posed, disturbance, estimator.kind, probes, settings)
+        guesses = (replace(posed.fit, y=probe).first_guess() for probe in self._probes)
+        probed = (problem.with_data(*pair) for pair in zip(self._probes, guesses, strict=True))
+        self._problem, *self._probed = (prepared(one, self._solver) for one in (problem, *probed))
+        self.state: DifferentiatedState | None = None
+
+    def _image(self, x: Array) -> Array:
         return self._posed.frame.image(self._problem.image(x))
 
-    def __call__(self, weight: float) -> float:
-        if weight in self.risks:
-            return self.risks[weight]
+    def _estimate(self, weight: float) -> None:
         settings, posed = self._settings, self._posed
         terms = posed.weighted(weight / posed.data.function.level, posed.data.function.degree)
         others = [
@@ -109,11 +151,12 @@ class RiskCurve:
         start = self.state.x if self.state else problem.guess
         rule = RoughlySettled(settings.tol, start, self.noise / posed.fit.operator.norm)
         states, self.state = with_derivatives(problem, probed, self._solver, self.state), None
-        outcome = settings.run(self.image, states, [rule], problem.guess)
-        self._settings = replace(settings, earlier=settings.earlier + outcome.iterations)
+        outcome = settings.run(self._image, states, [rule], problem.guess)
+        self._count(outcome.iterations)
         self.state = state = outcome.state
         tangents = [problem.image(tangent.x) for tangent in state.tangents]
         self.risks[weight] = self._risk.estimate(problem.image(state.x), tangents)
         if outcome.reason == CALLBACK:
-            raise Interrupted
-        return self.risks[weight]
+            raise Interrupted(self._image(state.x), weight)
+        if settings.tol and outcome.reason == MAX_ITER:
+            self.unfinished.add(weight)

@@ -3,7 +3,7 @@
 With probes z of unit variance and the solver's derivative dx along each, the estimate is
 ‖B (A x − y)‖² − σ² tr(BᵀB) + 2 σ² mean⟨B A dx, B z⟩. The prediction risk takes B = I. The projected
 risk, (7) of Deledalle et al. (2012), takes A's pseudo-inverse, less the frequencies that A all but
-removes. For uneven noise, each probe has the pattern of its standard deviation.
+removes. For uneven or correlated noise, the probes have its covariance.
 """
 
 import math
@@ -15,7 +15,10 @@ import numpy as np
 from ...backend.arrays import Array, at, namespace, total
 from ...functions.least_squares import LeastSquares
 from ...functions.vectors import spread_and_length, square
+from ...operators.convolution import Convolution
 from ...operators.cosine import CosineFilter
+from ...operators.observation import Observation
+from ...operators.padding import PaddedConvolution
 from ...steps.conjugate_gradients import ConjugateGradients, Gram
 
 RISKS = ("projected", "prediction")
@@ -35,11 +38,14 @@ class Risk:
         sigma: float,
         probes: Sequence[Array],
         is_even: bool = True,
+        emphasis: Array | None = None,
     ) -> None:
         self._fit, self._sigma, keep = fit, sigma, fit.operator.keep
         self._count = math.prod(fit.y.shape) if keep is None else float(total(keep))
         self._whiten: Callable[[Array], Array] = lambda v: v
         trace: float | None = self._count
+        if emphasis is not None:
+            self._whiten = lambda v: emphasis * v
         if kind == "projected" and not fit.operator.has_orthonormal_rows:
             self._whiten, trace = _pseudo_inverse(fit, self._floor() * fit.operator.norm)
         self._probes = [self._whiten(probe) for probe in probes]
@@ -66,13 +72,22 @@ class Risk:
         return float(square(self._whiten(self._fit.operator.misfit(error)))) / self._count
 
 
+def _periodic_twin(operator: Observation, y: Array) -> Convolution | None:
+    """Any B gives an unbiased estimate of its own risk, so B may ignore the blur's border."""
+    blur = operator.blur
+    if operator.keep is not None or not isinstance(blur, PaddedConvolution):
+        return None
+    fits = all(width <= size for width, size in zip(blur.psf.shape, y.shape, strict=True))
+    return Convolution(blur.psf, tuple(y.shape), y) if fits else None
+
+
 def _pseudo_inverse(
     fit: LeastSquares, floor: float
 ) -> tuple[Callable[[Array], Array], float | None]:
     """Return B, up to a rotation, and tr(BᵀB) where a transform gives it."""
     operator, y = fit.operator, fit.y
     xp = namespace(y)
-    if convolution := operator.convolution:
+    if convolution := operator.convolution or _periodic_twin(operator, y):
         gains = xp.sqrt(convolution.power)
         response = xp.where(gains > floor, 1 / xp.maximum(gains, floor), 0.0)
         impulse = at(xp.zeros_like(y), (0,) * y.ndim).set(1.0)

@@ -1,0 +1,114 @@
+"""Tell correlated noise from texture."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .clipping import Clipping
+from .flat_blocks import WIDEST, FlatBlocks
+from .pixels import Pixels
+from .spectrum import Component, Spectrum
+
+_LEAST_CORRELATION, _FEWEST_COSINES = 0.12, 20
+# Plain noise is Gaussian, and as strong in one flat block as in the next.
+_PLAIN_KURTOSIS, _PLAIN_UNEVENNESS = 3.3, 3.5
+# Beneath strong white noise any texture looks plain, so a faint part must be finer than texture.
+_FAINT_OVER_FLOOR, _FAINT_WIDTH = 3.0, 0.8
+# A camera's noise is not plain. It is fine-grained, far above its white floor, and smoothest in
+# the chroma. It is slight beside the picture's contrast: the more so the less Gaussian it looks,
+# and the less of it the chroma has.
+_CAMERA_WIDTH, _CAMERA_CHROMA, _LEAST_CONTRAST = 1.5, 0.85, 0.2
+_CAMERA_DOUBT, _CAMERA_LEVEL = 0.18, 0.1
+# A camera's own denoising and compression thin the noise most where the picture is flat. The true
+# variance is about a factor times a power of the fine detail, and the chroma has a share of it.
+_THINNING, _THINNING_POWER, _CHROMA_SHARE, _CHROMA_WIDTH = 0.75, 0.6, 0.25, 2.5
+# Sharp edges are fine detail too, so the factor has a limit. It is higher for noise under this
+# share of the contrast, which a camera removes almost wholly.
+_MOST_THINNING, _FAINT_LEVEL = (2.0, 4.0), 0.05
+# Of variances. Texture alone makes the luma's finest details a few times stronger.
+_GREY_LUMA_OVER_CHROMA = 9
+
+
+@dataclass(frozen=True)
+class Correlated:
+    #: Those of the luma and the chroma, or one for all channels.
+    spectra: tuple[Spectrum, ...]
+    axes: int
+    is_plain: bool = False
+    unevenness: float = math.inf
+    is_a_cameras: bool = False
+
+    @property
+    def of_a_channel(self) -> Spectrum:
+        return Spectrum.of_a_channel(self.spectra)
+
+    @property
+    def variance(self) -> float:
+        return self.of_a_channel.variance
+
+    @property
+    def correlation(self) -> float:
+        return self.of_a_channel.correlation(self.axes)
+
+    def is_even_as(self, other: Self) -> bool:
+        return self.unevenness <= other.unevenness
+
+
+def correlated_noise(
+    pixels: Pixels, clipping: Clipping, is_blurred: bool, is_known: bool
+) -> Correlated | None:
+    """Return the noise if it is not white. Unless that `is_known`, it needs evidence."""
+    if not (parts := FlatBlocks.of(pixels, clipping)):
+        return None
+    blocks, axes = parts[0], len(pixels.space)
+    if is_known or not blocks.is_flat_spectrum:
+        luma, *chroma = (part.fitted(has_tail=part is not blocks) for part in parts)
+        count, kurtosis, unevenness = blocks.statistics(luma)
+        is_plain = kurtosis < _PLAIN_KURTOSIS and unevenness < _PLAIN_UNEVENNESS
+        # A blur makes any texture look like noise, and then only the chroma can tell.
+        could_be = count >= _FEWEST_COSINES and _stands_out(luma) and (chroma or not is_blurred)
+        could_be = could_be and all(
+            one.correlation(axes) > _CAMERA_CHROMA * luma.correlation(axes) for one in chroma
+        )
+        level = math.sqrt(luma.variance / (3 if chroma else 1)) / _contrast(pixels)
+        if could_be and not is_plain and _is_a_cameras(luma, chroma, kurtosis, level):
+            spectra = _before_thinning(blocks, luma, chroma[0], level) if chroma else (luma,)
+            return Correlated(spectra, axes, is_a_cameras=True)
+        if is_known or (could_be and is_plain):
+            return Correlated((luma, *chroma), axes, is_plain, unevenness)
+    if blocks.finest > _GREY_LUMA_OVER_CHROMA * parts[-1].finest:  # grey, but stored in colour
+        return Correlated(tuple(Spectrum.white(part.finest) for part in parts), axes)
+    return None
+
+
+def _stands_out(luma: Spectrum) -> bool:
+    floor, main = luma.components
+    is_strong = main.variance > _FAINT_OVER_FLOOR * floor.variance
+    is_fine = max(main.widths) < (0.95 * WIDEST if is_strong else _FAINT_WIDTH)
+    return is_fine and luma.correlation(len(main.widths)) >= _LEAST_CORRELATION
+
+
+def _contrast(pixels: Pixels) -> float:
+    return max(float(np.std(pixels.sample)), _LEAST_CONTRAST * max(map(abs, pixels.ends)))
+
+
+def _is_a_cameras(luma: Spectrum, chroma: list[Spectrum], kurtosis: float, level: float) -> bool:
+    floor, main = luma.components
+    return (
+        len(main.widths) == 2
+        and math.prod(main.widths) < _CAMERA_WIDTH**2
+        and main.variance > _FAINT_OVER_FLOOR * floor.variance
+        and (kurtosis - 3) * level < _CAMERA_DOUBT
+        and all(level < _CAMERA_LEVEL + one.variance / luma.variance for one in chroma)
+    )
+
+
+def _before_thinning(
+    blocks: FlatBlocks, luma: Spectrum, chroma: Spectrum, level: float
+) -> tuple[Spectrum, Spectrum]:
+    most = float(np.clip((_FAINT_LEVEL / level) ** 2, *_MOST_THINNING))
+    luma = luma.times(min(_THINNING * blocks.fine_detail(luma) ** _THINNING_POWER, most))
+    lacking = max(_CHROMA_SHARE * luma.variance - chroma.variance, 0.0)
+    return luma, Spectrum((*chroma.components, Component(lacking, (_CHROMA_WIDTH,) * 2)))

@@ -1,0 +1,72 @@
+"""An image on the host, and random blocks of it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...backend.arrays import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    #: Channels come first, and no other axis has length 1.
+    values: np.ndarray
+    #: False where a value is lost.
+    kept: np.ndarray
+
+    @property
+    def space(self) -> Shape:
+        return self.values.shape[1:]
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The lowest and the highest value."""
+        seen = self.values if self.kept.all() else self.values[self.kept]
+        return float(seen.min()), float(seen.max())
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """Some of the kept values."""
+        return whole_windows(self.values, self.kept, (1,) * self.values.ndim, 2**16).ravel()
+
+    def blocks(self, side: int, most: int, together: bool = False) -> np.ndarray:
+        """Return blocks with no lost pixel, as (block, channel, *sides). They may overlap.
+
+        A block has one channel, unless they are taken `together`.
+        """
+        box = (len(self.values) if together else 1, *(min(side, n) for n in self.space))
+        return whole_windows(self.values, self.kept, box, most)
+
+    def independent(self, blocks: np.ndarray) -> float:
+        """Return about how many blocks without overlap would tell as much as these."""
+        return min(len(blocks), np.count_nonzero(self.kept) / math.prod(blocks.shape[1:]))
+
+
+def whole_windows(values: np.ndarray, kept: np.ndarray, box: Shape, most: int) -> np.ndarray:
+    """Return a sample of the windows in which no pixel is lost, in float64."""
+    windows = sliding_window_view(values, box)
+    corners = windows.shape[: values.ndim]
+    places: Any = math.prod(corners)
+    if not kept.all():
+        from scipy.ndimage import minimum_filter  # slow to import
+
+        whole = minimum_filter(kept, box, origin=[-(side // 2) for side in box])
+        places = np.flatnonzero(whole[tuple(map(slice, corners))])
+    count = min(most, len(places) if np.ndim(places) else places)
+    chosen = np.sort(np.random.default_rng(0).choice(places, count, replace=False))
+    return np.asarray(windows[np.unravel_index(chosen, corners)], np.float64)
+
+
+def cosine_coefficients(blocks: np.ndarray) -> np.ndarray:
+    from scipy.fft import dctn
+
+    return np.asarray(dctn(blocks, axes=range(2, blocks.ndim), norm="ortho"))
+
+
+def frequencies(sides: Shape) -> np.ndarray:
+    """Return each cosine's frequency along each axis, as a share of the highest possible."""
+    return np.asarray(np.indices(sides) / np.reshape(sides, (-1,) + (1,) * len(sides)))

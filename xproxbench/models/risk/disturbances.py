@@ -1,0 +1,95 @@
+"""From a model of the noise to the coordinates of the solves, and the noise that each meets."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...backend.arrays import to_host
+from ...operators.measurement import acts_on_each_channel, blurs, only_loses, seen_pixels
+from ..noise.model import Noise, growth_in
+from ..noise.spectrum import Spectrum
+from ..posing import Inputs
+from .probes import Disturbance
+from .treatment import Coordinates
+
+_BRIGHTNESS_WINDOW = 5
+# A measured PSF misses the data by about this share of their gradient's root mean square.
+_MISFIT_OF_A_PSF = 0.14
+
+
+def coordinates_for(noise: Noise, inputs: Inputs) -> Coordinates:
+    """Only a linear change commutes with a blur, and only if it blurs each channel alike."""
+    axis, shape = inputs.channel_axis, tuple(inputs.y.shape)
+    is_colour = len(noise._spectra) > 1 and axis is not None and shape[axis] == 3
+    is_split = is_colour and acts_on_each_channel(inputs.operator, len(shape))
+    growth = growth_in(noise) if only_loses(inputs.operator) else None
+    return Coordinates(growth, noise.sigma, axis if is_split else None)
+
+
+def disturbances(noise: Noise, inputs: Inputs, coordinates: Coordinates) -> list[Disturbance]:
+    """Return one for each part."""
+    is_split = coordinates.colour_axis is not None
+    spectra = noise._spectra if is_split else [Spectrum.of_a_channel(noise._spectra)]
+    pattern = emphasis = None
+    if noise.sigma and (noise.gain or noise._clipping):
+        brightness, deviations = _brightness(inputs), None
+        if noise.gain:
+            variances = np.maximum(noise.gain * brightness + noise.base_variance, 0)
+            deviations = np.sqrt(variances) / noise.sigma
+        if coordinates.growth:  # its inverse stretches the error where the noise was strong
+            emphasis = deviations
+        elif deviations is not None:
+            pattern = deviations
+        else:
+            pattern = np.sqrt(noise._clipping.variance_left(brightness, noise.sigma))
+    if is_split:
+        pattern, emphasis = (
+            one if one is None else np.sqrt(np.mean(one**2, coordinates.colour_axis, keepdims=True))
+            for one in (pattern, emphasis)
+        )
+    return [
+        Disturbance(noise.sigma * math.sqrt(one.variance), one, pattern, emphasis)
+        for one in spectra
+    ]
+
+
+def allowing_for_the_psf(disturbance: Disturbance, inputs: Inputs) -> Disturbance:
+    """A search that trusts the data more than the PSF deserves sinks to a weight that rings."""
+    if not blurs(inputs.operator):
+        return disturbance
+    values = np.where(kept_in(inputs), to_host(inputs.y), np.nan).astype(np.float64)
+    peak, squares = np.nanmax(np.abs(values)) or 1.0, 0.0
+    for axis in _spatial_axes(inputs):
+        steps = np.diff(values / peak, axis=axis)
+        steps = steps[np.isfinite(steps)]
+        squares += float(np.mean(steps**2)) if steps.size else 0.0
+    misfit = _MISFIT_OF_A_PSF * float(peak) * math.sqrt(squares)
+    if misfit <= disturbance.sigma:
+        return disturbance
+    return (
+        Disturbance(misfit) if disturbance.spectrum.is_white else replace(disturbance, sigma=misfit)
+    )
+
+
+def _spatial_axes(inputs: Inputs) -> list[int]:
+    ndim, channels = inputs.y.ndim, inputs.channel_axis
+    return [axis for axis in range(ndim) if channels is None or axis != channels % ndim]
+
+
+def kept_in(inputs: Inputs) -> np.ndarray:
+    shape = tuple(inputs.y.shape)
+    kept = seen_pixels(inputs.operator, shape, inputs.channel_axis)
+    return np.ones(shape, bool) if kept is None else kept
+
+
+def _brightness(inputs: Inputs) -> np.ndarray:
+    """Return the local mean of the pixels that are kept."""
+    from scipy.ndimage import uniform_filter
+
+    kept, values = kept_in(inputs), to_host(inputs.y)
+    sums, counts = (
+        uniform_filter(one.astype(values.dtype), _BRIGHTNESS_WINDOW, axes=_spatial_axes(inputs))
+        for one in (np.where(kept, values, 0), kept)
+    )
+    return np.asarray(sums / np.maximum(counts, 1e-6))

@@ -1,0 +1,175 @@
+"""Choose the coordinates, and each part's regularizer and weight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from ...backend.arrays import Array
+from ...backend.errors import warn
+from ...functions.bound_loss import is_plain
+from ...operators.measurement import blurs
+from ...regularizers import TV, Hessian
+from ...regularizers.base import Regularizer
+from ..noise.model import Noise
+from ..posing import Inputs, pose
+from ..results import ConvergenceWarning
+from ..settings import Settings
+from .curve import Differentiated, Estimator, Interrupted, RiskCurve
+from .differenced import Differenced
+from .disturbances import allowing_for_the_psf, coordinates_for, disturbances
+from .interpolation import held_out_errors, is_interpolation
+from .probes import Disturbance
+from .search import Search
+from .treatment import Coordinates, Penalty, Treatment
+
+# As a share of σ²: what a smoother regularizer must gain to be worth its time.
+_MARGIN = 0.002
+# Compression leaves too little of a camera's chroma noise to measure. Its best weight is steadily
+# this multiple of the luma's.
+_CHROMA_OVER_LUMA = 2.0
+
+
+def automatic_regularizers(has_operator: bool, tv: Regularizer | None = None) -> list[Regularizer]:
+    """Return ever smoother ones. Where details are lost, the Hessian alone converges slowly."""
+    tv = tv or TV()
+    return [tv, tv + Hessian()] + [Hessian()] * (not has_operator)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """That for one part."""
+
+    penalty: Penalty
+    sigma: float
+    #: At each weight that was tried, in the caller's units.
+    risks: dict[float, float]
+    is_unfinished: bool = False
+    #: The best with each regularizer that was tried, this one included.
+    rivals: tuple["Choice", ...] = ()
+
+    @property
+    def risk(self) -> float:
+        return self.risks[self.penalty.weight or 0.0]
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    coordinates: Coordinates
+    choices: Sequence[Choice]
+    iterations: int
+    #: The image that a callback stopped at.
+    interrupted_at: Array | None = None
+
+    @property
+    def treatment(self) -> Treatment:
+        return Treatment(self.coordinates, tuple(choice.penalty for choice in self.choices))
+
+
+@dataclass(eq=False)
+class Tuner:
+    """Its settings count the iterations as it goes."""
+
+    estimator: Estimator
+    settings: Settings
+    regularizers: Sequence[Regularizer]
+    search: Search = field(default_factory=Search)
+    #: Whether the regularizers are ours. The first is then TV, which the chroma takes.
+    is_automatic: bool = False
+    thorough: bool = False
+    #: Whether the weight must be one for `restore`, on the image as it is.
+    keeps_coordinates: bool = False
+    _interrupted_at: Array | None = None
+
+    @property
+    def _is_interrupted(self) -> bool:
+        return self._interrupted_at is not None
+
+    def tuned(self, inputs: Inputs, noise: Noise, is_given: bool) -> Tuning:
+        """Noise that `is_given` is taken at its word. `inputs` must track no gradient."""
+        has_squares = is_plain(inputs.loss)
+        if has_squares and self.search.is_free and is_interpolation(inputs, noise.sigma, is_given):
+            return self._interpolation(inputs, noise)
+        coordinates = Coordinates()
+        if has_squares and self.search.is_free and not self.keeps_coordinates:
+            coordinates = coordinates_for(noise, inputs)
+        parts = [replace(inputs, y=y) for y in coordinates.parts(inputs.y)]
+        choices: list[Choice] = []
+        for part, own in zip(parts, disturbances(noise, inputs, coordinates), strict=True):
+            own = own if is_given else allowing_for_the_psf(own, part)
+            if choices:
+                choices.append(self._chroma(part, own, choices[0], noise._is_a_cameras))
+            else:
+                choices.append(self._main(part, own))
+            if self._interrupted_at is not None:
+                break
+        tuning = Tuning(coordinates, choices, self.settings.earlier)
+        if self._interrupted_at is None:
+            return tuning
+        # The other part gets a single step.
+        step, place = replace(self.settings, tol=0.0, max_iter=1, callback=None), len(choices) - 1
+        images = [
+            self._interrupted_at if k == place else choices[0].penalty.solved(part, "auto", step).x
+            for k, part in enumerate(parts)
+        ]
+        return replace(tuning, interrupted_at=coordinates.image(images))
+
+    def _interpolation(self, inputs: Inputs, noise: Noise) -> Tuning:
+        errors = held_out_errors(inputs, self.regularizers, self.estimator.seed, self.settings)
+        each = tuple(
+            Choice(Penalty(one, None), noise.sigma, {0.0: 0.0}) for one in self.regularizers
+        )
+        return Tuning(Coordinates(), [replace(each[errors.index(min(errors))], rivals=each)], 0)
+
+    def _main(self, inputs: Inputs, disturbance: Disturbance) -> Choice:
+        margin, (first, *others) = _MARGIN * disturbance.sigma**2, self.regularizers
+        found = [best := self._along(Penalty(first, None), inputs, disturbance)]
+        for regularizer in others:
+            if self._is_interrupted or (self.is_automatic and best is not found[-1]):
+                break
+            found.append(new := self._along(Penalty(regularizer, None), inputs, disturbance))
+            if self._is_interrupted or new.risk < best.risk - margin * self.is_automatic:
+                best = new
+        if self.thorough and disturbance.sigma and not self._is_interrupted:
+            non_local = Penalty(best.penalty.guiding(inputs), None, best.penalty)
+            found.append(new := self._along(non_local, inputs, disturbance))
+            best = new if self._is_interrupted or new.risk < best.risk else best
+        return replace(best, rivals=tuple(found))
+
+    def _chroma(
+        self, inputs: Inputs, disturbance: Disturbance, luma: Choice, is_a_cameras: bool
+    ) -> Choice:
+        like = luma.rivals[0].penalty if self.is_automatic else luma.penalty.guide or luma.penalty
+        if is_a_cameras and like.weight:
+            tied = replace(like, weight=_CHROMA_OVER_LUMA * like.weight)
+            return Choice(tied, disturbance.sigma, {})
+        return self._along(like, inputs, disturbance)
+
+    def _along(self, penalty: Penalty, inputs: Inputs, disturbance: Disturbance) -> Choice:
+        inputs = replace(inputs, regularizer=penalty.regularizer)
+        curve = self._curve(penalty, inputs, disturbance)
+        try:
+            weight = self.search.best(curve)
+        except Interrupted as stop:
+            weight, self._interrupted_at = stop.weight, stop.x
+        self.settings = replace(self.settings, earlier=curve.iterations)
+        risks = {one: curve.in_callers_units(curve.risks[one]) for one in sorted(curve.risks)}
+        penalty, is_unfinished = replace(penalty, weight=weight), weight in curve.unfinished
+        return Choice(penalty, disturbance.sigma, risks, is_unfinished)
+
+    def _curve(self, penalty: Penalty, inputs: Inputs, disturbance: Disturbance) -> RiskCurve:
+        def made_from(y: Array) -> Regularizer:
+            return penalty.for_data(replace(inputs, y=y))
+
+        can_differ = is_plain(inputs.loss) and disturbance.sigma and not inputs.layout.is_complex
+        has_admm = self.estimator.solver == "auto" and blurs(inputs.operator)
+        if can_differ and (penalty.guide or has_admm):
+            return Differenced(inputs, disturbance, self.estimator, self.settings, made_from)
+        return Differentiated(pose(inputs), disturbance, self.estimator, self.settings)
+
+    def warn_of(self, tuning: Tuning, has_warned: bool) -> None:
+        """Say where the search fell short. A final solve that `has_warned` said as much."""
+        for choice in tuning.choices:
+            if edge := self.search.edge(choice.penalty.weight or 0.0, list(choice.risks)):
+                warn(edge)
+        if not has_warned and any(choice.is_unfinished for choice in tuning.choices):
+            message = "the search's solves did not settle, so its weight may be off; raise max_iter"
+            warn(message, ConvergenceWarning)

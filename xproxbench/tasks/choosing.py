@@ -1,0 +1,146 @@
+"""Settle what a recipe leaves open, on a sample of the file."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..backend.arrays import Array
+from ..models.noise.model import Noise, white_noise
+from ..models.posing import Inputs
+from ..models.risk.choose_weight import noise_of_counts
+from ..models.risk.curve import Estimator
+from ..models.risk.treatment import Coordinates, Penalty, Treatment
+from ..models.risk.tuning import Tuner, Tuning, automatic_regularizers
+from ..models.settings import DEFAULT_MAX_ITER, Callback, Settings, default_tol
+from ..regularizers import TV
+from ..regularizers.base import Regularizer
+from .measuring import noise_of
+from .named_terms import AUTOMATIC_PRIORS, Prior
+from .observed import Observed
+from .outcome import Outcome
+from .recipe import Recipe
+
+# Refitting brings back the noise on every edge that it is given, so it needs fewer of them.
+_WEIGHT_FOR_REFITTING = 2.0
+_WORTH_A_NOTE = 1.05
+
+
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    prior: Prior
+    spacing: tuple[float, ...] | None
+    #: None unless a search has found it. The regularizers are ours unless they were named.
+    treatment: Treatment | None = None
+    is_automatic: bool = False
+    #: It gives the guide of a non-local TV that was named.
+    guide: Penalty | None = None
+
+    def regularizer(self, data: Observed) -> Regularizer:
+        def guide() -> Array:
+            assert self.guide is not None
+            settings = Settings(default_tol("auto"), DEFAULT_MAX_ITER, None)
+            return self.guide.solved(Inputs(data.y, data.operator, TV(), 0), "auto", settings).x
+
+        return self.prior.made(self.spacing, guide, data.extended)
+
+
+@dataclass(eq=False)
+class Chooser:
+    recipe: Recipe
+    spacing: tuple[float, ...] | None
+    #: It is told what is found.
+    outcome: Outcome
+    read_sample: Callable[[], Observed]
+    callback: Callback | None
+    is_lossy: bool
+    #: Whether the memory allows a smoother regularizer than TV.
+    has_room: bool
+
+    @cached_property
+    def _sample(self) -> Observed:
+        return self.read_sample()
+
+    @cached_property
+    def _measured(self) -> Noise:
+        recipe, sample = self.recipe, self._sample
+        if recipe.sigma is not None:
+            return white_noise(recipe.sigma)
+        return noise_of(sample.y, sample.operator, recipe.noise, self.is_lossy and not recipe.mask)
+
+    def chosen(self) -> Chosen:
+        recipe, outcome = self.recipe, self.outcome
+        outcome.sigma, outcome.weight = recipe.sigma, recipe.weight
+        chosen = Chosen(recipe.priors[0], self.spacing)
+        needs_guide = any("nltv" in prior.kinds for prior in recipe.priors)
+        if (needs_guide or recipe.thorough) and self._sample.y.ndim != 3:
+            flag = "--regularizer nltv" if needs_guide else "--thorough"
+            raise ValueError(f"{flag} is for planes; --slices cuts a stack into them")
+        if (
+            needs_guide
+            or recipe.residual == "auto"
+            or (recipe.searches and not recipe.is_of_counts)
+        ):
+            outcome.record_noise(self._measured)
+        if needs_guide:
+            tuner = replace(self._tuner([TV()]), keeps_coordinates=True)
+            guide = self._tuned(tuner, self._inputs, self._measured).choices[0].penalty
+            chosen = replace(chosen, guide=guide)
+        outcome.regularizer = chosen.prior.text
+        return self._searched(chosen) if recipe.searches else chosen
+
+    @property
+    def _inputs(self) -> Inputs:
+        return Inputs(self._sample.y, self._sample.operator, TV(), 0)
+
+    def _tuner(self, regularizers: Sequence[Regularizer]) -> Tuner:
+        # Not every solver can be differentiated, and all have the same best weight.
+        recipe = self.recipe
+        stop = recipe.solving if recipe.solving.get("solver", "auto") == "auto" else {}
+        settings = Settings.checked(
+            stop.get("tol"), default_tol("auto"), stop.get("max_iter"), self.callback
+        )
+        return Tuner(Estimator.checked(**recipe.search), settings, regularizers)
+
+    def _tuned(self, tuner: Tuner, inputs: Inputs, noise: Noise) -> Tuning:
+        is_given = self.recipe.sigma is not None or self.recipe.is_of_counts
+        tuning = tuner.tuned(inputs, noise, is_given)
+        tuner.warn_of(tuning, has_warned="max_iter" in self.recipe.solving)
+        return tuning
+
+    def _searched(self, chosen: Chosen) -> Chosen:
+        recipe, outcome, sample = self.recipe, self.outcome, self._sample
+        is_automatic = recipe.chooses_regularizer and self.has_room
+        if is_automatic:
+            made = automatic_regularizers(sample.operator is not None, TV(spacing=self.spacing))
+        else:
+            made = [replace(chosen, prior=prior).regularizer(sample) for prior in recipe.priors]
+        if recipe.chooses_regularizer and not self.has_room:
+            outcome.note("only tv was tried, since a smoother regularizer needs more memory")
+        tuner = replace(
+            self._tuner(made),
+            is_automatic=is_automatic,
+            thorough=recipe.thorough,
+            keeps_coordinates=recipe.refit is not None,
+        )
+        inputs = replace(self._inputs, regularizer=made[0], loss=recipe.loss.loss)
+        noise = noise_of_counts(inputs) if recipe.is_of_counts else self._measured
+        tuning = self._tuned(tuner, inputs, noise)
+        main, *chroma = tuning.choices
+        local = (main.penalty.guide or main.penalty).regularizer
+        priors = AUTOMATIC_PRIORS if is_automatic else recipe.priors
+        prior = priors[[one is local for one in made].index(True)]
+        outcome.regularizer = "nltv" if main.penalty.guide else prior.text
+        outcome.weight = main.penalty.weight or 0.0
+        outcome.weight *= 1 if recipe.refit is None else _WEIGHT_FOR_REFITTING
+        outcome.chroma_weight = chroma[0].penalty.weight if chroma else None
+        outcome.iterations = tuning.iterations
+        if main.penalty.weight is None:
+            outcome.note("it has no noise, so its pixels are kept and the others interpolated")
+        elif tuning.coordinates == Coordinates(sigma=noise.sigma) and (
+            main.sigma > _WORTH_A_NOTE * noise.sigma
+        ):
+            outcome.note(
+                f"the search allowed for an inexact PSF, as noise of sigma {main.sigma:.2g}; "
+                "--sigma trusts it"
+            )
+        return replace(chosen, prior=prior, treatment=tuning.treatment, is_automatic=is_automatic)

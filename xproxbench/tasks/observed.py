@@ -1,0 +1,57 @@
+"""A file's pixels as data, with the operator that the flags describe."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backend.arrays import Array, peak
+from ..operators import Blur, Mask, Subsample
+from ..operators.base import Operator
+from ..operators.blur import check_psf_fits
+from .recipe import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    #: Channels come first.
+    y: Array
+    operator: Operator | None
+    measurements: int
+    #: For each spatial axis, the pixels before and after the picture that a blur has reached.
+    margins: tuple[tuple[int, int], ...]
+
+    def cropped(self, x: np.ndarray) -> np.ndarray:
+        cuts = (slice(before, -after or None) for before, after in self.margins)
+        return x[(slice(None), *cuts)]
+
+    def extended(self, values: np.ndarray) -> np.ndarray:
+        """Repeat the edges of a picture, or of one weight for each pixel, over the margins."""
+        lacking = values.ndim - len(self.margins)
+        if lacking < 0 or not np.any(self.margins):
+            return values
+        return np.pad(values, ((0, 0),) * lacking + self.margins, mode="edge")
+
+
+def observed(recipe: Recipe, image: np.ndarray, keep: np.ndarray | None) -> Observed:
+    factors: list[Operator] = [] if keep is None else [Mask(keep[0])]
+    margins = ((0, 0),) * (image.ndim - 1)
+    if recipe.upscale > 1:
+        factors.append(Subsample(recipe.upscale))
+    if recipe.psf:
+        shape = tuple(extent * recipe.upscale for extent in image.shape[1:])
+        factors.append(Blur(psf := recipe.psf.for_shape(shape), recipe.boundary))
+        if recipe.boundary == "valid":
+            check_psf_fits(psf.shape, shape)
+            margins = tuple(((width - 1) // 2, width // 2) for width in psf.shape)
+    y = recipe.device.put(image if keep is None else np.where(keep, image, 0))
+    check_finite(y)
+    operator = functools.reduce(Operator.__matmul__, factors) if factors else None
+    measurements = image.size if keep is None else len(image) * int(keep.sum())
+    return Observed(y, operator, measurements, margins)
+
+
+def check_finite(y: Array) -> None:
+    if not math.isfinite(peak(y)):
+        raise ValueError(f"it holds NaN or infinity in {y.dtype}; --mask can mark lost pixels")
