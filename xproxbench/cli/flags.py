@@ -21,12 +21,6 @@ class Precision(StrEnum):
 
 
 class Boundary(StrEnum):
-    reflect = "reflect"
-    periodic = "periodic"
-    zero = "zero"
-
-
-class BlurBoundary(StrEnum):
     valid = "valid"
     reflect = "reflect"
     periodic = "periodic"
@@ -59,7 +53,10 @@ Psf: TypeAlias = Annotated[
     str | None,
     option(DAMAGE, "gaussian:1.5, box:3, an image, or a table of numbers.", metavar="PSF"),
 ]
-Edges: TypeAlias = Annotated[Boundary, option(DAMAGE, "What the blur saw beyond the image.")]
+Edges: TypeAlias = Annotated[
+    Boundary | None,
+    option(DAMAGE, "What the blur saw beyond the image. The default, valid, assumes nothing."),
+]
 Tol: TypeAlias = Annotated[float | None, option(SOLVING, "The tolerance; 0 runs --max-iter.")]
 MaxIter: TypeAlias = Annotated[int | None, option(SOLVING, "The most iterations of a solve.")]
 Seed: TypeAlias = Annotated[int, option(SOLVING, "The seed of all that is random.")]

@@ -89,10 +89,7 @@ def restore(
         flags.NoiseModel, option(DAMAGE, "The noise's model; auto takes the simplest that fits.")
     ] = flags.NoiseModel.auto,
     blur: flags.Psf = None,
-    boundary: Annotated[
-        flags.BlurBoundary | None,
-        option(DAMAGE, "What the blur saw beyond the image; by default valid: it is unknown."),
-    ] = None,
+    boundary: flags.Edges = None,
     mask: Annotated[
         Path | None, option(DAMAGE, "An image that is black where pixels are lost.")
     ] = None,

@@ -37,7 +37,7 @@ def segment(
     ] = None,
     sigma: flags.Sigma = None,
     blur: flags.Psf = None,
-    boundary: flags.Edges = flags.Boundary.periodic,
+    boundary: flags.Edges = None,
     tol: flags.Tol = None,
     max_iter: flags.MaxIter = None,
     seed: flags.Seed = 0,
@@ -77,7 +77,11 @@ def segment(
                 settings or [], restore_and_segment, "--set", (*_TAKEN, "callback")
             )
             | given(
-                boundary=boundary.value, wavelet=wavelet, seed=seed, tol=tol, max_iter=max_iter
+                boundary=boundary and boundary.value,
+                wavelet=wavelet,
+                seed=seed,
+                tol=tol,
+                max_iter=max_iter,
             ),
             more={name: place.absolute() if scheduler else place for name, place in more.items()},
             device=Device(backend.value, precision and precision.value, not no_kernels),

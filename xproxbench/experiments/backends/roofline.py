@@ -12,7 +12,8 @@ from ...backend.buffers import recycling
 from ...kernels import nvrtc
 from ...kernels.dispatch import Launch, launcher_for, watching
 from ...models.restore import restore
-from ...operators import Gradient
+from ...operators import Blur, Gradient, Subsample
+from ...regularizers import TV
 from .. import catalogue
 from ..paths import CPU_KERNELS, CUDA_KERNELS, Path
 from ..plan import SIZE, TIME, Findings, Job, Options, in_series
@@ -21,7 +22,7 @@ from . import workloads
 from .bandwidth import race_with_a_copy
 
 _SIDE, _SIDE_OF_AN_ITERATION, _ARCHITECTURE = 2048, 4096, "sm_80"
-_ITERATIONS = 100
+_ITERATIONS, _LONG_SOLVE, _LEAST_LOCAL_SIDE = 100, 505, 512
 
 _PATH = Column("path", "path", "text")
 _SPEEDS = (
@@ -105,11 +106,43 @@ def _stopping_test(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     return lambda **_: solve(tol=1)
 
 
-_CALLERS = {"prox": _public_proxes} | workloads.ALL | {"a stopping test": _stopping_test}
+def _bounded_deblurring(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    streak = np.triu(np.ones((7, 7))) / 28
+    y, blurs = catalogue.noisy(clean).y, [Blur(streak, border) for border in ("reflect", "valid")]
+    solves = [path.bind(restore, y, 1, operator=blur, bounds=(0, 255)) for blur in blurs]
+    return lambda **stop: [solve(**stop) for solve in solves]
+
+
+def _local_steps(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    """They begin after some iterations."""
+    y = catalogue.noisy(clean).y
+    operator = Subsample(2) @ Blur(np.full((3, 3), 1 / 9))
+    solves = [path.bind(restore, y[::2, ::2], 15, operator=one) for one in (operator, Subsample(2))]
+    return lambda **_: [solve(tol=0, max_iter=12) for solve in solves]
+
+
+def _uneven_voxels(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    """They are equilibrated only once a solve has taken long."""
+    y, regularizer = catalogue.noisy(clean).y[::2, ::2], TV(spacing=(1, 100))
+    solve = path.bind(restore, y, 15, operator=Subsample(2), regularizer=regularizer)
+    return lambda **_: solve(tol=0, max_iter=_LONG_SOLVE)
+
+
+_CALLERS = (
+    {"prox": _public_proxes}
+    | workloads.ALL
+    | {
+        "a stopping test": _stopping_test,
+        "bounded deblurring": _bounded_deblurring,
+        "local steps": _local_steps,
+        "uneven voxels": _uneven_voxels,
+    }
+)
 
 
 def _new_kernels(options: Options, path: Path, solver: str, side: int, seen: set[str]) -> Findings:
     largest: dict[str, Launch] = {}
+    side = max(side, _LEAST_LOCAL_SIDE) if solver == "local steps" else side
 
     def keep(launch: Launch) -> None:
         name = launch.signature.name

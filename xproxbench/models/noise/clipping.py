@@ -41,10 +41,20 @@ class Clipping:
 
     def variance_left(self, means: np.ndarray, sigma: float) -> np.ndarray:
         """Return the share of σ² that is left where the clipped values have these means."""
-        from scipy.special import ndtr
-
         if not self or not sigma:
             return np.ones_like(means)
+        seen, _, variances = self._moments(sigma)
+        return np.asarray(np.interp(means, seen, variances))
+
+    def bias(self, means: np.ndarray, sigma: float) -> np.ndarray:
+        """Return how far these means of clipped values lie above the brightness behind them."""
+        seen, centres, _ = self._moments(sigma)
+        return np.asarray(np.interp(means, seen, seen - np.clip(centres, self.low, self.high)))
+
+    def _moments(self, sigma: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the clipped means, the brightnesses near the ends, and the variances over σ²."""
+        from scipy.special import ndtr
+
         near = np.linspace(-4, _REACH, 97) * sigma
         ends = [end + side * near for end, side in ((self.low, 1), (self.high, -1))]
         centres = np.unique(np.concatenate([one for one in ends if np.isfinite(one).all()]))
@@ -53,4 +63,4 @@ class Clipping:
         below, above = ndtr(a), ndtr(-b)
         mean = a * below + b * above + at_a - at_b
         square = a * a * below + b * b * above + (1 - below - above) + a * at_a - b * at_b
-        return np.asarray(np.interp(means, centres + sigma * mean, square - mean**2))
+        return centres + sigma * mean, centres, square - mean**2

@@ -7,9 +7,11 @@ from typing import Self
 import numpy as np
 
 from .clipping import Clipping
+from .colour import opponent
 from .flat_blocks import WIDEST, FlatBlocks
 from .pixels import Pixels
 from .spectrum import Component, Spectrum
+from .white import binned_level, white_level
 
 _LEAST_CORRELATION, _FEWEST_COSINES = 0.12, 20
 # Plain noise is Gaussian, and as strong in one flat block as in the next.
@@ -27,8 +29,8 @@ _THINNING, _THINNING_POWER, _CHROMA_SHARE, _CHROMA_WIDTH = 0.75, 0.6, 0.25, 2.5
 # Sharp edges are fine detail too, so the factor has a limit. It is higher for noise under this
 # share of the contrast, which a camera removes almost wholly.
 _MOST_THINNING, _FAINT_LEVEL = (2.0, 4.0), 0.05
-# Of variances. Texture alone makes the luma's finest details a few times stronger.
-_GREY_LUMA_OVER_CHROMA = 9
+# Of variances. Compression leaves the chroma few of the finest details, and may leave it none.
+_LUMA_OVER_CHROMA, _NO_CHROMA = 9, 0.01
 
 
 @dataclass(frozen=True)
@@ -67,20 +69,33 @@ def correlated_noise(
         luma, *chroma = (part.fitted(has_tail=part is not blocks) for part in parts)
         count, kurtosis, unevenness = blocks.statistics(luma)
         is_plain = kurtosis < _PLAIN_KURTOSIS and unevenness < _PLAIN_UNEVENNESS
-        # A blur makes any texture look like noise, and then only the chroma can tell.
-        could_be = count >= _FEWEST_COSINES and _stands_out(luma) and (chroma or not is_blurred)
-        could_be = could_be and all(
-            one.correlation(axes) > _CAMERA_CHROMA * luma.correlation(axes) for one in chroma
-        )
+        could_be = count >= _FEWEST_COSINES and _stands_out(luma)
+        could_be = could_be and _chroma_agrees(luma, chroma, axes, is_blurred)
         level = math.sqrt(luma.variance / (3 if chroma else 1)) / _contrast(pixels)
         if could_be and not is_plain and _is_a_cameras(luma, chroma, kurtosis, level):
             spectra = _before_thinning(blocks, luma, chroma[0], level) if chroma else (luma,)
             return Correlated(spectra, axes, is_a_cameras=True)
         if is_known or (could_be and is_plain):
             return Correlated((luma, *chroma), axes, is_plain, unevenness)
-    if blocks.finest > _GREY_LUMA_OVER_CHROMA * parts[-1].finest:  # grey, but stored in colour
-        return Correlated(tuple(Spectrum.white(part.finest) for part in parts), axes)
+    if blocks.finest > _LUMA_OVER_CHROMA * parts[-1].finest:
+        luma = Spectrum.white(_compressed_level(pixels) ** 2)
+        return Correlated(
+            (luma, luma.times(parts[-1].finest / blocks.finest)), axes, is_a_cameras=True
+        )
     return None
+
+
+def _compressed_level(pixels: Pixels) -> float:
+    """Return the luma's σ. Compression removes the finest noise first, so read 2×2 means too."""
+    luma = Pixels(opponent(*pixels.values)[0][None], pixels.kept.all(axis=0, keepdims=True))
+    return max(white_level(luma), binned_level(luma))
+
+
+def _chroma_agrees(luma: Spectrum, chroma: list[Spectrum], axes: int, is_blurred: bool) -> bool:
+    """A blur makes any texture look like noise, and then only the chroma can tell."""
+    if not chroma or chroma[0].variance < _NO_CHROMA * luma.variance:
+        return not is_blurred
+    return chroma[0].correlation(axes) > _CAMERA_CHROMA * luma.correlation(axes)
 
 
 def _stands_out(luma: Spectrum) -> bool:

@@ -13,7 +13,7 @@ from .pixels import Pixels, cosine_coefficients, frequencies
 from .spectrum import Component, Spectrum
 
 _SIDES, _MOST_BLOCKS, _FEWEST_INDEPENDENT = {1: 64, 2: 16, 3: 8}, 2**11, 12
-_FLATTEST, _FEW_CLIPPED, _LEAST_CLIPPED = 0.25, 0.02, 0.3
+_FLATTEST, _FEW_CLIPPED, _HALF_CLIPPED, _LEAST_CLIPPED = 0.25, 0.02, 0.6, 0.3
 # Texture only adds power, so a frequency that has more than the model counts for less.
 _WEIGHT_OF_EXCESS = 0.3
 _NARROWEST, WIDEST, _WIDEST_TAIL = 0.1, 3.0, 4.0
@@ -39,7 +39,9 @@ class FlatBlocks:
         varies = np.ptp(blocks, axis=tuple(range(2, blocks.ndim))).any(axis=1)
         if np.count_nonzero(varies) < _FEWEST_INDEPENDENT:
             return []
-        most = max(_FEW_CLIPPED, float(np.quantile(clipped[varies], _LEAST_CLIPPED)))
+        most = float(np.quantile(clipped[varies], _LEAST_CLIPPED))
+        # Where most blocks are clipped, the least clipped ones are edges, and not flat.
+        most = _FEW_CLIPPED if most <= _FEW_CLIPPED else max(most, _HALF_CLIPPED)
         found = cosine_coefficients(blocks[varies & (clipped <= most)])
         if not is_colour:
             return [cls(found)]

@@ -10,7 +10,7 @@ from .pixels import Pixels, whole_windows
 _LARGEST_PATCH, _SMALLEST_PATCH, _PATCHES_PER_ENTRY = 36, 16, 20
 # A patch of noise alone seldom has a variance this many of its standard deviations too high.
 _WEAK_TEXTURE, _SELECTIONS = 4, 4
-_MOST_PATCHES, _FEWEST_CELLS = 2**15, 12
+_MOST_PATCHES, _FEWEST_CELLS, _SMALLEST_BINNED = 2**15, 12, 64
 _MEDIAN_OF_A_NORMAL = 0.6744897501960817
 _LEAST_VARIANCE_LEFT, _UNCLIPPINGS = 0.5, 3
 # Of the pixels that are not flat, noise makes a tenth or more into peaks or pits.
@@ -32,6 +32,15 @@ def white_level(pixels: Pixels) -> float:
     if len(cells := _patches(pixels, 2)) >= _FEWEST_CELLS:
         return _from_finest_details(cells)
     raise TooFewPixels("sigma is needed: y has too few adjacent pixels to estimate it")
+
+
+def binned_level(pixels: Pixels) -> float:
+    """Return the σ of the white noise that the sums of 2×2 pixels show, or 0 for a small plane."""
+    if len(pixels.space) != 2 or min(pixels.space) < _SMALLEST_BINNED or not pixels.kept.all():
+        return 0.0
+    rows, columns = (extent // 2 * 2 for extent in pixels.space)
+    halves = sum(pixels.values[:, i:rows:2, j:columns:2] / 2 for i in (0, 1) for j in (0, 1))
+    return white_level(Pixels(np.asarray(halves), pixels.kept[:, :rows:2, :columns:2]))
 
 
 def is_a_drawing(pixels: Pixels) -> bool:

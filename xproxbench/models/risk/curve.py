@@ -71,7 +71,10 @@ class RiskCurve(ABC):
         self.noise = posed.frame.level(mean * disturbance.sigma)
         emphasis = None if disturbance.emphasis is None else inward(posed, disturbance.emphasis)
         is_even = pattern is None and disturbance.is_even_and_white
-        self._risk = Risk(kind, posed.fit, self.noise, self._probes, is_even, emphasis)
+        fit = posed.fit
+        if disturbance.bias is not None:
+            fit = replace(fit, y=fit.y - inward(posed, disturbance.bias / posed.frame.unit))
+        self._risk = Risk(kind, fit, self.noise, self._probes, is_even, emphasis)
         #: In the order in which they were tried.
         self.risks: dict[float, float] = {}
         #: The weights whose solves were cut short.

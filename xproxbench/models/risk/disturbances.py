@@ -31,7 +31,7 @@ def disturbances(noise: Noise, inputs: Inputs, coordinates: Coordinates) -> list
     """Return one for each part."""
     is_split = coordinates.colour_axis is not None
     spectra = noise._spectra if is_split else [Spectrum.of_a_channel(noise._spectra)]
-    pattern = emphasis = None
+    pattern = emphasis = bias = None
     if noise.sigma and (noise.gain or noise._clipping):
         brightness, deviations = _brightness(inputs), None
         if noise.gain:
@@ -43,13 +43,14 @@ def disturbances(noise: Noise, inputs: Inputs, coordinates: Coordinates) -> list
             pattern = deviations
         else:
             pattern = np.sqrt(noise._clipping.variance_left(brightness, noise.sigma))
+            bias = noise._clipping.bias(brightness, noise.sigma) if noise.model == "white" else None
     if is_split:
         pattern, emphasis = (
             one if one is None else np.sqrt(np.mean(one**2, coordinates.colour_axis, keepdims=True))
             for one in (pattern, emphasis)
         )
     return [
-        Disturbance(noise.sigma * math.sqrt(one.variance), one, pattern, emphasis)
+        Disturbance(noise.sigma * math.sqrt(one.variance), one, pattern, emphasis, bias)
         for one in spectra
     ]
 

@@ -19,6 +19,8 @@ class Disturbance:
     pattern: np.ndarray | None = None
     #: The factor of each datum's error in the risk.
     emphasis: np.ndarray | None = None
+    #: The noise's mean, which clipping moves from zero.
+    bias: np.ndarray | None = None
 
     @property
     def is_even_and_white(self) -> bool:

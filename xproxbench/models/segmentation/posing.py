@@ -109,7 +109,6 @@ def pose_speckle(
     seed: int,
     given: Parameters,
 ) -> SpeckleProblem:
-    checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero"))
     blur, outer = Blur(psf, boundary), safe_unit(max(checks.finite_peak(y, "y"), sigma))
     periodic, energy = periodic_twin(blur, y)
     basis = None if wavelet is None else Wavelet(wavelet, _LEVELS)

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...backend import checks
-from ...backend.arrays import Array, copied, namespace
+from ...backend.arrays import Array, namespace
 from ...backend.boundary import any_array
+from ...operators.blur import Blur, periodic_twin
 from ...operators.wavelet import checked_name
 from ...solvers.sasl_blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
 from ...solvers.sasl_pam import PamState, SmallChange, sasl_pam
 from ..results import SegmentationResult
 from ..settings import Callback, Settings
+from .border import Extended
 from .labels import MOST_REGIONS, labels_of
 from .posing import Parameters, pose_speckle
 
@@ -52,7 +54,8 @@ def restore_and_segment(
 
     Args:
         y: Speckle around zero, such as an ultrasound frame before envelope detection.
-        psf, boundary: As for `operators.Blur`. Only a periodic blur is preconditioned.
+        psf, boundary: As for `operators.Blur`. Only a periodic blur is preconditioned. With
+            "valid" the frame is extended by mirrored speckle, and the results are cut back to it.
         sigma: The standard deviation of the white Gaussian noise in `y`.
         regions: The number of labels, from 1 to 6.
         wavelet: A name that `operators.Wavelet` takes, for a photograph. The prior, the maps and
@@ -86,7 +89,16 @@ def restore_and_segment(
     parameters = Parameters(
         shape_weight, scale_weight, log_scale_mean, log_scale_std, smoothing, shape_bounds, damping
     )
-    problem = pose_speckle(y, psf, sigma, boundary, wavelet, checks.seed(seed), parameters)
+    extended = Extended(y, (slice(None),) * y.ndim)
+    if checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero", "valid")) == "valid":
+        if wavelet:
+            raise ValueError("boundary 'valid' is for speckle: it takes no wavelet")
+        checks.finite_peak(y, "y")
+        extended, boundary = Extended.of(y, periodic_twin(Blur(psf), y)[0].psf), "periodic"
+    problem = pose_speckle(extended.y, psf, sigma, boundary, wavelet, checks.seed(seed), parameters)
+
+    def image(x: Array) -> Array:
+        return extended.cropped(problem.image(x))
 
     start = PamState(problem.start, problem.start.objective(), 0)
     blocks = (
@@ -101,17 +113,17 @@ def restore_and_segment(
             objectives.append(state.objective)
             yield state
 
-    outcome = settings.run(problem.image, recorded(), [SmallChange(settings.tol, start)])
+    outcome = settings.run(image, recorded(), [SmallChange(settings.tol, start)])
     settings.warn_if_unfinished(outcome.reason)
-    point, shift = outcome.state.point, math.prod(y.shape) * math.log(problem.unit)
+    point, shift = outcome.state.point, math.prod(extended.y.shape) * math.log(problem.unit)
     return SegmentationResult(
-        x=problem.image(point.x),
+        x=image(point.x),
         iterations=outcome.iterations,
         converged=outcome.converged,
         reason=outcome.reason,
-        labels=labels_of(point.shape, regions),
-        shape_map=copied(point.shape),
-        scale_map=problem.unit * namespace(y).exp(point.scale),
+        labels=labels_of(extended.cropped(point.shape), regions),
+        shape_map=extended.cropped(point.shape),
+        scale_map=problem.unit * namespace(y).exp(extended.cropped(point.scale)),
         objectives=tuple(value + shift for value in objectives),
         rejected_steps=outcome.state.rejected,
     )
