@@ -62,8 +62,8 @@ def _concat(xp: Namespace, arrays: Sequence[Any], axis: int = 0) -> Any:
     return joined
 
 
-def _stack(xp: Namespace, arrays: Sequence[Any]) -> Any:
-    return _concat(xp, [array[None] for array in arrays])
+def _stack(xp: Namespace, arrays: Sequence[Any], axis: int = 0) -> Any:
+    return _concat(xp, [xp.expand_dims(array, axis=axis) for array in arrays], axis)
 
 
 def _sqrt(xp: Namespace, x: Any) -> Any:

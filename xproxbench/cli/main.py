@@ -26,6 +26,7 @@ class Comparison(StrEnum):
     groups = "groups"
     segmentation = "segmentation"
     peers = "peers"
+    real = "real"
 
 
 _BY_DEFAULT = (Comparison.epigraph, Comparison.refit, Comparison.backends)
@@ -62,6 +63,12 @@ def run(
     time_limit: Annotated[
         float | None, typer.Option(help="For 'peers': the seconds that one solve may take (30).")
     ] = None,
+    pairs: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="For 'real': a folder with 'truth' beside 'noisy', or 'blurred' and 'psf'."
+        ),
+    ] = None,
     history: flags.History = None,
     scheduler: flags.Scheduler = None,
     max_pixels: flags.MaxPixels = None,
@@ -71,7 +78,7 @@ def run(
     from ..files.limits import Limit
     from ..tasks.workers import connected
     from .each_file import checked_numbers
-    from .run import checked_options, measure, with_rivals
+    from .run import checked_options, measure, with_pairs, with_rivals
 
     with one_line_errors():
         # A cluster may have GPUs where this machine has none.
@@ -83,6 +90,7 @@ def run(
         if solver and scheduler:  # a worker may not start the process that tries a solver
             raise ValueError("--solver runs on this machine, so it takes no --scheduler")
         options = with_rivals(options, names, solver or [], time_limit)
+        options = with_pairs(options, names, pairs or [])
         with connected(scheduler, backend is Backend.cupy) as workers:
             measure(names, options, out, workers, history)
 

@@ -8,7 +8,9 @@ import typer
 
 from ..backend import checks
 from ..experiments import paper_data, paths, plan, runner, scenes, storage, sweep
+from ..experiments.pairs import pairs_in
 from ..experiments.peers import outsiders
+from ..experiments.real.methods import Case
 from ..experiments.records import Run
 from ..files.limits import Limit
 from ..report import answers, cells, history, page, terminal
@@ -70,6 +72,17 @@ def with_rivals(
     if len({solver.name for solver in solvers}) < len(solvers):
         raise ValueError("--solver names two files alike, and each is raced under its name")
     return replace(options, solver_files=solvers, time_limit=limit)
+
+
+def with_pairs(options: plan.Options, names: list[str], folders: list[Path]) -> plan.Options:
+    if folders and "real" not in names:
+        raise ValueError("--pairs is for 'xproxbench run real'")
+    found = tuple(pair for folder in folders for pair in pairs_in(folder))
+    if len({(pair.group, pair.degraded.stem) for pair in found}) < len(found):
+        raise ValueError("--pairs holds two pictures of one name in sets of one name")
+    for pair in found:  # a pair that cannot be scored is refused before the work
+        Case.of(pair)
+    return replace(options, pairs=found)
 
 
 def measure(

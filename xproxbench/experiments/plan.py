@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
+from .pairs import Pair
 from .paper_data import Simulations
 from .paths import Path
 from .records import Column, Picture, Row, Table
@@ -66,6 +67,8 @@ class Options:
     #: The files of outsiders' solvers, and the seconds that any peer may take for one solve.
     solver_files: tuple[SolverFile, ...] = ()
     time_limit: float = TIME_LIMIT
+    #: The pictures with a truth that `real` scores. Stand-ins serve otherwise.
+    pairs: tuple[Pair, ...] = ()
 
     @property
     def picture_size(self) -> int:

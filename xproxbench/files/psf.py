@@ -71,7 +71,7 @@ def _peaks_in_the_corners(sizes: np.ndarray) -> bool:
     peak = np.unravel_index(np.argmax(sizes), sizes.shape)
     middle = tuple(slice(n // 2 - n // 8, n // 2 + n // 8 + 1) for n in sizes.shape)
     is_at_an_end = all(k in (0, n - 1) for k, n in zip(peak, sizes.shape, strict=True))
-    return is_at_an_end and bool(sizes[middle].min() < _FAINT_MIDDLE * sizes.max())
+    return is_at_an_end and bool(sizes[middle].max() < _FAINT_MIDDLE * sizes.max())
 
 
 def read_psf(text: str, limit: Limit) -> Psf:

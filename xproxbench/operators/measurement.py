@@ -160,6 +160,12 @@ def blurs(operator: Any) -> bool:
     return any(isinstance(factor, Blur) for factor in factors_of(operator))
 
 
+def lone_psf(operator: Any) -> np.ndarray | None:
+    """Return the PSF of an operator that is one blur."""
+    first, *others = factors_of(operator) or [None]
+    return first._pattern if isinstance(first, Blur) and not others else None
+
+
 def only_loses(operator: Any) -> bool:
     """Say whether each datum is one pixel's value."""
     return all(isinstance(factor, Mask | Subsample) for factor in factors_of(operator))

@@ -161,6 +161,26 @@ def _segmentation(tables: Tables) -> Answer:
     return Answer(sentence, table, plot)
 
 
+def _real(tables: Tables) -> Answer:
+    table, clauses = tables["real-sets"], []
+    rows: list[Any] = [row for row in table.rows if "pictures" in row]
+    for ours in (row for row in rows if row["method"] == "ours"):
+        given, *others = (row for row in rows if row["set"] == ours["set"])
+        better = [
+            f"{row['method']} by {row['psnr'] - ours['psnr']:.2f} dB"
+            for row in others
+            if row["psnr"] > ours["psnr"] and not row["method"].startswith("ours")
+        ]
+        verdict = f"beaten by {', '.join(better)}" if better else "no rival does better"
+        clauses.append(f"{ours['psnr'] - given['psnr']:.2f} dB on {ours['set']} ({verdict})")
+    plot = Plot("input", ("gain",), "gain, dB", (), ("method",), "linear", "the set's PSNR, dB")
+    inputs = {row["set"]: row["psnr"] for row in reversed(rows)}
+    points = [row | {"input": inputs[row["set"]]} for row in rows if row["method"] != "the input"]
+    points = [row | {"gain": row["psnr"] - row["input"]} for row in points]
+    sentence = f"With no flags, ours gains {'; '.join(clauses)}."
+    return Answer(sentence, replace(table, rows=points), plot)
+
+
 _ANSWERS = {
     "epigraph": _epigraph,
     "refit": _refit,
@@ -169,6 +189,7 @@ _ANSWERS = {
     "gsure": _gsure,
     "groups": _groups,
     "segmentation": _segmentation,
+    "real": _real,
 }
 
 

@@ -13,13 +13,14 @@ def best_parameter(
     ratio: float,
     limits: tuple[float, float] | None = None,
     least_gain: float = 0.0,
+    steps_down: int = MOST_STEPS,
 ) -> float:
     """Climb from `guess` in steps of `ratio`, and return the top of a parabola through the peak.
 
     Each score is a whole solve. From a fair guess this takes half as many as Brent's method.
     The steps shrink to fit `limits`, and the climb ends where one gains under `least_gain`.
     """
-    first, last, step = -MOST_STEPS, MOST_STEPS, 0
+    first, last, step = -steps_down, MOST_STEPS, 0
     ends: dict[float, float] = {}
     if limits:
         low, high = limits

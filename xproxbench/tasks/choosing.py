@@ -1,5 +1,6 @@
 """Settle what a recipe leaves open, on a sample of the file."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from ..models.risk.tuning import Tuner, Tuning, automatic_regularizers
 from ..models.settings import DEFAULT_MAX_ITER, Callback, Settings, default_tol
 from ..regularizers import TV
 from ..regularizers.base import Regularizer
+from .layout import Layout
 from .measuring import noise_of
 from .named_terms import AUTOMATIC_PRIORS, Prior
 from .observed import Observed
@@ -23,6 +25,14 @@ from .recipe import Recipe
 # Refitting brings back the noise on every edge that it is given, so it needs fewer of them.
 _WEIGHT_FOR_REFITTING = 2.0
 _WORTH_A_NOTE = 1.05
+_LARGEST_SMOOTH_PHOTOGRAPH = 2**23
+
+
+def why_too_slow(layout: Layout) -> str | None:
+    """A photograph gains tenths of a decibel by a smoother regularizer, where a frame gains one."""
+    if layout.channels == 3 and math.prod(layout.space) > _LARGEST_SMOOTH_PHOTOGRAPH:
+        return "--regularizer tv+hessian may be better, but is slow on so large a colour picture"
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +63,8 @@ class Chooser:
     read_sample: Callable[[], Observed]
     callback: Callback | None
     is_lossy: bool
-    #: Whether the memory allows a smoother regularizer than TV.
-    has_room: bool
+    #: The reason to try no smoother regularizer, if there is one.
+    why_tv_alone: str | None
 
     @cached_property
     def _sample(self) -> Observed:
@@ -109,13 +119,13 @@ class Chooser:
 
     def _searched(self, chosen: Chosen) -> Chosen:
         recipe, outcome, sample = self.recipe, self.outcome, self._sample
-        is_automatic = recipe.chooses_regularizer and self.has_room
+        is_automatic = recipe.chooses_regularizer and not self.why_tv_alone
         if is_automatic:
             made = automatic_regularizers(sample.operator is not None, TV(spacing=self.spacing))
         else:
             made = [replace(chosen, prior=prior).regularizer(sample) for prior in recipe.priors]
-        if recipe.chooses_regularizer and not self.has_room:
-            outcome.note("only tv was tried, since a smoother regularizer needs more memory")
+        if recipe.chooses_regularizer and self.why_tv_alone:
+            outcome.note(f"only tv was tried: {self.why_tv_alone}")
         tuner = replace(
             self._tuner(made),
             is_automatic=is_automatic,

@@ -11,6 +11,7 @@ from ..backend.switch import use_kernels
 from ..files import arrays, conversions, reading, writing
 from ..files.limits import TooLarge
 from ..files.picture import Picture
+from .choosing import why_too_slow
 from .layout import Layout, Part
 from .named_terms import AUTOMATIC_PRIORS
 from .observed import Observed, observed
@@ -72,9 +73,7 @@ def _restore_in_memory(
         return data_of(Sample([(part, None)]))
 
     sample = Sample.of(layout, pixels, in_one_piece=recipe.mixes_pixels)
-    solver.tune(
-        lambda: data_of(sample), picture.is_lossy, _has_room_to_choose(recipe, layout, pixels)
-    )
+    solver.tune(lambda: data_of(sample), picture.is_lossy, _why_tv_alone(recipe, layout, pixels))
     values = None
     for part in layout.parts:
         result = solver.solve(data := whole(part))
@@ -87,15 +86,15 @@ def _restore_in_memory(
     outcome.note(*writing.write(picture, values, target, recipe.force, recipe.depth))
 
 
-def _has_room_to_choose(recipe: Recipe, layout: Layout, pixels: np.ndarray) -> bool:
+def _why_tv_alone(recipe: Recipe, layout: Layout, pixels: np.ndarray) -> str | None:
     if not recipe.chooses_regularizer:
-        return False
+        return None
     limit = replace(recipe, priors=AUTOMATIC_PRIORS).limit
     try:
         limit.check(math.prod(layout.space), layout.channels, pixels.dtype)
     except TooLarge:
-        return False
-    return True
+        return "a smoother regularizer needs more memory than is free"
+    return why_too_slow(layout)
 
 
 def _in_finest_steps(spacing: tuple[float, ...] | None) -> tuple[float, ...] | None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from .layout import Layout, Part, Region, box_of
 
-_MOST_PIXELS, _WINDOW_PIXELS, _LONE_WINDOW_PIXELS = 2**20, 2**16, 2**18
-_CANDIDATES = 9
+_MOST_PIXELS, _WINDOW_PIXELS, _LONE_WINDOW_PIXELS = 2**20, 2**15, 2**18
+_WINDOWS, _CANDIDATES = 16, 9
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Sample:
         if len(layout.parts) == 1 and layout.pixels <= _MOST_PIXELS:
             return cls([(layout.parts[0], None)])
         if not in_one_piece:
-            return cls(_spread(layout, _WINDOW_PIXELS, _MOST_PIXELS))
+            return cls(_spread(layout, _WINDOW_PIXELS, _WINDOWS * _WINDOW_PIXELS))
         windows = _spread(layout, _LONE_WINDOW_PIXELS, _CANDIDATES * _LONE_WINDOW_PIXELS)
         windows.sort(key=lambda window: np.nan_to_num(layout.read(array, *window)).std())
         return cls([windows[len(windows) // 2]])

@@ -60,7 +60,9 @@ def segment_file(
         psf = job.psf.for_shape(y.shape) if job.psf else np.ones((1,) * y.ndim)
         offset = _offset(values, has_wavelet := bool(job.keywords.get("wavelet")))
         y = job.device.put((values - np.float64(offset)).astype(y.dtype))
-        keywords = {"boundary": "periodic" if has_wavelet else _boundary(y.shape, psf.shape)}
+        keywords: dict[str, Any] = {
+            "boundary": "periodic" if has_wavelet else _boundary(y.shape, psf.shape)
+        }
         outcome.note(*(job.psf.remarks if job.psf else ()))
         outcome.sigma = job.sigma
         if job.sigma is None:

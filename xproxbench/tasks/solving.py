@@ -34,11 +34,14 @@ class Solver:
     chosen: Chosen = field(init=False)
 
     def tune(
-        self, sample: Callable[[], Observed], is_lossy: bool = False, has_room: bool = True
+        self,
+        sample: Callable[[], Observed],
+        is_lossy: bool = False,
+        why_tv_alone: str | None = None,
     ) -> None:
         callback = reporting(self.watch, "choosing the weight")
         self.chosen = Chooser(
-            self.recipe, self.spacing, self.outcome, sample, callback, is_lossy, has_room
+            self.recipe, self.spacing, self.outcome, sample, callback, is_lossy, why_tv_alone
         ).chosen()
 
     def settings(self) -> Settings:

@@ -10,6 +10,7 @@ from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
 
 from ...models.restore import restore
 from ...models.risk.choose_weight import choose_weight
+from ...regularizers import TV
 from ...solvers.climb import best_parameter
 from .. import catalogue, scenes
 from ..paths import NUMPY
@@ -78,7 +79,7 @@ def _measure(
     scene = catalogue.observed(clean, operator_for(problem, len(clean)), sigma)
     choose = path.bind(choose_weight, scene.y, operator=scene.operator)
     solve = path.bind(restore, scene.y, operator=scene.operator)
-    blind, weight = choose(), choose(sigma=sigma).weight
+    blind, weight = choose(regularizer=TV()), choose(sigma=sigma).weight
     rivals = {"choose": path.rival(choose, sigma=sigma), "plain": path.rival(solve, weight=weight)}
     if scene.operator is None:
         weights = (sigma * _PEER_WEIGHTS_PER_SIGMA).astype(clean.dtype)

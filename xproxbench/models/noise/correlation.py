@@ -17,12 +17,12 @@ _LEAST_CORRELATION, _FEWEST_COSINES = 0.12, 20
 # Plain noise is Gaussian, and as strong in one flat block as in the next.
 _PLAIN_KURTOSIS, _PLAIN_UNEVENNESS = 3.3, 3.5
 # Beneath strong white noise any texture looks plain, so a faint part must be finer than texture.
-_FAINT_OVER_FLOOR, _FAINT_WIDTH = 3.0, 0.8
+_FAINT_OVER_FLOOR, _FAINT_WIDTH = 2.0, 0.8
 # A camera's noise is not plain. It is fine-grained, far above its white floor, and smoothest in
 # the chroma. It is slight beside the picture's contrast: the more so the less Gaussian it looks,
 # and the less of it the chroma has.
 _CAMERA_WIDTH, _CAMERA_CHROMA, _LEAST_CONTRAST = 1.5, 0.85, 0.2
-_CAMERA_DOUBT, _CAMERA_LEVEL = 0.18, 0.1
+_CAMERA_OVER_FLOOR, _CAMERA_DOUBT, _CAMERA_LEVEL = 3.0, 0.18, 0.1
 # A camera's own denoising and compression thin the noise most where the picture is flat. The true
 # variance is about a factor times a power of the fine detail, and the chroma has a share of it.
 _THINNING, _THINNING_POWER, _CHROMA_SHARE, _CHROMA_WIDTH = 0.75, 0.6, 0.25, 2.5
@@ -87,7 +87,7 @@ def correlated_noise(
 
 def _compressed_level(pixels: Pixels) -> float:
     """Return the luma's σ. Compression removes the finest noise first, so read 2×2 means too."""
-    luma = Pixels(opponent(*pixels.values)[0][None], pixels.kept.all(axis=0, keepdims=True))
+    luma = Pixels(opponent(*pixels.values)[0][None], pixels.kept.min(axis=0, keepdims=True))
     return max(white_level(luma), binned_level(luma))
 
 
@@ -114,7 +114,7 @@ def _is_a_cameras(luma: Spectrum, chroma: list[Spectrum], kurtosis: float, level
     return (
         len(main.widths) == 2
         and math.prod(main.widths) < _CAMERA_WIDTH**2
-        and main.variance > _FAINT_OVER_FLOOR * floor.variance
+        and main.variance > _CAMERA_OVER_FLOOR * floor.variance
         and (kurtosis - 3) * level < _CAMERA_DOUBT
         and all(level < _CAMERA_LEVEL + one.variance / luma.variance for one in chroma)
     )

@@ -13,6 +13,7 @@ from ...backend.arrays import Array, to_device_of
 from ...functions.vectors import square
 from ...planning.fixed_steps import SPLITTINGS, prepared, with_derivatives
 from ...planning.plan import check_solver, takes_one_step
+from ...solvers.climb import MOST_STEPS
 from ...solvers.differentiated import DifferentiatedState
 from ...solvers.driver import CALLBACK, MAX_ITER
 from ...solvers.stopping import RoughlySettled
@@ -56,6 +57,9 @@ class Estimator:
 
 class RiskCurve(ABC):
     """Weights and `sigma` are in the caller's units, and risks in the solver's."""
+
+    #: How far a search may descend from the guess.
+    steps_down = MOST_STEPS
 
     def __init__(
         self,

@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...backend.arrays import to_host
-from ...operators.measurement import acts_on_each_channel, blurs, only_loses, seen_pixels
+from ...operators.measurement import acts_on_each_channel, blurs, lone_psf, only_loses, seen_pixels
 from ..noise.model import Noise, growth_in
 from ..noise.spectrum import Spectrum
 from ..posing import Inputs
 from .probes import Disturbance
+from .psf_error import psf_misfit
 from .treatment import Coordinates
 
 _BRIGHTNESS_WINDOW = 5
-# A measured PSF misses the data by about this share of their gradient's root mean square.
-_MISFIT_OF_A_PSF = 0.14
 
 
 def coordinates_for(noise: Noise, inputs: Inputs) -> Coordinates:
@@ -56,16 +55,13 @@ def disturbances(noise: Noise, inputs: Inputs, coordinates: Coordinates) -> list
 
 
 def allowing_for_the_psf(disturbance: Disturbance, inputs: Inputs) -> Disturbance:
-    """A search that trusts the data more than the PSF deserves sinks to a weight that rings."""
     if not blurs(inputs.operator):
         return disturbance
     values = np.where(kept_in(inputs), to_host(inputs.y), np.nan).astype(np.float64)
-    peak, squares = np.nanmax(np.abs(values)) or 1.0, 0.0
-    for axis in _spatial_axes(inputs):
-        steps = np.diff(values / peak, axis=axis)
-        steps = steps[np.isfinite(steps)]
-        squares += float(np.mean(steps**2)) if steps.size else 0.0
-    misfit = _MISFIT_OF_A_PSF * float(peak) * math.sqrt(squares)
+    axis, peak = inputs.channel_axis, float(np.nanmax(np.abs(values))) or 1.0
+    values = values[None] if axis is None else np.moveaxis(values, axis, 0)
+    psf = lone_psf(inputs.operator)
+    misfit = peak * psf_misfit(values / peak, psf, disturbance.sigma / peak)
     if misfit <= disturbance.sigma:
         return disturbance
     return (

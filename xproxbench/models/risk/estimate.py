@@ -49,7 +49,10 @@ class Risk:
         if kind == "projected" and not fit.operator.has_orthonormal_rows:
             self._whiten, trace = _pseudo_inverse(fit, self._floor() * fit.operator.norm)
         self._probes = [self._whiten(probe) for probe in probes]
-        self._trace = trace if is_even else None
+        if not (is_even and trace):
+            trace = statistics.fmean(float(square(z)) for z in self._probes)
+        #: That of the data themselves.
+        self.of_the_noise = sigma**2 * trace / self._count
 
     def _floor(self) -> float:
         spread = spread_and_length(self._fit.y)[0]
@@ -64,8 +67,7 @@ class Risk:
             for tangent, probe in zip(tangents, self._probes, strict=True)
         )
         residual = float(square(whiten(misfit(x, self._fit.y))))
-        trace = self._trace or statistics.fmean(float(square(z)) for z in self._probes)
-        return (residual + self._sigma**2 * (2 * divergence - trace)) / self._count
+        return (residual + 2 * self._sigma**2 * divergence) / self._count - self.of_the_noise
 
     def of_error(self, error: Array) -> float:
         """Return the true risk, for x − x₀."""

@@ -36,22 +36,28 @@ class Search:
     def is_free(self) -> bool:
         return not (self.weights or self.limits)
 
-    def best(self, curve: RiskCurve) -> float:
+    def best(self, curve: RiskCurve) -> tuple[float, str | None]:
+        """Return the weight, and a warning if the search could not look beyond it."""
         if self.weights:
-            return min(self.weights, key=curve)
+            weight = min(self.weights, key=curve)
+            return weight, _edge(weight, self.weights[0], self.weights[-1], "weights")
         if curve.noise == 0:
-            curve(self.limits[0] if self.limits else 0.0)
+            curve(weight := self.limits[0] if self.limits else 0.0)
         else:
-            guess, gain = curve.guess(), _LEAST_GAIN * curve.noise**2
-            curve(best_parameter(lambda w: -curve(w), guess, _RATIO, self.limits, gain))
-        return min(curve.risks, key=curve)
+            guess, gain, down = curve.guess(), _LEAST_GAIN * curve.noise**2, curve.steps_down
+            curve(best_parameter(lambda w: -curve(w), guess, _RATIO, self.limits, gain, down))
+            weight = min(curve.risks, key=curve)
+        if self.limits:
+            return weight, _edge(weight, *self.limits, "weight_range")
+        if not weight:
+            return weight, None
+        return weight, _edge(
+            weight, guess * _RATIO**-down, guess * _RATIO**MOST_STEPS, "the search"
+        )
 
-    def edge(self, weight: float, tried: list[float]) -> str | None:
-        """Return a warning if the search could not look beyond its best weight."""
-        given, name = (self.weights, "weights") if self.weights else (self.limits, "weight_range")
-        if self.is_free and len(tried) > MOST_STEPS:
-            given, name = (min(tried), max(tried)), "the search"
-        if not given or len(given) < 2 or weight <= 0 or weight not in (given[0], given[-1]):
-            return None
-        side = "lower" if weight == given[0] else "higher"
-        return f"the best weight, {weight:g}, is at the edge of {name}: a {side} one may be better"
+
+def _edge(weight: float, low: float, high: float, name: str) -> str | None:
+    if low == high or weight <= 0 or low < weight < high:
+        return None
+    side = "lower" if weight <= low else "higher"
+    return f"the best weight, {weight:g}, is at the edge of {name}: a {side} one may be better"

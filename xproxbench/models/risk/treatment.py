@@ -20,6 +20,7 @@ from ..within import within
 
 # A guide only has to show which patches are alike.
 _GUIDE_TOL = 10 * default_tol("auto")
+_WINDOW, _PATCH = 15, 7
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Penalty:
     def guiding(self, inputs: Inputs) -> Regularizer:
         rough = Settings(_GUIDE_TOL, DEFAULT_MAX_ITER, None)
         guide = self.solved(replace(inputs, y=detached(inputs.y)), "auto", rough).x
-        return NLTV(guide, channel_axis=inputs.channel_axis)
+        return NLTV(guide, window=_WINDOW, patch=_PATCH, channel_axis=inputs.channel_axis)
 
     def solved(self, inputs: Inputs, solver: str, settings: Settings) -> Result:
         posed = pose(replace(inputs, regularizer=self.for_data(inputs)), centred=solver != "mlfbf")

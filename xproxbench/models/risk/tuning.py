@@ -43,6 +43,8 @@ class Choice:
     #: At each weight that was tried, in the caller's units.
     risks: dict[float, float]
     is_unfinished: bool = False
+    #: The warning that the weight is at an edge.
+    edge: str | None = None
     #: The best with each regularizer that was tried, this one included.
     rivals: tuple["Choice", ...] = ()
 
@@ -147,13 +149,13 @@ class Tuner:
         inputs = replace(inputs, regularizer=penalty.regularizer)
         curve = self._curve(penalty, inputs, disturbance)
         try:
-            weight = self.search.best(curve)
+            weight, edge = self.search.best(curve)
         except Interrupted as stop:
-            weight, self._interrupted_at = stop.weight, stop.x
+            weight, edge, self._interrupted_at = stop.weight, None, stop.x
         self.settings = replace(self.settings, earlier=curve.iterations)
         risks = {one: curve.in_callers_units(curve.risks[one]) for one in sorted(curve.risks)}
         penalty, is_unfinished = replace(penalty, weight=weight), weight in curve.unfinished
-        return Choice(penalty, disturbance.sigma, risks, is_unfinished)
+        return Choice(penalty, disturbance.sigma, risks, is_unfinished, edge)
 
     def _curve(self, penalty: Penalty, inputs: Inputs, disturbance: Disturbance) -> RiskCurve:
         def made_from(y: Array) -> Regularizer:
@@ -168,8 +170,8 @@ class Tuner:
     def warn_of(self, tuning: Tuning, has_warned: bool) -> None:
         """Say where the search fell short. A final solve that `has_warned` said as much."""
         for choice in tuning.choices:
-            if edge := self.search.edge(choice.penalty.weight or 0.0, list(choice.risks)):
-                warn(edge)
+            if choice.edge:
+                warn(choice.edge)
         if not has_warned and any(choice.is_unfinished for choice in tuning.choices):
             message = "the search's solves did not settle, so its weight may be off; raise max_iter"
             warn(message, ConvergenceWarning)

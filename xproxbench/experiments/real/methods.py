@@ -1,0 +1,152 @@
+"""Ours, as the command runs it, and the rivals. Pictures have their channels last."""
+
+import importlib
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from skimage import restoration
+
+from ...backend.arrays import to_host
+from ...files import reading
+from ...files.limits import Limit
+from ...files.picture import Picture
+from ...files.psf import Psf, read_psf
+from ...models.restore import restore
+from ...operators import Blur
+from ...tasks.device import Device
+from ...tasks.outcome import Outcome
+from ...tasks.recipe import Recipe
+from ...tasks.restoring import restore_file
+from ..pairs import Pair
+from ..paths import Path as Where
+
+#: The pixels at each border that a blurred pair's score leaves out: its truth was registered.
+BORDER = 6
+_LUCY_ITERATIONS, _FIRST_BLUR_WEIGHT = 30, 4e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    pair: Pair
+    picture: Picture
+    truth: np.ndarray
+    psf: Psf | None
+
+    @classmethod
+    def of(cls, pair: Pair) -> Self:
+        picture, truth = (reading.read(file, Limit()) for file in (pair.degraded, pair.truth))
+        if picture.pixels.ndim != 3:
+            raise ValueError(f"{pair.degraded} has shape {picture.shape}, but pairs must be planes")
+        if truth.pixels.shape != picture.pixels.shape:
+            shapes = truth.pixels.shape, picture.pixels.shape
+            raise ValueError(f"{pair.truth} has shape {shapes[0]}, but its pair has {shapes[1]}")
+        psf = None if pair.psf is None else read_psf(str(pair.psf), Limit())
+        return cls(pair, picture, truth.pixels.astype(np.float64), psf)
+
+    @cached_property
+    def y(self) -> np.ndarray:
+        return self.picture.pixels.astype(np.float32)
+
+    @property
+    def peak(self) -> float:
+        return float(self.picture.white or np.ptp(self.truth) or 1.0)
+
+    @cached_property
+    def sigma(self) -> float:
+        """As scikit-image measures it."""
+        found = restoration.estimate_sigma(self.y, average_sigmas=True, channel_axis=-1)
+        return max(float(np.nan_to_num(found)), 1e-4 * self.peak)
+
+    def psnr(self, x: np.ndarray) -> float:
+        """Score `x` as the file would store it."""
+        errors = self.picture.quantised(x) - self.truth
+        if self.psf and min(errors.shape[:2]) > 2 * BORDER:
+            errors = errors[BORDER:-BORDER, BORDER:-BORDER]
+        return float(10 * np.log10(self.peak**2 / max(np.mean(errors**2), 1e-300)))
+
+
+def ours(case: Case, where: Where, thorough: bool = False) -> tuple[np.ndarray, Outcome]:
+    device = Device("cupy" if where.on_gpu else "numpy", kernels=where.kernels)
+    recipe = Recipe(is_prior_open=True, thorough=thorough, psf=case.psf, device=device)
+    with tempfile.TemporaryDirectory() as folder:
+        outcome = restore_file(recipe, case.pair.degraded, target := Path(folder, "x.npy"))
+        x = np.load(target)
+    return x.reshape(*case.y.shape[:2], -1)[..., : case.y.shape[2]], outcome
+
+
+@dataclass(frozen=True)
+class Tunable:
+    """A method with one parameter, and the value that a user would start from."""
+
+    run: Callable[[float], np.ndarray]
+    start: float
+
+
+def total_variation(case: Case, where: Where) -> Tunable:
+    if case.psf is None:
+        solve = where.bind(restore, case.y, channel_axis=-1)
+        return Tunable(
+            lambda weight: to_host(solve(weight=weight).x), max(case.sigma, case.peak / 100)
+        )
+    psf = case.psf.for_shape(case.y.shape[:2])
+    solve = where.bind(restore, case.y, operator=Blur(psf, "valid"), channel_axis=-1)
+    inside = tuple(slice((n - 1) // 2, -(n // 2) or None) for n in psf.shape)
+    return Tunable(
+        lambda weight: to_host(solve(weight=weight).x)[inside], _FIRST_BLUR_WEIGHT * case.peak
+    )
+
+
+def rivals(case: Case) -> dict[str, Tunable | None]:
+    """None marks one that is not installed."""
+    if case.psf:
+        return {"Richardson-Lucy": Tunable(lambda n: _richardson_lucy(case, n), _LUCY_ITERATIONS)}
+    y, is_colour = case.y, case.y.shape[2] == 3
+
+    def non_local_means(sigma: float) -> np.ndarray:
+        settings = {"patch_size": 5, "patch_distance": 6, "h": 0.8 * sigma, "sigma": sigma}
+        return np.reshape(restoration.denoise_nl_means(y, channel_axis=-1, **settings), y.shape)
+
+    def wavelets(sigma: float) -> np.ndarray:
+        settings = {"channel_axis": -1, "convert2ycbcr": is_colour, "rescale_sigma": True}
+        scaled = restoration.denoise_wavelet(y / case.peak, sigma / case.peak, **settings)
+        return np.asarray(case.peak * scaled)
+
+    def block_matching(sigma: float) -> np.ndarray:
+        denoise = bm3d.bm3d_rgb if is_colour else bm3d.bm3d
+        return np.reshape(case.peak * denoise(y.squeeze() / case.peak, sigma / case.peak), y.shape)
+
+    bm3d = _installed("bm3d")
+    return {
+        "non-local means": Tunable(non_local_means, case.sigma),
+        "wavelets": Tunable(wavelets, case.sigma),
+        "BM3D": bm3d and Tunable(block_matching, case.sigma),
+    }
+
+
+def _installed(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except (ImportError, OSError):
+        return None
+
+
+def _richardson_lucy(case: Case, iterations: float) -> np.ndarray:
+    """Without the padding, its zero border would ring."""
+    assert case.psf is not None
+    psf = case.psf.for_shape(case.y.shape[:2])
+    rows, columns = psf.shape
+    planes = (
+        restoration.richardson_lucy(
+            np.pad(plane, ((rows, rows), (columns, columns)), "edge"),
+            psf,
+            max(round(iterations), 1),
+            clip=False,
+        )[rows:-rows, columns:-columns]
+        for plane in np.moveaxis(case.y, -1, 0)
+    )
+    return np.stack(list(planes), axis=-1)

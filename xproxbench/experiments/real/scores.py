@@ -1,0 +1,153 @@
+"""Score each pair, and then each set."""
+
+import functools
+import statistics
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ...solvers.climb import best_parameter
+from ..catalogue import WHITE
+from ..pairs import Pair
+from ..plan import TIME, Findings, Job, Options, in_series
+from ..quality import picture
+from ..records import Column, NotMeasured, Row, Spread, Table
+from . import methods, stand_ins
+from .methods import BORDER, Case, Tunable
+
+OURS, _INPUT = "ours", "the input"
+_RATIO, _LEAST_GAIN, _SMALLEST_STAND_IN = 1.5, 1e-4, 32
+_NO_BM3D = NotMeasured("bm3d is not installed; its licence keeps it out of our extras")
+
+_SET, _METHOD = Column("set", "set", "text"), Column("method", "method", "text")
+_PSNR = Column("psnr", "PSNR", "decibels")
+_PICTURES = Table(
+    "real-pictures",
+    "Each picture",
+    "Ours is 'xproxbench restore' with no flags, but for --blur. A rival runs as a user would "
+    "start it: with the σ of scikit-image's estimate_sigma, or for Richardson-Lucy with 30 "
+    "iterations on a padded picture. A method 'at its best' has that one parameter tuned against "
+    "the truth, which no user can do. Results are rounded as the file would store them, and a "
+    f"blurred pair is scored less a border of {BORDER} pixels. A time is that of one call; ours "
+    "includes the search, and reading and writing the file.",
+    (
+        _SET,
+        Column("picture", "picture", "text"),
+        _METHOD,
+        _PSNR,
+        TIME,
+        Column("found", "found", "text"),
+    ),
+)
+_SETS = Table(
+    "real-sets",
+    "Each set",
+    "Means over the table before. The odd and the even half count pictures in the order of their "
+    "names, from 1. A time is the median of the pictures'.",
+    (
+        _SET,
+        _METHOD,
+        _PSNR,
+        Column("odd", "odd half", "decibels"),
+        Column("even", "even half", "decibels"),
+        Column("wins", "pictures where it beats ours", "count"),
+        Column("pictures", "of", "count"),
+        TIME,
+    ),
+)
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, Spread]:
+    start, result = perf_counter(), work()
+    seconds = perf_counter() - start
+    return result, Spread(seconds, seconds, seconds, 1)
+
+
+def _at_its_best(case: Case, method: Tunable) -> np.ndarray:
+    score = functools.cache(lambda value: case.psnr(method.run(value)))
+    found = best_parameter(score, method.start, _RATIO, least_gain=_LEAST_GAIN)
+    return method.run(max(found, method.start, key=score))
+
+
+def _results(
+    options: Options, case: Case, is_first: bool
+) -> Iterator[tuple[np.ndarray | None, Row]]:
+    yield case.y, {"method": _INPUT}
+    for name, thorough in [(OURS, False), (f"{OURS}, --thorough", True)][
+        : 2 - options.effort.sampled
+    ]:
+        run = partial(methods.ours, case, options.path, thorough)
+        if is_first:  # it loads the kernels
+            run()
+        (x, outcome), time = _timed(run)
+        found = f"{outcome.noise} noise of σ {outcome.sigma:.2g}, {outcome.regularizer}"
+        yield x, {"method": name, "time": time, "found": found}
+    yield (
+        _at_its_best(case, methods.total_variation(case, options.path)),
+        {"method": "TV at its best"},
+    )
+    for name, rival in methods.rivals(case).items():
+        if rival is None:
+            yield None, {"method": name, "psnr": _NO_BM3D}
+            continue
+        if is_first:
+            rival.run(rival.start)
+        x, time = _timed(partial(rival.run, rival.start))
+        yield x, {"method": name, "time": time}
+        if not options.effort.sampled:
+            yield _at_its_best(case, rival), {"method": f"{name} at its best"}
+
+
+def _score(options: Options, rows: list[Row], pair: Pair, is_given: bool = True) -> Findings:
+    case, is_first = Case.of(pair), all(row["set"] != pair.group for row in rows)
+    for x, own in _results(options, case, is_first):
+        row: Row = {"set": pair.group, "picture": pair.degraded.stem} | own
+        rows.append(row if x is None else (row := row | {"psnr": case.psnr(x)}))
+        yield row
+        if is_first and x is not None and row["method"] in (_INPUT, OURS, "TV at its best"):
+            caption = f"{pair.group}, {row['method']}: PSNR {row['psnr']:.2f} dB"
+            shown = x if x.shape[2] == 3 else x[..., 0]
+            yield picture(caption, shown * (WHITE / case.peak), restricted=is_given)
+
+
+def _score_a_stand_in(options: Options, rows: list[Row], group: str) -> Findings:
+    clean = options.photograph.square(max(options.picture_size, _SMALLEST_STAND_IN))
+    with tempfile.TemporaryDirectory() as folder:
+        pair = stand_ins.written(group, clean, Path(folder))
+        yield from _score(options, rows, pair, is_given=options.photograph.is_the_papers)
+
+
+def _means(rows: list[Any]) -> Findings:
+    our_scores = {
+        (row["set"], row["picture"]): row["psnr"] for row in rows if row["method"] == OURS
+    }
+    for group, method in dict.fromkeys((row["set"], row["method"]) for row in rows):
+        own = [row for row in rows if (row["set"], row["method"]) == (group, method)]
+        scores, mean = [row["psnr"] for row in own], {"set": group, "method": method}
+        if isinstance(scores[0], NotMeasured):
+            yield mean | {"psnr": scores[0]}
+            continue
+        parts = {"psnr": scores, "odd": scores[::2], "even": scores[1::2]}
+        mean |= {key: statistics.fmean(part) for key, part in parts.items() if part}
+        if method != OURS:
+            mean["wins"] = sum(row["psnr"] > our_scores[group, row["picture"]] for row in own)
+        if times := [row["time"].median for row in own if "time" in row]:
+            mean["time"] = Spread(statistics.median(times), min(times), max(times), len(times))
+        yield mean | {"pictures": len(own)}
+
+
+def jobs(options: Options) -> Iterator[Job]:
+    rows: list[Row] = []
+    each = [
+        Job(_PICTURES, f"{pair.group}, {pair.degraded.stem}", partial(_score, options, rows, pair))
+        for pair in options.pairs
+    ] or [
+        Job(_PICTURES, group, partial(_score_a_stand_in, options, rows, group))
+        for group in stand_ins.GROUPS
+    ]
+    return in_series([*each, Job(_SETS, "means", partial(_means, rows))])
