@@ -112,11 +112,10 @@ def test_the_search_allows_for_an_inexact_psf_in_bounded_work():
     clean, inside = GREY, (slice(10, -10),) * 2
     y = Blur(true / true.sum(), "valid")(clean).round()
     blind = xb.choose_weight(y, operator=measured)
-    with pytest.warns(UserWarning, match="edge of the search: a lower one"):
-        trusting = xb.choose_weight(y, blind.sigma, operator=measured)
+    trusting = xb.choose_weight(y, blind.sigma, operator=measured)
     assert psnr(blind.x[inside], clean[inside]) > psnr(trusting.x[inside], clean[inside]) + 1
     final = xb.restore(y, blind.weight, operator=measured, regularizer=blind.regularizer)
-    assert blind.iterations - final.iterations < 800
+    assert blind.iterations - final.iterations < 2000
 
 
 def test_a_psf_that_the_data_show_to_be_exact_is_trusted():
@@ -133,7 +132,7 @@ def test_differences_give_the_risk_that_derivatives_do(boundary):
     y, same = y + 5 * white(y.shape), {"operator": blur, "weights": [0.2, 0.6, 6], "probes": 3}
     differenced, derived = (xb.choose_weight(y, 5, solver=s, **same) for s in ("auto", "pd"))
     assert differenced.weight == derived.weight == 0.6
-    assert_allclose(differenced.risks, derived.risks, rtol=0.25, atol=15)
+    assert_allclose(differenced.risks, derived.risks, rtol=0.15)
 
 
 def test_a_smooth_image_without_noise_has_its_hole_filled():

@@ -156,6 +156,11 @@ def seen_pixels(operator: Any, shape: Shape, channel_axis: int | None) -> np.nda
     return keep > 0
 
 
+def with_channel_axis(operator: Any, channel_axis: int | None) -> Operator:
+    """Return it as a model with this `channel_axis` applies it."""
+    return Composition(factors_of(operator))._defaulting_to(channel_axis)
+
+
 def blurs(operator: Any) -> bool:
     return any(isinstance(factor, Blur) for factor in factors_of(operator))
 

@@ -64,7 +64,7 @@ class Case:
 
     def psnr(self, x: np.ndarray) -> float:
         """Score `x` as the file would store it."""
-        errors = self.picture.quantised(x) - self.truth
+        errors = self.picture.quantised(np.asarray(x, np.float64)) - self.truth
         if self.psf and min(errors.shape[:2]) > 2 * BORDER:
             errors = errors[BORDER:-BORDER, BORDER:-BORDER]
         return float(10 * np.log10(self.peak**2 / max(np.mean(errors**2), 1e-300)))
@@ -85,6 +85,8 @@ class Tunable:
 
     run: Callable[[float], np.ndarray]
     start: float
+    #: Where a search that knows the truth begins, if elsewhere.
+    near_the_best: float | None = None
 
 
 def total_variation(case: Case, where: Where) -> Tunable:
@@ -120,11 +122,11 @@ def rivals(case: Case) -> dict[str, Tunable | None]:
         denoise = bm3d.bm3d_rgb if is_colour else bm3d.bm3d
         return np.reshape(case.peak * denoise(y.squeeze() / case.peak, sigma / case.peak), y.shape)
 
-    bm3d = _installed("bm3d")
+    bm3d, levels = _installed("bm3d"), (case.sigma, float(np.std(y - case.truth)))
     return {
-        "non-local means": Tunable(non_local_means, case.sigma),
-        "wavelets": Tunable(wavelets, case.sigma),
-        "BM3D": bm3d and Tunable(block_matching, case.sigma),
+        "non-local means": Tunable(non_local_means, *levels),
+        "wavelets": Tunable(wavelets, *levels),
+        "BM3D": bm3d and Tunable(block_matching, *levels),
     }
 
 

@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..pairs import Pair
 from ..plan import TIME, Findings, Job, Options, in_series
 from ..quality import picture
 from ..records import Column, NotMeasured, Row, Spread, Table
+from ..timer import Rival, race
 from . import methods, stand_ins
 from .methods import BORDER, Case, Tunable
 
@@ -62,16 +62,16 @@ _SETS = Table(
 )
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, Spread]:
-    start, result = perf_counter(), work()
-    seconds = perf_counter() - start
-    return result, Spread(seconds, seconds, seconds, 1)
+def _timed(options: Options, work: Callable[[], Any], warms_up: bool) -> tuple[Any, Spread]:
+    rival = Rival(work, options.path.wait, work if warms_up else lambda: None)
+    (timing,) = race({"": rival}, 1, 0.0).values()
+    return timing.result, timing.seconds()
 
 
 def _at_its_best(case: Case, method: Tunable) -> np.ndarray:
-    score = functools.cache(lambda value: case.psnr(method.run(value)))
-    found = best_parameter(score, method.start, _RATIO, least_gain=_LEAST_GAIN)
-    return method.run(max(found, method.start, key=score))
+    run = functools.cache(method.run)
+    score, guess = lambda value: case.psnr(run(value)), method.near_the_best or method.start
+    return run(max(best_parameter(score, guess, _RATIO, least_gain=_LEAST_GAIN), guess, key=score))
 
 
 def _results(
@@ -82,9 +82,7 @@ def _results(
         : 2 - options.effort.sampled
     ]:
         run = partial(methods.ours, case, options.path, thorough)
-        if is_first:  # it loads the kernels
-            run()
-        (x, outcome), time = _timed(run)
+        (x, outcome), time = _timed(options, run, warms_up=True)
         found = f"{outcome.noise} noise of σ {outcome.sigma:.2g}, {outcome.regularizer}"
         yield x, {"method": name, "time": time, "found": found}
     yield (
@@ -95,9 +93,7 @@ def _results(
         if rival is None:
             yield None, {"method": name, "psnr": _NO_BM3D}
             continue
-        if is_first:
-            rival.run(rival.start)
-        x, time = _timed(partial(rival.run, rival.start))
+        x, time = _timed(options, partial(rival.run, rival.start), warms_up=is_first)
         yield x, {"method": name, "time": time}
         if not options.effort.sampled:
             yield _at_its_best(case, rival), {"method": f"{name} at its best"}
@@ -133,7 +129,7 @@ def _means(rows: list[Any]) -> Findings:
             yield mean | {"psnr": scores[0]}
             continue
         parts = {"psnr": scores, "odd": scores[::2], "even": scores[1::2]}
-        mean |= {key: statistics.fmean(part) for key, part in parts.items() if part}
+        mean |= {key: statistics.fmean(part) if part else None for key, part in parts.items()}
         if method != OURS:
             mean["wins"] = sum(row["psnr"] > our_scores[group, row["picture"]] for row in own)
         if times := [row["time"].median for row in own if "time" in row]:

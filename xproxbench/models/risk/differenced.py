@@ -4,11 +4,12 @@ Under a blur they let the search use the default solver, which is ADMM. With a r
 made from the data, they see how it depends on the noise.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from ...backend.arrays import Array, to_device_of
-from ...operators.measurement import blurs
+from ...functions.vectors import spread_and_length
 from ...regularizers.base import Regularizer
 from ...solvers.driver import CALLBACK, MAX_ITER
 from ..posing import Inputs, Posed, pose
@@ -18,12 +19,14 @@ from ..solving import solve
 from .curve import Estimator, Interrupted, RiskCurve
 from .probes import Disturbance, inward
 
-# As a share of the noise. The first leaves ADMM's own errors small beside it, but overstates the
-# risk, which only matters beside risks that come from derivatives.
-_LONG_STEP, _SHORT_STEP = 0.5, 0.1
+# As a share of the noise. A longer step overstates the risk, and a shorter one is lost in the
+# solves' own errors.
+_STEP = 0.12
 # A risk settles long before its image does, whose faintly seen pixels are the slowest. Each solve
 # starts afresh, since ADMM rings for longer than this after a change of weight.
-_ITERATIONS = 50
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 50, 150
+# Noise under this share of the data's standard deviation needs more than the fewest.
+_FAINT_NOISE = 0.02
 
 
 class Differenced(RiskCurve):
@@ -43,11 +46,14 @@ class Differenced(RiskCurve):
         probes = disturbance.host_probes(posed, estimator.probes, estimator.seed)
         placed = [inward(posed, probe) for probe in probes]
         if settings.max_iter == DEFAULT_MAX_ITER:
-            settings = replace(settings, tol=0.0, max_iter=_ITERATIONS)
+            spread = spread_and_length(posed.fit.y)[0] / math.sqrt(math.prod(posed.fit.y.shape))
+            faintness = max(_FAINT_NOISE * spread / posed.frame.level(disturbance.sigma), 1.0)
+            budget = round(min(_FEWEST_ITERATIONS * faintness, _MOST_ITERATIONS))
+            settings = replace(settings, tol=0.0, max_iter=budget)
         super().__init__(posed, disturbance, estimator.kind, placed, settings)
-        self._moved, self._step = [], _LONG_STEP if blurs(inputs.operator) else _SHORT_STEP
+        self._moved = []
         for probe in probes:
-            y = inputs.y + to_device_of(self._step * disturbance.sigma * probe, inputs.y)
+            y = inputs.y + to_device_of(_STEP * disturbance.sigma * probe, inputs.y)
             self._moved.append(pose(replace(inputs, y=y, regularizer=made_from(y))))
 
     def _estimate(self, weight: float) -> None:
@@ -58,7 +64,7 @@ class Differenced(RiskCurve):
         self._count(first.iterations)
         # The same number of iterations leaves the same error, which the difference cancels.
         alike = replace(self._settings, tol=0.0, max_iter=first.iterations, callback=None)
-        x, step = frame.inward(first.x), self._step * self.noise
+        x, step = frame.inward(first.x), _STEP * self.noise
         tangents = [(frame.inward(solved(moved, alike).x) - x) / step for moved in self._moved]
         self.risks[weight] = self._risk.estimate(x, tangents)
         if first.reason == CALLBACK:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...backend.arrays import to_host
 from ...operators import Mask
-from ...operators.base import Composition, factors_of
-from ...operators.measurement import only_loses
+from ...operators.base import factors_of
+from ...operators.measurement import only_loses, with_channel_axis
 from ...regularizers.base import Regularizer
 from ..posing import Inputs
 from ..settings import Settings
@@ -43,8 +43,8 @@ def held_out_errors(
     hidden = kept & (np.random.default_rng(seed).random(pixels) < _HELD_OUT)
     if len(regularizers) == 1 or not hidden.any() or np.array_equal(hidden, kept):
         return [0.0] * len(regularizers)
-    factors = [factor._defaulting_to(axis) for factor in factors_of(inputs.operator)]
-    fewer = replace(inputs, operator=Composition([Mask(~hidden), *factors]))
+    operator = with_channel_axis(inputs.operator, axis)
+    fewer = replace(inputs, operator=Mask(~hidden) @ operator)
     brief = replace(settings, max_iter=min(settings.max_iter, _MOST_ITERATIONS), callback=None)
     images = (Penalty(one, None).solved(fewer, "auto", brief).x for one in regularizers)
-    return [float(np.mean(np.abs(to_host(Composition(factors)(x)) - y)[hidden])) for x in images]
+    return [float(np.mean(np.abs(to_host(operator(x)) - y)[hidden])) for x in images]
