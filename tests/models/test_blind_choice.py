@@ -79,6 +79,13 @@ def test_a_given_sigma_or_weight_is_that_of_tv_on_the_image_itself(given):
     assert_array_equal(found.x, xb.restore(y, found.weight).x)
 
 
+@pytest.mark.parametrize("scale", [np.float32(1e-30), np.float32(1e30), np.float64(1e200)])
+def test_counts_in_any_unit_get_the_same_weight(scale):
+    y = counted(CELLS, 6)
+    usual, found = (xb.choose_weight(one, regularizer=TV()) for one in (y, scale * y))
+    assert found.weight / scale == pytest.approx(usual.weight, rel=0.02)
+
+
 def test_a_model_can_be_named_or_handed_over():
     y = counted(CELLS, 6)
     assert xb.choose_weight(y, noise="white").noise.model == "white"

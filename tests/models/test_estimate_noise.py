@@ -43,6 +43,12 @@ def test_a_clean_drawing_is_found_clean(name, step):
     assert (found.model, found.sigma) == ("none", 0)
 
 
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_ramp_is_found_clean(channels):
+    ramp = np.dstack([np.add.outer(np.arange(80.0), np.arange(80))] * channels)
+    assert estimate(ramp).sigma < 1e-4
+
+
 def test_sparse_counts_are_no_drawing():
     assert estimate(counted(np.full((96, 96), 0.1), 1)).sigma == pytest.approx(0.1**0.5, rel=0.3)
 
@@ -148,7 +154,7 @@ def test_bad_input_is_named(y, keywords, message):
 
 @pytest.mark.parametrize("mean", [0.2, 1, 4, 50])
 def test_the_inverse_of_the_stabilised_mean_is_the_poisson_mean(mean):
-    growth, counts = Growth(3.0, -30.0), np.arange(200.0)
+    growth, counts = Growth(3.0, -10.0), np.arange(200.0)
     expected = stats.poisson.pmf(counts, mean) @ growth.stabilised(3 * counts + 10)
     assert (growth.brightness(np.array(expected)) - 10) / 3 == pytest.approx(mean, abs=0.02)
 

@@ -4,6 +4,7 @@ import functools
 import statistics
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from ..pairs import Pair
 from ..plan import TIME, Findings, Job, Options, in_series
 from ..quality import picture
 from ..records import Column, NotMeasured, Row, Spread, Table
-from ..timer import Rival, race
+from ..timer import Rival
 from . import methods, stand_ins
 from .methods import BORDER, Case, Tunable
 
@@ -64,7 +65,8 @@ _SETS = Table(
 
 def _timed(options: Options, work: Callable[[], Any], warms_up: bool) -> tuple[Any, Spread]:
     rival = Rival(work, options.path.wait, work if warms_up else lambda: None)
-    (timing,) = race({"": rival}, 1, 0.0).values()
+    once = replace(options, effort=replace(options.effort, most_rounds=1))
+    (timing,) = once.race({"": rival}).values()
     return timing.result, timing.seconds()
 
 

@@ -65,6 +65,8 @@ def correlated_noise(
     if not (parts := FlatBlocks.of(pixels, clipping)):
         return None
     blocks, axes = parts[0], len(pixels.space)
+    if is_blurred and len(parts) == 1 and not is_known:  # only a chroma could be evidence
+        return None
     if is_known or not blocks.is_flat_spectrum:
         luma, *chroma = (part.fitted(has_tail=part is not blocks) for part in parts)
         count, kurtosis, unevenness = blocks.statistics(luma)
@@ -77,8 +79,10 @@ def correlated_noise(
             return Correlated(spectra, axes, is_a_cameras=True)
         if is_known or (could_be and is_plain):
             return Correlated((luma, *chroma), axes, is_plain, unevenness)
-    if blocks.finest > _LUMA_OVER_CHROMA * parts[-1].finest:
-        luma = Spectrum.white(_compressed_level(pixels) ** 2)
+    if blocks.finest > _LUMA_OVER_CHROMA * parts[-1].finest and (
+        sigma := _compressed_level(pixels)
+    ):
+        luma = Spectrum.white(sigma**2)
         return Correlated(
             (luma, luma.times(parts[-1].finest / blocks.finest)), axes, is_a_cameras=True
         )

@@ -59,6 +59,7 @@ def estimate_noise(
         sigma=found.sigma * unit,
         gain=found.gain * unit,
         base_variance=found.base_variance * unit * unit,
+        _growth=found._growth and Growth(found.gain * unit, found._growth.shift * unit),
         _clipping=Clipping(found._clipping.low * unit, found._clipping.high * unit),
     )
 
@@ -112,7 +113,8 @@ def _beyond_white(pixels: Pixels, white: Noise, model: str, is_blurred: bool) ->
         return white
     level = found.variance if found else 1.0
     share = share_in_band(found.of_a_channel, found.axes, bands) if found else 1.0
-    gain, base = (growth.gain / share, growth.base / share) if growth else (0.0, level)
+    growth = growth and replace(growth, gain=growth.gain / share)
+    gain, base = (growth.gain, growth.gain * growth.shift) if growth else (0.0, level)
     return Noise(
         model="+".join(["poisson"] * bool(growth) + ["correlated"] * bool(found)),
         sigma=math.sqrt(max(gain * float(pixels.sample.mean()) + base, 0.0)),
@@ -121,5 +123,6 @@ def _beyond_white(pixels: Pixels, white: Noise, model: str, is_blurred: bool) ->
         correlation=found.correlation if found else 0.0,
         _spectra=tuple(one.times(1 / level) for one in found.spectra) if found else white._spectra,
         _clipping=clipping if found else white._clipping,
+        _growth=growth,
         _is_a_cameras=bool(found and found.is_a_cameras),
     )

@@ -54,7 +54,7 @@ def growth_of(
     if rise <= 0 or not (is_known or is_evident):
         return None
     gain = rise / span
-    return Growth(float(gain), float(max(darkest, variances[0] / 2) - gain * means[0]))
+    return Growth(float(gain), float(max(darkest, variances[0] / 2) / gain - means[0]))
 
 
 def share_in_band(spectrum: Spectrum, axes: int, bands: tuple[float, float, float]) -> float:

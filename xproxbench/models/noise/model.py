@@ -23,6 +23,8 @@ class Noise:
     correlation: float
     #: Of all channels, or of the luma and the chroma, over the variance.
     _spectra: tuple[Spectrum, ...] = field(default=(Spectrum.white(),), repr=False)
+    #: `gain` and `base_variance` again, in a form that no unit overflows.
+    _growth: Growth | None = field(default=None, repr=False)
     _clipping: Clipping = field(default=Clipping(), repr=False)
     #: Whether a camera has thinned it unevenly, which leaves the spectra rough.
     _is_a_cameras: bool = field(default=False, repr=False)
@@ -37,7 +39,3 @@ def white_noise(sigma: float, clipping: Clipping | None = None) -> Noise:
         correlation=0.0,
         _clipping=clipping or Clipping(),
     )
-
-
-def growth_in(noise: Noise) -> Growth | None:
-    return Growth(noise.gain, noise.base_variance) if noise.gain else None

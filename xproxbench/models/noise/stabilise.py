@@ -11,13 +11,13 @@ _ROOT = math.sqrt(1.5)
 
 @dataclass(frozen=True)
 class Growth:
-    """The variance is gain · brightness + base, as that of scaled and shifted counts is."""
+    """The variance is gain · (brightness + shift), as that of scaled and shifted counts is."""
 
     gain: float
-    base: float
+    shift: float
 
     def counts(self, y: Array) -> Array:
-        return y / self.gain + self.base / self.gain / self.gain
+        return (y + self.shift) / self.gain
 
     def stabilised(self, y: Array) -> Array:
         """Return values whose noise has a variance of 1."""
@@ -30,4 +30,4 @@ class Growth:
         counts = (
             mean * mean / 4 - 1 / 8 + (_ROOT / 4 - (11 / 8 - 5 / 8 * _ROOT / mean) / mean) / mean
         )
-        return self.gain * counts - self.base / self.gain
+        return self.gain * counts - self.shift

@@ -107,13 +107,13 @@ class RiskCurve(ABC):
     def guess(self) -> float:
         """Return a weight at which R's pull on white noise is as strong as the loss's."""
         posed, noise = self._posed, self._posed.fit.operator.adjoint(self._probes[0])
-        size = min(max(self.noise, 1e-9), 1e9)
+        size, tried = min(max(self.noise, 1e-9), 1e9), min(posed.frame.unit, 1.0)
         normal = to_device_of(size * np.random.default_rng(0).standard_normal(noise.shape), noise)
         value = sum(
-            (term.function.degree * term.function.level)
+            (term.function.degree * term.function.level / tried)
             * float(term.value(term.operator.stencil.lifted(normal)))
             * (self.noise / size) ** term.function.degree
-            for term in posed.penalised(1.0).others
+            for term in posed.penalised(tried).others
         )
         pull = posed.data.function.curvature * math.sqrt(
             float(square(noise)) * math.prod(noise.shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...backend.arrays import to_host
 from ...operators.measurement import acts_on_each_channel, blurs, lone_psf, only_loses, seen_pixels
-from ..noise.model import Noise, growth_in
+from ..noise.model import Noise
 from ..noise.spectrum import Spectrum
 from ..posing import Inputs
 from .probes import Disturbance
@@ -22,7 +22,7 @@ def coordinates_for(noise: Noise, inputs: Inputs) -> Coordinates:
     axis, shape = inputs.channel_axis, tuple(inputs.y.shape)
     is_colour = len(noise._spectra) > 1 and axis is not None and shape[axis] == 3
     is_split = is_colour and acts_on_each_channel(inputs.operator, len(shape))
-    growth = growth_in(noise) if only_loses(inputs.operator) else None
+    growth = noise._growth if only_loses(inputs.operator) else None
     return Coordinates(growth, noise.sigma, axis if is_split else None)
 
 
@@ -31,11 +31,12 @@ def disturbances(noise: Noise, inputs: Inputs, coordinates: Coordinates) -> list
     is_split = coordinates.colour_axis is not None
     spectra = noise._spectra if is_split else [Spectrum.of_a_channel(noise._spectra)]
     pattern = emphasis = bias = None
-    if noise.sigma and (noise.gain or noise._clipping):
+    if noise.sigma and (noise._growth or noise._clipping):
         brightness, deviations = _brightness(inputs), None
-        if noise.gain:
-            variances = np.maximum(noise.gain * brightness + noise.base_variance, 0)
-            deviations = np.sqrt(variances) / noise.sigma
+        if growth := noise._growth:
+            deviations = np.sqrt(np.maximum(growth.counts(brightness), 0)) * (
+                growth.gain / noise.sigma
+            )
         if coordinates.growth:  # its inverse stretches the error where the noise was strong
             emphasis = deviations
         elif deviations is not None:

@@ -1,6 +1,5 @@
 """How far a PSF may miss the data. A search that trusts it more sinks to a weight that rings."""
 
-import functools
 import math
 
 import numpy as np
@@ -44,11 +43,10 @@ def _largest_gain_error(y: np.ndarray, psf: np.ndarray, sigma: float) -> float:
     cell of a polar grid, and Whittle's likelihood is profiled over ε.
     """
     from scipy.fft import irfft2, rfft2
-    from scipy.signal.windows import hann
 
     y = y[tuple(slice(max(n - _LARGEST_SIDE, 0) // 2, None) for n in y.shape)]
     y = y[:_LARGEST_SIDE, :_LARGEST_SIDE]
-    window = functools.reduce(np.outer, [hann(n) for n in y.shape])
+    window = np.outer(*map(np.hanning, y.shape))
     window /= math.sqrt(np.sum(window**2))
     powers = np.abs(rfft2(window * (y - np.average(y, weights=window)))) ** 2
     # The window blurs the spectrum, and so fills the zeros a little itself.

@@ -21,7 +21,7 @@ from .probes import Disturbance
 from .search import Search
 from .treatment import Coordinates, Penalty, Treatment
 
-# As a share of σ²: what a smoother regularizer must gain to be worth its time.
+# As a share of σ²: what a smoother regularizer must gain on TV to be worth its time.
 _MARGIN = 0.002
 # Compression leaves too little of a camera's chroma noise to measure. Its best weight is steadily
 # this multiple of the luma's.
@@ -122,13 +122,14 @@ class Tuner:
         return Tuning(Coordinates(), [replace(each[errors.index(min(errors))], rivals=each)], 0)
 
     def _main(self, inputs: Inputs, disturbance: Disturbance) -> Choice:
-        margin, (first, *others) = _MARGIN * disturbance.sigma**2, self.regularizers
+        first, *others = self.regularizers
+        margin = _MARGIN * disturbance.sigma * disturbance.sigma * self.is_automatic
         found = [best := self._along(Penalty(first, None), inputs, disturbance)]
         for regularizer in others:
             if self._is_interrupted or (self.is_automatic and best is not found[-1]):
                 break
             found.append(new := self._along(Penalty(regularizer, None), inputs, disturbance))
-            if self._is_interrupted or new.risk < best.risk - margin * self.is_automatic:
+            if self._is_interrupted or new.risk < best.risk - margin * (best is found[0]):
                 best = new
         if self.thorough and disturbance.sigma and not self._is_interrupted:
             non_local = Penalty(best.penalty.guiding(inputs), None, best.penalty)
