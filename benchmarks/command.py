@@ -12,8 +12,6 @@ import skimage.data
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from xproxbench.cli.main import app
-
 from .common import Case
 
 _SIGMA, _LUMA_WIDTH, _CHROMA_WIDTH = 7.0, 0.85, 2.2
@@ -41,6 +39,11 @@ class Photograph(Case):
     repeat = (1, 3, 60.0)
 
     def prepare(self, size: int, noise: str) -> Callable[[], Any]:
+        try:
+            from xproxbench.cli.main import app
+            from xproxbench.files import reading  # noqa: F401
+        except ImportError as error:  # asv's own environment has only what the solvers import
+            raise NotImplementedError(str(error)) from None
         folder = Path(tempfile.mkdtemp())
         weakref.finalize(self, shutil.rmtree, folder, True)
         Image.fromarray(photograph(size, noise)).save(folder / "noisy.png", compress_level=1)

@@ -93,7 +93,8 @@ def test_tv_serves_alone_where_a_smoother_one_would_not_fit_or_be_slow(monkeypat
     np.save("y.npy", counted(cells((96, 96)), 6))
     save("y.png", PHOTOGRAPH)
     monkeypatch.setattr(choosing, "_LARGEST_SMOOTH_PHOTOGRAPH", 100)
-    assert "so large a colour picture" in run("restore", "y.png", "-o", "o.png")["notes"][0]
+    assert "so large a picture" in run("restore", "y.png", "-o", "o.png")["notes"][0]
+    assert "hessian" in run("restore", "y.npy", "-o", "o.npy")["regularizer"]
     monkeypatch.setattr(limits, "free_memory", lambda: 96 * 96 * 4 * 20)
     found = run("restore", "y.npy", "-o", "o.npy")
     assert (found["regularizer"], "more memory" in found["notes"][0]) == ("tv", True)

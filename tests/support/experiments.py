@@ -13,7 +13,7 @@ from xproxbench.kernels import compiler, cpu, stencils
 
 RECORDED = [
     Path(__file__).parents[2] / "results" / name / "results.json"
-    for name in ("backends", "epigraph", "gsure-groups", "peers", "refit", "segmentation")
+    for name in ("backends", "epigraph", "gsure-groups", "peers", "real", "refit", "segmentation")
 ]
 SIDE = 16
 CLEAN = skimage.data.camera().reshape(SIDE, 32, SIDE, 32).mean((1, 3))

@@ -173,10 +173,17 @@ def _real(tables: Tables) -> Answer:
         ]
         verdict = f"beaten by {', '.join(better)}" if better else "no rival does better"
         clauses.append(f"{ours['psnr'] - given['psnr']:.2f} dB on {ours['set']} ({verdict})")
-    plot = Plot("input", ("gain",), "gain, dB", (), ("method",), "linear", "the set's PSNR, dB")
-    inputs = {row["set"]: row["psnr"] for row in reversed(rows)}
-    points = [row | {"input": inputs[row["set"]]} for row in rows if row["method"] != "the input"]
-    points = [row | {"gain": row["psnr"] - row["input"]} for row in points]
+    our_scores = {row["set"]: row["psnr"] for row in rows if row["method"] == "ours"}
+    points = [
+        row
+        | {
+            "place": list(our_scores).index(row["set"]),
+            "psnr": row["psnr"] - our_scores[row["set"]],
+        }
+        for row in rows
+        if row["method"] == "ours" or row["method"].endswith("at its best")
+    ]
+    plot = Plot("place", ("psnr",), "dB above ours", (), ("method",), "linear", "set", "set")
     sentence = f"With no flags, ours gains {'; '.join(clauses)}."
     return Answer(sentence, replace(table, rows=points), plot)
 

@@ -1,6 +1,5 @@
 """Settle what a recipe leaves open, on a sample of the file."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +14,6 @@ from ..models.risk.tuning import Tuner, Tuning, automatic_regularizers
 from ..models.settings import DEFAULT_MAX_ITER, Callback, Settings, default_tol
 from ..regularizers import TV
 from ..regularizers.base import Regularizer
-from .layout import Layout
 from .measuring import noise_of
 from .named_terms import AUTOMATIC_PRIORS, Prior
 from .observed import Observed
@@ -25,14 +23,8 @@ from .recipe import Recipe
 # Refitting brings back the noise on every edge that it is given, so it needs fewer of them.
 _WEIGHT_FOR_REFITTING = 2.0
 _WORTH_A_NOTE = 1.05
+# A smoother regularizer gains a photograph tenths of a decibel, and a frame of counts a whole one.
 _LARGEST_SMOOTH_PHOTOGRAPH = 2**23
-
-
-def why_too_slow(layout: Layout) -> str | None:
-    """A photograph gains tenths of a decibel by a smoother regularizer, where a frame gains one."""
-    if layout.channels == 3 and math.prod(layout.space) > _LARGEST_SMOOTH_PHOTOGRAPH:
-        return "--regularizer tv+hessian may be better, but is slow on so large a colour picture"
-    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +55,9 @@ class Chooser:
     read_sample: Callable[[], Observed]
     callback: Callback | None
     is_lossy: bool
-    #: The reason to try no smoother regularizer, if there is one.
-    why_tv_alone: str | None
+    #: Those of one image of the file, and whether the memory allows a smoother regularizer than TV.
+    pixels: int
+    has_room: bool
 
     @cached_property
     def _sample(self) -> Observed:
@@ -117,15 +110,25 @@ class Chooser:
         tuner.warn_of(tuning, has_warned="max_iter" in self.recipe.solving)
         return tuning
 
+    def _why_tv_alone(self) -> str | None:
+        if not self.has_room:
+            return "a smoother regularizer needs more memory than is free"
+        if self.pixels <= _LARGEST_SMOOTH_PHOTOGRAPH or self.recipe.is_of_counts:
+            return None
+        if self._measured.gain and self._sample.y.shape[0] != 3:
+            return None
+        return "--regularizer tv+hessian may be better, but is slow on so large a picture"
+
     def _searched(self, chosen: Chosen) -> Chosen:
         recipe, outcome, sample = self.recipe, self.outcome, self._sample
-        is_automatic = recipe.chooses_regularizer and not self.why_tv_alone
+        why_tv_alone = recipe.chooses_regularizer and self._why_tv_alone()
+        is_automatic = recipe.chooses_regularizer and not why_tv_alone
         if is_automatic:
             made = automatic_regularizers(sample.operator is not None, TV(spacing=self.spacing))
         else:
             made = [replace(chosen, prior=prior).regularizer(sample) for prior in recipe.priors]
-        if recipe.chooses_regularizer and self.why_tv_alone:
-            outcome.note(f"only tv was tried: {self.why_tv_alone}")
+        if why_tv_alone:
+            outcome.note(f"only tv was tried: {why_tv_alone}")
         tuner = replace(
             self._tuner(made),
             is_automatic=is_automatic,

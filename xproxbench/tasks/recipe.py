@@ -31,7 +31,7 @@ class Recipe:
     bounds: tuple[float | None, float | None] | None = None
     priors: tuple[Prior, ...] = (Prior("tv"),)
     #: Whether `priors` is the default, which a search may replace.
-    is_prior_open: bool = False
+    is_prior_open: bool = True
     noise: str = "auto"
     thorough: bool = False
     loss: NamedLoss = field(default_factory=lambda: NamedLoss("l2", L2()))

@@ -11,7 +11,6 @@ from ..backend.switch import use_kernels
 from ..files import arrays, conversions, reading, writing
 from ..files.limits import TooLarge
 from ..files.picture import Picture
-from .choosing import why_too_slow
 from .layout import Layout, Part
 from .named_terms import AUTOMATIC_PRIORS
 from .observed import Observed, observed
@@ -73,7 +72,8 @@ def _restore_in_memory(
         return data_of(Sample([(part, None)]))
 
     sample = Sample.of(layout, pixels, in_one_piece=recipe.mixes_pixels)
-    solver.tune(lambda: data_of(sample), picture.is_lossy, _why_tv_alone(recipe, layout, pixels))
+    has_room = _has_room_to_choose(recipe, layout, pixels.dtype)
+    solver.tune(lambda: data_of(sample), math.prod(layout.space), picture.is_lossy, has_room)
     values = None
     for part in layout.parts:
         result = solver.solve(data := whole(part))
@@ -86,15 +86,15 @@ def _restore_in_memory(
     outcome.note(*writing.write(picture, values, target, recipe.force, recipe.depth))
 
 
-def _why_tv_alone(recipe: Recipe, layout: Layout, pixels: np.ndarray) -> str | None:
+def _has_room_to_choose(recipe: Recipe, layout: Layout, stored: np.dtype) -> bool:
     if not recipe.chooses_regularizer:
-        return None
+        return False
     limit = replace(recipe, priors=AUTOMATIC_PRIORS).limit
     try:
-        limit.check(math.prod(layout.space), layout.channels, pixels.dtype)
+        limit.check(math.prod(layout.space), layout.channels, stored)
     except TooLarge:
-        return "a smoother regularizer needs more memory than is free"
-    return why_too_slow(layout)
+        return False
+    return True
 
 
 def _in_finest_steps(spacing: tuple[float, ...] | None) -> tuple[float, ...] | None:

@@ -36,12 +36,13 @@ class Solver:
     def tune(
         self,
         sample: Callable[[], Observed],
+        pixels: int,
         is_lossy: bool = False,
-        why_tv_alone: str | None = None,
+        has_room: bool = True,
     ) -> None:
         callback = reporting(self.watch, "choosing the weight")
         self.chosen = Chooser(
-            self.recipe, self.spacing, self.outcome, sample, callback, is_lossy, why_tv_alone
+            self.recipe, self.spacing, self.outcome, sample, callback, is_lossy, pixels, has_room
         ).chosen()
 
     def settings(self) -> Settings:

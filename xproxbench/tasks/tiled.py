@@ -29,7 +29,6 @@ from ..solvers.convergence import Converged, Verdicts
 from ..solvers.driver import Outcome, Rule
 from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap
 from ..steps.gap import gap_and_bound
-from .choosing import why_too_slow
 from .layout import Layout, Region, box_of
 from .observed import observed
 from .sample import Sample
@@ -59,7 +58,7 @@ def denoise_in_tiles(solver: Solver, source: Path, target: Path, workers: Worker
         layout = Layout.of(array.shape, axis, recipe.slices, has_alpha)
         sample = Sample.of(layout, array, in_one_piece=False).read(layout, array)
     data = observed(recipe, sample, None)
-    solver.tune(lambda: data, why_tv_alone=why_too_slow(layout))
+    solver.tune(lambda: data, math.prod(layout.space))
     like = np.empty(0, recipe.device.dtype_for(array.dtype))
     sides = tile_sides(layout, recipe.tile)
     chunks = np.broadcast_to(0, array.shape)[layout.key(layout.parts[0], tuple(map(slice, sides)))]

@@ -72,7 +72,7 @@ class Case:
 
 def ours(case: Case, where: Where, thorough: bool = False) -> tuple[np.ndarray, Outcome]:
     device = Device("cupy" if where.on_gpu else "numpy", kernels=where.kernels)
-    recipe = Recipe(is_prior_open=True, thorough=thorough, psf=case.psf, device=device)
+    recipe = Recipe(thorough=thorough, psf=case.psf, device=device)
     with tempfile.TemporaryDirectory() as folder:
         outcome = restore_file(recipe, case.pair.degraded, target := Path(folder, "x.npy"))
         x = np.load(target)
