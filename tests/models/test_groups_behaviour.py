@@ -164,3 +164,11 @@ def test_a_residual_that_no_image_reaches_is_not_called_converged(solver):
 def test_bad_groups_are_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         GroupSparsity(**keywords)(np.ones((4, 4)))
+
+
+@pytest.mark.parametrize("solver", ["pd", "dr", "gfb", "gfb-graph"])
+def test_a_callback_sees_the_image_while_kernels_are_queued(solver):
+    y, seen = np.random.default_rng(0).random((128, 128), np.float32), []
+    brief = {"tol": 0, "max_iter": 3, "callback": lambda progress: seen.append(progress.x)}
+    result = xb.restore(y, 0.1, regularizer=GroupSparsity(), solver=solver, **brief)
+    np.testing.assert_array_equal(seen[-1], result.x)

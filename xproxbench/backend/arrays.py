@@ -25,7 +25,7 @@ def zeros(shape: Shape, like: Array) -> Array:
 
 def copied(x: Array) -> Array:
     """Unlike PyTorch's `asarray`, this keeps a gradient flowing."""
-    return namespace(x).astype(x, x.dtype, copy=True)
+    return namespace(x).astype(filled(x), x.dtype, copy=True)
 
 
 class _Update:
