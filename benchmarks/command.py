@@ -1,9 +1,13 @@
 """The command with no flags, from a file to a file."""
 
 import shutil
+import subprocess
+import sys
 import tempfile
 import weakref
 from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +35,7 @@ def photograph(side: int, noise: str) -> np.ndarray:
 
 
 class Photograph(Case):
-    """A colour PNG of up to 12 megapixels. The size is its longer side."""
+    """A colour PNG of up to 12 megapixels. The size is its longer side. Start-up counts."""
 
     version = "1"
     params = [[256, 1000, 4000], ["cpu-kernels"], ["camera", "white"]]
@@ -39,24 +43,14 @@ class Photograph(Case):
     repeat = (1, 3, 60.0)
 
     def prepare(self, size: int, noise: str) -> Callable[[], Any]:
-        try:
-            from xproxbench.cli.main import app
-            from xproxbench.files import reading  # noqa: F401
-        except ImportError as error:  # asv's own environment has only what the solvers import
-            raise NotImplementedError(str(error)) from None
+        if not find_spec("typer"):  # asv's own environment has only what the solvers import
+            raise NotImplementedError("the command's dependencies are not installed")
         folder = Path(tempfile.mkdtemp())
         weakref.finalize(self, shutil.rmtree, folder, True)
         Image.fromarray(photograph(size, noise)).save(folder / "noisy.png", compress_level=1)
-        words = ["restore", str(folder / "noisy.png"), "-o", str(folder / "clean.png"), "--force"]
-
-        def restore() -> None:
-            if app(words, standalone_mode=False):
-                raise RuntimeError("the command failed")
-
-        return restore
+        self.result = folder / "clean.png"
+        words = "-m", "xproxbench", "restore", "noisy.png", "-o", self.result.name, "--force"
+        return partial(subprocess.run, [sys.executable, *words], cwd=folder, check=True)
 
     def time_restore(self, *_: Any) -> None:
-        self.run()
-
-    def peakmem_restore(self, *_: Any) -> None:
         self.run()

@@ -45,11 +45,16 @@ def assert_like_numpy(name, given, get=np.asarray):
         assert_allclose(get(result), wanted, rtol=1e-7, atol=1e-7)
 
 
+@every_kind
+def test_the_noise_of_any_kind_of_array_is_the_same(kind):
+    assert xb.estimate_noise(KINDS[kind](Y)) == xb.estimate_noise(Y)
+
+
 def test_every_public_call_is_tried():
     public = {*xb.__all__, *xb.operators.__all__, *xb.prox.__all__}
-    takes_no_array = {"ConvergenceWarning", "use_kernels"}
+    returns_no_array = {"ConvergenceWarning", "use_kernels", "estimate_noise"}
     modules = {"losses", "operators", "prox", "regularizers", "solvers"}
-    assert public - takes_no_array - modules == {name.split("-")[0] for name in PUBLIC_CALLS}
+    assert public - returns_no_array - modules == {name.split("-")[0] for name in PUBLIC_CALLS}
 
 
 @every_call

@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from asv_runner.discovery import disc_benchmarks
+from skimage.io import imread
 
 import xproxbench as xb
 from benchmarks import (
     backends,
+    command,
     defaults,
     epigraph,
     groups,
@@ -73,6 +75,15 @@ def test_a_second_call_after_one_setup_does_the_same_work(cls, variant, request)
     assert outcomes[:1] == outcomes[1:]
 
 
+@pytest.mark.slow
+def test_the_commands_benchmark_denoises_its_photograph():
+    benchmark = command.Photograph()
+    benchmark.setup(256, "cpu-kernels", "camera")
+    benchmark.time_restore()
+    x, y = np.float32(imread(benchmark.result)), np.float32(command.photograph(256, "camera"))
+    assert 4 < np.std(x - y) < 9
+
+
 def test_asv_skips_cupy_on_a_simulated_gpu(simulated):
     with pytest.raises(NotImplementedError, match="simulated"):
         backends.Denoising().setup(16, "cuda-kernels")
@@ -89,7 +100,8 @@ def test_a_path_runs_what_its_name_says(name):
 
 def test_asv_finds_every_benchmark_with_a_pinned_version():
     found = list(disc_benchmarks(str(FOLDER)))
-    assert {benchmark.name.split(".")[1] for benchmark in found} == {c.__name__ for c in CLASSES}
+    names = {c.__name__ for c in (*CLASSES, command.Photograph)}
+    assert {benchmark.name.split(".")[1] for benchmark in found} == names
     assert {benchmark.type for benchmark in found} == {"time", "peakmemory", "track"}
     assert all(benchmark.version.isdecimal() and len(benchmark.version) < 4 for benchmark in found)
     of_other_sizes = backends.LargeImages, defaults.LargeDeblurring, defaults.Stack

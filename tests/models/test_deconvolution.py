@@ -134,7 +134,9 @@ def test_the_valid_border_keeps_the_coordinates_of_its_pixels():
 
 def test_segmentation_names_the_borders_that_it_takes():
     with pytest.raises(ValueError, match="boundary must be one of"):
-        xb.restore_and_segment(CLEAN, ASYMMETRIC_PSF, 1, boundary="valid")
+        xb.restore_and_segment(CLEAN, ASYMMETRIC_PSF, 1, boundary="wrap")
+    with pytest.raises(ValueError, match="takes no wavelet"):
+        xb.restore_and_segment(CLEAN, ASYMMETRIC_PSF, 1, boundary="valid", wavelet="haar")
 
 
 def test_a_mirrored_psf_may_be_longer_than_the_stack():

@@ -13,6 +13,12 @@ every_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEAS
 #: Solves whose stop is their paper's, or a refit's own. Joint ones no longer wait for a flicker.
 STOP_ALIKE = ("mlfbf", "minimize", "posterior")
 STOP_SOONER = ("joint-sd", "joint-qo", "joint-anisotropic", "dr-cosine", "dr-gradients")
+#: Defaults that have become automatic choices. The former value can still be named.
+NOW_AUTOMATIC = {
+    ("xproxbench.choose_weight", "regularizer"),
+    "restore --boundary",
+    "segment --boundary",
+}
 
 
 @every_release
@@ -20,6 +26,7 @@ def test_every_released_call_keeps_its_parameters(release):
     today = pins.signatures()
     for name, old in release["signatures"].items():
         new = today[name]
+        old = [[*p[:2], "None"] if (name, p[0]) in NOW_AUTOMATIC else p for p in old]
         positional = [p for p in old if p[1] != "KEYWORD_ONLY"]
         assert new[: len(positional)] == positional, name
         assert all(p in new for p in old), name
@@ -30,6 +37,7 @@ def test_every_released_call_keeps_its_parameters(release):
 def test_every_released_flag_keeps_its_default_and_its_choices(release):
     today = pins.flags()
     for flag, (default, required, choices) in release["flags"].items():
+        default = "None" if flag in NOW_AUTOMATIC else default
         assert today[flag][:2] in ([default, required], [default, False]), flag
         assert set(choices) <= set(today[flag][2]), flag
     assert not [flag for flag in today if flag not in release["flags"] and today[flag][1]]

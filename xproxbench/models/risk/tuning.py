@@ -1,5 +1,6 @@
 """Choose the coordinates, and each part's regularizer and weight."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -23,6 +24,8 @@ from .treatment import Coordinates, Penalty, Treatment
 
 # As a share of σ²: what a smoother regularizer must gain on TV to be worth its time.
 _MARGIN = 0.002
+# With fewer values, chance outweighs the difference between two regularizers' risks.
+_FEWEST_TO_COMPARE = 1024
 # Compression leaves too little of a camera's chroma noise to measure. Its best weight is steadily
 # this multiple of the luma's.
 _CHROMA_OVER_LUMA = 2.0
@@ -123,6 +126,8 @@ class Tuner:
 
     def _main(self, inputs: Inputs, disturbance: Disturbance) -> Choice:
         first, *others = self.regularizers
+        if self.is_automatic and math.prod(inputs.y.shape) < _FEWEST_TO_COMPARE:
+            others = []
         margin = _MARGIN * disturbance.sigma * disturbance.sigma * self.is_automatic
         found = [best := self._along(Penalty(first, None), inputs, disturbance)]
         for regularizer in others:
