@@ -17,6 +17,7 @@ from xproxbench.experiments import timer
 from xproxbench.experiments.backends import workloads
 from xproxbench.experiments.paths import CUDA_KERNELS
 from xproxbench.models import settings
+from xproxbench.planning import plan
 from xproxbench.solvers.driver import drive
 
 KINDS = ("launches", "uploads", "reads", "waits")
@@ -62,7 +63,9 @@ def host_times_of(solve, skipped, rounds):
             stages.append(timer.race(rivals, rounds, patience=np.inf))
         return outcome
 
-    _each_stage(solve, measure)
+    # The restarts of a long solve read the device, and an idle one would bring back nonsense.
+    with mock.patch.multiple(plan, _ACCELERATED_STAGE=sys.maxsize, _BALANCED_STAGE=sys.maxsize):
+        _each_stage(solve, measure)
     ours = np.sum([stage["ours"].samples for stage in stages], axis=0)
     return timer.Timing(ours.tolist()), stages[0]["bare"]
 
