@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ..backend.arrays import Array
 from ..models.noise.model import Noise, white_noise
-from ..models.posing import Inputs
+from ..models.posing import Inputs, pose
 from ..models.risk.choose_weight import noise_of_counts
 from ..models.risk.curve import Estimator
 from ..models.risk.treatment import Coordinates, Penalty, Treatment
@@ -136,7 +136,7 @@ class Chooser:
             keeps_coordinates=recipe.refit is not None,
         )
         inputs = replace(self._inputs, regularizer=made[0], loss=recipe.loss.loss)
-        noise = noise_of_counts(inputs) if recipe.is_of_counts else self._measured
+        noise = noise_of_counts(pose(inputs)) if recipe.is_of_counts else self._measured
         tuning = self._tuned(tuner, inputs, noise)
         main, *chroma = tuning.choices
         local = (main.penalty.guide or main.penalty).regularizer

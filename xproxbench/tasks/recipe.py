@@ -8,6 +8,7 @@ from ..files.arrays import ChannelAxis
 from ..files.limits import MAX_PIXELS, Limit
 from ..files.psf import Psf
 from ..losses import L2
+from ..models.risk.tuning import SOLVERS_OF_SUMS
 from .device import Device
 from .named_terms import NamedLoss, Prior
 
@@ -98,7 +99,7 @@ class Recipe:
     @property
     def chooses_regularizer(self) -> bool:
         is_plain = self.sigma is None and self.refit is None and self.spacing is None
-        takes_a_sum = self.solving.get("solver", "auto") in ("auto", "pd")
+        takes_a_sum = self.solving.get("solver", "auto") in SOLVERS_OF_SUMS
         return self.is_prior_open and self.searches and is_plain and takes_a_sum
 
     @property

@@ -15,15 +15,12 @@ from ...regularizers.base import Regularizer
 from ...solvers.driver import CALLBACK, MAX_ITER
 from ..noise.estimate_noise import estimate_noise
 from ..noise.model import MODELS, Noise, white_noise
-from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, pose
+from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
 from ..results import Result, WeightResult, ending_in
 from ..settings import Callback, Settings, default_tol
 from .curve import Estimator
 from .search import Search
-from .tuning import Tuner, automatic_regularizers
-
-# The others take no sum of regularizers.
-_ANY_TERM = ("auto", "pd")
+from .tuning import SOLVERS_OF_SUMS, Tuner, automatic_regularizers
 
 
 @any_array("y")
@@ -86,7 +83,9 @@ def choose_weight(
     estimator = Estimator.checked(risk, probes, seed, solver)
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
     y = checks.real_or_complex(y, "y")
-    is_automatic = regularizer is None and sigma is None and search.is_free and solver in _ANY_TERM
+    is_automatic = (
+        regularizer is None and sigma is None and search.is_free and solver in SOLVERS_OF_SUMS
+    )
     if is_automatic:
         regularizers = automatic_regularizers(bool(factors_of(operator)))
     else:
@@ -133,7 +132,7 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
         if sigma is not None or noise not in ("auto", "poisson"):
             name = "noise must be 'auto'" if sigma is None else "sigma must be None"
             raise ValueError(f"{name}: with {inputs.loss!r} the counts give the noise")
-        return noise_of_counts(inputs), True
+        return noise_of_counts(posed), True
     if sigma is not None:
         return white_noise(sigma), True
     if layout.is_complex or (not is_plain(inputs.loss) and posed.data.least_squares):
@@ -147,9 +146,8 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
     return estimate_noise(inputs.y, model=model, **where), False
 
 
-def noise_of_counts(inputs: Inputs) -> Noise:
+def noise_of_counts(posed: Posed) -> Noise:
     """The loss itself knows how it varies."""
-    posed = pose(inputs)
     return replace(white_noise(posed.loss.stated_noise(posed.frame.unit) or 0.0), model="poisson")
 
 

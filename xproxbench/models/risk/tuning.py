@@ -29,6 +29,8 @@ _FEWEST_TO_COMPARE = 1024
 # Compression leaves too little of a camera's chroma noise to measure. Its best weight is steadily
 # this multiple of the luma's.
 _CHROMA_OVER_LUMA = 2.0
+#: Those that can be differentiated and take a sum, as `automatic_regularizers` needs.
+SOLVERS_OF_SUMS = ("auto", "pd")
 
 
 def automatic_regularizers(has_operator: bool, tv: Regularizer | None = None) -> list[Regularizer]:
@@ -104,7 +106,7 @@ class Tuner:
                 choices.append(self._chroma(part, own, choices[0], noise._is_a_cameras))
             else:
                 choices.append(self._main(part, own))
-            if self._interrupted_at is not None:
+            if self._is_interrupted:
                 break
         tuning = Tuning(coordinates, choices, self.settings.earlier)
         if self._interrupted_at is None:
