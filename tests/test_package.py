@@ -1,13 +1,16 @@
 """The package as a user receives it."""
 
+import importlib.metadata
 import json
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import xproxbench as xb
 
@@ -56,6 +59,30 @@ def test_importing_loads_only_what_asv_installs():
     pinned = json.loads((ROOT / "asv.conf.json").read_bytes())["matrix"]["req"]
     assert "numpy" in loaded
     assert loaded <= set(pinned) - {"scikit-image"}
+
+
+def test_a_plain_install_and_a_png_need_no_library_of_the_other_formats(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extra = {Requirement(one).name for one in project["optional-dependencies"]["formats"]}
+    waiting, installed = list(project["dependencies"]), set()
+    while waiting:
+        one = Requirement(waiting.pop())
+        if one.name.lower() not in installed and (
+            not one.marker or one.marker.evaluate({"extra": ""})
+        ):
+            installed.add(one.name.lower())
+            waiting += importlib.metadata.requires(one.name) or []
+    assert "imageio" in installed
+    assert not extra & installed
+    script = (
+        "import sys, PIL.Image; from xproxbench.cli.main import app\n"
+        "PIL.Image.new('L', (9, 9)).save('i.png')\n"
+        "app('restore i.png -o o.png --blur box:3'.split(), standalone_mode=False)\n"
+        "print(*sys.modules)"
+    )
+    loaded = set(python("-c", script, cwd=tmp_path).stdout.split())
+    assert "imagecodecs" in loaded
+    assert not loaded & {*extra, "bioio", "tifffile", "scipy.io"}
 
 
 def test_the_docs_name_every_public_name():

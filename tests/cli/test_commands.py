@@ -113,7 +113,8 @@ def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, arguments, message
     Image.fromarray(np.float32(PIXELS) * np.nan).save("nan.tif")
     before = set(tmp_path.iterdir())
     with mock.patch.object(gpu, "why_no_gpu", return_value="no driver"):
-        assert message in error_of(*arguments.split())
+        is_misuse = "--sizes" in arguments or "--quick" in arguments
+        assert message in error_of(*arguments.split(), status=2 if is_misuse else 1)
     assert set(tmp_path.iterdir()) == before
 
 

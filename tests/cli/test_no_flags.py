@@ -86,7 +86,8 @@ def test_thorough_tries_nltv():
 )
 def test_flags_that_clash_are_named(flags, message):
     np.save("y.npy", white((8, 16, 16)))
-    assert message in error_of("restore", "y.npy", "-o", "o.npy", *flags.split())
+    status = 1 if flags == "--thorough" else 2  # alone, it clashes only with this file
+    assert message in error_of("restore", "y.npy", "-o", "o.npy", *flags.split(), status=status)
 
 
 def test_tv_serves_alone_where_a_smoother_one_would_not_fit_or_be_slow(monkeypatch):

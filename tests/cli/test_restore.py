@@ -17,8 +17,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import xproxbench as xb
-from tests.support.command import command, error_of, restored, started
+from tests.support.command import command, error_of, misuse_of, restored, started
 from tests.support.images import noisy_blocks
+from xproxbench.files.registry import WRITTEN
 from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.operators import Blur, Mask, Subsample
 from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
@@ -161,13 +162,12 @@ def test_each_flag_gives_the_librarys_image(flags, model):
         ("--loss poisson --sigma 3", "takes no --sigma"),
         ("--loss poisson --residual 3", "--residual and --loss exclude"),
         ("--regularizer tv:weights=keep.png", "need --weight"),
-        ("--regularizer tv:weights=absent.png --weight 1", "absent.png"),
         ("--regularizer two*tv", "factor must be a real number"),
         ("--regularizer tgv+tgv", "only one TGV"),
     ],
 )
 def test_a_bad_loss_or_sum_is_named(flags, message):
-    assert message in error_of("restore", "y.npy", "-o", "o.npy", *flags.split())
+    assert message in misuse_of("restore", "y.npy", "-o", "o.npy", *flags.split())
 
 
 def test_nltv_is_guided_by_tv_and_the_best_of_several_is_named():
@@ -223,24 +223,21 @@ def test_an_unfinished_solve_and_a_flat_image_are_told():
         ("y.png -o y.png", "y.png: it exists; --force"),
         ("y.png -o o.doc", "must end in .png"),
         ("y.png -o o.jpg --depth 16", "JPEG cannot have --depth 16"),
-        ("y.png -o o.png --format tif", "--format is for a folder"),
         ("y.png y.npy -o o.png", "need a folder"),
         ("y.png y.npy -o out --format tif", "would both become"),
         (". -o .", "would replace their inputs"),
         ("hollow -o out", "holds no images"),
-        ("y.png -o o.png --weight -1", "--weight must not be negative"),
-        ("y.png -o o.png --sigma nan", "--sigma must be finite"),
-        ("y.png -o o.png --weight 1 --radius 2", "exclude each other"),
-        ("y.png -o o.png --refit --bounds 0,1", "--refit takes no"),
-        ("y.png -o o.png --bounds 5", "--bounds takes"),
-        ("y.png -o o.png --regularizer tv:q=1", "takes name=value for p"),
-        ("y.png -o o.png --regularizer tv:p=3", "p must be 1, 2"),
         ("y.png -o o.png --spacing 1,2,3", "spacing has 3 entries"),
         ("y.png -o o.png --mask few.npy", "few.npy has shape (3,)"),
+        ("y.png -o o.png --regularizer tv:weights=absent.png --weight 1", "absent.png"),
+        ("y.png -o o.png --blur text.png", "nor a table of numbers"),
+        ("y.png -o o.dcm", ".dcm is only read"),
+        ("y.png:2 -o o.png", "none named 2"),
+        ("y.png -o o.png --axes xy", "whose axes are yx"),
+        ("y.npy -o o.png --axes zyx", "names 3 axes, but it has 2"),
         ("y.png -o o.png --blur absent.csv", "absent.csv: No such file"),
         ("y.png -o o.png --blur box:99", "wider than the image"),
         ("y.png -o o.png --tile 8", "--tile is for"),
-        ("y.png -o o.png --scheduler local:0", "number of workers"),
         ("y.png -o o.png --backend cupy", "cupy backend is not available: no driver"),
     ],
 )
@@ -257,8 +254,35 @@ def test_bad_input_gets_one_line_and_changes_nothing(arguments, message, monkeyp
 
 
 @pytest.mark.parametrize(
-    "target", ["o.png", "o.jpg", "o.tif", "o.bmp", "o.webp", "o.npy", "o.zarr"]
+    ("flags", "message"),
+    [
+        ("--format tif", "--format is for a folder"),
+        ("--weight -1", "--weight must not be negative"),
+        ("--sigma nan", "--sigma must be finite"),
+        ("--weight 1 --radius 2", "exclude each other"),
+        ("--refit --bounds 0,1", "--refit takes no"),
+        ("--bounds 5", "--bounds takes"),
+        ("--regularizer tv:q=1", "takes name=value for p"),
+        ("--regularizer tv:p=3", "p must be 1, 2"),
+        ("--scheduler local:0", "number of workers"),
+        ("--format doc", "--format takes png, jpg"),
+        ("--blur gaussian", "--blur takes positive widths"),
+        ("--blur gaussian:-1", "--blur takes positive widths"),
+        ("--blur box:2.5", "whole widths"),
+        ("--blur disc:3", "--blur takes gaussian:1.5"),
+        ("--axes abc", "--axes takes a letter"),
+        ("--axes yyx", "--axes takes a letter"),
+        ("--axes yx --channel-axis 0", "exclude each other"),
+        ("--tile 8 --refit", "--tile is for"),
+    ],
 )
+def test_a_misused_flag_exits_with_2_and_changes_nothing(flags, message):
+    before = files()
+    assert message in misuse_of("restore", "y.png", "-o", "o.png", *flags.split())
+    assert files() == before
+
+
+@pytest.mark.parametrize("target", [f"o{suffix}" for suffix in (*WRITTEN, ".nii.gz", ".ome.zarr")])
 def test_a_full_disk_gets_one_line_and_keeps_the_old_result(target):
     Image.fromarray(np.uint8(noisy_blocks((99, 99)).clip(0, 255))).save("big.png")
     restored("y.png", target)
@@ -336,4 +360,4 @@ def test_segment_writes_the_librarys_labels_and_maps():
     assert error("labels.png", 127 * expected.labels) == error("p.tif", expected.shape_map) == 0
     assert_array_equal(np.load("x.npy"), expected.x)
     assert_array_equal(np.load("s.npy"), expected.scale_map)
-    assert "takes name=value" in error_of("segment", "rf.npy", "-o", "o.png", "--set", "y=1")
+    assert "takes name=value" in misuse_of("segment", "rf.npy", "-o", "o.png", "--set", "y=1")

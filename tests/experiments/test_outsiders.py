@@ -81,5 +81,6 @@ def test_one_that_cannot_finish_gets_a_row_that_says_why(raced, name):
 def test_what_is_no_solver_is_refused_before_the_run(elsewhere, tmp_path, text, flags, message):
     if text:
         (tmp_path / "mine.py").write_text(text)
-    assert message in error_of("run", *flags, "--solver", "mine.py")
+    status = 2 if text == GOOD else 1
+    assert message in error_of("run", *flags, "--solver", "mine.py", status=status)
     assert not (tmp_path / "results").exists()

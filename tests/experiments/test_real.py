@@ -54,12 +54,12 @@ def test_each_set_of_a_folder_is_scored(monkeypatch):
 
 
 def test_what_cannot_be_scored_is_refused_before_the_work():
-    def refusal(*names):
-        return error_of("run", *names, "--pairs", "d", "--out", "out")
+    def refusal(*names, status=1):
+        return error_of("run", *names, "--pairs", "d", "--out", "out", status=status)
 
     assert "No such file" in refusal("real")
     save("d/noisy/a.png", GREY)
-    assert "is for 'xproxbench run real'" in refusal("refit")
+    assert "is for 'xproxbench run real'" in refusal("refit", status=2)
     assert "holds no pairs" in refusal("real")
     save("d/truth/b.png", GREY)
     assert "needs one file named a" in refusal("real")

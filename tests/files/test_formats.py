@@ -2,7 +2,6 @@
 
 import io
 import struct
-import zlib
 
 import imagecodecs
 import numpy as np
@@ -298,35 +297,6 @@ def test_a_file_cut_anywhere_is_refused_or_still_whole(kind, tmp_path):
     assert refused > 0.8 * len(cuts)
     file.write_bytes(content[: len(content) // 2])
     assert "cut" in error_of("restore", "cut", "-o", "o.npy")
-
-
-def claiming(kind, side):
-    """Return a tiny file whose header claims a square of this side."""
-    content = bytearray(encoded(kind))
-    if kind == "png":
-        content[16:24] = struct.pack(">II", side, side)
-        content[29:33] = struct.pack(">I", zlib.crc32(content[12:29]))
-    elif kind == "jpeg":
-        struct.pack_into(">HH", content, content.index(b"\xff\xc0") + 5, side, side)
-    elif kind == "bmp":
-        struct.pack_into("<II", content, 18, side, side)
-    elif kind == "npy":
-        return content.replace(b"(3, 24, 24), }   ", f"({side}, {side}), }}".encode())
-    else:
-        with tifffile.TiffFile(stream := io.BytesIO(content)) as file:
-            for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
-                file.pages[0].tags[tag].overwrite(side)
-        return stream.getvalue()
-    return content
-
-
-@pytest.mark.parametrize("kind", ["png", "jpeg", "tiff", "bmp", "npy"])
-def test_the_header_alone_gets_a_huge_image_refused(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr("xproxbench.files.limits.free_memory", lambda: 10**10)
-    (tmp_path / "huge").write_bytes(claiming(kind, 65000))
-    line = error_of("restore", "huge", "-o", "o.npy")
-    assert "4,225,000,000 pixels, over the limit of 4,000,000,000; --max-pixels" in line
-    assert "10 GB are free" in error_of("restore", "huge", "-o", "o.npy", "--max-pixels", "5e9")
 
 
 def test_the_limit_is_exact_and_above_pillows_own():

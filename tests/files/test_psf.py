@@ -47,7 +47,7 @@ def test_a_table_as_people_save_it(tmp_path, text, encoding):
     [
         ("1,2,3\n4,5", "line 2 does not have the same columns"),
         ("1,,3\n4,5,6", "line 2 does not have the same columns"),
-        (",0,1\n0,4,5\n1,6,7", "line 2 does not have the same columns"),
+        (",2,3\n4,5,6\n7,8,9", "line 2 does not have the same columns"),
         ("1 2\n3 nan", "line 2 has 'nan'"),
         ("#DIV/0!,2\n3,4", "line 1 has '#DIV/0!'"),
         ("1 x\n3 4", "line 1 has 'x'"),

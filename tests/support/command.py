@@ -21,11 +21,15 @@ def restored(source, target, *flags, weight=0):
     return json.loads(result.stdout)
 
 
-def error_of(*arguments):
+def error_of(*arguments, status=1):
     result = command(*arguments)
     (line,) = result.stderr.splitlines()
-    assert (result.exit_code, line[:7], result.stdout) == (1, "error: ", "")
+    assert (result.exit_code, line[:7], result.stdout) == (status, "error: ", "")
     return line
+
+
+def misuse_of(*arguments):
+    return error_of(*arguments, status=2)
 
 
 def started(*arguments, **options):

@@ -15,9 +15,11 @@ import psutil
 import pytest
 import zarr
 from numpy.testing import assert_allclose
+from skimage.measure import block_reduce
 
 import xproxbench as xb
 from tests.support.command import command, error_of, started
+from tests.support.files import write_ome_zarr
 from tests.support.images import noisy_blocks
 from xproxbench.tasks import workers
 
@@ -38,6 +40,19 @@ def check_tiles(address):
     expected = xb.restore(y, 15)
     assert outcome["iterations"] == expected.iterations
     assert_allclose(zarr.load("o.zarr"), expected.x, rtol=1e-5)
+
+
+def check_an_ome_zarr_that_is_larger_than_memory(address):
+    y = np.float32([noisy_blocks((300, 320), seed=seed) + 2000 * seed for seed in (0, 1)])
+    write_ome_zarr("i.ome.zarr", y, "cyx", (1, 0.5, 0.5), levels=3, chunks=(1, 64, 64))
+    flags = "--weight", 15, "--scheduler", address, "--json"
+    with mock.patch("xproxbench.files.limits.free_memory", return_value=y.nbytes // 2):
+        assert "GB of memory" in error_of("restore", "i.ome.zarr", "-o", "o.npy")
+        result = command("restore", "i.ome.zarr", "-o", "o.ome.zarr", "--tile", 192, *flags)
+    expected, group = xb.restore(y, 15, channel_axis=0), zarr.open_group("o.ome.zarr")
+    assert json.loads(result.stdout)["iterations"] == expected.iterations
+    assert_allclose(group["0"][...], expected.x, atol=1e-3)
+    assert_allclose(group["2"][...], block_reduce(expected.x, (1, 4, 4), np.mean), atol=1e-3)
 
 
 def check_sweep(address):
@@ -75,6 +90,7 @@ def test_two_workers_tile_sweep_and_finish_a_batch_when_one_is_killed():
         client = cluster._client
         check_listens_on_loopback_only()
         check_tiles(client.scheduler.address)
+        check_an_ome_zarr_that_is_larger_than_memory(client.scheduler.address)
         check_sweep(client.scheduler.address)
         check_a_batch_outlives_a_worker(client.scheduler.address, [*client.run(os.getpid).values()])
 

@@ -10,6 +10,10 @@ _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 _OUT_OF_GPU_MEMORY = ("cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY", "CUFFT_ALLOC_FAILED")
 
 
+class Misuse(ValueError):
+    """A command's flag is wrong, whatever its files hold."""
+
+
 def is_out_of_gpu_memory(error: BaseException) -> bool:
     is_cupys = type(error).__module__.startswith("cupy")
     return is_cupys and (

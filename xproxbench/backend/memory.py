@@ -13,4 +13,10 @@ def free_memory() -> int:
     for file in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             free = min(free, int(Path(file).read_bytes()) - psutil.Process().memory_info().rss)
-    return int(free)
+    if hasattr(psutil, "RLIMIT_AS"):  # as `ulimit` and batch systems set them
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (cap := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                free = min(free, cap - taken)
+    return max(int(free), 0)

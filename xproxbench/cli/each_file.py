@@ -11,10 +11,12 @@ import msgspec
 import typer
 
 from ..backend import checks, gpu
-from ..files import writing
+from ..backend.errors import Misuse
+from ..files import reading, registry, writing
 from ..files.limits import MAX_PIXELS, Limit
 from ..files.psf import Psf, read_psf
-from ..tasks import batch
+from ..files.request import listed, shape_in_words
+from ..tasks import batch, pairing
 from ..tasks.device import Device
 from ..tasks.outcome import Outcome, Watcher
 from ..tasks.workers import HERE, connected
@@ -25,7 +27,8 @@ from .progress import Bar, progress_bar
 @dataclass(frozen=True)
 class Request:
     inputs: list[Path]
-    out: Path
+    #: As it was typed: a final slash asks for a folder.
+    out: str
     suffix: str | None
     force: bool
     scheduler: str | None
@@ -54,16 +57,15 @@ def run(
     if request.device.backend == "cupy" and request.scheduler is None:
         gpu.require()
     suffix = request.suffix and f".{request.suffix.lower().removeprefix('.')}"
-    if suffix and suffix not in writing.FORMATS:
-        raise ValueError(
-            f"--format takes png, jpg, tif, bmp, webp, npy or zarr; got {suffix[1:]!r}"
-        )
-    is_batch = batch.is_batch(request.inputs)
-    if is_batch:
-        pairs = batch.pairs(request.inputs, request.out, suffix, request.force)
-        request.out.mkdir(exist_ok=True)
+    if suffix and not registry.is_written(suffix):
+        known = ", ".join(one[1:] for one in registry.WRITTEN)
+        raise Misuse(f"--format takes {known}; got {suffix[1:]!r}")
+    passed_over: list[Path] = []
+    if is_batch := pairing.is_batch(request.inputs, request.out):
+        pairs, passed_over = pairing.pairs(request.inputs, Path(request.out), suffix, request.force)
+        Path(request.out).mkdir(exist_ok=True)
     else:
-        pairs = [batch.single_pair(request.inputs[0], request.out, suffix)]
+        pairs = [pairing.single_pair(request.inputs[0], request.out, suffix)]
         writing.check_target(pairs[0].target, request.force)
     counts: Counter[str] = Counter()
     with progress_bar(len(pairs) if is_batch else None) as bar:
@@ -72,6 +74,9 @@ def run(
             with bar.set_aside():
                 _tell(outcome, request.json)
             bar.advance()
+    if passed_over:
+        names = listed((place.name for place in passed_over), 5)
+        say(f"{len(passed_over)} passed over, as no image: {names}", stderr=request.json)
     if is_batch and not request.json:
         say(
             f"{counts['written']} written, {counts['skipped']} already there, "
@@ -83,7 +88,7 @@ def run(
 
 def _outcomes(
     request: Request,
-    pairs: list[batch.Pair],
+    pairs: list[pairing.Pair],
     task: Callable[..., Outcome],
     spreads_itself: Callable[[Path, Path], bool],
     bar: Bar,
@@ -104,7 +109,10 @@ def _tell(outcome: Outcome, as_json: bool) -> None:
     if as_json:
         typer.echo(json.dumps(msgspec.structs.asdict(outcome)))
     if outcome.error:
-        is_named = Path(outcome.input).name in outcome.error or outcome.output in outcome.error
+        is_named = (
+            reading.located(Path(outcome.input))[0].name in outcome.error
+            or outcome.output in outcome.error
+        )
         say(f"error: {'' if is_named else f'{outcome.input}: '}{outcome.error}", stderr=True)
     elif outcome.status == "written" and not as_json:
         say(f"{outcome.input} -> {outcome.output}: {', '.join(_facts(outcome))}")
@@ -127,6 +135,10 @@ def _facts(outcome: Outcome) -> Iterator[str]:
             yield f"{key.replace('_', ' ')} {short(value)}"
     if outcome.regularizer:
         yield outcome.regularizer
+    if outcome.psf_shape and outcome.psf_offset:
+        offsets = ", ".join(f"{round(offset, 2) + 0:g}" for offset in outcome.psf_offset)
+        size = shape_in_words(outcome.psf_shape)
+        yield f"PSF {size} with its centre of mass ({offsets}) from its middle"
     if outcome.regions:
         yield "regions " + " / ".join(f"{share:.1%}" for share in outcome.regions)
     yield f"{outcome.iterations} iterations"

@@ -39,11 +39,16 @@ def option(panel: str, text: str, *names: str, metavar: str | None = None, **mor
 
 
 Inputs: TypeAlias = Annotated[
-    list[Path], typer.Argument(help="Image files, or folders of them.", metavar="IN...")
+    list[Path],
+    typer.Argument(
+        help="Image files or folders. FILE:NAME names an array in a file.", metavar="IN..."
+    ),
 ]
 Out: TypeAlias = Annotated[
-    Path,
-    typer.Option("--out", "-o", help="The result, whose name sets its format; or a folder."),
+    str,
+    typer.Option(
+        "--out", "-o", help="The result, whose name sets its format; or a folder/.", metavar="PATH"
+    ),
 ]
 Sigma: TypeAlias = Annotated[
     float | None,
@@ -75,6 +80,17 @@ Scheduler: TypeAlias = Annotated[
 Suffix: TypeAlias = Annotated[
     str | None,
     option(FILES, "The results' extension in a folder, such as png.", "--format", metavar="EXT"),
+]
+Axes: TypeAlias = Annotated[
+    str | None,
+    option(
+        FILES,
+        "What an array's axes are, as in tzyx; c is channels, p positions, and q any other list.",
+        metavar="LETTERS",
+    ),
+]
+ArrayName: TypeAlias = Annotated[
+    str | None, option(FILES, "Which array, image or series of each file.", metavar="NAME")
 ]
 MaxPixels: TypeAlias = Annotated[
     float | None,

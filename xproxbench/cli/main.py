@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from ..backend.errors import Misuse
 from . import flags, restore, segment
 from .flags import Backend
-from .output import one_line_errors
+from .output import checking_flags, one_line_errors
 
 app = typer.Typer(
     help="Proximal image restoration on NumPy and CuPy, and the benchmarks that measure it.",
@@ -84,11 +85,12 @@ def run(
         # A cluster may have GPUs where this machine has none.
         is_remote_gpu = scheduler and backend is Backend.cupy
         path = paths.CUDA_KERNELS if is_remote_gpu else paths.fastest_on(backend.value)
-        limit = Limit(checked_numbers(max_pixels))
+        with checking_flags():
+            limit = Limit(checked_numbers(max_pixels))
         options = checked_options(quick, full, image, limit, sizes, path, bool(comparisons))
         names = list(dict.fromkeys(c.value for c in comparisons or _BY_DEFAULT))
         if solver and scheduler:  # a worker may not start the process that tries a solver
-            raise ValueError("--solver runs on this machine, so it takes no --scheduler")
+            raise Misuse("--solver runs on this machine, so it takes no --scheduler")
         options = with_rivals(options, names, solver or [], time_limit)
         options = with_pairs(options, names, pairs or [])
         with connected(scheduler, backend is Backend.cupy) as workers:

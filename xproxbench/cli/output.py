@@ -10,12 +10,13 @@ from contextlib import contextmanager
 import typer
 from rich.console import Console
 
-from ..backend.errors import cause_of, is_out_of_gpu_memory
+from ..backend.errors import Misuse, cause_of, is_out_of_gpu_memory
+from ..files.errors import BadFile
 from ..report.terminal import plain
 
 # A file or a pipe has no width to respect.
 _WIDTH_OF_A_LOG = 150
-INTERRUPTED = 130
+MISUSED, INTERRUPTED = 2, 130
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -30,6 +31,17 @@ def say(message: str, *, stderr: bool = False) -> None:
 
 
 @contextmanager
+def checking_flags() -> Iterator[None]:
+    """Blame the flags for what goes wrong, unless it is a file that one of them names."""
+    try:
+        yield
+    except BadFile:
+        raise
+    except ValueError as error:
+        raise Misuse(str(error)) from None
+
+
+@contextmanager
 def one_line_errors() -> Iterator[None]:
     """Also end as for Ctrl-C when asked to terminate, so that nothing half-made stays behind."""
     is_main = threading.current_thread() is threading.main_thread()
@@ -40,7 +52,7 @@ def one_line_errors() -> Iterator[None]:
         if isinstance(error, RuntimeError) and not is_out_of_gpu_memory(error):
             raise
         say(f"error: {cause_of(error)}", stderr=True)
-        raise typer.Exit(1) from None
+        raise typer.Exit(MISUSED if isinstance(error, Misuse) else 1) from None
     except KeyboardInterrupt:
         say("Interrupted.", stderr=True)
         raise typer.Exit(INTERRUPTED) from None

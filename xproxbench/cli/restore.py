@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from . import flags
 from .flags import DAMAGE, FILES, MODEL, SOLVING, WHERE, given, numbers, option
-from .output import one_line_errors
+from .output import checking_flags, one_line_errors
 
 EXAMPLES = """Examples:
 
@@ -20,6 +20,10 @@ xproxbench restore scan.jpg -o mended.png --mask scratches.png --regularizer tgv
 xproxbench restore counts.tif -o out.tif --loss poisson --regularizer hessian
 
 xproxbench restore stack.tif -o out.tif --spacing 3,1,1 --refit
+
+xproxbench restore scan.h5:raw -o clean.ome.tif --axes tzyx --blur beads.mat:psf
+
+xproxbench restore ct_series -o ct.nii.gz
 
 xproxbench restore photos -o restored --scheduler local --json
 
@@ -115,18 +119,22 @@ def restore(
     scheduler: flags.Scheduler = None,
     tile: Annotated[int | None, option(WHERE, "A tile's side, from Zarr to Zarr.")] = None,
     channel_axis: Annotated[
-        str, option(FILES, "That of a .npy or Zarr array: an axis, none or auto.", metavar="AXIS")
+        str, option(FILES, "That of a bare array: an axis, none or auto.", metavar="AXIS")
     ] = "auto",
     depth: Annotated[Depth | None, option(FILES, "By default that of the input.")] = None,
+    axes: flags.Axes = None,
+    array: flags.ArrayName = None,
     suffix: flags.Suffix = None,
     max_pixels: flags.MaxPixels = None,
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
     """Denoise, deblur or inpaint images. With no flag, it measures the noise and picks a weight."""
-    with one_line_errors():
+    with one_line_errors(), checking_flags():
         from ..backend import checks
+        from ..files.axes import checked_letters
         from ..files.limits import Limit
+        from ..files.reading import located
         from ..models.risk.estimate import RISKS
         from ..operators.gradient import checked_spacing
         from ..prox.refit import PENALTIES
@@ -144,7 +152,7 @@ def restore(
         for name, count in given(max_iter=max_iter, tile=tile, probes=probes).items():
             checks.count(count, f"--{name.replace('_', '-')}")
         if mask:
-            mask.stat()
+            located(mask)[0].stat()
         recipe = Recipe(
             weight=weight,
             sigma=sigma,
@@ -172,11 +180,14 @@ def restore(
             slices=slices,
             channel_axis=_channel_axis(channel_axis),
             depth=depth and depth.value,
+            axes=axes and checked_letters(axes),
+            array=array,
             max_pixels=limit,
             tile=tile,
             force=force,
         )
         request = each_file.Request(inputs, out, suffix, force, scheduler, json, recipe.device)
+    with one_line_errors():
         each_file.run(request, partial(restore_file, recipe), partial(is_tiled, recipe))
 
 

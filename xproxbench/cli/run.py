@@ -7,6 +7,7 @@ import numpy as np
 import typer
 
 from ..backend import checks
+from ..backend.errors import Misuse
 from ..experiments import paper_data, paths, plan, runner, scenes, storage, sweep
 from ..experiments.pairs import pairs_in
 from ..experiments.peers import outsiders
@@ -16,7 +17,7 @@ from ..files.limits import Limit
 from ..report import answers, cells, history, page, terminal
 from ..tasks.workers import HERE, Workers
 from .images import read_photograph
-from .output import INTERRUPTED, console, say
+from .output import INTERRUPTED, checking_flags, console, say
 from .progress import progress_bar
 from .report import write_page
 
@@ -26,7 +27,7 @@ _SMALLEST_SIZE, _LARGEST_SIZE = 16, 8192
 def _parsed_sizes(text: str) -> tuple[int, ...]:
     parts = [part.strip() for part in text.split(",")]
     if not all(part.isdecimal() and _SMALLEST_SIZE <= int(part) <= _LARGEST_SIZE for part in parts):
-        raise ValueError(
+        raise Misuse(
             f"--sizes takes whole numbers from {_SMALLEST_SIZE} to {_LARGEST_SIZE}, "
             f"such as 128,256; got {text!r}"
         )
@@ -43,7 +44,7 @@ def checked_options(
     named: bool,
 ) -> plan.Options:
     if quick and full:
-        raise ValueError("--quick and --full exclude each other")
+        raise Misuse("--quick and --full exclude each other")
     effort = plan.QUICK if quick else plan.FULL if full else plan.NORMAL
     sides = effort.sizes if sizes is None else _parsed_sizes(sizes)
     photograph = scenes.camera() if image is None else read_photograph(image, limit)
@@ -66,17 +67,20 @@ def with_rivals(
     options: plan.Options, names: list[str], files: list[Path], time_limit: float | None
 ) -> plan.Options:
     if (files or time_limit is not None) and "peers" not in names:
-        raise ValueError("--solver and --time-limit are for 'xproxbench run peers'")
-    limit = plan.TIME_LIMIT if time_limit is None else checks.positive(time_limit, "--time-limit")
+        raise Misuse("--solver and --time-limit are for 'xproxbench run peers'")
+    with checking_flags():
+        limit = (
+            plan.TIME_LIMIT if time_limit is None else checks.positive(time_limit, "--time-limit")
+        )
     solvers = tuple(map(outsiders.read, files))
     if len({solver.name for solver in solvers}) < len(solvers):
-        raise ValueError("--solver names two files alike, and each is raced under its name")
+        raise Misuse("--solver names two files alike, and each is raced under its name")
     return replace(options, solver_files=solvers, time_limit=limit)
 
 
 def with_pairs(options: plan.Options, names: list[str], folders: list[Path]) -> plan.Options:
     if folders and "real" not in names:
-        raise ValueError("--pairs is for 'xproxbench run real'")
+        raise Misuse("--pairs is for 'xproxbench run real'")
     found = tuple(pair for folder in folders for pair in pairs_in(folder))
     if len({(pair.group, pair.degraded.stem) for pair in found}) < len(found):
         raise ValueError("--pairs holds two pictures of one name in sets of one name")

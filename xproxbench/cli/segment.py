@@ -6,7 +6,7 @@ from typing import Annotated
 
 from . import flags
 from .flags import FILES, MODEL, given, option
-from .output import one_line_errors
+from .output import checking_flags, one_line_errors
 
 EXAMPLES = """Examples:
 
@@ -48,17 +48,20 @@ def segment(
     restored: Annotated[Path | None, option(FILES, "Also write the deblurred image.")] = None,
     shape_map: Annotated[Path | None, option(FILES, "Also write each pixel's shape.")] = None,
     scale_map: Annotated[Path | None, option(FILES, "Also write each pixel's scale.")] = None,
+    axes: flags.Axes = None,
+    array: flags.ArrayName = None,
     suffix: flags.Suffix = None,
     max_pixels: flags.MaxPixels = None,
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
     """Deblur speckle and label its regions. It measures the noise, and writes the labels."""
-    with one_line_errors():
+    with one_line_errors(), checking_flags():
         from ..backend import checks
+        from ..files.axes import checked_letters
         from ..models.segmentation.labels import MOST_REGIONS
         from ..models.segmentation.segment import restore_and_segment
-        from ..tasks import batch, keywords
+        from ..tasks import keywords, pairing
         from ..tasks.device import Device
         from ..tasks.segmenting import Segmenting, segment_file
         from . import each_file
@@ -67,7 +70,7 @@ def segment(
         if not 1 <= regions <= MOST_REGIONS:
             raise ValueError(f"--regions must be from 1 to {MOST_REGIONS}, got {regions}")
         more = given(x=restored, shape_map=shape_map, scale_map=scale_map)
-        if more and batch.is_batch(inputs):
+        if more and pairing.is_batch(inputs, out):
             raise ValueError("--restored, --shape-map and --scale-map are for a single image")
         job = Segmenting(
             psf=each_file.psf_of(blur, limit),
@@ -85,8 +88,11 @@ def segment(
             ),
             more={name: place.absolute() if scheduler else place for name, place in more.items()},
             device=Device(backend.value, precision and precision.value, not no_kernels),
+            axes=axes and checked_letters(axes),
+            array=array,
             max_pixels=limit,
             force=force,
         )
         request = each_file.Request(inputs, out, suffix, force, scheduler, json, job.device)
+    with one_line_errors():
         each_file.run(request, partial(segment_file, job))

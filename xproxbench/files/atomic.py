@@ -18,8 +18,10 @@ def check_target(target: Path, replace: bool) -> None:
         raise FileNotFoundError(errno.ENOENT, "no such folder", str(target.parent))
     if not os.access(target.parent, os.W_OK):
         raise PermissionError(errno.EACCES, "this folder cannot be written", str(target.parent))
-    if not replace and os.path.lexists(target):
-        raise FileExistsError(errno.EEXIST, "it exists; --force replaces it", str(target))
+    with suppress(FileNotFoundError):
+        target.lstat()  # which also fails on a name that is too long
+        if not replace:
+            raise FileExistsError(errno.EEXIST, "it exists; --force replaces it", str(target))
 
 
 @contextmanager
@@ -57,10 +59,16 @@ def _named_at_the_end(file: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def new_file(target: Path, replace: bool = True) -> Iterator[BinaryIO]:
+    with new_path(target, replace) as partial, _named_at_the_end(partial) as stream:
+        yield stream
+
+
+@contextmanager
+def new_path(target: Path, replace: bool) -> Iterator[Path]:
+    """For a library that opens its file itself."""
     target = target.resolve() if target.is_symlink() and replace else target
     with scratch_beside(target) as partial:
-        with _named_at_the_end(partial) as stream:
-            yield stream
+        yield partial
         if replace:
             with suppress(OSError):
                 shutil.copymode(target, partial)
@@ -87,6 +95,17 @@ def new_folder(target: Path, replace: bool) -> Iterator[Path]:
         finally:
             if old.exists() and not target.exists():
                 old.rename(target)
+
+
+@contextmanager
+def trial(target: Path, kind: str | None) -> Iterator[BinaryIO | Path]:
+    """Give a "stream", or else an unused path, beside `target`, and keep nothing of it."""
+    with scratch_beside(target) as scratch:
+        if kind == "stream":
+            with scratch.open("x+b") as stream:
+                yield stream
+        else:
+            yield scratch
 
 
 def write_bytes(target: Path, content: bytes) -> None:

@@ -5,9 +5,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from PIL import ImageCms
 
-from . import pillow
 from .picture import Picture, quantised
 
 _USUAL_WHITES = (1, 255, 65535)
@@ -35,16 +33,22 @@ def black_and_white(picture: Picture) -> tuple[float, float]:
     return (low, high) if low < high else (min(low, 0), max(high, low + 1, 1))
 
 
-def at_depth(picture: Picture, dtype: np.dtype, levels: tuple[float, float]) -> Picture:
+def at_depth(
+    picture: Picture, dtype: np.dtype, levels: tuple[float, float], bits: int | None = None
+) -> Picture:
     """Map the `levels` of black and white to the range of an unsigned `dtype`, or to 0 and 1."""
     black, white = levels
-    top = 1 if dtype.kind == "f" else np.iinfo(dtype).max
+    maximum = 2**bits - 1 if bits and bits < 8 * dtype.itemsize else None
+    top = 1 if dtype.kind == "f" else maximum or np.iinfo(dtype).max
     working = np.result_type(picture.pixels, np.float32)
-    pixels = quantised((picture.pixels.astype(working) - black) * (top / (white - black)), dtype)
+    values = (picture.pixels.astype(working) - black) * (top / (white - black))
+    if dtype.kind != "f" and picture.blank is not None:
+        values = np.nan_to_num(values, copy=False)
+    pixels = quantised(values, dtype, maximum)
     alpha = picture.alpha
     if alpha is not None:
         alpha = quantised(opacity(picture) * np.float32(top), dtype)
-    return replace(picture, pixels=pixels, alpha=alpha, bits=None)
+    return replace(picture, pixels=pixels, alpha=alpha, maximum=maximum)
 
 
 def opacity(picture: Picture) -> np.ndarray:
@@ -52,7 +56,7 @@ def opacity(picture: Picture) -> np.ndarray:
     alpha = picture.alpha
     assert alpha is not None
     if alpha.dtype.kind == "u":
-        opaque = 2 ** (picture.bits or 8 * alpha.itemsize) - 1
+        opaque = picture.maximum or np.iinfo(alpha.dtype).max
     else:
         opaque = next((white for white in _USUAL_WHITES if alpha.max() <= white), alpha.max())
     return np.asarray(alpha.astype(np.float32) / np.float32(opaque))
@@ -67,8 +71,11 @@ def on_white(picture: Picture) -> Picture:
 
 def in_srgb(picture: Picture) -> Picture:
     """Return an 8-bit picture in RGB with no profile, which viewers take to be sRGB."""
-    image = pillow.as_image(replace(picture, alpha=None, channel_axis=None))
-    converted = None
+    from PIL import ImageCms  # few files need it
+
+    from .formats.pillow import as_image
+
+    image, converted = as_image(replace(picture, alpha=None, channel_axis=None)), None
     if picture.profile:
         try:
             source, target = io.BytesIO(picture.profile), ImageCms.createProfile("sRGB")

@@ -1,13 +1,17 @@
 """A picture as it was read, and as it is to be written."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
+from .axes import Axes, Axis, channel_index, lettered
+
 Colour: TypeAlias = Literal["grey", "RGB", "CMYK"]
 CHANNELS: dict[Colour, int] = {"grey": 1, "RGB": 3, "CMYK": 4}
+#: The axis of a pixel's own samples, as a photograph has it.
+SAMPLES = Axis("c", "S")
 
 # EXIF's orientations: whether rows and columns swap, and then the step along each.
 _TURNS = {
@@ -21,44 +25,109 @@ _TURNS = {
 }
 
 
+@dataclass(frozen=True)
+class Record:
+    """Something in a file that only the same format can carry on."""
+
+    #: That format's name, or None if no writer can.
+    format: str | None
+    #: How the user is told that it is left out, unless that is no loss.
+    holds: str | None
+    #: What the writer asks for, and gets.
+    name: str = ""
+    content: Any = None
+    #: Whether it is wrong on a finer grid, and whether it is wrong for a map of other values.
+    is_of_grid: bool = False
+    is_of_values: bool = True
+    #: The bytes that it adds to the result.
+    size: int = 0
+
+
+def lost(holds: str) -> Record:
+    return Record(None, holds)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The file holds numbers of `dtype`, which stand for slope · number + intercept."""
+
+    dtype: np.dtype
+    slope: float = 1.0
+    intercept: float = 0.0
+    #: The number that stands for NaN.
+    blank: int | None = None
+
+    @property
+    def floats(self) -> np.dtype:
+        """The narrowest in which each number is found again."""
+        is_narrow = self.dtype.itemsize <= 2 and abs(self.intercept) <= 2**18 * abs(self.slope)
+        return np.dtype(np.float32 if is_narrow else np.float64)
+
+    def applied(self, numbers: np.ndarray) -> np.ndarray:
+        values = (numbers * np.float64(self.slope) + self.intercept).astype(self.floats)
+        return values if self.blank is None else np.where(numbers == self.blank, np.nan, values)
+
+    def undone(self, values: np.ndarray) -> np.ndarray:
+        """Return floats, which have yet to be rounded."""
+        numbers = (values - np.float64(self.intercept)) / self.slope
+        return numbers if self.blank is None else np.where(np.isnan(values), self.blank, numbers)
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
-    #: The spatial axes, and then one for the channels. It never holds booleans.
+    #: The file's axes in its order, but with the channels last. It never holds booleans.
     pixels: np.ndarray
+    #: One for each axis of `pixels`.
+    axes: Axes
+    #: Where the file keeps its channels, if it has an axis for them.
+    channel_axis: int | None = None
     #: What the first channels mean. There may be more channels than it has.
     colour: Colour = "grey"
+    channel_names: tuple[str, ...] = ()
     #: Shaped like one channel.
     alpha: np.ndarray | None = None
-    #: Fewer than the dtype has, or None.
-    bits: int | None = None
-    #: Where an array or a TIFF keeps its channels, if it has an axis for them.
-    channel_axis: int | None = None
+    #: The value of full brightness, if the dtype reaches higher.
+    maximum: int | None = None
+    scaling: Scaling | None = None
+    #: The value, or NaN, that marks where there is no data.
+    blank: float | None = None
+    #: From a voxel's indices along x, y and z to a patient's right, front and top, in x's unit.
+    affine: np.ndarray | None = None
     profile: bytes | None = None
     #: Pixels an inch, across and down. If not `per_inch`, its unit is unknown.
     resolution: tuple[float, float] | None = None
     per_inch: bool = True
     exif: bytes | None = None
-    #: The distances between pixels along the last axes, where the file states them.
-    spacing: tuple[float, ...] | None = None
     #: Whether compression has smoothed its noise.
     is_lossy: bool = False
-    #: What only the same format can carry on, by that format's name.
-    native: Mapping[str, Any] = field(default_factory=dict)
+    records: tuple[Record, ...] = ()
     #: What the user should know about the way in which it was read or converted.
     remarks: tuple[str, ...] = ()
 
     @classmethod
-    def of_samples(cls, samples: np.ndarray, *, cmyk: bool = False, **details: Any) -> Self:
+    def of_array(cls, values: np.ndarray, axes: Axes, **details: Any) -> Self:
+        """Both are in the file's order."""
+        if values.dtype == bool:
+            values, details = values.view(np.uint8).clip(0, 1), details | {"maximum": 1}
+        values = values.astype(values.dtype.newbyteorder("="), copy=False)
+        if (k := channel_index(axes)) is None:
+            return cls(values[..., None], (*axes, SAMPLES), **details)
+        return cls(np.moveaxis(values, k, -1), (*axes[:k], *axes[k + 1 :], axes[k]), k, **details)
+
+    @classmethod
+    def of_samples(
+        cls, samples: np.ndarray, *, cmyk: bool = False, kinds: str = "yx", **details: Any
+    ) -> Self:
         """Return the picture for grey, RGB or CMYK samples, of which the last may be alpha."""
-        if samples.dtype == bool:
-            samples, details = samples.astype(np.uint8), details | {"bits": 1}
-        if samples.ndim == 2:
-            return cls(samples[..., None], **details)
+        if samples.ndim == len(kinds):
+            return cls.of_array(samples, lettered(kinds), **details)
         colour: Colour = "CMYK" if cmyk else "RGB" if samples.shape[-1] > 2 else "grey"
-        count = CHANNELS[colour]
-        alpha = samples[..., count:] if samples.shape[-1] > count else None
-        axis = samples.ndim - 1 if samples.shape[-1] > 1 else None
-        return cls(samples[..., :count], colour, alpha, channel_axis=axis, **details)
+        picture = cls.of_array(samples, (*lettered(kinds), SAMPLES), colour=colour, **details)
+        return picture.with_alpha() if samples.shape[-1] == CHANNELS[colour] + 1 else picture
+
+    def with_alpha(self) -> Self:
+        """Take the last channel for alpha."""
+        return replace(self, pixels=self.pixels[..., :-1], alpha=self.pixels[..., -1:])
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -69,11 +138,33 @@ class Picture:
         """The value of full brightness, which floats and signed integers do not have."""
         if self.pixels.dtype.kind != "u":
             return None
-        return int(2 ** (self.bits or 8 * self.pixels.itemsize) - 1)
+        return self.maximum or int(np.iinfo(self.pixels.dtype).max)
+
+    @property
+    def bits(self) -> int | None:
+        """The depth of unsigned samples, if white is the largest number of that depth."""
+        white = self.white
+        return white.bit_length() if white and not white & (white + 1) else None
 
     @property
     def depth(self) -> str:
         return f"{self.white.bit_length()}-bit" if self.white else self.pixels.dtype.name
+
+    def _stored(self, items: Sequence[Any]) -> tuple[Any, ...]:
+        *others, channels = items
+        if self.channel_axis is not None:
+            others.insert(self.channel_axis, channels)
+        elif self.pixels.shape[-1] > 1 or self.alpha is not None:
+            others.append(channels)
+        return tuple(others)
+
+    @property
+    def stored_axes(self) -> Axes:
+        return self._stored(self.axes)
+
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        return self._stored((*self.shape, self.pixels.shape[-1] + (self.alpha is not None)))
 
     def samples(self) -> np.ndarray:
         """Return the channels, with alpha after them, on the axis that they came from."""
@@ -82,28 +173,58 @@ class Picture:
             return parts[..., 0] if parts.shape[-1] == 1 else parts
         return np.moveaxis(parts, -1, self.channel_axis)
 
-    def quantised(self, values: np.ndarray) -> np.ndarray:
-        return quantised(values, self.pixels.dtype, self.white)
+    def values(self) -> np.ndarray:
+        """Return the samples for a format that has booleans."""
+        return self.samples() > 0 if self.maximum == 1 else self.samples()
+
+    def stored_in(self, order: Sequence[int]) -> Self:
+        """Return it as if the file had its stored axes in this order."""
+        own = self._stored(range(self.pixels.ndim))
+        places, last = [own[k] for k in order], self.pixels.ndim - 1
+        turn = [k for k in places if k != last] + [last]
+        return replace(
+            self,
+            pixels=self.pixels.transpose(turn),
+            alpha=None if self.alpha is None else self.alpha.transpose(turn),
+            axes=tuple(self.axes[k] for k in turn),
+            channel_axis=places.index(last) if last in places else None,
+        )
+
+    def axis(self, kind: str) -> Axis:
+        """Return one without a size if there is none of that kind."""
+        return next((axis for axis in self.axes if axis.kind == kind), Axis(kind))
+
+    def native(self, name: str, otherwise: Any = None) -> Any:
+        return next((one.content for one in self.records if one.name == name), otherwise)
+
+    def recording(self, *records: Record) -> Self:
+        return replace(self, records=(*self.records, *records))
 
     def remarking(self, *remarks: str, **changes: Any) -> Self:
         return replace(self, remarks=(*self.remarks, *remarks), **changes)
 
+    def quantised(self, values: np.ndarray) -> np.ndarray:
+        return quantised(values, self.pixels.dtype, self.white)
+
     def upright(self, orientation: Any) -> Self:
         """Return the picture as a viewer turns it, so that masks and PSFs fit what users see."""
-        if not isinstance(orientation, int) or orientation not in _TURNS:
+        if not isinstance(orientation, int) or orientation not in _TURNS or len(self.shape) < 2:
             return self
         swaps, down, across = _TURNS[orientation]
 
         def turned(values: np.ndarray) -> np.ndarray:
             return (values.swapaxes(-2, -3) if swaps else values)[..., ::down, ::across, :]
 
-        resolution, spacing = self.resolution, self.spacing
+        resolution, (*others, y, x, channels) = self.resolution, self.axes
         if swaps:
             resolution = resolution and (resolution[1], resolution[0])
-            spacing = spacing and (*spacing[:-2], spacing[-1], spacing[-2])
-        alpha = None if self.alpha is None else turned(self.alpha)
+            y, x = y.sized(x.step, x.unit), x.sized(y.step, y.unit)
         return replace(
-            self, pixels=turned(self.pixels), alpha=alpha, resolution=resolution, spacing=spacing
+            self,
+            pixels=turned(self.pixels),
+            alpha=None if self.alpha is None else turned(self.alpha),
+            resolution=resolution,
+            axes=(*others, y, x, channels),
         )
 
 

@@ -2,46 +2,82 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
-from . import conversions, reading
+from . import reading
+from .axes import Axes, are_bare, completed, in_stored_order, kinds_of, sizes_in_words
+from .errors import BadFile, NotAnImage
 from .limits import Limit
-from .table import read_table
+from .overlay import Overlay, without_guessed_channels
+from .picture import Picture
+from .request import Request
 
 _GAUSSIAN_REACH = 4
 # Below this share of its magnitudes, the sum says nothing of a PSF's scale.
 _LEAST_SUM = 0.25
 _FAINT_MIDDLE = 0.5
+# By these factors a PSF's voxel may differ from the image's: without a word, and at all.
+_SAME_STEP, _NEAR_STEP = 1.01, 1.1
 
 
 @dataclass(frozen=True, eq=False)
 class Psf:
-    """Either `values`, or a `kind` with one width, or one for each axis, in pixels."""
+    """Either a file's `picture`, or a `kind` with a width in pixels for all axes or for each."""
 
-    values: np.ndarray | None = None
+    file: Path = Path()
+    picture: Picture | None = None
     kind: str = ""
     widths: tuple[float, ...] = ()
+    #: Those of the picture, once they are laid `along` an image's axes.
+    values: np.ndarray | None = None
+    remarks: tuple[str, ...] = ()
 
-    @property
-    def remarks(self) -> tuple[str, ...]:
-        if self.values is None or not _peaks_in_the_corners(np.abs(self.values).squeeze()):
-            return ()
-        return (
-            "the PSF peaks in its corners, as an FFT stores it, but it is used as if centred; "
-            "numpy.fft.fftshift would centre it",
-        )
+    def along(self, space: Axes, has_depth: bool = False) -> Self:
+        """Fit it to the axes that are smoothed. A plane blurs each plane of a volume."""
+        if self.picture is None:
+            widths = in_stored_order(self.widths, space)
+            return replace(self, widths=widths, remarks=tuple(self._on_a_decimal_comma()))
+        picture = without_guessed_channels(self.picture, has_depth or len(space) == 3)
+        for axis, extent in zip(picture.axes, picture.shape, strict=False):
+            if extent > 1 and not (axis.is_spatial or axis.is_guessed):
+                raise BadFile(f"{self.file} lists {extent} PSFs along {axis.label}; give one")
+        overlay = Overlay.of(self.file, picture, page=0).along(space)
+        values, remarks = overlay.values, [f"{self.file.name}: {one}" for one in picture.remarks]
+        if not values.any():
+            raise BadFile(f"{self.file} is zero everywhere, and so is no PSF")
+        if np.ptp(picture.pixels, axis=-1).any():
+            remarks.append(f"the PSF's {picture.pixels.shape[-1]} channels are averaged into one")
+        if are_bare(picture.axes) and kinds_of(space) not in "zyx" and values.squeeze().ndim:
+            remarks.append(
+                f"the PSF names no axes, so they are taken as {', '.join(kinds_of(space))}"
+            )
+        if _peaks_in_the_corners(np.abs(values).squeeze()):
+            remarks.append(
+                "the PSF peaks in its corners, as an FFT stores it, but it is used as if centred; "
+                "numpy.fft.fftshift would centre it"
+            )
+        values = values / values.sum() if _is_a_blur(values) else values
+        return replace(self, values=values, remarks=(*remarks, *_on_its_voxel(overlay, space)))
 
     def for_shape(self, shape: tuple[int, ...]) -> np.ndarray:
-        """Return it with one axis for each of `shape`. A plane blurs each plane of a volume."""
-        if self.values is None:
+        if self.picture is None:
             return self._made(shape)
-        values = self.values.squeeze() if self.values.ndim > len(shape) else self.values
-        if values.ndim > len(shape):
-            raise ValueError(f"the PSF has {values.ndim} axes, but the image has {len(shape)}")
-        return values.reshape((1,) * (len(shape) - values.ndim) + values.shape)
+        if self.values is None:
+            return self.along(completed(shape, (), None)).for_shape(shape)
+        return self.values
+
+    def _on_a_decimal_comma(self) -> list[str]:
+        if self.kind != "gaussian" or len(self.widths) != 2 or any(w % 1 for w in self.widths):
+            return []
+        first, second = map(int, self.widths)
+        return [
+            f"gaussian:{first},{second} is two widths, {first} down and {second} across; "
+            f"a single one is written gaussian:{first}.{second}"
+        ]
 
     def _made(self, shape: tuple[int, ...]) -> np.ndarray:
         if len(self.widths) not in (1, len(shape)):
@@ -65,6 +101,11 @@ class Psf:
         return np.asarray(values / values.sum())
 
 
+def _is_a_blur(values: np.ndarray) -> bool:
+    """One whose entries cancel, as an ultrasound pulse's do, is used as it is."""
+    return bool(values.sum() > _LEAST_SUM * np.abs(values).sum())
+
+
 def _peaks_in_the_corners(sizes: np.ndarray) -> bool:
     if not sizes.ndim or min(sizes.shape) < 3:
         return False
@@ -74,25 +115,57 @@ def _peaks_in_the_corners(sizes: np.ndarray) -> bool:
     return is_at_an_end and bool(sizes[middle].max() < _FAINT_MIDDLE * sizes.max())
 
 
+def _on_its_voxel(psf: Overlay, space: Axes) -> list[str]:
+    """Refuse a PSF that was sampled on another grid: it would undo a blur of another width."""
+    triples = zip(psf.axes, space, psf.values.shape, strict=True)
+    pairs = [(own, image) for own, image, extent in triples if own.step and extent > 1]
+    steps = [(own.step_in(image.unit), image.step) for own, image in pairs]
+    ratios = [max(a / b, b / a) for a, b in steps if a and b]
+    ours, theirs = (sizes_in_words([pair[k] for pair in pairs]) for k in (0, 1))
+    if max(ratios, default=1) > _NEAR_STEP and any(own.unit for own, _ in pairs):
+        raise BadFile(
+            f"{psf.file} has a voxel size of {ours}, but the image has {theirs}; resample the PSF, "
+            "or save it as .npy to use it pixel for pixel"
+        )
+    if len(ratios) < len(pairs):
+        return [f"the PSF's voxel size ({ours}) cannot be checked: the image states none like it"]
+    if max(ratios, default=1) > _SAME_STEP:
+        return [
+            f"the PSF's voxel size ({ours}) is not the image's ({theirs}), but is used as if so"
+        ]
+    return []
+
+
+def off_centre(values: np.ndarray) -> list[float]:
+    """Return how far its centre of mass lies from index n // 2, and so shifts the result."""
+    mass, offsets = values if _is_a_blur(values) else np.abs(values), []
+    for axis, extent in enumerate(mass.shape):
+        profile = np.moveaxis(mass, axis, 0).reshape(extent, -1).sum(axis=1)
+        offsets.append(
+            round(float(profile @ (np.arange(extent) - extent // 2) / mass.sum()), 3) + 0
+        )
+    return offsets
+
+
 def read_psf(text: str, limit: Limit) -> Psf:
     kind, colon, widths = text.partition(":")
     if kind.lower() in ("gaussian", "box") and (colon or not Path(text).exists()):
         return Psf(kind=kind.lower(), widths=_widths(widths, kind.lower() == "box"))
-    file = Path(text)
-    if colon and not file.exists():
+    file, name = reading.located(Path(text))
+    if colon and not file.exists() and kind.isalpha():
         raise ValueError(f"--blur takes gaussian:1.5, box:3 or a file, got {text!r}")
     try:
-        picture = reading.read(file, limit)
-        values = conversions.brightness(picture, page=0)
-    except reading.NotAnImage:
-        values = read_table(file)
-    if not np.isfinite(values).all():
-        raise ValueError(f"{file} holds NaN or infinity")
-    if not values.any():
-        raise ValueError(f"{file} is zero everywhere, and so is no PSF")
-    # One whose entries cancel, as an ultrasound pulse's do, is used as it is.
-    is_a_blur = values.sum() > _LEAST_SUM * np.abs(values).sum()
-    return Psf(values / values.sum() if is_a_blur else values)
+        picture = reading.read(Path(text), limit)
+    except NotAnImage:
+        from .tables.reading import read_table  # few runs need it
+
+        values, remarks = read_table(file, Request(limit, name))
+        picture = Picture.of_array(values, completed(values.shape, (), None), remarks=(*remarks,))
+    if not np.isfinite(picture.pixels).all():
+        raise BadFile(f"{file} holds NaN or infinity")
+    if not picture.samples().any():
+        raise BadFile(f"{file} is zero everywhere, and so is no PSF")
+    return Psf(file, picture)
 
 
 def _widths(text: str, whole: bool) -> tuple[float, ...]:

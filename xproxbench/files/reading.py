@@ -1,55 +1,82 @@
 """Read a picture. Its content decides the format, whatever its name."""
 
+import errno
+import gzip
 import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import re
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from PIL import UnidentifiedImageError
-
-from . import arrays, pillow, png, tiff
-from .limits import Limit, TooLarge
+from . import registry
+from .axes import kinds_of
+from .errors import CAMERA_RAW, NotAnImage, Refused, naming
+from .formats.packing import GZIP_SIGNATURE
+from .limits import Limit
 from .picture import Picture
+from .registry import Format
+from .request import Request, check_numbers
 
 # libpng's remarks on harmless faults would otherwise reach the terminal.
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
-
-class NotAnImage(ValueError):
-    pass
-
-
-@contextmanager
-def naming(file: Path) -> Iterator[None]:
-    """Turn whatever a decoder raises into a ValueError that names the file."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except TooLarge as error:
-        raise ValueError(f"{file} {error}") from None
-    except UnidentifiedImageError:
-        raise NotAnImage(f"{file} is not an image of a known format, or is truncated") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # on a damaged file, decoders raise all kinds
-        raise ValueError(f"{file} cannot be read: {error or type(error).__name__}") from None
+# Olympus, Panasonic, Fujifilm and Canon. The others are TIFF, whose reader knows them.
+_RAW_SIGNATURES = rb"IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx |II\*\0....CR|II....HEAPCCDR"
 
 
-def read(file: Path, limit: Limit, channel_axis: arrays.ChannelAxis = "auto") -> Picture:
-    if arrays.is_zarr(file):
-        with naming(file):
-            return arrays.read_zarr(file, limit, channel_axis)
+def located(place: Path) -> tuple[Path, str | None]:
+    """Part `FILE:NAME` into the file and the name of an array in it."""
+    if not os.path.lexists(place):
+        text = str(place)
+        for colon in reversed([k for k, letter in enumerate(text) if letter == ":"]):
+            if os.path.lexists(text[:colon]):
+                return Path(text[:colon]), text[colon + 1 :] or None
+    return place, None
+
+
+def format_of(file: Path) -> Format:
+    if registry.is_zarr(file):
+        return registry.ZARR
+    if file.is_dir() and registry.dicom_files(file):
+        return registry.DICOM
+    if file.is_dir() and registry.named_as(file) is not registry.VENDORS:
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(file))
+    if file.is_dir():
+        return registry.VENDORS
+    named = registry.named_as(file)
     with file.open("rb") as stream, naming(file):
-        start = stream.read(len(png.SIGNATURE))
-        stream.seek(0)
-        if not start:
+        if not (start := stream.read(registry.START)):
             raise ValueError("it is empty")
-        if start.startswith(arrays.SIGNATURE):
-            return arrays.read_npy(stream, limit, channel_axis)
-        if start == png.SIGNATURE:
-            picture = png.read(stream, limit)
-        else:
-            picture = (tiff if start.startswith(tiff.SIGNATURES) else pillow).read(stream, limit)
-        arrays.check_numbers(picture.shape, picture.pixels.dtype)
-        return picture
+        if re.match(_RAW_SIGNATURES, start, re.S):
+            raise Refused(CAMERA_RAW)
+        form = registry.starting_with(start)
+        if start.startswith(GZIP_SIGNATURE):
+            with gzip.open(file) as unpacked:
+                form = registry.starting_with(unpacked.read(registry.START))
+            if form and not form.takes_gzip:
+                raise Refused(f"is {form.name} in gzip; unpack it first")
+    if named is registry.VENDORS and form is registry.MRC:  # DeltaVision's is a variant of it
+        return named
+    if form := form or (named if named and named.trusts_suffix else None):
+        return form
+    if file.suffix.lower() == ".img" and file.with_suffix(".hdr").is_file():
+        return registry.NIFTI
+    damage = f" It is named as {named.name}, but does not start as that does." if named else ""
+    raise NotAnImage(
+        f"{file} is not an image of a known format.{damage} These are read: {registry.READ}"
+    )
+
+
+def read(place: Path, limit: Limit, **choices: Any) -> Picture:
+    """`choices` are the other fields of a `Request`."""
+    file, name = located(place)
+    form, request = format_of(file), Request(limit, **choices)
+    with naming(file):
+        if name and not form.has_names:
+            raise Refused(f"holds a single image, and so none named {name}")
+        picture: Picture = form.code().read(file, replace(request, array=name or request.array))
+        check_numbers(picture.shape, picture.pixels.dtype)
+        if request.axes not in (None, own := kinds_of(picture.stored_axes)):
+            raise Refused(f"is {form.name}, whose axes are {own} whatever --axes says")
+    return picture

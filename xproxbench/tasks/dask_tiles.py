@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 import weakref
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..backend.arrays import to_host
 from ..backend.containers import contained, is_labelled
 from ..backend.extras import optional
 from ..backend.switch import kernels_wanted
-from ..files import arrays
+from ..files.formats.zarr.nodes import library
 from ..functions.bound_loss import is_plain
 from ..models.frame import checked_bounds
 from ..models.results import Result
@@ -53,10 +54,11 @@ def denoised(
     folder = optional("dask", "dask", _PURPOSE).config.get("temporary-directory", None)
     target = Path(tempfile.mkdtemp(prefix="xproxbench-", dir=folder))
     try:
-        result = arrays.create_zarr(target, data.shape, like.dtype, None, chunks)
+        create = partial(library().create_array, shape=data.shape, dtype=like.dtype, chunks=chunks)
+        result = create(target)
         with tempfile.TemporaryDirectory(prefix="xproxbench-", dir=folder) as scratch:
             source = Path(scratch, "y.zarr")
-            stored = arrays.create_zarr(source, data.shape, like.dtype, None, chunks)
+            stored = create(source)
             floats = data.astype(like.dtype).rechunk(chunks).map_blocks(_finite, meta=like)
             dask_array.store(floats, stored, lock=False)
             tiles = Tiles(Path(scratch, "tiles"), layout.space, sides)

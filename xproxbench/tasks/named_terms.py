@@ -3,15 +3,16 @@
 import inspect
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from ..backend.arrays import Array
-from ..files import conversions, reading
+from ..files.axes import Axes
 from ..files.limits import Limit
+from ..files.overlay import Overlay
 from ..functions.losses import Loss
 from ..losses import L1, L2, Huber, Poisson
 from ..regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
@@ -43,26 +44,41 @@ def _kind_and_options(
     listed, taken = pairs.split(",") if pairs else [], ("guide", "channel_axis", "spacing")
     options = keywords.parsed(listed, kinds[kind], f"{flag} {kind}", taken, texts=("weights",))
     if "weights" in options:
-        options["weights"] = conversions.brightness(reading.read(Path(options["weights"]), limit))
+        options["weights"] = Overlay.read(Path(options["weights"]), limit)
     for name, parameter in inspect.signature(kinds[kind]).parameters.items():
         if parameter.default is parameter.empty and name not in (*options, *taken):
             raise ValueError(f"{flag} {kind} needs a {name}, as in {kind}:{name}=5")
     return kind, options
 
 
+def _along(options: dict[str, Any], space: Axes) -> dict[str, Any]:
+    return options | ({"weights": options["weights"].along(space)} if "weights" in options else {})
+
+
 @dataclass(frozen=True, eq=False)
 class NamedLoss:
     kind: str
     loss: Loss
-    has_weights: bool = False
+    options: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def named(cls, text: str, limit: Limit) -> Self:
-        kind, options = _kind_and_options(text, "--loss", _LOSSES, limit)
+        return cls._made(*_kind_and_options(text, "--loss", _LOSSES, limit))
+
+    @classmethod
+    def _made(cls, kind: str, options: dict[str, Any]) -> Self:
+        weights = {"weights": options["weights"].values} if "weights" in options else {}
         try:
-            return cls(kind, _LOSSES[kind](**options), "weights" in options)
+            return cls(kind, _LOSSES[kind](**options | weights), options)
         except ValueError as error:
             raise ValueError(f"--loss {kind}: {error}") from None
+
+    def along(self, space: Axes) -> Self:
+        return self._made(self.kind, _along(self.options, space)) if self.has_weights else self
+
+    @property
+    def has_weights(self) -> bool:
+        return "weights" in self.options
 
     @property
     def is_plain(self) -> bool:
@@ -93,6 +109,10 @@ class Prior:
             raise ValueError(f"--regularizer {'+'.join(prior.kinds)}: {error}") from None
         return prior
 
+    def along(self, space: Axes) -> Self:
+        summands = ((factor, kind, _along(own, space)) for factor, kind, own in self.summands)
+        return replace(self, summands=tuple(summands))
+
     @property
     def kinds(self) -> list[str]:
         return [kind for _, kind, _ in self.summands]
@@ -112,7 +132,7 @@ class Prior:
         def one(factor: float, kind: str, options: dict[str, Any]) -> Regularizer:
             more = {"guide": guide(), "channel_axis": 0} if kind == "nltv" else {}
             more |= {"spacing": spacing} if spacing and kind == "tv" else {}
-            more |= {"weights": extended(options["weights"])} if "weights" in options else {}
+            more |= {"weights": extended(options["weights"].values)} if "weights" in options else {}
             made = _REGULARIZERS[kind](**options | more)
             return made if factor == 1 else factor * made
 

@@ -35,7 +35,7 @@ class Observed:
 
 
 def observed(recipe: Recipe, image: np.ndarray, keep: np.ndarray | None) -> Observed:
-    factors: list[Operator] = [] if keep is None else [Mask(keep[0])]
+    factors: list[Operator] = [] if keep is None else [Mask(keep[0] if len(keep) == 1 else keep)]
     margins = ((0, 0),) * (image.ndim - 1)
     if recipe.upscale > 1:
         factors.append(Subsample(recipe.upscale))
@@ -48,7 +48,7 @@ def observed(recipe: Recipe, image: np.ndarray, keep: np.ndarray | None) -> Obse
     y = recipe.device.put(image if keep is None else np.where(keep, image, 0))
     check_finite(y)
     operator = functools.reduce(Operator.__matmul__, factors) if factors else None
-    measurements = image.size if keep is None else len(image) * int(keep.sum())
+    measurements = image.size if keep is None else len(image) // len(keep) * int(keep.sum())
     return Observed(y, operator, measurements, margins)
 
 

@@ -9,6 +9,8 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
+from ..files.axes import Axes, outermost_first
+from ..files.psf import Psf, off_centre
 from ..models.noise.model import Noise
 from .workers import worker_name
 
@@ -32,6 +34,9 @@ class Outcome(Struct, kw_only=True):
     radius: float | None = None
     residual: float | None = None
     regularizer: str | None = None
+    #: The PSF that was used, and its centre of mass less its middle, along z, y and x.
+    psf_shape: list[int] | None = None
+    psf_offset: list[float] | None = None
     #: The share of the pixels that has each label.
     regions: list[float] | None = None
     iterations: int | None = None
@@ -44,6 +49,15 @@ class Outcome(Struct, kw_only=True):
     def record_noise(self, noise: Noise) -> None:
         self.sigma, self.noise, self.correlation = noise.sigma, noise.model, noise.correlation
         self.gain, self.base_variance = noise.gain, noise.base_variance
+
+    def record_psf(self, psf: Psf, space: Axes, shape: tuple[int, ...]) -> None:
+        values = psf.for_shape(shape).transpose(outermost_first(space))
+        self.psf_shape, self.psf_offset = list(values.shape), off_centre(values)
+        self.note(*psf.remarks)
+
+    def record_solve(self, iterations: int, converged: bool | None) -> None:
+        self.iterations = (self.iterations or 0) + iterations
+        self.converged = converged and self.converged is not False
 
     def note(self, *remarks: str) -> None:
         self.notes = list(dict.fromkeys([*self.notes, *remarks]))

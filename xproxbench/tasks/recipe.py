@@ -1,10 +1,10 @@
 """All that the flags of `restore` say, checked once for any number of files."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from ..files.arrays import ChannelAxis
+from ..files.axes import Axes, ChannelAxis, in_stored_order
 from ..files.limits import MAX_PIXELS, Limit
 from ..files.psf import Psf
 from ..losses import L2
@@ -14,6 +14,7 @@ from .named_terms import NamedLoss, Prior
 
 # Beside a solve's own: the file's samples, their floats, and the result.
 _ARRAYS_OF_A_FILE, _ARRAYS_OF_A_BLUR = 3, 8
+TILES_ARE_FOR = "--tile is for plain TV denoising, from Zarr to Zarr"
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ class Recipe:
     spacing: tuple[float, ...] | None = None
     slices: bool = False
     channel_axis: ChannelAxis = "auto"
+    #: The user's letters for the axes, and which of a file's arrays is read.
+    axes: str | None = None
+    array: str | None = None
     depth: str | None = None
     max_pixels: int = MAX_PIXELS
     tile: int | None = None
@@ -82,11 +86,30 @@ class Recipe:
             raise ValueError(f"--sigma is that of white noise, and excludes --noise {self.noise}")
         if self.is_of_counts and self.noise not in ("auto", "poisson"):
             raise ValueError(f"--loss poisson and --noise {self.noise} exclude each other")
+        if self.tile and not self.may_be_tiled:
+            raise ValueError(TILES_ARE_FOR)
+        if self.axes and self.channel_axis != "auto":
+            raise ValueError("--axes and --channel-axis exclude each other")
         if self.thorough and (models or self.refit is not None or not self.loss.is_plain):
             raise ValueError(
                 "--thorough is for the search: it takes no --weight, --radius, --residual, "
                 "--refit or --loss"
             )
+
+    def along(self, space: Axes, has_depth: bool) -> Self:
+        """Return it for an image whose smoothed axes lie in this order."""
+        return replace(
+            self,
+            priors=tuple(prior.along(space) for prior in self.priors),
+            loss=self.loss.along(space),
+            psf=self.psf and self.psf.along(space, has_depth),
+            spacing=self.spacing and in_stored_order(self.spacing, space),
+        )
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """What the reader is told."""
+        return {"array": self.array, "axes": self.axes, "channel_axis": self.channel_axis}
 
     @property
     def searches(self) -> bool:
@@ -124,6 +147,10 @@ class Recipe:
         is_plain = is_plain and self.loss.is_plain and not self.has_weights and not self.thorough
         is_accelerated = self.solving.get("solver", "auto") in ("auto", "accelerated")
         return self.is_tv and is_plain and is_accelerated and not self.mixes_pixels
+
+    @property
+    def may_be_tiled(self) -> bool:
+        return self.is_tv_denoising and self.depth in (None, "float")
 
     @property
     def limit(self) -> Limit:

@@ -8,26 +8,26 @@ import numpy as np
 
 from ..backend.arrays import to_host
 from ..backend.switch import use_kernels
-from ..files import arrays, conversions, reading, writing
+from ..files import reading, registry, writing
 from ..files.limits import TooLarge
+from ..files.overlay import Overlay
 from ..files.picture import Picture
+from .geometry import enlarged, solver_for
 from .layout import Layout, Part
 from .named_terms import AUTOMATIC_PRIORS
 from .observed import Observed, observed
 from .outcome import Outcome, Watcher, attending_to
-from .recipe import Recipe
+from .recipe import TILES_ARE_FOR, Recipe
 from .sample import Sample
-from .solving import Solver
-from .tiled import denoise_in_tiles
 from .workers import HERE, Workers
 
 
 def is_tiled(recipe: Recipe, source: Path, target: Path) -> bool:
-    is_stored = arrays.is_zarr(source) and writing.is_for_zarr(target)
-    tiled = is_stored and recipe.is_tv_denoising and recipe.depth in (None, "float")
-    if recipe.tile and not tiled:
-        raise ValueError("--tile is for plain TV denoising, from Zarr to Zarr")
-    return tiled
+    is_stored = registry.is_zarr(reading.located(source)[0])
+    is_stored = is_stored and registry.named_as(target) is registry.ZARR
+    if recipe.tile and not is_stored:
+        raise ValueError(TILES_ARE_FOR)
+    return is_stored and recipe.may_be_tiled
 
 
 def restore_file(
@@ -40,8 +40,9 @@ def restore_file(
     writing.check_target(target, recipe.force)
     with attending_to(source, target) as outcome, use_kernels(recipe.device.kernels):
         if is_tiled(recipe, source, target):
-            solver = Solver(recipe, _in_finest_steps(recipe.spacing), outcome, watch)
-            denoise_in_tiles(solver, source, target, workers)
+            from .stores import denoise_in_tiles  # few runs need it
+
+            denoise_in_tiles(recipe, source, target, outcome, watch, workers)
         else:
             _restore_in_memory(recipe, source, target, outcome, watch)
     return outcome
@@ -50,22 +51,22 @@ def restore_file(
 def _restore_in_memory(
     recipe: Recipe, source: Path, target: Path, outcome: Outcome, watch: Watcher | None
 ) -> None:
-    picture = reading.read(source, recipe.limit, recipe.channel_axis)
-    pixels, keep = picture.pixels, _kept(recipe, picture)
-    layout = Layout.of(pixels.shape, pixels.ndim - 1, recipe.slices)
-    picture, shape = _enlarged(picture, layout, recipe.upscale)
+    limit = writing.limit_for(target, recipe.limit, recipe.depth, recipe.upscale**2)
+    all_frames = "frames" in writing.format_of(target).keeps
+    picture = reading.read(source, limit, all_frames=all_frames, **recipe.choices)
+    pixels, layout = picture.pixels, Layout.of(picture.pixels.shape, picture.axes, recipe.slices)
+    keep, is_blank = _kept(recipe, picture)
+    if is_blank is not None and recipe.weight == 0 and recipe.is_tv_denoising:
+        pixels, keep = np.where(is_blank, 0, pixels), None  # a solve under a mask would round them
+    solver = solver_for(recipe, picture.axes, layout, outcome, watch)
+    recipe = solver.recipe
+    picture, shape = enlarged(picture, layout, recipe.upscale)
     writing.check_holds(target, shape[:-1], picture, recipe.depth)
-    stated = picture.spacing if recipe.is_tv and len(layout.spatial) == 3 else None
-    solver = Solver(recipe, _in_finest_steps(recipe.spacing or stated), outcome, watch)
-    outcome.note(*(recipe.psf.remarks if recipe.psf else ()))
-    if len(layout.spatial) == 3:
-        spacing = " : ".join(f"{step:.3g}" for step in solver.spacing or (1, 1, 1))
-        outcome.note(
-            f"it is restored as a volume with spacing {spacing}; --slices takes each plane"
-        )
 
     def data_of(sample: Sample) -> Observed:
         kept = None if keep is None else sample.read(layout, keep)
+        if recipe.mask is None and kept is not None and kept.all():  # it has no blank value
+            kept = None
         return observed(recipe, sample.read(layout, pixels), kept)
 
     def whole(part: Part) -> Observed:
@@ -74,15 +75,18 @@ def _restore_in_memory(
     sample = Sample.of(layout, pixels, in_one_piece=recipe.mixes_pixels)
     has_room = _has_room_to_choose(recipe, layout, pixels.dtype)
     solver.tune(lambda: data_of(sample), math.prod(layout.space), picture.is_lossy, has_room)
-    values = None
+    values = np.empty(shape, recipe.device.dtype_for(pixels.dtype))
     for part in layout.parts:
-        result = solver.solve(data := whole(part))
-        solver.record(result.iterations, result.converged)
-        image = data.cropped(to_host(result.x))
-        values = np.empty(shape, image.dtype) if values is None else values
-        layout.read(values, part)[...] = image
-        del result, image, data
-    assert values is not None
+        if is_blank is None or not layout.read(is_blank, part).all():
+            result = solver.solve(data := whole(part))
+            outcome.record_solve(result.iterations, result.converged)
+            layout.read(values, part)[...] = data.cropped(to_host(result.x))
+            del result, data
+    if is_blank is not None:
+        outcome.note(f"{np.count_nonzero(is_blank):,} blank values are ignored, and stay blank")
+        for axis in layout.spatial:
+            is_blank = is_blank.repeat(recipe.upscale, axis)
+        values[is_blank] = picture.blank
     outcome.note(*writing.write(picture, values, target, recipe.force, recipe.depth))
 
 
@@ -97,39 +101,30 @@ def _has_room_to_choose(recipe: Recipe, layout: Layout, stored: np.dtype) -> boo
     return True
 
 
-def _in_finest_steps(spacing: tuple[float, ...] | None) -> tuple[float, ...] | None:
-    """A weight then means the same whether the file states metres or microns."""
-    return spacing and tuple(step / min(spacing) for step in spacing)
+def _kept(recipe: Recipe, picture: Picture) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Return the values that are data, and those that the file marks blank and no mask loses."""
+    keep = None if recipe.mask is None else _bright(recipe.mask, recipe, picture)
+    if picture.blank is None:
+        return keep, None
+    pixels = picture.pixels
+    is_blank = np.isnan(pixels) if math.isnan(picture.blank) else pixels == picture.blank
+    is_blank = is_blank if keep is None else is_blank & keep
+    if not is_blank.any():
+        return keep, None
+    if is_blank.all():
+        raise ValueError("all its values are blank")
+    return ~is_blank if keep is None else keep & ~is_blank, is_blank
 
 
-def _kept(recipe: Recipe, picture: Picture) -> np.ndarray | None:
+def _bright(mask: Path, recipe: Recipe, picture: Picture) -> np.ndarray:
     """Return where the mask is bright, with one channel."""
-    if recipe.mask is None:
-        return None
-    levels = conversions.brightness(reading.read(recipe.mask, recipe.limit))
-    if levels.shape != picture.shape[-levels.ndim :]:
-        raise ValueError(
-            f"{recipe.mask} has shape {levels.shape}, but the image has {picture.shape}"
-        )
+    own = Overlay.read(mask, recipe.limit, picture.shape)
+    laid = own.along(picture.axes[:-1])
+    levels, sizes = laid.values, zip(laid.values.shape, picture.shape, laid.axes, strict=True)
+    if any(n != size and (axis.kind in ("x", "y") or n > 1) for n, size, axis in sizes):
+        raise ValueError(f"{mask} has shape {own.values.shape}, but the image has {picture.shape}")
     if not np.isfinite(levels).all():
-        raise ValueError(f"{recipe.mask} holds NaN or infinity")
+        raise ValueError(f"{mask} holds NaN or infinity")
     if levels.max() <= 0:
-        raise ValueError(f"{recipe.mask} is black, so it keeps no pixel")
+        raise ValueError(f"{mask} is black, so it keeps no pixel")
     return np.broadcast_to(levels > levels.max() / 2, picture.shape)[..., None]
-
-
-def _enlarged(picture: Picture, layout: Layout, factor: int) -> tuple[Picture, tuple[int, ...]]:
-    """Return the picture with the result's alpha and resolution, and the result's shape."""
-    shape = tuple(n * factor if k in layout.spatial else n for k, n in enumerate(layout.shape))
-    if factor == 1:
-        return picture, shape
-    alpha, resolution = picture.alpha, picture.resolution
-    for axis in layout.spatial:
-        alpha = None if alpha is None else alpha.repeat(factor, axis)
-    resolution = resolution and (resolution[0] * factor, resolution[1] * factor)
-    if "TIFF" in picture.native:  # their voxel sizes would be wrong
-        native = {k: v for k, v in picture.native["TIFF"].items() if k not in ("imagej", "ome")}
-        if len(native) < len(picture.native["TIFF"]):
-            picture = picture.remarking("its ImageJ or OME record is left out")
-        picture = replace(picture, native={"TIFF": native})
-    return replace(picture, alpha=alpha, resolution=resolution), shape

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .layout import Layout, Part, Region, box_of
+from ..files.regions import Region, box_of, extents
+from .layout import Layout, Part
 
 _MOST_PIXELS, _WINDOW_PIXELS, _LONE_WINDOW_PIXELS = 2**20, 2**15, 2**18
 _WINDOWS, _CANDIDATES = 16, 9
@@ -19,13 +20,16 @@ class Sample:
     @classmethod
     def of(cls, layout: Layout, array: Any, in_one_piece: bool) -> Self:
         """Spread windows over the file. Under a blur their seams would be edges too sharp."""
-        if len(layout.parts) == 1 and layout.pixels <= _MOST_PIXELS:
-            return cls([(layout.parts[0], None)])
+        if math.prod(layout.lists) == 1 and layout.pixels <= _MOST_PIXELS:
+            return cls([(layout.part(0), None)])
         if not in_one_piece:
             return cls(_spread(layout, _WINDOW_PIXELS, _WINDOWS * _WINDOW_PIXELS))
         windows = _spread(layout, _LONE_WINDOW_PIXELS, _CANDIDATES * _LONE_WINDOW_PIXELS)
         windows.sort(key=lambda window: np.nan_to_num(layout.read(array, *window)).std())
         return cls([windows[len(windows) // 2]])
+
+    def pixels(self, layout: Layout) -> int:
+        return sum(math.prod(extents(own) if own else layout.space) for _, own in self.windows)
 
     def read(self, layout: Layout, array: Any) -> np.ndarray:
         """Return the windows, joined along their longest axis, which has the fewest seams."""
@@ -36,8 +40,8 @@ class Sample:
 
 
 def _spread(layout: Layout, each: int, in_all: int) -> list[tuple[Part, Region | None]]:
-    sides, parts = box_of(each, layout.space), layout.parts
-    grid = [len(parts), *(-(-n // side) for n, side in zip(layout.space, sides, strict=True))]
+    sides, parts = box_of(each, layout.space), math.prod(layout.lists)
+    grid = [parts, *(-(-n // side) for n, side in zip(layout.space, sides, strict=True))]
     count = min(math.prod(grid), max(1, in_all // math.prod(sides)))
     # One from each stretch of the grid: a fixed stride could follow a single column.
     edges = np.linspace(0, math.prod(grid), count + 1).astype(np.int64)
@@ -45,5 +49,7 @@ def _spread(layout: Layout, each: int, in_all: int) -> list[tuple[Part, Region |
     windows: list[tuple[Part, Region | None]] = []
     for part, *cell in zip(*np.unravel_index(places, grid), strict=True):
         ends = np.minimum((np.array(cell) + 1) * sides, layout.space).tolist()
-        windows.append((parts[part], tuple(map(slice, np.subtract(ends, sides).tolist(), ends))))
+        windows.append(
+            (layout.part(part), tuple(map(slice, np.subtract(ends, sides).tolist(), ends)))
+        )
     return windows

@@ -11,11 +11,12 @@ from ..backend.arrays import Shape, to_host
 from ..backend.switch import use_kernels
 from ..files import conversions, reading, writing
 from ..files.limits import MAX_PIXELS
-from ..files.picture import Picture
+from ..files.picture import SAMPLES, Picture
 from ..files.psf import Psf
 from ..models.segmentation.border import live_part, margins_for
 from ..models.segmentation.segment import restore_and_segment
 from .device import Device
+from .layout import Layout
 from .measuring import noise_of
 from .observed import check_finite
 from .outcome import Outcome, Watcher, attending_to
@@ -39,6 +40,8 @@ class Segmenting:
     #: Where to write the result's "x", "shape_map" and "scale_map".
     more: dict[str, Path] = field(default_factory=dict)
     device: Device = field(default_factory=Device)
+    axes: str | None = None
+    array: str | None = None
     max_pixels: int = MAX_PIXELS
     force: bool = False
 
@@ -52,50 +55,62 @@ def segment_file(
     for place in targets:
         writing.check_target(place, job.force)
     with attending_to(source, target) as outcome, use_kernels(job.device.kernels):
-        picture = _in_grey(reading.read(source, job.device.limit(job.max_pixels, _ARRAYS)))
-        for place in targets:
-            writing.check_holds(place, picture.shape, picture, None)
-        values = picture.pixels[..., 0]
-        check_finite(y := job.device.put(values))
-        psf = job.psf.for_shape(y.shape) if job.psf else np.ones((1,) * y.ndim)
-        offset = _offset(values, has_wavelet := bool(job.keywords.get("wavelet")))
-        y = job.device.put((values - np.float64(offset)).astype(y.dtype))
-        keywords: dict[str, Any] = {
-            "boundary": "periodic" if has_wavelet else _boundary(y.shape, psf.shape)
-        }
-        outcome.note(*(job.psf.remarks if job.psf else ()))
-        outcome.sigma = job.sigma
-        if job.sigma is None:
-            least = _ROUNDING_NOISE if picture.white else 1e-4 * float(y.std())
-            outcome.sigma = max(noise_of(y[None, ...], None, "white").sigma, least) or 1.0
-        result = restore_and_segment(
-            y,
-            psf,
-            outcome.sigma or 0.0,
-            job.regions,
-            callback=reporting(watch, "segmenting"),
-            **keywords | job.keywords,
-        )
-        labels = to_host(result.labels)
-        outcome.regions = [float(np.mean(labels == k)) for k in range(job.regions)]
-        outcome.iterations = result.iterations
-        outcome.converged = result.converged if job.keywords.get("tol") else None
+        limit = job.device.limit(job.max_pixels, _ARRAYS)
+        limit = writing.limit_for(target, limit, "8")
+        picture = _in_grey(reading.read(source, limit, array=job.array, axes=job.axes))
+        layout = Layout.of(picture.pixels.shape, picture.axes, slices=False)
+        floats = job.device.dtype_for(picture.pixels.dtype)
+        labels = _map_like(picture, np.zeros(picture.pixels.shape, np.uint8))
+        more = {name: np.zeros(picture.pixels.shape, floats) for name in job.more}
+        likes = {name: picture if name == "x" else _map_like(picture, more[name]) for name in more}
+        for place, like in zip(targets, (labels, *likes.values()), strict=True):
+            writing.check_holds(place, picture.shape, like, None)
+        space = tuple(picture.axes[k] for k in layout.spatial)
+        psf = job.psf and job.psf.along(space)
+        if psf:
+            outcome.record_psf(psf, space, layout.space)
+        for part in layout.parts:
+            values = layout.read(picture.pixels, part)[0]
+            results = _segmented(replace(job, psf=psf), values, picture.white, outcome, watch)
+            for name, whole in (more | {"labels": labels.pixels}).items():
+                layout.read(whole, part)[0] = results[name]
+        outcome.regions = [float(np.mean(labels.pixels == k)) for k in range(job.regions)]
         outcome.note(*picture.remarks)
-        if has_wavelet:
+        if job.keywords.get("wavelet"):
             outcome.note("the labels and maps are those of wavelet coefficients, not of pixels")
         for name, place in job.more.items():
-            values = to_host(getattr(result, name))[..., None]
-            like = picture if name == "x" else _map_like(picture, values)
-            # A pulse passes no constant, but unsigned samples need one to store speckle.
-            keeps_offset = picture.white or math.isclose(psf.sum(), 1, rel_tol=1e-3)
-            values = values + offset if name == "x" and keeps_offset else values
-            outcome.note(*writing.write(like, values, place, job.force))
+            outcome.note(*writing.write(likes[name], more[name], place, job.force))
         # Last, since a batch takes the labels for the mark of a finished file.
-        step = 255 // max(job.regions - 1, 1) if writing.format_of(target).keeps else 1
-        levels = (step * labels).astype(np.uint8)[..., None]
-        like = _map_like(picture, levels)
-        outcome.note(*writing.write(like, levels.astype(np.float32), target, job.force))
+        step = 255 // max(job.regions - 1, 1) if writing.format_of(target).is_viewed else 1
+        outcome.note(*writing.write(labels, step * labels.pixels.astype(floats), target, job.force))
     return outcome
+
+
+def _segmented(
+    job: Segmenting, values: np.ndarray, white: int | None, outcome: Outcome, watch: Watcher | None
+) -> dict[str, np.ndarray]:
+    """Return one image's results by their names. The first image gives the noise of all."""
+    check_finite(y := job.device.put(values))
+    psf = job.psf.for_shape(y.shape) if job.psf else np.ones((1,) * y.ndim)
+    offset = _offset(values, has_wavelet := bool(job.keywords.get("wavelet")))
+    y = job.device.put((values - np.float64(offset)).astype(y.dtype))
+    keywords: dict[str, Any] = {
+        "boundary": "periodic" if has_wavelet else _boundary(y.shape, psf.shape)
+    }
+    outcome.sigma = outcome.sigma or job.sigma
+    if outcome.sigma is None:
+        least = _ROUNDING_NOISE if white else 1e-4 * float(y.std())
+        outcome.sigma = max(noise_of(y[None, ...], None, "white").sigma, least) or 1.0
+    callback = reporting(watch, "segmenting")
+    result = restore_and_segment(
+        y, psf, outcome.sigma, job.regions, callback=callback, **keywords | job.keywords
+    )
+    outcome.record_solve(result.iterations, result.converged if job.keywords.get("tol") else None)
+    results = {name: to_host(getattr(result, name)) for name in ("labels", *job.more)}
+    # A pulse passes no constant, but unsigned samples need one to store speckle.
+    if "x" in results and (white or math.isclose(psf.sum(), 1, rel_tol=1e-3)):
+        results["x"] = results["x"] + offset
+    return results
 
 
 def _offset(values: np.ndarray, has_wavelet: bool) -> float:
@@ -120,12 +135,23 @@ def _in_grey(picture: Picture) -> Picture:
     return picture.remarking(
         "it is segmented in grey",
         pixels=picture.quantised(grey),
+        axes=(*picture.axes[:-1], SAMPLES),
         colour="grey",
         channel_axis=None,
+        channel_names=(),
         profile=None,
-        native={},
+        records=tuple(replace(one, format=None) for one in picture.records),
     )
 
 
 def _map_like(picture: Picture, values: np.ndarray) -> Picture:
-    return Picture(values, resolution=picture.resolution, per_inch=picture.per_inch)
+    """Return a picture of other values, which lie where this one's do."""
+    return Picture(
+        values,
+        picture.axes,
+        picture.channel_axis if picture.alpha is None else None,
+        affine=picture.affine,
+        resolution=picture.resolution,
+        per_inch=picture.per_inch,
+        records=tuple(one for one in picture.records if not one.is_of_values),
+    )

@@ -87,8 +87,3 @@ class Solver:
         if recipe.refit is not None:
             return refit(data.y, outcome.weight, **recipe.refit, **keywords)
         return restore(data.y, outcome.weight, bounds=recipe.bounds, **keywords)
-
-    def record(self, iterations: int, converged: bool) -> None:
-        outcome = self.outcome
-        outcome.iterations = (outcome.iterations or 0) + iterations
-        outcome.converged = converged and outcome.converged is not False

@@ -9,8 +9,10 @@ import numpy as np
 from ..backend.arrays import Array, Shape, clip, contiguous, peak, to_host, total
 from ..backend.scalars import read
 from ..backend.switch import use_kernels
-from ..files import arrays, reading
+from ..files.errors import naming
+from ..files.formats.zarr.nodes import open_array
 from ..files.picture import quantised
+from ..files.regions import Region
 from ..functions.base import UNBOUNDED, Dual
 from ..functions.vectors import moments, square
 from ..kernels.stencils import each_block
@@ -26,7 +28,7 @@ from ..regularizers.base import Regularizer
 from ..solvers.chambolle_pock import PrimalDualState, Steps, chambolle_pock
 from ..steps.gap import denoising_gap
 from .device import Device
-from .layout import Layout, Part, Region
+from .layout import Layout, Part
 from .observed import check_finite
 from .tiles import Tiles, within
 
@@ -68,8 +70,8 @@ class TileSteps:
         return split(piece(y, self.regularizer, self.weight, self.frame, whole))
 
     def block(self, core: Region) -> np.ndarray:
-        with reading.naming(self.source):
-            return np.asarray(arrays.open_zarr(self.source)[self.layout.key(self.part, core)])
+        with naming(self.source):
+            return np.asarray(open_array(self.source)[self.layout.key(self.part, core)])
 
     def _load(self, name: str, region: Region) -> Array:
         return self.device.put(self.tiles.load(name, region))
@@ -137,10 +139,13 @@ def dual_names(terms: int) -> list[str]:
     return [f"{_DUAL}{term}-" for term in range(terms)]
 
 
-def write_tile(solved: Sequence[tuple[TileSteps, int]], target: Path, core: Region) -> None:
-    """Write each part's last iteration as one chunk of the result, with the source's alpha."""
-    steps, result = solved[0][0], arrays.open_zarr(target, "r+")
+def write_tile(
+    solved: Sequence[tuple[TileSteps, int]], target: Path, order: Sequence[int] | None, core: Region
+) -> None:
+    """Write each part's last iteration as whole chunks of the result, with the source's alpha."""
+    steps, result = solved[0][0], open_array(target, "r+")
     x = steps.coordinates.image([own.image(iteration, core) for own, iteration in solved])
     block = steps.block(core).astype(result.dtype)
     steps.layout.image(block)[...] = quantised(to_host(clip(x, *steps.bounds)), block.dtype)
-    result[steps.layout.key(steps.part, core)] = block
+    key, order = steps.layout.key(steps.part, core), order or range(block.ndim)
+    result[tuple(key[k] for k in order)] = block.transpose(order)

@@ -17,10 +17,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..backend.arrays import Shape, epsilon, safe_unit, smallest_normal
-from ..files import arrays, atomic, reading
+from ..files.regions import Region, box_of
 from ..functions.vectors import from_moments
-from ..models.frame import checked_bounds
-from ..models.risk.treatment import Coordinates, Penalty, Treatment
 from ..models.settings import Settings
 from ..planning.denoising import accelerated_scales
 from ..solvers.accelerated import accelerated_steps
@@ -29,12 +27,8 @@ from ..solvers.convergence import Converged, Verdicts
 from ..solvers.driver import Outcome, Rule
 from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap
 from ..steps.gap import gap_and_bound
-from .layout import Layout, Region, box_of
-from .observed import observed
-from .sample import Sample
-from .solving import Solver
+from .layout import Layout
 from .tile_steps import AHEAD, DATA, IMAGE, TileSteps, dual_names, write_tile
-from .tiles import Tiles
 from .workers import Workers
 
 _VALUES_IN_A_TILE = 2**22
@@ -42,62 +36,34 @@ _VALUES_IN_A_TILE = 2**22
 _HALO_SHARE, _SHORTEST_ROUND = 1 / 12, 5
 
 
-def tile_sides(layout: Layout, side: int | None = None) -> Shape:
+def tile_sides(layout: Layout, side: int | None = None, halvings: int = 0) -> Shape:
     if side:
         return tuple(min(side, extent) for extent in layout.space)
-    return box_of(_VALUES_IN_A_TILE // layout.channels, layout.space)
+    return box_of((_VALUES_IN_A_TILE >> halvings) // layout.channels, layout.space)
 
 
-def denoise_in_tiles(solver: Solver, source: Path, target: Path, workers: Workers) -> None:
-    recipe = solver.recipe
-    with reading.naming(source):
-        array = arrays.open_zarr(source)
-        arrays.check_numbers(array.shape, array.dtype)
-        axis = arrays.channel_index(array.shape, recipe.channel_axis)
-        has_alpha = arrays.has_alpha(array.shape, recipe.channel_axis)
-        layout = Layout.of(array.shape, axis, recipe.slices, has_alpha)
-        sample = Sample.of(layout, array, in_one_piece=False).read(layout, array)
-    data = observed(recipe, sample, None)
-    solver.tune(lambda: data, math.prod(layout.space))
-    like = np.empty(0, recipe.device.dtype_for(array.dtype))
-    sides = tile_sides(layout, recipe.tile)
-    chunks = np.broadcast_to(0, array.shape)[layout.key(layout.parts[0], tuple(map(slice, sides)))]
-    as_given = Penalty(solver.chosen.regularizer(data), solver.outcome.weight)
-    treatment = solver.chosen.treatment or Treatment(Coordinates(), (as_given,))
-    bounds = checked_bounds(recipe.bounds, like)
-    with atomic.new_folder(target.absolute(), recipe.force) as result:
-        dtype = like.dtype if recipe.depth else array.dtype
-        arrays.create_zarr(result, array.shape, dtype, dict(array.attrs), chunks.shape)
-        for part in layout.parts:
-            with atomic.scratch_beside(target.absolute()) as scratch:
-                each = [
-                    TileSteps(
-                        source.absolute(),
-                        layout,
-                        part,
-                        Tiles(scratch / str(k), layout.space, sides),
-                        recipe.device,
-                        penalty.regularizer,
-                        penalty.weight or 0.0,
-                        bounds,
-                        treatment.coordinates,
-                        k,
-                    )
-                    for k, penalty in enumerate(treatment.penalties)
-                ]
-                for outcome, _ in solve_in_tiles(each, workers, like, solver.settings(), result):
-                    solver.record(outcome.iterations, outcome.converged)
+def widest_halo(side: int) -> int:
+    """Return the most that a tile reads beyond each of its edges, for second differences."""
+    return max(2 * _SHORTEST_ROUND, int(_HALO_SHARE * side)) + 2
 
 
 def solve_in_tiles(
-    parts: Sequence[TileSteps], workers: Workers, like: np.ndarray, settings: Settings, target: Path
+    parts: Sequence[TileSteps],
+    workers: Workers,
+    like: np.ndarray,
+    settings: Settings,
+    target: Path,
+    order: Sequence[int] | None = None,
 ) -> list[tuple[Outcome[Any], float]]:
-    """Write the image into the Zarr array `target`. Return how each solve ended, and its gap."""
+    """Write the image into the Zarr array `target`, which has the source's axes in this `order`.
+
+    Return how each solve ended, and its gap.
+    """
     ends, solved = [], []
     for steps in parts:
         ends.append((rounds := _Rounds(steps, workers, like)).run(settings))
         solved.append((rounds.steps, ends[-1][0].iterations))
-    rounds.each_tile(partial(write_tile, solved, target))
+    rounds.each_tile(partial(write_tile, solved, target, order))
     return ends
 
 

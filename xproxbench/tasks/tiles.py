@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..backend.arrays import Shape
-from .layout import Region, cells, extents
+from ..files.regions import Region, cells, extents
 
 
 def within(region: Region, outer: Region) -> Region:

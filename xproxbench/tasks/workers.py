@@ -3,11 +3,13 @@
 import logging
 import socket
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from ..backend import gpu
+from ..backend.errors import Misuse
 from ..backend.extras import optional
 from ..kernels.cpu import thread_count
 
@@ -24,6 +26,11 @@ _running = threading.local()
 
 class Workers:
     """This process."""
+
+    @property
+    def count(self) -> int:
+        """How many tasks may share one machine's memory."""
+        return 1
 
     def each(
         self,
@@ -67,6 +74,11 @@ class Cluster(Workers):
     def __init__(self, distributed: Any, client: Any) -> None:
         self._distributed, self._client = distributed, client
 
+    @property
+    def count(self) -> int:
+        hosts = Counter(address.rpartition(":")[0] for address in self._client.nthreads())
+        return max(hosts.values(), default=1)
+
     def each(
         self,
         function: Callable[[Item], Result],
@@ -109,7 +121,7 @@ def connected(scheduler: str | None, on_gpus: bool = False) -> Iterator[Workers]
         address = scheduler
         if kind == "local":
             if colon and not (count.isdecimal() and int(count) > 0):
-                raise ValueError(f"--scheduler local:N needs a number of workers, got {count!r}")
+                raise Misuse(f"--scheduler local:N needs a number of workers, got {count!r}")
             gpus = _own_gpus(int(count or 0)) if on_gpus else []
             workers = int(count or len(gpus) or thread_count())
             address = stack.enter_context(_local_cluster(distributed, workers, gpus))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from PIL import ExifTags, Image
 
-from .picture import Picture
+from ..picture import Picture
 
 PREFIX = b"Exif\0\0"
 

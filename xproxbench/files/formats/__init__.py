@@ -1,0 +1,1 @@
+"""One module a format. Each is imported when a file needs it, by way of `registry`."""

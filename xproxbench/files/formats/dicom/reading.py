@@ -1,0 +1,137 @@
+"""Read a file or a series, in the units of its modality."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import pydicom
+from pydicom import pixels, uid
+
+from ...errors import Refused, naming
+from ...picture import SAMPLES, Picture, Scaling, lost
+from ...registry import dicom_files
+from ...request import Request
+from .frames import Frame, count_of, frames_of, grid_of
+from .series import header_of, series_in
+
+_PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
+# pydicom would need a further plug-in for these.
+_DECODERS = {
+    uid.JPEGLossless: imagecodecs.jpeg_decode,
+    uid.JPEGLosslessSV1: imagecodecs.jpeg_decode,
+    uid.JPEGExtended12Bit: imagecodecs.jpeg_decode,
+    uid.JPEGLSLossless: imagecodecs.jpegls_decode,
+    uid.JPEGLSNearLossless: imagecodecs.jpegls_decode,
+}
+
+
+def _shape_of(headers: list[Any]) -> tuple[int, int, int]:
+    return sum(map(count_of, headers)), headers[0].Rows, headers[0].Columns
+
+
+def _headers(place: Path, request: Request) -> list[Any]:
+    if place.is_dir():
+        series = series_in(dicom_files(place))
+        return series[request.chosen({k: _shape_of(v) for k, v in series.items()}, "series")]
+    header = header_of(place)
+    if "Rows" not in header:
+        raise Refused(f"holds no image, but {header.SOPClassUID.name}")
+    return [header]
+
+
+def read(file: Path, request: Request) -> Picture:
+    headers = _headers(file, request)
+    first, look = headers[0], headers[0].get("PhotometricInterpretation", "")
+    channels = 3 if look == "PALETTE COLOR" else int(first.get("SamplesPerPixel") or 1)
+    stored = _dtype_of(first)
+    request.limit.check(math.prod(_shape_of(headers)), channels, stored)
+    grid = grid_of(list(frames_of(headers)), takes_uneven="z" not in (request.axes or "z"))
+    rescales = {frame.rescale for frame in grid.frames} if channels == 1 else {(1.0, 0.0)}
+    has_table = channels == 1 and "ModalityLUTSequence" in first
+    is_plain = rescales == {(1.0, 0.0)} and not has_table
+    scaling = (
+        None if is_plain or has_table or len(rescales) > 1 else Scaling(stored, *min(rescales))
+    )
+    dtype = stored if is_plain else scaling.floats if scaling else np.dtype(np.float32)
+    shape, stated = (
+        grid.shape + (channels,) * (channels > 1),
+        grid.axes + (SAMPLES,) * (channels > 1),
+    )
+    axes = request.admitted(shape, dtype, stated)
+    values, places = None, {(id(f.header), f.index): k for k, f in enumerate(grid.frames)}
+    for header in headers:
+        with naming(Path(header.filename)):
+            for index, plane in zip(range(count_of(header)), _planes(header), strict=False):
+                plane = plane if channels > 1 else _in_units(plane, Frame(header, index))
+                if values is None:
+                    dtype = plane.dtype if channels > 1 else dtype
+                    values = np.empty((len(places), *plane.shape), dtype)
+                values[places.pop((id(header), index))] = plane
+    if values is None or places:
+        raise ValueError("it is truncated")
+    return Picture.of_array(
+        values.reshape(shape),
+        axes,
+        colour="RGB" if channels == 3 and axes[-1].kind == "c" else "grey",
+        scaling=scaling,
+        affine=grid.affine,
+        is_lossy=first.get("LossyImageCompression") == "01",
+        records=(lost("its DICOM header"),),
+        remarks=tuple(_remarks(headers, grid.axes[0].name)),
+    )
+
+
+def _dtype_of(header: Any) -> np.dtype:
+    if not any(keyword in header for keyword in _PIXELS):
+        raise ValueError("it is truncated, or holds no pixels")
+    kind = "f" if "PixelData" not in header else "ui"[int(header.get("PixelRepresentation") or 0)]
+    return np.dtype(f"{kind}{max(header.BitsAllocated // 8, 1)}")
+
+
+def _planes(header: Any) -> Iterator[np.ndarray]:
+    whole = pydicom.dcmread(header.filename, force=True)
+    whole.file_meta = header.file_meta
+    if header.file_meta.TransferSyntaxUID in _DECODERS:
+        frames = pydicom.encaps.generate_frames(whole.PixelData, number_of_frames=count_of(header))
+        planes: Any = (_decoded(frame, header) for frame in frames)
+    else:
+        planes = pixels.pixel_array(whole)
+        planes = planes if planes.ndim > 2 + (header.SamplesPerPixel > 1) else [planes]
+    is_indexed = header.get("PhotometricInterpretation") == "PALETTE COLOR"
+    for plane in planes:
+        yield pixels.apply_color_lut(plane, whole)[..., :3] if is_indexed else plane
+
+
+def _decoded(frame: bytes, header: Any) -> np.ndarray:
+    decode: Any = _DECODERS[header.file_meta.TransferSyntaxUID]
+    dtype, look = _dtype_of(header), header.PhotometricInterpretation
+    if header.SamplesPerPixel > 1:
+        if look != "RGB":
+            raise ValueError(f"{look} is not read in this compression")
+        samples: np.ndarray = decode(frame)
+        return samples if samples.shape[-1] == 3 else np.moveaxis(samples, 0, -1)
+    plane = decode(frame).astype(f"u{dtype.itemsize}").reshape(header.Rows, header.Columns)
+    spare = 8 * dtype.itemsize - header.BitsStored  # the codec knows nothing of a sign
+    return np.asarray((plane << spare).view(dtype) >> spare)
+
+
+def _in_units(plane: np.ndarray, frame: Frame) -> np.ndarray:
+    if "ModalityLUTSequence" in frame.header:
+        return np.asarray(pixels.apply_modality_lut(plane, frame.header))
+    slope, intercept = frame.rescale
+    return plane if (slope, intercept) == (1, 0) else plane * np.float64(slope) + intercept
+
+
+def _remarks(headers: list[Any], outermost: str) -> Iterator[str]:
+    first = headers[0]
+    if len(headers) > 1:
+        yield f"its series has {len(headers)} files"
+    if outermost == "image":
+        yield "its images form no volume, so each is restored alone; --axes zyx says otherwise"
+    if first.get("PhotometricInterpretation") == "MONOCHROME1":
+        yield "its values are kept, but in DICOM its lowest is shown as white"
+    if "MOSAIC" in (first.get("ImageType") or ()):
+        yield "it is a mosaic of slices, and is restored as one plane; dcm2niix would unpack it"

@@ -1,0 +1,93 @@
+"""Fit a recipe to an image's axes, and an image's description to a finer grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..backend.arrays import Shape
+from ..files.axes import Axes, outermost_first, sizes_in_words, voxel
+from ..files.picture import Picture
+from ..operators.gradient import checked_spacing
+from .layout import Layout
+from .outcome import Outcome, Watcher
+from .recipe import Recipe
+from .solving import Solver
+
+# Headers round their numbers, so sides that differ by less are equal.
+_SQUARE = 1.001
+
+
+def solver_for(
+    recipe: Recipe, axes: Axes, layout: Layout, outcome: Outcome, watch: Watcher | None
+) -> Solver:
+    """It notes how the axes are taken."""
+    space = tuple(axes[k] for k in layout.spatial)
+    recipe = recipe.along(space, has_depth(axes, layout.shape))
+    stated = voxel(space)
+    if stated and max(stated) < _SQUARE * min(stated):
+        stated = None
+    spacing = recipe.spacing or (stated if recipe.is_tv else None)
+    try:
+        # A weight then means the same whether the file states metres or microns.
+        spacing = spacing and checked_spacing([step / min(spacing) for step in spacing])
+    except ValueError:
+        sizes = sizes_in_words(space)
+        raise ValueError(f"its voxel ({sizes}) is too uneven to be right; give --spacing") from None
+    if len(space) == 3 or (spacing and not recipe.spacing):
+        outcome.note(_on_the_spacing(space, spacing))
+    if stated and not spacing:
+        outcome.note(f"only tv allows for its voxel size ({sizes_in_words(space)})")
+    elif len(space) == 3 and not voxel(space) and not spacing and sizes_in_words(space):
+        outcome.note(
+            f"it gives only part of its voxel size ({sizes_in_words(space)}); see --spacing"
+        )
+    if len(space) == 3 and any(axis.is_guessed for axis in space):
+        outcome.note(
+            "it does not name its axes; --axes tyx or cyx would keep time or channels apart"
+        )
+    if recipe.psf:
+        outcome.record_psf(recipe.psf, space, tuple(n * recipe.upscale for n in layout.space))
+    return Solver(recipe, spacing, outcome, watch)
+
+
+def has_depth(axes: Axes, shape: Shape) -> bool:
+    return any(axis.kind == "z" and n > 1 for axis, n in zip(axes, shape, strict=True))
+
+
+def _on_the_spacing(space: Axes, spacing: tuple[float, ...] | None) -> str:
+    is_whole = spacing and len(spacing) == len(space)
+    steps = [spacing[k] if spacing and is_whole else 1 for k in outermost_first(space)]
+    ratio = " : ".join(f"{step:.3g}" for step in steps)
+    if len(space) < 3:
+        return f"its pixels are not square, so it is restored with spacing {ratio}"
+    return f"it is restored as a volume with spacing {ratio}; --slices takes each plane"
+
+
+def enlarged(picture: Picture, layout: Layout, factor: int) -> tuple[Picture, Shape]:
+    """Return the picture with the result's alpha and geometry, and the result's shape.
+
+    The first pixel stays where it is.
+    """
+    shape = tuple(n * factor if k in layout.spatial else n for k, n in enumerate(layout.shape))
+    if factor == 1:
+        return picture, shape
+    alpha, resolution, axes, affine = (
+        picture.alpha,
+        picture.resolution,
+        [*picture.axes],
+        picture.affine,
+    )
+    for k in layout.spatial:
+        alpha = None if alpha is None else alpha.repeat(factor, k)
+        axes[k] = replace(axes[k], step=(step := axes[k].step) and step / factor)
+    if affine is not None:
+        finer = {axes[k].kind for k in layout.spatial}
+        affine = affine / np.array([factor if kind in finer else 1 for kind in "xyz "])
+    return replace(
+        picture,
+        alpha=alpha,
+        axes=tuple(axes),
+        affine=affine,
+        resolution=resolution and (resolution[0] * factor, resolution[1] * factor),
+        records=tuple(replace(r, format=None) if r.is_of_grid else r for r in picture.records),
+    ), shape
