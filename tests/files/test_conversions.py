@@ -10,6 +10,7 @@ import pytest
 import zarr
 from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 
 from tests.support.command import error_of, restored
 from tests.support.files import notes_of, ome_pixels, random, series_of, write_stack
@@ -109,3 +110,12 @@ def test_a_colour_picture_through_any_format(suffix):
     restored(f"o{suffix}", "back.tif")
     axes, result = series_of("back.tif")
     assert_array_equal(result if axes == "YXS" else np.moveaxis(result.squeeze(), 0, -1), values)
+
+
+@pytest.mark.parametrize("suffix", [".zarr", ".h5", ".nii"])
+def test_alpha_is_still_alpha_after_an_array(suffix):
+    Image.fromarray(values := random(6, 7, 4, dtype=np.uint8)).save("i.png")
+    restored("i.png", f"o{suffix}")
+    restored(f"o{suffix}", "o.png", weight=50)
+    with Image.open("o.png") as image:
+        assert_array_equal(np.array(image)[..., 3], values[..., 3])

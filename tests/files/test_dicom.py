@@ -134,3 +134,12 @@ def test_compressed_and_signed(syntax):
         header.save_as("i.dcm")
     restored("i.dcm", "o.npy")
     assert_array_equal(np.load("o.npy"), values, strict=True)
+
+
+def test_a_damaged_file_is_named_and_stops_no_series():
+    write_series(Path("in"), VOLUME, AXIAL)
+    Path("in/bad.dcm").write_text("words")
+    assert "damaged or hold no image: bad.dcm" in notes_of("in", "o.nii")
+    result = command("restore", "in", "-o", "out", "--weight", 0)
+    assert result.stdout.endswith("1 written, 0 already there, 1 failed\n")
+    assert "bad.dcm cannot be read" in result.stderr

@@ -1,3 +1,4 @@
+import nibabel
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -48,6 +49,12 @@ def test_scaled_numbers_and_blanks():
     assert [header[key] for key in ("BSCALE", "BZERO", "BLANK")] == [0.25, 1000, -32768]
     restored("i.fits", "floats.fits", "--depth", "float")
     assert_array_equal(loaded("floats.fits")[0], loaded("i.fits")[0])
+    restored("i.fits", "o.nii")  # whose whole numbers have no blank
+    assert_array_equal(nibabel.load("o.nii", mmap=False).get_fdata().T, loaded("i.fits")[0])
+    assert "blank values, --radius" in error_of(
+        "restore", "i.fits", "-o", "r.npy", "--radius", "9%"
+    )
+    assert "blank values" in error_of("segment", "i.fits", "-o", "labels.png")
     assert "blank pixels become black" in notes_of("i.fits", "o.png", weight=9)
 
 

@@ -95,3 +95,11 @@ def test_colour_and_what_is_no_real_image():
         assert_array_equal(image, rgb)
     nibabel.save(nibabel.Nifti1Image(np.complex64(XYZT), AFFINE), "z.nii")
     assert "complex64" in error_of("restore", "z.nii", "-o", "z.npy")
+
+
+def test_a_coronal_slice_is_a_plane_and_sizes_with_no_unit_are_millimetres():
+    values = random(7, 1, 5, dtype=np.uint8)
+    nibabel.save(nibabel.Nifti1Image(values, np.diag([1, 9, 2, 1])), "i.nii")
+    assert "(x 1 mm, y 9 mm, z 2 mm)" in notes_of("i.nii", "o.png", *BRIEFLY, weight=20)
+    with Image.open("o.png") as image:
+        assert_allclose(image, smoothed(values[:, 0].T, 20, (2, 1)), atol=0.51)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -166,7 +167,7 @@ def test_a_table_that_could_mean_two_things_is_refused(text, message):
         of_text(text)
 
 
-def test_a_workbooks_sheets_titles_and_formulas():
+def test_a_workbooks_sheets_titles_and_formulas(monkeypatch):
     book = openpyxl.Workbook()
     book.active.append(["notes only"])
     sheet = book.create_sheet("green")
@@ -185,3 +186,6 @@ def test_a_workbooks_sheets_titles_and_formulas():
         psf("psf.xlsx")
     with pytest.raises(ValueError, match="row 3 has a formula"):
         psf("psf.xlsx:red")
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ValueError, match=r"xlsx needs openpyxl.*\[formats\]"):
+        psf("psf.xlsx")

@@ -149,6 +149,15 @@ def outermost_first(axes: Sequence[Axis]) -> list[int]:
     return sorted(range(len(axes)), key=lambda k: KINDS.index(axes[k].kind))
 
 
+def plane_last(axes: Sequence[Axis], shape: Sequence[int]) -> list[int]:
+    """As `outermost_first`, but a volume one voxel thick is a plane, however it lies."""
+    order = outermost_first(axes)
+    space = [k for k in order if axes[k].is_spatial]
+    if len(space) == 3 and not are_bare(axes) and (thin := [k for k in space if shape[k] == 1]):
+        order[-3:] = [thin[0], *(k for k in space if k != thin[0])]
+    return order
+
+
 def in_stored_order(numbers: tuple[float, ...], space: Axes) -> tuple[float, ...]:
     """Flags give a number for z, y and x in that order, however the file has them."""
     order = outermost_first(space)

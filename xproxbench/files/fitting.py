@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import conversions, registry
-from .axes import Axes, completed, kinds_of, outermost_first, sizes_in_words
+from .axes import Axes, completed, kinds_of, plane_last, sizes_in_words
 from .picture import CHANNELS, Picture, quantised
 from .registry import Format
 
@@ -29,7 +29,7 @@ def why_unfit(form: Format, shape: tuple[int, ...], like: Picture, depth: str | 
         return f"cannot hold {size / 1e9:.3g} GB; write .h5 or .npy"
     if form.bits is None:
         return None
-    lists = [axes[k].kind for k in outermost_first(axes)[:-2] if shape[k] > 1]
+    lists = [axes[k].kind for k in plane_last(axes, shape)[:-2] if shape[k] > 1]
     if lists and not (lists == ["t"] and "frames" in form.keeps):
         return "cannot hold a stack; write .tif or .npy"
     if channels != CHANNELS[like.colour] and (channels, like.colour) != (3, "grey"):
@@ -49,14 +49,17 @@ def fitted(form: Format, source: Picture, values: np.ndarray, depth: str | None)
     """Return `values`, which are floats in the units of `source`, in place of its pixels."""
     picture = _with_depth_for(form, source, values, depth)
     picture = _with_dtype_for(form, picture) if form.bits is None else _as_a_plane(form, picture)
-    return with_details_for(form, picture)
+    return with_details_for(form, picture, source.stored_axes)
 
 
 def _with_depth_for(
     form: Format, source: Picture, values: np.ndarray, depth: str | None
 ) -> Picture:
     scaling, source = source.scaling, replace(source, scaling=None)
-    if scaling and "scaling" in form.keeps and not depth:
+    is_held = (
+        scaling and "scaling" in form.keeps and (scaling.blank is None or "blank" in form.keeps)
+    )
+    if scaling and is_held and not depth:
         numbers = scaling.undone(values)
         source = source.remarking(*_clipping(numbers, scaling.dtype), scaling=scaling)
         return replace(source, pixels=quantised(numbers, scaling.dtype))
@@ -127,7 +130,7 @@ def _with_dtype_for(form: Format, picture: Picture) -> Picture:
 
 def _as_a_plane(form: Format, picture: Picture) -> Picture:
     picture = replace(picture, channel_axis=None)
-    order = outermost_first(picture.axes[:-1])
+    order = plane_last(picture.axes[:-1], picture.shape)
     picture = picture.stored_in([*order, *range(len(order), len(picture.stored_axes))])
     alpha, kept = picture.alpha, [n > 1 for n in picture.shape[:-2]] + [True] * 3
     plane = tuple(slice(None) if is_kept else 0 for is_kept in kept)
@@ -154,8 +157,8 @@ def _as_a_plane(form: Format, picture: Picture) -> Picture:
     return conversions.in_srgb(picture).remarking(remark)
 
 
-def with_details_for(form: Format, picture: Picture) -> Picture:
-    """It reads no pixel."""
+def with_details_for(form: Format, picture: Picture, axes: Axes) -> Picture:
+    """It reads no pixel. `axes` are those that the source had."""
     has_sizes = "sizes" in form.keeps and picture.axis("x").step
     if picture.profile and "profile" not in form.keeps:
         remark = f"{form.name} has no colour profile, so it is left out"
@@ -167,17 +170,18 @@ def with_details_for(form: Format, picture: Picture) -> Picture:
         picture = picture.remarking("its EXIF record is left out", exif=None)
     own = tuple(one for one in picture.records if one.format == form.name)
     left = [one.holds for one in picture.records if one.holds and one.format != form.name]
-    left += _geometry_left_out(form, picture)
+    left += _geometry_left_out(form, picture, axes)
     remarks = [f"left out: {'; '.join(left)}"] if left else []
     if picture.maximum not in (None, 1) and form.bits is None and "maximum" not in form.keeps:
         remarks.append(f"{form.name} keeps its values, but not that white is {picture.maximum}")
+    if picture.alpha is not None and form in (registry.FITS, registry.MRC):
+        remarks.append(f"in {form.name} its alpha becomes a plane like the others")
     if form is registry.JPEG:
         remarks.append("JPEG is lossy; it is written at quality 95")
     return picture.remarking(*remarks, records=own)
 
 
-def _geometry_left_out(form: Format, picture: Picture) -> Iterator[str]:
-    axes: Axes = picture.stored_axes
+def _geometry_left_out(form: Format, picture: Picture, axes: Axes) -> Iterator[str]:
     if "axes" not in form.keeps and form.bits is None:
         guessed = completed(picture.stored_shape, ())
         if kinds_of(guessed) != kinds_of(axes) and not any(axis.is_guessed for axis in axes):

@@ -194,6 +194,13 @@ class Picture:
         """Return one without a size if there is none of that kind."""
         return next((axis for axis in self.axes if axis.kind == kind), Axis(kind))
 
+    def blanks(self) -> np.ndarray | None:
+        """Return where there is no data, if anywhere."""
+        if self.blank is None:
+            return None
+        is_blank = np.isnan(self.pixels) if np.isnan(self.blank) else self.pixels == self.blank
+        return is_blank if is_blank.any() else None
+
     def native(self, name: str, otherwise: Any = None) -> Any:
         return next((one.content for one in self.records if one.name == name), otherwise)
 

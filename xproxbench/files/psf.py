@@ -47,6 +47,8 @@ class Psf:
                 raise BadFile(f"{self.file} lists {extent} PSFs along {axis.label}; give one")
         overlay = Overlay.of(self.file, picture, page=0).along(space)
         values, remarks = overlay.values, [f"{self.file.name}: {one}" for one in picture.remarks]
+        if any("--axes" in remark for remark in remarks):
+            remarks.append("--axes is for the image; to name a PSF's, convert it with --weight 0")
         if not values.any():
             raise BadFile(f"{self.file} is zero everywhere, and so is no PSF")
         if np.ptp(picture.pixels, axis=-1).any():

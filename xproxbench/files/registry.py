@@ -197,7 +197,7 @@ FITS = Format(
     has_names=True,
     takes_gzip=True,
     dtypes=f"{_WHOLE} f4 f8",
-    keeps=_keeps("axes sizes origin scaling"),
+    keeps=_keeps("axes sizes origin scaling blank"),
 )
 MRC = Format(
     "MRC",

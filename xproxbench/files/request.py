@@ -89,8 +89,8 @@ class Request:
         k = channel_index(axes)
         count, is_last = 1 if k is None else values.shape[k], k == values.ndim - 1
         is_guessed = k is not None and axes[k].is_guessed
-        has_alpha = count == MOST_UNNAMED_CHANNELS and is_guessed and values.ndim == 3
-        has_alpha = has_alpha and self.channel_axis == "auto"
+        has_alpha = count == MOST_UNNAMED_CHANNELS and is_last and values.ndim == 3
+        has_alpha = has_alpha and self.channel_axis == "auto" and not self.axes
         is_rgb = has_alpha or (count == 3 and (is_guessed or is_last))
         picture = Picture.of_array(values, axes, colour="RGB" if is_rgb else "grey", **details)
         if has_alpha:

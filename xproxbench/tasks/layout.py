@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from ..backend.arrays import Shape
-from ..files.axes import Axes, channel_index, outermost_first
+from ..files.axes import Axes, channel_index, plane_last
 from ..files.regions import Region
 
 #: An index on each axis that is neither spatial nor the channels'.
@@ -26,7 +26,7 @@ class Layout:
     @classmethod
     def of(cls, shape: Shape, axes: Axes, slices: bool, alpha: bool = False) -> Self:
         """The spatial axes are a volume, or without z a plane. The others list such images."""
-        spatial = [k for k in outermost_first(axes) if axes[k].is_spatial]
+        spatial = [k for k in plane_last(axes, shape) if axes[k].is_spatial]
         if len(spatial) == 3 and (slices or shape[spatial[0]] == 1):
             del spatial[0]
         channel_axis = channel_index(axes)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..backend.errors import Misuse
+from ..backend.extras import MissingExtra
 from ..files import reading, registry
 
 
@@ -85,12 +86,12 @@ class Survey:
         if not files:
             return
         try:
-            series = registry.DICOM.code().series_in(files)
-        except ValueError:  # reading the folder will fail for the same cause, and report it
+            series, imageless, damaged = registry.DICOM.code().contents_of(files)
+        except MissingExtra:  # reading the folder will report it
             yield folder
             return
-        used = {Path(header.filename) for headers in series.values() for header in headers}
-        self.passed_over += [file for file in files if file not in used]
+        self.passed_over += imageless
+        yield from damaged
         for name, headers in series.items():
             if len(headers) == 1:
                 yield Path(headers[0].filename)

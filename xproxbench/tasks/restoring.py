@@ -104,12 +104,9 @@ def _has_room_to_choose(recipe: Recipe, layout: Layout, stored: np.dtype) -> boo
 def _kept(recipe: Recipe, picture: Picture) -> tuple[np.ndarray | None, np.ndarray | None]:
     """Return the values that are data, and those that the file marks blank and no mask loses."""
     keep = None if recipe.mask is None else _bright(recipe.mask, recipe, picture)
-    if picture.blank is None:
-        return keep, None
-    pixels = picture.pixels
-    is_blank = np.isnan(pixels) if math.isnan(picture.blank) else pixels == picture.blank
-    is_blank = is_blank if keep is None else is_blank & keep
-    if not is_blank.any():
+    if (is_blank := picture.blanks()) is not None and keep is not None:
+        is_blank &= keep
+    if is_blank is None or not is_blank.any():
         return keep, None
     if is_blank.all():
         raise ValueError("all its values are blank")

@@ -58,6 +58,10 @@ def segment_file(
         limit = job.device.limit(job.max_pixels, _ARRAYS)
         limit = writing.limit_for(target, limit, "8")
         picture = _in_grey(reading.read(source, limit, array=job.array, axes=job.axes))
+        if picture.blanks() is not None:
+            if not np.isfinite(picture.pixels).all():
+                raise ValueError("it has blank values, which segment cannot leave out")
+            outcome.note(f"its blank value, {picture.blank:g}, is segmented as any other")
         layout = Layout.of(picture.pixels.shape, picture.axes, slices=False)
         floats = job.device.dtype_for(picture.pixels.dtype)
         labels = _map_like(picture, np.zeros(picture.pixels.shape, np.uint8))

@@ -72,8 +72,10 @@ class Solver:
         if recipe.radius:
             outcome.radius = recipe.radius.value
             if recipe.radius.is_share:
-                if recipe.upscale > 1 or recipe.mask:
-                    raise ValueError("with --mask or --upscale, --radius must be a plain number")
+                if recipe.upscale > 1 or recipe.mask or data.measurements < data.y.size:
+                    raise ValueError(
+                        "with --mask, --upscale or blank values, --radius must be a plain number"
+                    )
                 whole = to_device_of(data.extended(to_host(data.y)), data.y)
                 outcome.radius *= regularizer(whole, channel_axis=0)
             return restore_constrained(

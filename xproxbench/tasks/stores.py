@@ -64,7 +64,7 @@ def denoise_in_tiles(
     treatment = solver.chosen.treatment or Treatment(Coordinates(), (as_given,))
     is_ome = bool(writing.options_of(target).get("is_ome"))
     order = to_zarr.order_for(picture, is_ome)
-    picture = fitting.with_details_for(registry.ZARR, picture).stored_in(order)
+    picture = fitting.with_details_for(registry.ZARR, picture, axes).stored_in(order)
     chunks = room.chunks(sides)
     with atomic.new_folder(target.absolute(), recipe.force) as result:
         levels = to_zarr.create(picture, result, is_ome, tuple(chunks[k] for k in order))

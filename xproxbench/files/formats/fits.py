@@ -1,5 +1,6 @@
 """FITS. Rows stay in the file's order, so the first is the bottom of the sky."""
 
+import math
 import re
 from contextlib import ExitStack
 from dataclasses import replace
@@ -15,8 +16,9 @@ from ..limits import check_chunk
 from ..picture import Picture, Record, Scaling
 from ..request import Request
 from .containers import Origin, from_container
-from .packing import packing
+from .packing import packing, unpacked
 
+_BLOCK = 2880
 _DTYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 _KINDS = {
     "x": r"RA\b|[A-Z]LON|..LN\b|SOLAR.?X",
@@ -45,6 +47,8 @@ def _images(hdus: Any) -> dict[str, int]:
 
 
 def read(file: Path, request: Request) -> Picture:
+    if request.array is None:
+        _check_first_header(file, request)
     with _opened(file) as hdus:
         places = _images(hdus)
         if request.array and request.array.isdecimal():
@@ -76,6 +80,16 @@ def read(file: Path, request: Request) -> Picture:
     if picture.colour == "RGB" and picture.axes[-1].is_guessed and not request.axes:
         picture = picture.remarking("its three planes are taken for colours; --axes says otherwise")
     return from_container(picture, request, "FITS", Origin(file, name), names, rest)
+
+
+def _check_first_header(file: Path, request: Request) -> None:
+    """astropy unpacks all of an image in gzip just to find the next header."""
+    with unpacked(file) as stream:
+        header = fits.Header.fromstring(stream.read(_BLOCK).decode("ascii", "replace"))
+    shape = [header.get(f"NAXIS{number}", 0) for number in range(header.get("NAXIS", 0), 0, -1)]
+    if shape and all(shape):  # the other axes may yet turn out to be channels
+        plane, others = math.prod(shape[-2:]), math.prod(shape[:-2])
+        request.limit.check(plane, others, _DTYPES[header["BITPIX"]])
 
 
 def _records(header: Any, place: int) -> tuple[Record, ...]:

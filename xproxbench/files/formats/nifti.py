@@ -70,11 +70,12 @@ def _axes_of(header: Any) -> Axes:
     except KeyError:
         length = time = None
     zooms = [float(str(zoom)) for zoom in header.get_zooms()]  # 0.3, and not 0.30000001
-    has_size = units.symbol(length) or set(zooms[:3]) != {1}
     axes = list(lettered(_KINDS[: len(zooms)]))
-    for k, zoom in enumerate(zooms[:4]):
-        if has_size if k < 3 else units.symbol(time) or zoom != 1:
-            axes[k] = axes[k].sized(zoom, length if k < 3 else time)
+    # Programs take sizes with no unit for millimetres and seconds. Steps of 1 then say nothing.
+    for places, unit, usual in ((slice(3), length, "mm"), (slice(3, 4), time, "s")):
+        if units.symbol(unit) or set(zooms[places]) != {1}:
+            pairs = zip(axes[places], zooms[places], strict=True)
+            axes[places] = [axis.sized(zoom, units.symbol(unit) or usual) for axis, zoom in pairs]
     return tuple(axes)
 
 

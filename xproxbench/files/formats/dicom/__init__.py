@@ -1,6 +1,6 @@
 """DICOM files and series, which are only read."""
 
 from .reading import read
-from .series import series_in
+from .series import contents_of
 
-__all__ = ["read", "series_in"]
+__all__ = ["contents_of", "read"]

@@ -13,9 +13,9 @@ from pydicom import pixels, uid
 from ...errors import Refused, naming
 from ...picture import SAMPLES, Picture, Scaling, lost
 from ...registry import dicom_files
-from ...request import Request
+from ...request import Request, listed
 from .frames import Frame, count_of, frames_of, grid_of
-from .series import header_of, series_in
+from .series import contents_of, header_of
 
 _PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 # pydicom would need a further plug-in for these.
@@ -32,18 +32,20 @@ def _shape_of(headers: list[Any]) -> tuple[int, int, int]:
     return sum(map(count_of, headers)), headers[0].Rows, headers[0].Columns
 
 
-def _headers(place: Path, request: Request) -> list[Any]:
-    if place.is_dir():
-        series = series_in(dicom_files(place))
-        return series[request.chosen({k: _shape_of(v) for k, v in series.items()}, "series")]
-    header = header_of(place)
-    if "Rows" not in header:
-        raise Refused(f"holds no image, but {header.SOPClassUID.name}")
-    return [header]
+def _headers(place: Path, request: Request) -> tuple[list[Any], list[str]]:
+    """Also return what is to be said of the folder's other files."""
+    if not place.is_dir():
+        if "Rows" not in (header := header_of(place)):
+            raise Refused(f"holds no image, but {header.SOPClassUID.name}")
+        return [header], []
+    series, imageless, damaged = contents_of(dicom_files(place))
+    name = request.chosen({name: _shape_of(one) for name, one in series.items()}, "series")
+    others = listed((file.name for file in (*damaged, *imageless)), 5)
+    return series[name], [f"these are damaged or hold no image: {others}"] * bool(others)
 
 
 def read(file: Path, request: Request) -> Picture:
-    headers = _headers(file, request)
+    headers, remarks = _headers(file, request)
     first, look = headers[0], headers[0].get("PhotometricInterpretation", "")
     channels = 3 if look == "PALETTE COLOR" else int(first.get("SamplesPerPixel") or 1)
     stored = _dtype_of(first)
@@ -80,7 +82,7 @@ def read(file: Path, request: Request) -> Picture:
         affine=grid.affine,
         is_lossy=first.get("LossyImageCompression") == "01",
         records=(lost("its DICOM header"),),
-        remarks=tuple(_remarks(headers, grid.axes[0].name)),
+        remarks=(*_remarks(headers, grid.axes[0].name), *remarks),
     )
 
 

@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pydicom
 
-from ...errors import naming
+from ...errors import BadFile, naming
 
 _SMALL_ELEMENT = 2**16
 
@@ -26,19 +26,33 @@ def header_of(file: Path) -> Any:
         return header
 
 
-def series_in(files: Sequence[Path]) -> dict[str, list[Any]]:
-    """Return the headers of each stack, by its series' number. Reports and plans are in none."""
+class Contents(NamedTuple):
+    #: The headers of each stack, by its series' number.
+    series: dict[str, list[Any]]
+    #: Reports, plans and the like.
+    imageless: list[Path]
+    damaged: list[Path]
+
+
+def contents_of(files: Sequence[Path]) -> Contents:
     stacks: dict[Any, list[Any]] = defaultdict(list)
-    for header in map(header_of, files):
-        if "Rows" in header:
-            stacks[_stack_of(header, stacks)].append(header)
+    contents = Contents({}, [], [])
+    for file in files:
+        try:
+            with naming(file):
+                if "Rows" in (header := header_of(file)):
+                    stacks[_stack_of(header, stacks)].append(header)
+                else:
+                    contents.imageless.append(file)
+        except BadFile:
+            contents.damaged.append(file)
     numbers = [str(headers[0].get("SeriesNumber") or 0) for headers in stacks.values()]
     seen: Counter[str] = Counter()
-    named = {}
     for number, headers in zip(numbers, stacks.values(), strict=True):
         seen[number] += 1
-        named[f"{number}-{seen[number]}" if numbers.count(number) > 1 else number] = headers
-    return named
+        name = f"{number}-{seen[number]}" if numbers.count(number) > 1 else number
+        contents.series[name] = headers
+    return contents
 
 
 def _stack_of(header: Any, known: dict[Any, Any]) -> Any:

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
+from ...axes import Axis
 from ...limits import Limit
 from ...picture import Picture, Record
 from .imagej import Sizes
@@ -155,19 +156,20 @@ def continued(picture: Picture) -> bytes | None:
     return b'<?xml version="1.0" encoding="UTF-8"?>' + ElementTree.tostring(root)
 
 
+def has_step(axis: Axis) -> bool:
+    """Say whether OME has a place for its step."""
+    return axis.kind in "tzyx" and bool(axis.step_in("s" if axis.kind == "t" else "µm"))
+
+
 def described(picture: Picture, letters: str) -> bytes | None:
     """Return new XML, if OME has such axes, units and numbers."""
     facts: dict[str, Any] = {}
     for axis in picture.stored_axes:
-        key, unit = (
-            ("TimeIncrement", "s")
-            if axis.kind == "t"
-            else (f"PhysicalSize{axis.kind.upper()}", "µm")
-        )
-        if axis.step and not (axis.kind in "tzyx" and axis.step_in(unit)):
-            return None
-        if axis.step:
+        if has_step(axis):
+            key = "TimeIncrement" if axis.kind == "t" else f"PhysicalSize{axis.kind.upper()}"
             facts |= {key: axis.step, f"{key}Unit": axis.unit}
+        elif axis.step and axis.is_spatial:
+            return None
     extents = dict(zip(letters, picture.stored_shape, strict=True))
     if not letters.replace("S", "").endswith("YX"):
         return None

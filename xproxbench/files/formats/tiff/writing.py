@@ -1,5 +1,6 @@
 """Write a TIFF: with the record that it came with, else as OME if it has sizes, else plainly."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -7,12 +8,13 @@ import numpy as np
 import tifffile
 from tifffile import RESUNIT
 
-from ...axes import are_bare, as_attributes, outermost_first
+from ...axes import are_bare, as_attributes, outermost_first, sizes_in_words
 from ...picture import CHANNELS, SAMPLES, Picture
 from . import colours, imagej, ome
 from .description import AXIS_NAMES, CHANNEL_NAMES
 from .letters import letter_of
 from .reading import UNITS_IN_AN_INCH
+from .tags import NO_DATA
 
 _PHOTOMETRICS = {"grey": "minisblack", "RGB": "rgb", "CMYK": "separated"}
 # Beyond this, the result might not fit TIFF's offsets of 32 bits.
@@ -48,6 +50,10 @@ def write(picture: Picture, stream: BinaryIO, is_ome: bool = False) -> list[str]
             options["colormap"] = table
         else:
             remarks.append("left out: its look-up table")
+    texts = picture.native("texts", [])
+    if picture.blank is None and any(code == NO_DATA for code, *_ in texts):
+        texts = [tag for tag in texts if tag[0] != NO_DATA]
+        remarks.append("left out: its no-data value, since the values are rescaled")
     options = {"compression": "zlib"} | _resolution(picture) | options
     tifffile.imwrite(
         stream,
@@ -55,7 +61,7 @@ def write(picture: Picture, stream: BinaryIO, is_ome: bool = False) -> list[str]
         photometric=photometric,
         iccprofile=picture.profile,
         bigtiff=samples.nbytes > _LARGEST_CLASSIC and "imagej" not in options,
-        extratags=[*picture.native("GeoTIFF", []), *picture.native("texts", [])],
+        extratags=[*picture.native("GeoTIFF", []), *texts],
         **options,
     )
     return remarks
@@ -86,20 +92,15 @@ def _described(
         remarks.append("left out: the rest of its ImageJ record")
     if picture.native("OME") and not (xml := ome.continued(picture)):
         remarks.append("left out: the rest of its OME record")
-    has_origin = any(axis.origin for axis in axes)
-    wants_ome = is_ome or picture.channel_names or any(axis.step for axis in axes)
-    if xml is None and wants_ome and not (picture.native("JSON") and not is_ome):
-        named = [replace(axis, is_guessed=False) for axis in axes]
-        xml = ome.described(picture, "".join(map(letter_of, named)))
+    wants_ome = picture.channel_names or any(axis.step for axis in axes)
+    if xml is None and (is_ome or (wants_ome and not picture.native("JSON"))):
+        xml = ome.described(picture, "".join(letter_of(replace(a, is_guessed=False)) for a in axes))
+        if xml is None:
+            remarks.append("OME cannot describe it, so its axes are in tifffile's JSON alone")
+        elif left := list(_beyond_ome(picture)):
+            remarks.append(f"left out: {'; '.join(left)}")
     if xml:
-        texts = picture.native("JSON") or picture.native("text")
-        left = ["its origin"] * (has_origin and picture.affine is None) + [
-            "its description"
-        ] * bool(texts)
-        remarks += [f"left out: {'; '.join(left)}"] * bool(left)
         return picture.values(), {"description": xml, "metadata": None}
-    if is_ome:
-        remarks.append("OME cannot describe it, so it is a plain TIFF")
     facts = picture.native("JSON", {}) | {"axes": letters} | as_attributes(axes)
     if any(axis.kind == "q" and not axis.is_guessed for axis in axes) and not are_bare(axes):
         facts[AXIS_NAMES] = ["" if axis.is_guessed else axis.label for axis in axes]
@@ -107,6 +108,16 @@ def _described(
         facts[CHANNEL_NAMES] = picture.channel_names
     text = picture.native("text", "").encode()
     return picture.values(), {"metadata": facts, "description": text or None}
+
+
+def _beyond_ome(picture: Picture) -> Iterator[str]:
+    axes = picture.stored_axes
+    if picture.affine is None and any(axis.origin for axis in axes):
+        yield "its origin"
+    if steps := sizes_in_words([axis for axis in axes if not ome.has_step(axis)]):
+        yield f"the step of {steps}"
+    if picture.native("JSON") or picture.native("text"):
+        yield "its description"
 
 
 def _resolution(picture: Picture) -> dict[str, Any]:
