@@ -91,6 +91,7 @@ def test_matlabs_hdf5_is_transposed_and_its_pages_can_be_named():
     assert_array_equal(load("o.mat")["stack"], volume, strict=True)
     notes = notes_of("i.mat", "o.mat", "--axes", "yxz", "--slices", *BRIEFLY, weight=90)
     assert "other arrays (title)" in notes
+    assert "would lose" in error_of("restore", "i.mat", "-o", "i.mat", "--force")
     assert_allclose(load("o.mat")["stack"][..., 1], smoothed(volume[..., 1], 90), atol=1e-2)
 
 

@@ -248,17 +248,13 @@ def one_strip(content, tags):
 
 
 def test_group_4_with_runs_of_length_zero():
-    # In horizontal mode: 4 white and 0 black, then 0 white and 4 black. The next rows are alike.
-    first = (
-        "001" + "1011" + "0000110111" + "001" + "00110101" + "011" + "001" + "10011" + "0000110111"
-    )
-    bits = first + "111" * 7 + "000000000001" * 2
+    # In horizontal mode, a white run and a black one. The second row passes the two empty runs.
+    empty, eights, fours = "001 00110101 0000110111 ", "001 10011 000101 ", "001 1011 011 "
+    bits = (empty + eights + "0001" + 2 * fours + 2 * "000000000001").replace(" ", "")
     content = int(bits + "0" * (-len(bits) % 8), 2).to_bytes(-(-len(bits) // 8))
-    one_strip(content, [(256, 16), (257, 8), (258, 1), (259, 4), (262, 0), (278, 8)])
-    restored("i.tif", "o.png")
-    with Image.open("i.tif") as source, Image.open("o.png") as result:
-        assert np.array(source)[0].tolist() == [1] * 4 + [0] * 4 + [1] * 8
-        assert_array_equal(result, source)
+    one_strip(content, [(256, 16), (257, 2), (258, 1), (259, 4), (262, 0), (278, 2)])
+    restored("i.tif", "o.npy")
+    assert_array_equal(np.load("o.npy"), np.repeat([[1, 1, 0, 0], [1, 0, 1, 0]], 4, axis=1))
 
 
 @pytest.mark.parametrize("compression", ["group3", "group4", "tiff_ccitt"])
@@ -275,6 +271,11 @@ def test_old_style_jpeg(mode):
     image.save(jpeg := io.BytesIO(), "JPEG", quality=98, subsampling=2 * (mode == "RGB"))
     tags = [(256, 32), (257, 16), (258, 8), (259, 6), (262, 6 if mode == "RGB" else 1), (278, 16)]
     one_strip(jpeg.getvalue(), [*tags, (277, len(mode)), (512, 1), (513, 8), (514, jpeg.tell())])
+    if mode == "RGB":  # the strip holds the scan alone, without its tables
+        scan = jpeg.getvalue().index(b"\xff\xda") + 14
+        with tifffile.TiffFile("i.tif", mode="r+") as file:
+            for code, value in ((273, 8 + scan), (279, jpeg.tell() - scan), (514, scan)):
+                file.pages[0].tags[code].overwrite(value)
     restored("i.tif", "o.npy")
     with Image.open(jpeg) as alone:  # the decoders spread the chroma differently
         assert abs(np.load("o.npy") - np.array(alone, float)).mean() < 6

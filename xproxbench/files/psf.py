@@ -167,7 +167,7 @@ def read_psf(text: str, limit: Limit) -> Psf:
         raise BadFile(f"{file} holds NaN or infinity")
     if not picture.samples().any():
         raise BadFile(f"{file} is zero everywhere, and so is no PSF")
-    return Psf(file, picture)
+    return Psf(file, replace(picture, records=()))  # workers get a copy
 
 
 def _widths(text: str, whole: bool) -> tuple[float, ...]:

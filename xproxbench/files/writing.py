@@ -48,6 +48,10 @@ def check_holds(target: Path, shape: tuple[int, ...], like: Picture, depth: str 
     form = format_of(target)
     if cause := fitting.why_unfit(form, shape, like, depth):
         raise ValueError(f"{target}: {form.name} {cause}")
+    for one in like.records:
+        is_lost = one.name == "origin" and one.holds and one.format != form.name
+        if is_lost and target.exists() and target.samefile(one.content.file):
+            raise ValueError(f"replacing {target} would lose {one.holds}; write another file")
     carried = sum(one.size for one in like.records if one.format == form.name)
     values = math.prod(shape) * like.pixels.shape[-1]
     try:

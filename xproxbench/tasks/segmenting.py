@@ -144,7 +144,7 @@ def _in_grey(picture: Picture) -> Picture:
         channel_axis=None,
         channel_names=(),
         profile=None,
-        records=tuple(replace(one, format=None) for one in picture.records),
+        records=tuple(replace(r, format=None) if r.is_of_values else r for r in picture.records),
     )
 
 
