@@ -15,7 +15,7 @@ from xproxbench.experiments.paths import CPU_KERNELS
 from xproxbench.kernels import cpu, wavefront
 from xproxbench.kernels.fft import Passes
 from xproxbench.losses import L1, Poisson
-from xproxbench.operators import Blur, Gradient, Mask
+from xproxbench.operators import Blur, FourierSampling, Gradient, Mask
 from xproxbench.prox import block_soft_threshold
 from xproxbench.regularizers import TGV, TV, Hessian
 from xproxbench.solvers import Penalty, SquaredError
@@ -32,6 +32,7 @@ def noisy(*shape, seed=0):
 
 Y, TALL = noisy(331, 203), np.outer(np.hanning(11)[1:-1], np.hanning(7)[1:-1])
 LOSS = Mask(np.random.default_rng(1).random(Y.shape) < 0.5)
+SCAN = FourierSampling(np.random.default_rng(2).random(Y.shape) < 0.5)
 SOLVES = {
     "denoising": partial(xb.restore, Y, 15),
     "bounds": partial(xb.restore, Y, 15, bounds=(10, 80)),
@@ -47,6 +48,7 @@ SOLVES = {
     "poisson": partial(xb.restore, abs(Y), 0.1, loss=Poisson(), operator=Blur(TALL, "reflect")),
     "batch": partial(xb.restore, noisy(5, 70, 66), [1, 5, 9, 20, 0], batch_axis=0),
     "fft": partial(xb.restore, Y, 5, operator=Blur(TALL), solver="pd"),
+    "mri": partial(xb.restore, SCAN(Y), 5, operator=SCAN),
     "dr": partial(xb.restore, Y, 15, solver="dr"),
     "epigraph": partial(xb.restore_constrained, Y, 1e5, "epigraph"),
     "own prox": partial(
@@ -59,7 +61,7 @@ SOLVES = {
 
 
 #: These wait at every iteration, so they soon stop queueing.
-WAITING = ("fft", "dr", "epigraph", "own prox")
+WAITING = ("fft", "mri", "dr", "epigraph", "own prox")
 
 
 def one_at_a_time(solve):

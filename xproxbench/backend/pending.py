@@ -39,6 +39,11 @@ class Pending(NDArrayOperatorsMixin):
             keywords["out"] = tuple(map(filled, keywords["out"]))
         return getattr(ufunc, method)(*map(filled, inputs), **keywords)
 
+    def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
+        if function is np.astype:  # alone in the array API, it insists on an ndarray
+            arguments = map(filled, arguments)
+        return function.__wrapped__(*arguments, **keywords)
+
     def __getattr__(self, name: str) -> Any:
         if name == "unfilled":  # as while it is copied
             raise AttributeError(name)
