@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # The short asv pass: the three comparisons' timings at one size. tools/track.py has it too.
 ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
 
-.PHONY: bench test test-all lint compare history gpu bench-asv bench-kernels
+.PHONY: bench test test-all lint docs compare history gpu bench-asv bench-kernels
 
 # A copy that git does not know has no commit to keep a history by.
 bench: $(VENV)/with-asv asv-machine
@@ -24,6 +24,11 @@ lint: $(VENV)/with-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# QUICK=1 shows the slow examples without running them.
+docs: $(VENV)/with-$(if $(QUICK),docs,gallery)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir .sphinx_cache $(ARGS) docs site
+	@echo "The manual is site/index.html"
 
 compare: $(VENV)/with-asv $(VENV)/with-simulator asv-machine
 	@test -n "$(BASE)" || { echo "Name the commit to compare with: make compare BASE=main~1"; exit 2; }

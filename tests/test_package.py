@@ -89,3 +89,5 @@ def test_the_docs_name_every_public_name():
     docs = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     for module in (xb, xb.operators, xb.prox, xb.regularizers, xb.solvers):
         assert [n for n in module.__all__ if n not in docs or not hasattr(module, n)] == []
+    reference = (ROOT / "docs/reference/models.rst").read_text(encoding="utf-8").split()
+    assert [n for n in xb.__all__ if callable(getattr(xb, n)) and n not in reference] == []

@@ -1,5 +1,9 @@
 """Matrices, and the operators of SciPy, PyLops and ASTRA."""
 
+import runpy
+from pathlib import Path
+from unittest import mock
+
 import numpy as np
 import pylops
 import pytest
@@ -89,7 +93,7 @@ def test_a_bad_one_is_named(operator, message):
 
 def test_tomography_through_astra():
     pytest.importorskip("astra", exc_type=ImportError)
-    from examples.tomography import errors
-
-    back_projected, restored = errors(side=48, views=20)
-    assert restored < 0.6 * back_projected
+    with mock.patch("matplotlib.pyplot.show"):
+        script = runpy.run_path(str(Path(__file__).parents[2] / "examples/tomography.py"))
+    script["plt"].close()
+    assert script["errors"]["Total variation"] < 0.6 * script["errors"]["Filtered back-projection"]

@@ -56,7 +56,9 @@ def _described(name: str, values: np.ndarray | None) -> str:
 
 
 class L2(Loss):
-    """½ Σ w r², with r = A x − y: the loss for Gaussian noise.
+    r"""The loss for Gaussian noise.
+
+    .. math:: \frac12 \sum_i w_i \, |(A x - y)_i|^2
 
     `weights` is w: one number, or an array with the shape of `y`, which may leave out the channel
     axis. With noise of uneven variance, take its inverse. What `y` holds where w is 0 is ignored.
@@ -85,7 +87,9 @@ class L2(Loss):
 
 @dataclass(frozen=True)
 class L1(Loss):
-    """Σ |r|, with r = A x − y: the loss for outliers, such as salt and pepper.
+    r"""The loss for outliers, such as salt and pepper.
+
+    .. math:: \sum_i |(A x - y)_i|
 
     With TV the weight then has no unit, and is usually from 0.3 to 2.
 
@@ -112,9 +116,13 @@ class L1(Loss):
 
 @dataclass(frozen=True)
 class Huber(Loss):
-    """Σ scipy.special.huber(delta, r), with r = A x − y: ½ r² up to `delta`, and linear beyond.
+    r"""The loss for Gaussian noise with outliers: quadratic up to `delta`, and linear beyond.
 
-    It suits Gaussian noise with outliers. `delta` is usually one to two standard deviations.
+    .. math:: \sum_i \begin{cases} \frac12 r_i^2 & |r_i| \le \delta \\
+       \delta \, (|r_i| - \frac12 \delta) & |r_i| > \delta \end{cases}
+       \qquad r = A x - y
+
+    That is `scipy.special.huber`. `delta` is usually one to two standard deviations.
     """
 
     delta: float
@@ -144,7 +152,9 @@ class Huber(Loss):
 
 
 class Poisson(Loss):
-    """Σ scipy.special.kl_div(y, A x + background), with x ≥ 0: the loss for counts.
+    r"""The loss for counts, `scipy.special.kl_div`. It also keeps x from being negative.
+
+    .. math:: \sum_i y_i \ln \frac{y_i}{m_i} - y_i + m_i \qquad m = A x + \mathrm{background}
 
     `background` is one number, or an array like the `weights` of `L2`. With TV the weight has no
     unit, and is usually a little under one over the root of the mean count.

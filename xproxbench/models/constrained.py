@@ -38,7 +38,9 @@ def restore_constrained(
     max_iter: int | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Minimise loss(A x, y) subject to R(x) ≤ radius.
+    r"""Restore an image, with a bound on its regularizer.
+
+    .. math:: \min_x \; \mathrm{loss}(A x, y) \quad \text{subject to} \quad R(x) \le \mathrm{radius}
 
     Args:
         radius: The largest value of the regularizer, or one for each image of a batch. It is met

@@ -42,7 +42,11 @@ def restore(
     max_iter: int | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Minimise loss(A x, y) + weight · R(x). The loss is ½‖A x − y‖² by default.
+    r"""Restore an image, with a weight on its regularizer.
+
+    .. math:: \min_x \; \mathrm{loss}(A x, y) + \mathrm{weight} \cdot R(x)
+
+    The loss is :math:`\frac12 \|A x - y\|^2` by default, and R is total variation.
 
     Args:
         y: The data, real or complex. Values are never rescaled; integers and float16 are computed

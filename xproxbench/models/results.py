@@ -78,7 +78,7 @@ class WeightResult(Result):
 class SegmentationResult(Result):
     #: 0 for the region whose shape is lowest, 1 for the next, and so on.
     labels: Array = field(repr=False)
-    #: p, and exp(β) in the image's units. A pixel's density falls as exp(−|x/scale|ᵖ).
+    #: p, and exp(β) in the image's units. A pixel's density falls as ``exp(−|x/scale|ᵖ)``.
     shape_map: Array = field(repr=False)
     scale_map: Array = field(repr=False)
     #: The objective at the start, and after each iteration. It never rises.

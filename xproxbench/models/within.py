@@ -42,7 +42,9 @@ def restore_within(
     max_iter: int | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Minimise R(x) subject to ‖A x − y‖ ≤ epsilon.
+    r"""Find the most regular image that lies within `epsilon` of the data.
+
+    .. math:: \min_x \; R(x) \quad \text{subject to} \quad \|A x - y\| \le \varepsilon
 
     Args:
         epsilon: The largest residual: about σ √P for P measurements with noise σ. With 0,

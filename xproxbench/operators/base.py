@@ -44,10 +44,12 @@ class Operator(ABC):
 
     @any_array("x", lambda self, axes: self._axes_after(axes))
     def __call__(self, x: Array) -> Array:
+        """Apply the operator to an image."""
         return self._applied(self._forward, checks.real_or_complex(x, "x"))
 
     @any_array("y", lambda self, axes: self._axes_before(axes))
     def adjoint(self, y: Array) -> Array:
+        """Apply its adjoint to data."""
         return self._applied(self._adjoint, checks.real_or_complex(y, "y"))
 
     def norm(self, shape: Shape) -> float:

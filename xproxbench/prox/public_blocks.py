@@ -23,7 +23,9 @@ _WEIGHT_RANGE = 1e12
 def block_soft_threshold(
     y: Array, threshold: float, p: float = 2, *, check_finite: bool = True
 ) -> Array:
-    """Return argmin ½‖x − y‖² + threshold · Σᵢ ‖xᵢ‖ₚ, over the blocks xᵢ along axis 0.
+    r"""Return the prox of the ℓ1,p norm, for the blocks xᵢ along axis 0.
+
+    .. math:: \mathrm{argmin}_x \, \frac12 \|x - y\|^2 + \mathrm{threshold} \sum_i \|x_i\|_p
 
     For p = 2 that is max(0, 1 − threshold/‖yᵢ‖) yᵢ. With p = 1 it thresholds each entry.
 
@@ -38,7 +40,9 @@ def block_soft_threshold(
 
 @any_array("y")
 def project_dual_ball(y: Array, radius: float, p: float = 2, *, check_finite: bool = True) -> Array:
-    """Project each block along axis 0 on {‖·‖_q ≤ radius}, where 1/p + 1/q = 1.
+    r"""Project each block along axis 0 on a ball of the dual norm.
+
+    .. math:: \|y_i\|_q \le \mathrm{radius} \qquad 1/p + 1/q = 1
 
     This is the prox of the conjugate of radius · Σᵢ ‖xᵢ‖ₚ.
 
@@ -55,12 +59,18 @@ def project_dual_ball(y: Array, radius: float, p: float = 2, *, check_finite: bo
 def project_epigraph(
     y: Array, zeta: Array, p: float = 2, *, weights: Array = None, check_finite: bool = True
 ) -> tuple[Array, Array]:
-    """Project each pair (yᵢ, ζᵢ) on {‖wᵢ · yᵢ‖ₚ ≤ ζᵢ}, for the blocks yᵢ along axis 0.
+    r"""Project each pair (yᵢ, ζᵢ) on the epigraph of a norm, for the blocks yᵢ along axis 0.
 
-    `zeta` has the shape of `y` without axis 0, or is one number. For p = 2 the new height is
-    θ = max(0, ζ, (‖y‖ + ζ)/2), and y is scaled to a norm of at most θ (Proposition 3.1). For
-    p = ∞, θ = max(0, ζ, maxₖ (ζ + sₖ)/(k + 1)), with sₖ the sum of the k largest magnitudes,
-    and y is clipped to ±θ (Proposition 3.2).
+    .. math:: \|w_i \odot y_i\|_p \le \zeta_i
+
+    `zeta` has the shape of `y` without axis 0, or is one number. Without weights, its new value for
+    p = 2 (Proposition 3.1) and for p = ∞ (Proposition 3.2) is:
+
+    .. math:: \theta = \max \left( 0, \zeta, \frac{\|y\| + \zeta}{2} \right) \qquad
+       \theta = \max \left( 0, \zeta, \max_k \frac{\zeta + s_k}{k + 1} \right)
+
+    Here sₖ is the sum of the k largest magnitudes. The block is then scaled to a norm of at most θ
+    for p = 2, and clipped to ±θ for p = ∞.
 
     `weights` are positive, and 1 by default. They are one number, one for each block, or, unless
     p = 2, one for each entry. The paper's τ is w for p = 2, and 1/w for p = ∞.
@@ -102,7 +112,9 @@ def _checked_weights(weights: Array, y: Array, p: float, check_values: bool) -> 
 def project_l1p_ball(
     y: Array, radius: float, p: float = 2, *, method: str = "direct", check_finite: bool = True
 ) -> Array:
-    """Project on {Σᵢ ‖yᵢ‖ₚ ≤ radius}, for the blocks yᵢ along axis 0.
+    r"""Project on an ℓ1,p ball, for the blocks yᵢ along axis 0.
+
+    .. math:: \sum_i \|y_i\|_p \le \mathrm{radius}
 
     Both methods are exact. `"direct"` finds the threshold by Newton's method, and
     `"direct-sort"` by sorting.

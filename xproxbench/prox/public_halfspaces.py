@@ -11,7 +11,9 @@ from .epigraph import halfspace_shift
 def project_halfspace(
     y: Array, bound: float, *, normal: Array = None, check_finite: bool = True
 ) -> Array:
-    """Project on {⟨normal, y⟩ ≤ bound} (Proposition 2.1). The default normal is all ones.
+    r"""Project on a half-space (Proposition 2.1). The default normal is all ones.
+
+    .. math:: \langle \mathrm{normal}, y \rangle \le \mathrm{bound}
 
     >>> project_halfspace([1.0, 5.0], 2)
     array([-1.,  3.])

@@ -32,7 +32,9 @@ def _like(x: Array, y: Array) -> Array:
 
 @any_array("y")
 def prox_power(y: Array, tau: float, beta: float, *, check_finite: bool = True) -> Array:
-    """Return argmin ½‖x − y‖² + τ Σ|xᵢ|^β, for any β ≥ 1 (Example 2.3).
+    r"""Return the prox of a power, for any β ≥ 1 (Example 2.3).
+
+    .. math:: \mathrm{argmin}_x \, \frac12 \|x - y\|^2 + \tau \sum_i |x_i|^\beta
 
     >>> prox_power([4.0, -14.0], 1, 3).round(12)
     array([ 1., -2.])
@@ -47,7 +49,9 @@ def prox_power(y: Array, tau: float, beta: float, *, check_finite: bool = True) 
 def project_power_epigraph(
     y: Array, zeta: Array, tau: float, beta: float, *, check_finite: bool = True
 ) -> tuple[Array, Array]:
-    """Project each pair of entries (yᵢ, ζᵢ) on {τ|yᵢ|^β ≤ ζᵢ} (Propositions 2.4 and 2.5).
+    r"""Project each pair of entries on the epigraph of a power (Propositions 2.4 and 2.5).
+
+    .. math:: \tau |y_i|^\beta \le \zeta_i
 
     >>> [part.round(12) for part in project_power_epigraph([3.0], [0.0], 1, 2)]
     [array([1.]), array([1.])]
@@ -70,7 +74,9 @@ def project_distance_epigraph(
     *,
     check_finite: bool = True,
 ) -> tuple[Array, Array]:
-    """Project each pair (yᵢ, ζᵢ) on {τ d(yᵢ, C)^β ≤ ζᵢ}, for blocks along axis 0 (Proposition 2.6).
+    r"""Project each block along axis 0, with its ζ, on the epigraph of a power of a distance.
+
+    .. math:: \tau \, d(y_i, C)^\beta \le \zeta_i \qquad \text{(Proposition 2.6)}
 
     `project(y)` projects each block on the convex set C. If it returns a fixed z, this is the
     epigraph of τ‖· − z‖ (Corollary 2.7).
@@ -94,9 +100,11 @@ def project_distance_epigraph(
 
 @any_array("y")
 def prox_squared_hinges(y: Array, tau: Array, nu: Array, *, check_finite: bool = True) -> Array:
-    """Return, for each entry, argmin ½(x − y)² + ½ Σₘ max(0, τₘ (νₘ − x))² (Proposition 2.8).
+    r"""Return, for each entry, the prox of a sum of squared hinges (Proposition 2.8).
 
-    `tau` and `nu` have shape (M,), or (M, *y.shape) to vary by entry. They may come in any order.
+    .. math:: \mathrm{argmin}_x \, \frac12 (x - y)^2 + \frac12 \sum_m \max(0, \tau_m (\nu_m - x))^2
+
+    `tau` and `nu` have shape `(M,)`, or `(M, *y.shape)` to vary by entry. Their order is free.
 
     >>> prox_squared_hinges([-2.0, 0.5, 5.0], tau=[1.0, -1.0], nu=[0.0, 1.0])
     array([-1. ,  0.5,  3. ])

@@ -12,15 +12,15 @@ from .refit import PENALTIES, refit_conjugate, refit_conjugate_prox, refit_value
 
 
 class RefitPenalty:
-    """A penalty φ on how blocks z, along axis 0, differ from those of `guide`.
+    r"""A penalty φ on how blocks z, along axis 0, differ from those of `guide`.
 
     With λ the weight, r and u a guide's length and direction, and d what z has off the line of u
     (a name that ends in "o") or off its ray ("d"), φ is:
 
-        "ho", "hd"   0 if d = 0, and otherwise infinite
-        "qo", "qd"   λ/(2 r) · ‖d‖²
-        "so"         λ ‖d‖
-        "sd"         λ (‖z‖ − ⟨z, u⟩)
+    - "ho", "hd": 0 if d = 0, and otherwise infinite
+    - "qo", "qd": :math:`\frac{\lambda}{2 r} \|d\|^2`
+    - "so": :math:`\lambda \|d\|`
+    - "sd": :math:`\lambda (\|z\| - \langle z, u \rangle)`
 
     Where a guide is zero, φ is infinite unless z is zero too. A block that misses a constraint
     by less than the square root of its dtype's precision counts as meeting it.

@@ -14,10 +14,12 @@ _LARGEST_ZETA = 1e6
 
 @dataclass(frozen=True)
 class TGV(Regularizer):
-    """Second-order total generalized variation, which favours ramps where TV favours steps.
+    r"""Second-order total generalized variation, which favours ramps where TV favours steps.
 
-    It is the least Σᵢ ‖(∇x − ζ z)ᵢ‖ + Σᵢ ‖(E z)ᵢ‖ over fields of slopes z, where E is the
-    symmetrised derivative: (55) of Deledalle et al. (2019). A larger `zeta` makes a bend cheaper,
+    .. math:: \min_z \; \sum_i \|(\nabla x - \zeta z)_i\| + \sum_i \|(E z)_i\|
+
+    Here z is a field of slopes, and E the symmetrised derivative: (55) of Deledalle et al. (2019).
+    A larger `zeta` makes a bend cheaper,
     and 0 gives TV. E takes the slopes to be zero beyond the image, so a ramp pays at its borders.
 
     A value takes a search for z. It is never too low, and is within about 1e-3.

@@ -20,7 +20,9 @@ _WINDOW_RANGE = 1e3
 
 
 class GroupSparsity(Regularizer):
-    """Σᵢ ‖b · (W x)ᵢ‖ₚ over square groups i, which favours whole groups of zeros.
+    r"""A sum of norms over square groups g, which favours whole groups of zeros.
+
+    .. math:: \sum_g \|b \odot (W x)_g\|_p
 
     W is an orthonormal wavelet transform whose coarsest coefficients go free, or the identity.
     Groups cross the borders of its bands, wrap around the image, and hold all channels.

@@ -22,11 +22,15 @@ _MOST_UNNAMED_CHANNELS = 4
 
 
 class NLTV(Regularizer):
-    """Non-local total variation: each pixel is compared with those that look like it in `guide`.
+    r"""Non-local total variation: each pixel is compared with those that look like it in `guide`.
 
-    With weights ω that sum to one at each pixel, it is Σᵢ (Σₙ ωᵢₙ (xᵢ − xₙ)²)^½ for p = 2,
-    Σᵢ maxₙ ωᵢₙ |xᵢ − xₙ| for p = math.inf, and Σᵢ Σₙ ωᵢₙ |xᵢ − xₙ| for p = 1. ωᵢₙ is proportional
-    to exp(−d/δ²), where d is the mean squared difference of two foveated patches.
+    For p = 1 or 2, and for p = math.inf, it is:
+
+    .. math:: \sum_i \left( \sum_n \omega_{in} |x_i - x_n|^p \right)^{1/p}
+       \qquad \sum_i \max_n \omega_{in} |x_i - x_n|
+
+    The weights of a pixel sum to one. Each is proportional to :math:`e^{-d/\delta^2}`, where d is
+    the mean squared difference of two patches, which are blurred more towards their edge.
 
     Args:
         guide: A first estimate of a 2-D image, such as a TV restoration. A grey guide serves for

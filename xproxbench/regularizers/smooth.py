@@ -14,7 +14,9 @@ from .base import Part, Regularizer
 
 @dataclass(frozen=True)
 class Tikhonov(Regularizer):
-    """½‖x‖², ½‖∇x‖² or ½‖Δx‖², for an `order` of 0, 1 or 2.
+    r"""A squared norm. For an `order` of 0, 1 and 2 it is:
+
+    .. math:: \frac12 \|x\|^2 \qquad \frac12 \|\nabla x\|^2 \qquad \frac12 \|\Delta x\|^2
 
     ∇ is that of `TV`, and Δ is −∇ᵀ∇, which mirrors the image at its borders. With a squared error
     the weight has no unit.
@@ -47,7 +49,9 @@ class Tikhonov(Regularizer):
 
 @dataclass(frozen=True)
 class Hessian(Regularizer):
-    """The sum over pixels of the Hessian's Frobenius norm, which favours ramps.
+    r"""The sum over pixels of the Hessian's Frobenius norm, which favours ramps.
+
+    .. math:: \sum_i \|(\nabla^2 x)_i\|_F
 
     ∂²x/∂a² is a central difference, and ∂²x/∂a∂b is two forward ones. Each is zero where it would
     cross a border, so a ramp costs nothing. The channels of a pixel share one norm.

@@ -17,7 +17,9 @@ _NUCLEAR = "nuclear"
 
 @dataclass(frozen=True, repr=False)
 class TV(Regularizer):
-    """Total variation, Σᵢ wᵢ ‖(∇x)ᵢ‖ₚ.
+    r"""Total variation, which favours flat regions with sharp edges.
+
+    .. math:: \sum_i w_i \, \|(\nabla x)_i\|_p
 
     ∇ takes forward differences, zero across the last index of each axis. With a channel axis,
     the channels of a pixel share one block.

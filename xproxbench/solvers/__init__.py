@@ -1,6 +1,6 @@
-"""Solvers, and the terms of a problem of one's own.
+"""The terms of a problem of your own, for `xproxbench.minimize`.
 
-Each solver is a generator of states, which `driver` stops. The `solver` keyword chooses one.
+The solvers themselves are internal. A model's `solver` keyword chooses one.
 """
 
 from .statement import Constraint, DataTerm, EpigraphConstraint, Penalty, SquaredError

@@ -14,7 +14,9 @@ from ..functions.losses import Loss
 
 @dataclass(frozen=True, eq=False)
 class SquaredError:
-    """The term weight · ‖operator(x) − y‖². What `y` holds where a Mask drops it is ignored."""
+    r"""The term :math:`\mathrm{weight} \cdot \|L x - y\|^2`, where L is `operator`.
+
+    What `y` holds where a Mask drops it is ignored."""
 
     y: Array
     _: KW_ONLY
@@ -24,7 +26,10 @@ class SquaredError:
 
 @dataclass(frozen=True, eq=False)
 class DataTerm:
-    """The term weight · loss(operator(x), y), for a loss from `xproxbench.losses`."""
+    r"""The term :math:`\mathrm{weight} \cdot \mathrm{loss}(L x, y)`, where L is `operator`.
+
+    The loss is one from `xproxbench.losses`.
+    """
 
     y: Array
     loss: Loss
@@ -53,7 +58,9 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class EpigraphConstraint:
-    """The constraint Σᵢ h(zᵢ) ≤ bound on z = operator(x), split into epigraphs and a half-space.
+    r"""A bound on a sum, which is split into epigraphs and a half-space.
+
+    .. math:: \sum_i h(z_i) \le \mathrm{bound} \qquad z = \mathrm{operator}(x)
 
     `project(z, zeta)` returns the projection of each pair on h(zᵢ) ≤ ζᵢ. The zᵢ are the blocks
     along axis 0, or the single entries if `entrywise`.

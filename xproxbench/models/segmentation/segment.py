@@ -46,10 +46,17 @@ def restore_and_segment(
     max_iter: int | None = None,
     callback: Callback | None = None,
 ) -> SegmentationResult:
-    """Deblur `y`, find each pixel's generalised Gaussian shape p and scale exp(β), and label p.
+    r"""Deblur `y`, find each pixel's generalised Gaussian shape p and scale exp(β), and label p.
 
-    It descends on ‖psf ∗ x − y‖²/(2 σ²) + λ TV(p) + ζ TV(β) + Σᵢ [C(xᵢ)^pᵢ exp(−pᵢ βᵢ)
-    + ln Γ(1 + 1/pᵢ) + βᵢ + (βᵢ − mean)²/(2 std²)], where C(t) = √(t² + δ₁²) − δ₂.
+    It descends on the sum of these two lines:
+
+    .. math:: \frac{\|\mathrm{psf} * x - y\|^2}{2 \sigma^2} + \lambda \, \mathrm{TV}(p)
+       + \zeta \, \mathrm{TV}(\beta)
+
+    .. math:: \sum_i C(x_i)^{p_i} e^{-p_i \beta_i} + \ln \Gamma(1 + 1/p_i) + \beta_i
+       + \frac{(\beta_i - \mathrm{mean})^2}{2 \, \mathrm{std}^2}
+
+    Here :math:`C(t) = \sqrt{t^2 + \delta_1^2} - \delta_2` is a smooth absolute value.
     A parameter that is None follows the data's scale and size.
 
     Args:
