@@ -54,6 +54,14 @@ def test_a_photograph_is_restored_and_its_noise_is_told():
     assert psnr(image(), COLOUR) > psnr(PHOTOGRAPH, COLOUR) + 3
 
 
+@pytest.mark.parametrize("target", ["o.npy", "o.zarr"])
+def test_three_channels_that_are_no_colours_are_not_mixed(target):
+    y = np.moveaxis(PHOTOGRAPH[:96, :96], -1, 0)
+    zarr.create_array("y.zarr", data=y, dimension_names=list("cyx"))
+    found = run("restore", "y.zarr", "-o", target, "--tol", 0, "--max-iter", 12)
+    assert (found["noise"], found["chroma_weight"]) == ("correlated", None)
+
+
 def test_flags_override_the_model_and_the_regularizer():
     np.save("y.npy", counted(cells((96, 96)), 6))
 

@@ -269,7 +269,7 @@ def test_bad_input_gets_one_line_and_changes_nothing(arguments, message, monkeyp
         ("--blur gaussian", "--blur takes positive widths"),
         ("--blur gaussian:-1", "--blur takes positive widths"),
         ("--blur box:2.5", "whole widths"),
-        ("--blur disc:3", "--blur takes gaussian:1.5"),
+        *[(f"--blur {text}", "--blur takes gaussian:1.5") for text in ("disc:3", "1.5", "box3")],
         ("--axes abc", "--axes takes a letter"),
         ("--axes yyx", "--axes takes a letter"),
         ("--axes yx --channel-axis 0", "exclude each other"),

@@ -119,3 +119,14 @@ def test_alpha_is_still_alpha_after_an_array(suffix):
     restored(f"o{suffix}", "o.png", weight=50)
     with Image.open("o.png") as image:
         assert_array_equal(np.array(image)[..., 3], values[..., 3])
+
+
+@pytest.mark.parametrize("suffix", WITH_GEOMETRY[1:])
+def test_the_origin_comes_through(suffix):
+    facts = {"unit": "um", "spacing": 1.5, "xorigin": 4, "yorigin": -6, "zorigin": 2}  # in pixels
+    write_stack("i.tif", TZYX[0], "ZYX", kind="imagej", options={"resolution": (4, 2)}, **facts)
+    restored("i.tif", f"o{suffix}")
+    notes = notes_of(f"o{suffix}", "back.nii")
+    image = nibabel.load("back.nii", mmap=False)
+    assert "origin" not in notes
+    assert_allclose(image.affine @ [4, -6, 2, 1], [0, 0, 0, 1], atol=1e-6)

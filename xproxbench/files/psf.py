@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -154,7 +155,8 @@ def read_psf(text: str, limit: Limit) -> Psf:
     if kind.lower() in ("gaussian", "box") and (colon or not Path(text).exists()):
         return Psf(kind=kind.lower(), widths=_widths(widths, kind.lower() == "box"))
     file, name = reading.located(Path(text))
-    if colon and not file.exists() and kind.isalpha():
+    is_mistyped = re.fullmatch(r"[a-z]+:.*|(gauss[a-z]*|box)?[ =(]?[\d.,]+\)?", text, re.I)
+    if is_mistyped and not file.exists():
         raise ValueError(f"--blur takes gaussian:1.5, box:3 or a file, got {text!r}")
     try:
         picture = reading.read(Path(text), limit)

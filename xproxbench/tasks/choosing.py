@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..backend.arrays import Array
+from ..files.picture import Picture
 from ..models.noise.model import Noise, white_noise
 from ..models.posing import Inputs, pose
 from ..models.risk.choose_weight import noise_of_counts
@@ -54,7 +55,8 @@ class Chooser:
     outcome: Outcome
     read_sample: Callable[[], Observed]
     callback: Callback | None
-    is_lossy: bool
+    #: Of the file. Its pixels are not read.
+    picture: Picture
     #: Those of one image of the file, and whether the memory allows a smoother regularizer than TV.
     pixels: int
     has_room: bool
@@ -68,7 +70,8 @@ class Chooser:
         recipe, sample = self.recipe, self._sample
         if recipe.sigma is not None:
             return white_noise(recipe.sigma)
-        return noise_of(sample.y, sample.operator, recipe.noise, self.is_lossy and not recipe.mask)
+        is_lossy = self.picture.is_lossy and not recipe.mask
+        return noise_of(sample.y, sample.operator, recipe.noise, is_lossy)
 
     def chosen(self) -> Chosen:
         recipe, outcome = self.recipe, self.outcome
@@ -102,7 +105,8 @@ class Chooser:
         settings = Settings.checked(
             stop.get("tol"), default_tol("auto"), stop.get("max_iter"), self.callback
         )
-        return Tuner(Estimator.checked(**recipe.search), settings, regularizers)
+        estimator, is_colour = Estimator.checked(**recipe.search), self.picture.colour == "RGB"
+        return Tuner(estimator, settings, regularizers, is_colour=is_colour)
 
     def _tuned(self, tuner: Tuner, inputs: Inputs, noise: Noise) -> Tuning:
         is_given = self.recipe.sigma is not None or self.recipe.is_of_counts
@@ -115,7 +119,7 @@ class Chooser:
             return "a smoother regularizer needs more memory than is free"
         if self.pixels <= _LARGEST_SMOOTH_PHOTOGRAPH or self.recipe.is_of_counts:
             return None
-        if self._measured.gain and self._sample.y.shape[0] != 3:
+        if self._measured.gain and self.picture.colour != "RGB":
             return None
         return "--regularizer tv+hessian may be better, but is slow on so large a picture"
 

@@ -74,7 +74,7 @@ def _restore_in_memory(
 
     sample = Sample.of(layout, pixels, in_one_piece=recipe.mixes_pixels)
     has_room = _has_room_to_choose(recipe, layout, pixels.dtype)
-    solver.tune(lambda: data_of(sample), math.prod(layout.space), picture.is_lossy, has_room)
+    solver.tune(lambda: data_of(sample), picture, math.prod(layout.space), has_room)
     values = np.empty(shape, recipe.device.dtype_for(pixels.dtype))
     for part in layout.parts:
         if is_blank is None or not layout.read(is_blank, part).all():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..backend.arrays import to_device_of, to_host
+from ..files.picture import Picture
 from ..models.constrained import restore_constrained
 from ..models.posing import Inputs
 from ..models.refitting.refit import refit
@@ -34,15 +35,11 @@ class Solver:
     chosen: Chosen = field(init=False)
 
     def tune(
-        self,
-        sample: Callable[[], Observed],
-        pixels: int,
-        is_lossy: bool = False,
-        has_room: bool = True,
+        self, sample: Callable[[], Observed], picture: Picture, pixels: int, has_room: bool
     ) -> None:
         callback = reporting(self.watch, "choosing the weight")
         self.chosen = Chooser(
-            self.recipe, self.spacing, self.outcome, sample, callback, is_lossy, pixels, has_room
+            self.recipe, self.spacing, self.outcome, sample, callback, picture, pixels, has_room
         ).chosen()
 
     def settings(self) -> Settings:

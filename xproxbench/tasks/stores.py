@@ -57,7 +57,7 @@ def denoise_in_tiles(
     with naming(file):
         pixels = sample.read(layout, array)
     data = observed(recipe, pixels, None)
-    solver.tune(lambda: data, math.prod(layout.space), has_room=room.allows_a_smoother())
+    solver.tune(lambda: data, picture, math.prod(layout.space), room.allows_a_smoother())
     with naming(file):
         sides = room.sides(is_smoother=solver.chosen.prior.kinds != ["tv"])
     as_given = Penalty(solver.chosen.regularizer(data), outcome.weight)

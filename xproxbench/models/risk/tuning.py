@@ -84,6 +84,8 @@ class Tuner:
     thorough: bool = False
     #: Whether the weight must be one for `restore`, on the image as it is.
     keeps_coordinates: bool = False
+    #: Whether three channels are red, green and blue. Luma and chroma would mix any others.
+    is_colour: bool = True
     _interrupted_at: Array | None = None
 
     @property
@@ -98,6 +100,8 @@ class Tuner:
         coordinates = Coordinates()
         if has_squares and self.search.is_free and not self.keeps_coordinates:
             coordinates = coordinates_for(noise, inputs)
+        if not self.is_colour:
+            coordinates = replace(coordinates, colour_axis=None)
         parts = [replace(inputs, y=y) for y in coordinates.parts(inputs.y)]
         choices: list[Choice] = []
         for part, own in zip(parts, disturbances(noise, inputs, coordinates), strict=True):
