@@ -45,13 +45,13 @@ def restore_constrained(
     Args:
         radius: The largest value of the regularizer, or one for each image of a batch. It is met
             in the limit, so R of the result may be slightly above it.
-        regularizer: Any but a sum.
+        regularizer: Any regularizer but a sum of several.
         method: How the constraint is met. "epigraph" splits it into one epigraph a block and a
             half-space. "direct" projects on the set by Newton's method, and "direct-sort" by
             sorting. "auto" is "epigraph" on a GPU or with "mlfbf", and otherwise "direct". Only
             "direct" takes more than a plain ℓ1,p norm, such as Huber-TV or Tikhonov.
-        solver: "pd" (Chambolle-Pock, which "auto" takes), or "mlfbf", the epigraph paper's
-            Algorithm 1 with its start, step and stop.
+        solver: "pd" (Chambolle-Pock, which "auto" takes), or "mlfbf", Algorithm 1 of
+            Chierchia et al. (2012), with their start, step size and stopping test.
 
     The other arguments are those of `restore`.
 

@@ -52,10 +52,11 @@ def minimize(
         start: The first image. It sets the result's shape, dtype and device.
         terms: Regularizers, and instances of the classes in `xproxbench.solvers`. One data term
             with regularizers runs as `restore` does, and a flat `start` then gives only the shape.
-        channel_axis: That of the regularizers, and of masks and blurs that lack one.
+        channel_axis: The axis of channels for the regularizers, and for masks and blurs that name
+            none.
         solver: "auto" is Chambolle-Pock. It stops on its estimated distance from a minimiser, and
-            only once the constraints are met. "mlfbf" stops on a small step, as the epigraph
-            paper does.
+            only once the constraints are met. "mlfbf" stops on a small step, as Chierchia et al.
+            (2012) do.
 
     The other arguments are those of `restore`.
 

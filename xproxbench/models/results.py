@@ -25,6 +25,8 @@ class Ending(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
+    """The outcome of a solve."""
+
     #: The image, of the kind, device and float dtype of the input.
     x: Array = field(repr=False)
     iterations: int
@@ -47,6 +49,8 @@ def ending_in(endings: Iterable[Ending | None], result: R) -> R:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RefitResult(Result):
+    """`x` is the refitted image."""
+
     #: The solution before refitting.
     biased: Array = field(repr=False)
     #: True at each pixel where the biased solution's block is not zero. For p = 1, axis 0 lists a
@@ -76,6 +80,8 @@ class WeightResult(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SegmentationResult(Result):
+    """`x` is the deblurred image."""
+
     #: 0 for the region whose shape is lowest, 1 for the next, and so on.
     labels: Array = field(repr=False)
     #: p, and exp(β) in the image's units. A pixel's density falls as ``exp(−|x/scale|ᵖ)``.

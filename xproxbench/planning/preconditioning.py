@@ -134,8 +134,8 @@ def _steps_that_see(psf: np.ndarray) -> list[float]:
     angles = random.uniform(-np.pi, np.pi, (len(axes), _FREQUENCIES))
     transfer = psf.reshape(*(psf.shape[axis] for axis in axes), 1) / np.abs(psf).sum()
     for own in angles:
-        waves = np.exp(1j * np.outer(np.arange(len(transfer)), own))
-        transfer = np.einsum("wf,w...f->...f", waves, transfer)
+        modes = np.exp(1j * np.outer(np.arange(len(transfer)), own))
+        transfer = np.einsum("wf,w...f->...f", modes, transfer)
     stiffness = np.mean(np.sin(angles / 2) ** 2, axis=0)
     steps = np.sort(_SEEN_ABOVE * stiffness / (abs(transfer) ** 2 + 1e-30))
     return list(map(float, steps[_FREQUENCIES // 16 :: _FREQUENCIES // 8]))

@@ -19,10 +19,10 @@ class TGV(Regularizer):
     .. math:: \min_z \; \sum_i \|(\nabla x - \zeta z)_i\| + \sum_i \|(E z)_i\|
 
     Here z is a field of slopes, and E the symmetrised derivative: (55) of Deledalle et al. (2019).
-    A larger `zeta` makes a bend cheaper,
-    and 0 gives TV. E takes the slopes to be zero beyond the image, so a ramp pays at its borders.
+    A larger `zeta` makes a bend cheaper, and 0 gives TV. E takes the slopes to be zero beyond the
+    image, so a ramp is penalised at its borders.
 
-    A value takes a search for z. It is never too low, and is within about 1e-3.
+    Calling it minimises over z. The value is never too low, and is within about 1e-3.
 
     >>> round(TGV(2)([0.0, 1.0, 2.0, 3.0, 4.0]), 2)
     1.0

@@ -24,14 +24,14 @@ class GroupSparsity(Regularizer):
 
     .. math:: \sum_g \|b \odot (W x)_g\|_p
 
-    W is an orthonormal wavelet transform whose coarsest coefficients go free, or the identity.
-    Groups cross the borders of its bands, wrap around the image, and hold all channels.
+    W is an orthonormal wavelet transform whose coarsest coefficients are not penalised, or the
+    identity. Groups cross the borders of its bands, wrap around the image, and hold all channels.
 
     Args:
         block: The side of a group. 1 gives the ℓ1 norm.
         overlap: Whether a group starts at every place. Otherwise they tile the image.
         wavelet: A name that `operators.Wavelet` takes, or None for the pixels themselves.
-        levels: Those of the wavelet transform.
+        levels: The number of levels of the wavelet transform.
         stride: The distance between overlapping groups. It must divide `block`.
         window: The positive weights b: `block` of them along one axis, which then serve along
             each, or along every spatial axis. They are 1 by default.

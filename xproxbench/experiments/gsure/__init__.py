@@ -1,4 +1,4 @@
-"""Choosing the weight by its estimated risk: the risk paper's figures, and what a choice costs."""
+"""Choosing the weight: the figures of Deledalle et al. (2012), and what a choice costs."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""The risk paper's operators."""
+"""The operators of Deledalle et al. (2012)."""
 
 from ...operators import Blur, Subsample
 from ...operators.base import Operator

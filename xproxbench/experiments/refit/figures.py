@@ -29,8 +29,8 @@ _RIVALS = {"bregman": "two Bregman steps", "relaxed": "relaxed Bregman"}
 _TABLE = Table(
     "refit-figures",
     "Figures 2 to 6: PSNR",
-    "Joint primal-dual with the paper's steps, weights and counts. HO and HD have no limit in "
-    "sight, so their figures hold only at that count. The images are ours: the photograph, "
+    "Joint primal-dual with the paper's steps, weights and counts. HO and HD have not "
+    "converged, so their figures hold only at that count. The images are ours: the photograph, "
     "scikit-image's astronaut, and two phantoms. The blur is a horizontal box of "
     f"{_BLUR_WIDTH} pixels. 'Best' is among the six penalties; the paper finds SD each time. "
     "The last two columns are rivals that do not keep the support, with the same count for each "

@@ -47,6 +47,9 @@ def refit(
 ) -> RefitResult:
     """Solve as `restore` does, then fit the data again, keeping that solution's edges.
 
+    This is the block refitting of Deledalle et al. (2019), which gives back the contrast that the
+    regularizer takes from the first, biased solution.
+
     Args:
         penalty: How a block may differ from the biased one: "ho", "hd", "qo", "qd", "so" or "sd",
             a hard, quadratic or soft penalty on its orientation or direction. `prox.RefitPenalty`

@@ -46,6 +46,8 @@ def choose_weight(
 ) -> WeightResult:
     """Restore `y` at the weight whose estimated error is least.
 
+    The estimate is the generalised Stein unbiased risk estimate of Deledalle et al. (2012).
+
     For white noise, `.x` is what `restore` gives for `.weight` and `.regularizer`. Noise that grows
     with the brightness is first stabilised, and correlated colour noise is removed from the luma
     and the chroma apart; `weights` or `weight_range` turns both off.
@@ -68,7 +70,7 @@ def choose_weight(
             that the operator sees, and "prediction" that of A x.
         probes: The number of random directions in which the solver is differentiated. More give
             a steadier estimate on a small image.
-        seed: That of the probes.
+        seed: The seed of those directions.
         solver: "auto", "pd", "dr", "gfb" or "gfb-graph".
         max_iter: It holds for each weight. By default the search allows fewer than `restore`.
         callback: It sees every solve. If it ends one, the result is that solve's.

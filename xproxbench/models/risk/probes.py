@@ -70,7 +70,7 @@ def _white(shape: Shape, count: int, seed: int, are_signs: bool) -> list[np.ndar
     def probe() -> np.ndarray:
         if are_signs:
             return 2 * random.integers(2, size=shape, dtype=np.int8) - 1
-        waves = rfftn(random.standard_normal(shape))
-        return np.asarray(irfftn(waves / np.abs(waves), shape, norm="ortho"))
+        spectrum = rfftn(random.standard_normal(shape))
+        return np.asarray(irfftn(spectrum / np.abs(spectrum), shape, norm="ortho"))
 
     return [probe() for _ in range(count)]

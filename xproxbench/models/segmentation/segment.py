@@ -48,7 +48,8 @@ def restore_and_segment(
 ) -> SegmentationResult:
     r"""Deblur `y`, find each pixel's generalised Gaussian shape p and scale exp(β), and label p.
 
-    It descends on the sum of these two lines:
+    This is P-SASL-PAM, of Chouzenoux et al. (2024). It minimises the sum of these two lines, which
+    is not convex:
 
     .. math:: \frac{\|\mathrm{psf} * x - y\|^2}{2 \sigma^2} + \lambda \, \mathrm{TV}(p)
        + \zeta \, \mathrm{TV}(\beta)
@@ -57,7 +58,7 @@ def restore_and_segment(
        + \frac{(\beta_i - \mathrm{mean})^2}{2 \, \mathrm{std}^2}
 
     Here :math:`C(t) = \sqrt{t^2 + \delta_1^2} - \delta_2` is a smooth absolute value.
-    A parameter that is None follows the data's scale and size.
+    A parameter that is None is set from the data's scale and size.
 
     Args:
         y: Speckle around zero, such as an ultrasound frame before envelope detection.
@@ -68,14 +69,14 @@ def restore_and_segment(
         wavelet: A name that `operators.Wavelet` takes, for a photograph. The prior, the maps and
             the labels are then those of its coefficients, on four levels.
         shape_weight, scale_weight: λ and ζ.
-        log_scale_mean, log_scale_std: Those of β's prior.
+        log_scale_mean, log_scale_std: The mean and standard deviation of β's normal prior.
         smoothing: δ₁ and δ₂, or δ₁ alone, with a hundredth of it as δ₂.
         shape_bounds: The range of p: (0.1, 3), or (0.001, 10) with a wavelet.
         damping: What the Wiener start and the preconditioner add to the blur's squared gain.
         steps: The proximal steps of x, p and β.
         dual_step, inner_tol: The dual step of the maps' inner loops, and the relative change that
             ends any inner loop.
-        seed: That of the maps' random start.
+        seed: The seed of the maps' random start.
         tol: The relative change of the unknowns and of the objective at which to stop. By default
             exactly `max_iter` iterations run, since more seldom give a better image.
         max_iter: 300 by default, or 10,000 with a `tol`.

@@ -59,9 +59,9 @@ class Image(NamedTuple):
 
     @property
     def record(self) -> Record:
-        waves = (key for one in _children(self.pixels, "Channel") for key in one.attrib)
+        attributes = (key for one in _children(self.pixels, "Channel") for key in one.attrib)
         holds = "the rest of its OME record"
-        holds += ", with the wavelengths" * any("Wavelength" in key for key in waves)
+        holds += ", with the wavelengths" * any("Wavelength" in key for key in attributes)
         return Record("TIFF", holds, "OME", self, is_of_grid=True)
 
 
