@@ -47,7 +47,7 @@ gpu: $(VENV)/with-cuda12
 	mkdir -p $(GPU_RESULTS)
 	$(BIN)/pytest --all -k 'cupy or cuda-kernels' --junitxml $(GPU_RESULTS)/tests.xml $(GPU_TESTS); tests=$$?; \
 	$(BIN)/xproxbench run backends --backend cupy --out $(GPU_RESULTS) $(ARGS) && \
-	$(BIN)/xproxbench report results/backends $(GPU_RESULTS) --out $(GPU_RESULTS) && exit $$tests
+	$(BIN)/xproxbench report results/reference $(GPU_RESULTS) --out $(GPU_RESULTS) && exit $$tests
 
 # The whole asv suite on the last commit of main, saved under .asv/results.
 bench-asv: $(VENV)/with-asv asv-machine
