@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-from pathlib import Path
 
 import pytest
 
@@ -60,6 +59,6 @@ def test_a_run_uses_the_data_and_its_record_holds_no_picture_of_them(fetched, tm
 
 
 def test_no_run_in_the_repository_holds_a_picture_of_the_papers_data():
-    for file in filter(Path.exists, RECORDED):
+    for file in RECORDED:
         sections = json.loads(file.read_bytes())["sections"]
         assert not [p["caption"] for s in sections for p in s["pictures"] if p.get("restricted")]

@@ -11,10 +11,7 @@ import skimage.data
 from xproxbench.experiments import paths, plan, runner, scenes, timer
 from xproxbench.kernels import compiler, cpu, stencils
 
-RECORDED = [
-    Path(__file__).parents[2] / "results" / name / "results.json"
-    for name in ("backends", "epigraph", "gsure-groups", "peers", "real", "refit", "segmentation")
-]
+RECORDED = sorted((Path(__file__).parents[2] / "results/reference").rglob("results.json"))
 SIDE = 16
 CLEAN = skimage.data.camera().reshape(SIDE, 32, SIDE, 32).mean((1, 3))
 OPTIONS = plan.Options(

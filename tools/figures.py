@@ -1,0 +1,197 @@
+"""Print the manual's headline figures, as the reference run has them: python -m tools.figures.
+
+A test holds each page to its passages, so after a new run they are pasted in.
+"""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from xproxbench.experiments import storage
+from xproxbench.experiments.records import Spread
+
+REFERENCE = Path("results/reference")
+_DEFAULT_STOP, _TRACED = "xproxbench, default stop", "traced by jax.jit"
+_IMAGE_PROBLEMS = ("denoising, weight 15", "denoising, weight 36", "deblurring", "anisotropic")
+_CAMERAS, _MICROSCOPES = ("camera/cc15", "camera/polyu"), ("microscopy/fmd", "microscopy/w2s")
+
+
+class Reference:
+    """The tables of every run under a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        runs = map(storage.load, sorted(folder.rglob(storage.RESULTS)))
+        self._tables = {t.key: t for run in runs for s in run.sections for t in s.tables}
+
+    def rows(self, table: str, **wanted: Any) -> list[Any]:
+        return [row for row in self._tables[table].rows if wanted.items() <= row.items()]
+
+    def row(self, table: str, **wanted: Any) -> Any:
+        (found,) = self.rows(table, **wanted)
+        return found
+
+
+def _times(ratio: float) -> str:
+    return f"{ratio:.{2 if ratio < 0.995 else 1 if ratio < 9.95 else 0}f}×"
+
+
+def _span(ratios: Iterable[Spread]) -> str:
+    medians = [ratio.median for ratio in ratios]
+    return " to ".join(dict.fromkeys([_times(min(medians)), _times(max(medians))]))
+
+
+def _with_rounds(ratio: Spread) -> str:
+    return f"{_times(ratio.median)} ({_times(ratio.low)[:-1]}–{_times(ratio.high)[:-1]})"
+
+
+def _time(seconds: Spread) -> str:
+    scale, unit = next(u for u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds.median >= u[0])
+    return f"{seconds.median / scale:#.3g}".rstrip(".") + f" {unit}"
+
+
+def _line(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def _fastest(run: Reference, problem: str, name: str = "", is_traced: bool = False) -> Any:
+    """Return the row of the quickest peer whose name starts so, or None."""
+    peers = [
+        row
+        for row in run.rows("peers-solvers", problem=problem)
+        if isinstance(row.get("by_default"), Spread) and row["solver"].startswith(name)
+        if row["solver"].endswith(_TRACED) == is_traced
+    ]
+    return min(peers, key=lambda row: row["time"].median, default=None)
+
+
+def _decibels(run: Reference, sets: Iterable[str], better: str, worse: str) -> str:
+    def psnr(name: str, method: str) -> Any:
+        return run.row("real-sets", set=name, method=method)["psnr"]
+
+    gains = sorted(psnr(name, better) - psnr(name, worse) for name in sets)
+    return " to ".join(f"{gain:.1f}" for gain in gains) + " dB"
+
+
+def _readme(run: Reference) -> Iterator[str]:
+    def over(method: str) -> str:
+        return _span(row["speed_up"] for row in run.rows("epigraph-solve", method=method))
+
+    yield f"{over('direct-sort')} as fast as projection by sorting"
+    yield f"{over('direct')} as fast as projection by Newton's method"
+    own = run.rows("epigraph-auto", solver="auto, default stop")
+    yield f"{_span(row['speed_up'] for row in own)} as fast as that algorithm"
+    joint = run.rows("refit-modes", mode="joint")
+    yield f"{_span(row['speed_up'] for row in joint)} as fast as posterior"
+    gains = (row["cpu_kernels_gain"] for row in run.rows("backends-iteration", size=512))
+    yield f"{_span(gains)} as fast as NumPy's array API"
+    for label, problems in {
+        "TV denoising": _IMAGE_PROBLEMS[:2],
+        "TV deblurring": ["deblurring"],
+        "anisotropic TV": ["anisotropic"],
+        "TV of a signal, exactly": ["signal"],
+    }.items():
+        shipped = [_fastest(run, problem) for problem in problems]
+        names = " or ".join(dict.fromkeys(row["solver"].split()[0] for row in shipped))
+        traced = (_fastest(run, problem, is_traced=True)["by_default"] for problem in problems)
+        yield _line(label, f"{_span(r['by_default'] for r in shipped)} ({names})", _span(traced))
+    for sets, pictures in {
+        _CAMERAS: "high-ISO photographs",
+        _MICROSCOPES: "microscope frames",
+        ("shake",): "shaken photographs",
+    }.items():
+        yield f"{_decibels(run, sets, 'ours', 'the input')} on {pictures}"
+    yield f"{_decibels(run, _CAMERAS, 'BM3D at its best', 'ours')} better"
+
+
+def _results(run: Reference) -> Iterator[str]:
+    problems = (*_IMAGE_PROBLEMS, "signal")
+    for label, solver in (
+        (_DEFAULT_STOP, _DEFAULT_STOP),
+        ("our iterations, told when to stop", "xproxbench"),
+    ):
+        rows = (run.row("peers-solvers", problem=problem, solver=solver) for problem in problems)
+        yield _line(label, *(_time(row["time"]) for row in rows))
+    for name, is_traced in (
+        ("scikit-image", False),
+        ("PyProximal", False),
+        ("SCICO", False),
+        ("SCICO", True),
+        ("prox_tv", False),
+    ):
+        fastest = [_fastest(run, problem, name, is_traced) for problem in problems]
+        cells = (r and f"{_time(r['time'])}, {_with_rounds(r['by_default'])}" for r in fastest)
+        yield _line(name + ", traced by `jax.jit`" * is_traced, *(cell or "" for cell in cells))
+    for row in run.rows("backends-iteration", size=512):
+        ends = (run.rows("backends-iteration", solver=row["solver"], size=s) for s in (64, 2048))
+        yield _line(
+            row["solver"],
+            _time(row["numpy"]),
+            _time(row["cpu_kernels"]),
+            _with_rounds(row["cpu_kernels_gain"]),
+            *(_span(r["cpu_kernels_gain"] for r in end) if end else "" for end in ends),
+        )
+
+
+def _epigraph(run: Reference) -> Iterator[str]:
+    for row in run.rows("epigraph-factors"):
+        factors = (_times(row[key].median) for key in ("theirs", "sound", "newton", "equal"))
+        yield _line(row["constraint"], f"{row['paper']:g}×", *factors)
+    for label, solver in {
+        "Algorithm 1 as printed": "Algorithm 1, as printed, epigraph",
+        "Algorithm 1 scaled": "Algorithm 1, scaled, epigraph",
+        "the same, with direct projection": "Algorithm 1, scaled, direct",
+        '`solver="auto"`': "auto",
+        "the same, until it stops by itself": "auto, default stop",
+    }.items():
+        cells = (
+            f"{row['iterations']:,} iterations, {_time(row['time'])}"
+            + (f": {_times(row['speed_up'].median)}" if row["speed_up"] else "")
+            for row in run.rows("epigraph-auto", solver=solver)
+        )
+        yield _line(label, *cells)
+
+
+def _refitting(run: Reference) -> Iterator[str]:
+    for row in run.rows("refit-modes", penalty="SD", size=512):
+        yield _line(
+            row["mode"],
+            _time(row["time"]),
+            row["iterations"],
+            round(row["memory"]),
+            f"{row['psnr']:.2f} dB",
+            f"{row['misplaced']:.1%}",
+        )
+
+
+def _real(run: Reference) -> Iterator[str]:
+    for ours in run.rows("real-sets", method="ours"):
+        psnr = {
+            row["method"]: f"{row['psnr']:.2f}" for row in run.rows("real-sets", set=ours["set"])
+        }
+        yield _line(
+            f"`{ours['set']}`",
+            ours["pictures"],
+            psnr["the input"],
+            psnr["ours"],
+            f"{ours['even']:.2f}",
+            *(psnr[key] for key in ("ours, --thorough", "TV at its best") if key in psnr),
+            *(
+                f"{psnr[rival]}, {psnr[f'{rival} at its best']}"
+                for rival in psnr
+                if f"{rival} at its best" in psnr
+            ),
+        )
+
+
+PAGES = {
+    "README.md": _readme,
+    "docs/results.md": _results,
+    "docs/epigraph.md": _epigraph,
+    "docs/refitting.md": _refitting,
+    "docs/real-data.md": _real,
+}
+
+if __name__ == "__main__":
+    reference = Reference(REFERENCE)
+    for page, passages in PAGES.items():
+        print(f"\n{page}", *passages(reference), sep="\n")
