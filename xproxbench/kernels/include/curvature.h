@@ -11,7 +11,8 @@ struct Around : Neighbours<INNER, AXES, Base> {
     const Index place = this->position[axis] + sites;
     return (INNER && axis == 2) || (sites < 0 ? place >= 0 : place < this->extent[axis]);
   }
-  XPB_FN Index next(int a) const { return extends(a, 1) ? this->stride(3 - AXES + a) : 0; }
+  // A product: with a choice here, GCC loads the diagonal neighbour by a gather, or not as a vector.
+  XPB_FN Index next(int a) const { return extends(a, 1) * this->stride(3 - AXES + a); }
   XPB_FN Index previous(int a) const { return extends(a, -1) ? -this->stride(3 - AXES + a) : 0; }
   XPB_FN T bend(In x, int k, int a) const {
     const T centre = this->here(x, k);
