@@ -21,8 +21,7 @@ from ..timer import Rival, race
 from .problems import DESCRIPTION, operator_for
 
 _SIGMAS = (5, 10, 25)
-#: The loss in dB that each problem should stay within.
-_TARGETS = {"denoising": 0.1, "deblurring": 0.3, "subsampling": 0.3}
+_PROBLEMS = ("denoising", "deblurring", "subsampling")
 _FINE_RATIO = 1.15
 _PEER_WEIGHTS_PER_SIGMA = 1.4 ** np.arange(-6, 3)
 
@@ -60,7 +59,7 @@ _WORST = Table(
     "gsure-worst",
     "The worst case of each problem",
     "Each figure is the largest in the table before.",
-    (_PROBLEM, Column("target", "target", "decibels"), *_LOSSES, _SOLVES),
+    (_PROBLEM, *_LOSSES, _SOLVES),
 )
 
 
@@ -103,11 +102,11 @@ def _measure(
 
 
 def _worst(rows: list[Row]) -> Findings:
-    for problem, target in _TARGETS.items():
+    for problem in _PROBLEMS:
         own: list[Any] = [row for row in rows if row["problem"] == problem]
         worst: Row = {c.key: max(row[c.key] for row in own) for c in _LOSSES if c.key in own[0]}
         solves = max(cast(Spread, row["solves"]).median for row in own)
-        yield worst | {"problem": problem, "target": target, "solves": solves}
+        yield worst | {"problem": problem, "solves": solves}
 
 
 def jobs(options: Options) -> Iterator[Job]:
@@ -115,7 +114,7 @@ def jobs(options: Options) -> Iterator[Job]:
     photographs, sigmas = (options.photograph, *options.more_photographs), list(_SIGMAS)
     if options.effort.sampled:
         photographs, sigmas = photographs[:2], sigmas[1:2]
-    for problem in _TARGETS:
+    for problem in _PROBLEMS:
         for photograph in photographs:
             for sigma in sigmas:
                 measure = partial(_measure, options, rows, problem, photograph, sigma)
