@@ -171,6 +171,15 @@ def test_importing_the_package_loads_no_heavy_library():
     assert finish(start(script)) == ("set()", "")
 
 
+def test_choosing_a_weight_for_white_noise_loads_no_transform():
+    script = (
+        "import sys, numpy as np, xproxbench as xb\n"
+        "xb.choose_weight(np.random.default_rng(0).normal(size=(24, 24)).cumsum(0), sigma=1)\n"
+        "print('scipy.fft' in sys.modules)"
+    )
+    assert finish(start(script)) == ("False", "")
+
+
 def test_an_operator_that_has_run_kernels_can_still_be_pickled_and_copied():
     y, blur = noisy_blocks((24, 24)), xb.operators.Blur(np.full((3, 3), 1 / 9))
     keywords = {"operator": blur, "regularizer": xb.regularizers.NLTV(y)}

@@ -62,14 +62,14 @@ def _where_kept(posed: Posed, values: Array) -> Array:
 def _white(shape: Shape, count: int, seed: int, are_signs: bool) -> list[np.ndarray]:
     """Random signs vary least where each pixel counts alike. Where a few frequencies matter most,
     as under a blur or in correlated noise, random phases do."""
-    from scipy.fft import irfftn, rfftn
-
     # A stream of its own: noise made with the same seed must not resemble a probe.
     random = np.random.default_rng(seed).spawn(1)[0]
 
     def probe() -> np.ndarray:
         if are_signs:
             return 2 * random.integers(2, size=shape, dtype=np.int8) - 1
+        from scipy.fft import irfftn, rfftn  # slow and large to import, and signs do without it
+
         spectrum = rfftn(random.standard_normal(shape))
         return np.asarray(irfftn(spectrum / np.abs(spectrum), shape, norm="ortho"))
 
