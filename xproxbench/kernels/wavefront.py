@@ -21,7 +21,7 @@ _MOST_QUEUED, _MOST_BANDS = 256, 512  # as in wavefront.h
 _LONGEST_LAG = 32
 _BYTES_A_STRIDE = 2**18
 # With more bands than threads, one that starts late or is held up delays the others less.
-_BANDS_A_THREAD, _LAGS_A_BAND = 8, 3
+_BANDS_A_THREAD, _LAGS_A_BAND = 8, 2
 # Below the first, queueing a kernel takes longer than running it. Smaller planes stay in cache.
 _FEWEST_VALUES, _FEWEST_IN_A_PLANE = 128 * 128, 64 * 64
 # A solve that waits this often in a row, each time after so few kernels, gains nothing by a queue.
