@@ -11,6 +11,7 @@ import pytest
 from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.tools import need_program
 from xproxbench.kernels import compiler, cpu_source
+from xproxbench.kernels.separable import Separable
 
 REPORTS = {
     "g++": ("-fopt-info-vec-optimized", "loop vectorized"),
@@ -53,6 +54,8 @@ def assert_vectorised(program, case, dtype, colour):
     if case.degree:
         uses_adjoint = "adjoint" in inspect.getsource(case.kernel.definition)
         marks += ["+= at.arriving(", "-= at.leaving("] if uses_adjoint else ["= at.difference("]
+    if case.kind is Separable:
+        marks += ["for (Index j = 0; j < count; ++j) sums[j]"]
     for mark in marks:
         line = source[: source.index(mark)].count("\n") + 1
         # Clang names the line of the pragma, which is the one before.

@@ -14,6 +14,7 @@ from xproxbench.kernels.graph import Graph
 from xproxbench.kernels.links import Links
 from xproxbench.kernels.overlaps import Overlaps
 from xproxbench.kernels.second_order import SecondOrder
+from xproxbench.kernels.separable import Separable
 from xproxbench.kernels.stencils import Differences, Identity, Stencil, Window
 from xproxbench.losses import L2, Poisson
 from xproxbench.operators.filter_bank import Pairs
@@ -157,7 +158,7 @@ class Case:
     def stencil(self, shape, colour=False):
         if self.name == "correlate":
             window = tuple(min(n, w) for n, w in zip(shape[::-1], (4, 3, 2), strict=False))[::-1]
-            return Window(shape, (), window, tuple(w // 2 for w in window))
+            return (self.kind or Window)(shape, (), window, tuple(w // 2 for w in window))
         if self.name == "patch_distance":
             return Patches(shape, (), 3, 3 if colour else 1, 3)
         if self.name.startswith("wavelet"):
@@ -240,6 +241,8 @@ def _variants(case, label):
         yield pytest.param(replace(case, tgv=True), id=f"{label}-tgv")
     if name.startswith("wavelet"):
         yield pytest.param(replace(case, axis=1), id=f"{label}-rows")
+    if name == "correlate":
+        yield pytest.param(replace(case, kind=Separable), id=f"{label}-separable")
     if name in _WITH_OVERLAPS:
         yield pytest.param(replace(case, overlaps=True), id=f"{label}-overlaps")
     for kind in (SecondDifferences, Laplacian, Identity) * (name in _MORE_STENCILS):

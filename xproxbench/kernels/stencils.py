@@ -290,6 +290,18 @@ class Window(Stencil):
     mirrors: bool = False
 
     @property
+    def taps_shape(self) -> Shape:
+        return self.window
+
+    def box_of(self, taps: Array) -> Array:
+        """Return a tap for each neighbour."""
+        return taps
+
+    @property
+    def _edges(self) -> str:
+        return "Mirroring" if self.mirrors else "Wrapping"
+
+    @property
     def _merged(self) -> int:
         """How many leading axes count as one, since the box does not extend along them."""
         leading = len(self.window) - GRID_AXES + 1
@@ -309,5 +321,4 @@ class Window(Stencil):
     def cpp_type(self) -> str:
         window, back = self.window[self._merged :], self.back[self._merged :]
         back = (0,) * (GRID_AXES - len(back)) + back
-        edges = "Mirroring" if self.mirrors else "Wrapping"
-        return f"Window<{edges}, {', '.join(map(str, padded_to_grid(window) + back))}>"
+        return f"Window<{self._edges}, {', '.join(map(str, padded_to_grid(window) + back))}>"

@@ -1,18 +1,19 @@
-"""Direct convolution. A separable PSF takes one pass along each axis."""
+"""Direct convolution. A separable PSF takes a pass along each axis, and on a CPU two at once."""
 
 import functools
 from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from ..backend.arrays import Array, Shape, along, epsilon, namespace, to_device_of
+from ..backend.arrays import Array, Shape, along, epsilon, namespace, on_host, to_device_of
 from ..kernels.dispatch import compiled, kernel
+from ..kernels.separable import Separable
 from ..kernels.signature import Pixels, Role
 from ..kernels.stencils import Window
 from .mask import masked_difference
 from .transform import extended_axes, is_compiled
 
-Taps: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.window, is_copied=True)]
+Taps: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.taps_shape, is_copied=True)]
 
 # Each path turns to a transform where that becomes faster for it.
 _MOST_TAPS_COMPILED, _MOST_TAPS_BESIDE_OUR_FFT, _MOST_TAPS_IN_ARRAY_API = 128, 49, 9
@@ -25,7 +26,7 @@ def correlate(
     stencil: Window, x: Pixels, taps: Taps, y: Pixels | None, keep: Pixels | None
 ) -> Pixels:
     """Return keep · (Σₖ taps[k] x[i + k − back] − y), leaving out what is None."""
-    xp, shape = namespace(x), stencil.site_shape
+    xp, shape, taps = namespace(x), stencil.site_shape, stencil.box_of(taps)
     for axis, (size, width, back) in enumerate(
         zip(shape, stencil.window, stencil.back, strict=True)
     ):
@@ -61,6 +62,16 @@ def _factors(psf: np.ndarray, precision: float) -> list[np.ndarray]:
     return lines if error <= 4 * precision * np.abs(psf).sum() else [psf]
 
 
+def _fused(passes: list[tuple[Window, Array]]) -> list[tuple[Window, Array]] | None:
+    """Return them with the passes down and across a plane as one, or None if there are not both."""
+    if len(passes) < 2 or min(passes[-2][0].window[-2], passes[-1][0].window[-1]) == 1:
+        return None
+    (down, column), (across, row) = passes[-2:]
+    window, back = down.window[:-1] + across.window[-1:], down.back[:-1] + across.back[-1:]
+    stencil = Separable(down.site_shape, (), window, back, down.mirrors)
+    return [*passes[:-2], (stencil, np.concatenate([column, row], axis=None))]
+
+
 class DirectConvolution:
     """Convolution with a centred PSF, for images of this shape; or the periodic one's adjoint."""
 
@@ -81,6 +92,7 @@ class DirectConvolution:
             stencil = Window(shape, (), factor.shape, back, mirrors)
             self._passes.append((stencil, to_device_of(taps, like)))
             self.taps += factor.size
+        self._on_cpu_kernels = _fused(self._passes) if on_host(like) else None
 
     def beats_a_transform(self, x: Array) -> bool:
         if not compiled(self._passes[0][0], x):
@@ -91,7 +103,9 @@ class DirectConvolution:
 
     def __call__(self, x: Array, y: Array | None = None, keep: Array | None = None) -> Array:
         """Return keep · (psf ∗ x − y)."""
-        for stencil, taps in self._passes[:-1]:
+        fused = self._on_cpu_kernels
+        passes = fused if fused and compiled(fused[-1][0], x) else self._passes
+        for stencil, taps in passes[:-1]:
             x = correlate(stencil, x, taps, None, None)
-        stencil, taps = self._passes[-1]
+        stencil, taps = passes[-1]
         return correlate(stencil, x, taps, y, keep)

@@ -39,7 +39,7 @@ template <class Stencil, int TOTALS, class Body>
 __attribute__((noinline)) void sweep_tiles(const void* context, Index first, Index last) {
   const Call<Body> call = *static_cast<const Call<Body>*>(context);
   const Index columns = call.columns, tiles_in_row = (columns + TILE - 1) / TILE;
-  alignas(64) T terms[TOTALS ? TOTALS * TILE : TILE];
+  alignas(64) T terms[TOTALS ? TOTALS * TILE : 2 * TILE];  // with no totals, a stencil's own
   Index tile_in_row = first % tiles_in_row, line = first / tiles_in_row;
   Index slab = line / call.rows, row = line % call.rows;
 
