@@ -32,8 +32,8 @@ def git(repository: Path, *arguments: str) -> bytes:
 
 
 def why_no_simulator(repository: Path) -> str | None:
-    if not ((repository / _SIMULATOR).is_dir() and find_spec("cupy") and find_spec("cuda")):
-        return "it needs Linux, and the simulator extra"
+    if not ((repository / _SIMULATOR).is_dir() and find_spec("cupy")):
+        return "it needs Linux on x86-64, and the simulator extra"
     return None
 
 

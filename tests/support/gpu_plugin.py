@@ -1,20 +1,23 @@
 """Choose the tests' GPU. pytest loads this before other plugins, since Zarr's imports CuPy."""
 
-import ctypes
-import importlib.util
 import shutil
 
+from tools.cuda_extra import NoGpu, newest_cuda
+
 from . import simulated_gpu
+from .simulated_gpu.building import cupy_release
 
 
-def _has_a_real_gpu():
+def _can_use_a_real_gpu(cuda):
+    """The simulator's extra brings no cuFFT."""
+    from cuda.pathfinder import load_nvidia_dynamic_lib
+
     try:
-        driver, count = ctypes.CDLL("libcuda.so.1"), ctypes.c_int()
-    except OSError:
+        return newest_cuda() >= cuda and load_nvidia_dynamic_lib("cufft")
+    except (NoGpu, RuntimeError):
         return False
-    return not (driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count))) and count.value
 
 
-if shutil.which("g++") and importlib.util.find_spec("cuda") and not _has_a_real_gpu():
+if shutil.which("g++") and cupy_release() and not _can_use_a_real_gpu(cupy_release()[0]):
     # A test that does not ask for a GPU then runs as on a machine with none.
     simulated_gpu.install(is_hidden=True)

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -19,4 +20,6 @@ def need_program(name):
 
 def need_cupy():
     if importlib.util.find_spec("cupy") is None:
-        missing("cupy-cuda12x")
+        if sys.platform != "linux":
+            pytest.skip("the simulated GPU needs Linux")
+        missing("CuPy")

@@ -1,8 +1,8 @@
 """Two simulated GPUs in host memory, on which the real CuPy runs.
 
-CuPy reaches CUDA through the function pointers of `cuda.bindings`. `install` points them at
-runtime.cpp, and has g++ build each kernel that CuPy generates. The device gives true results and
-true counts. It says nothing of a GPU's speed. docs/kernels.md lists what it lacks.
+`install` sends CuPy's calls to CUDA to runtime.cpp, and has g++ build each kernel that CuPy
+generates. The device gives true results and true counts. It says nothing of a GPU's speed.
+docs/kernels.md lists what it lacks.
 
 With the folder `startup` on PYTHONPATH, any Python process has these devices.
 """
@@ -22,7 +22,7 @@ def environment(**more):
 
 
 class _AroundCupysImport:
-    """CuPy copies the pointers as it is imported. A process that never imports it pays nothing."""
+    """A process that never imports CuPy pays nothing."""
 
     def __init__(self, is_hidden):
         self._is_hidden = is_hidden

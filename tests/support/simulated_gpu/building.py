@@ -6,13 +6,15 @@ import hashlib
 import re
 import subprocess
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 _SOURCES = Path(__file__).parent
 _GXX = ("g++", "-std=c++17", "-w", "-fPIC", "-U_FORTIFY_SOURCE", "-pipe")
 # Kernels run on small images, so the time to build them counts for more than their speed.
 _FOR_KERNELS = ("-O0", "-fpermissive", "-fno-strict-aliasing", "-fno-gnu-unique", "-fno-exceptions")
-_IN_THE_PRELUDE = re.compile(r'#include [<"]cupy/(complex|carray|atomics)\.cuh[>"]')
+# The prelude stands in for these. It has no float16, so a kernel that uses that does not compile.
+_IN_THE_PRELUDE = re.compile(r'#include [<"]cupy/(complex|carray|atomics|float16)\.cuh[>"]')
 _DYNAMIC_SHARED_MEMORY = re.compile(r"extern __shared__ (.*)\[\];")
 
 #: The source of each module that CuPy has asked for, whether or not it was built before.
@@ -24,9 +26,18 @@ def _digest(*texts):
 
 
 @functools.cache
+def cupy_release():
+    """Return the major version of CUDA that the installed CuPy is for, and its own version."""
+    for cuda in (13, 12):
+        for wheel in metadata.distributions(name=f"cupy-cuda{cuda}x"):
+            return cuda, tuple(map(int, wheel.version.split(".")[:2]))
+    return None
+
+
+@functools.cache
 def _folder():
     texts = [(_SOURCES / name).read_text() for name in ("prelude.h", "runtime.cpp", "threads.h")]
-    key = _digest(*texts, *_GXX, *_FOR_KERNELS, metadata.version("cupy-cuda12x"))
+    key = _digest(*texts, *_GXX, *_FOR_KERNELS, str(cupy_release()))
     folder = _SOURCES.parents[2] / ".kernel_cache" / f"simulated-gpu-{key}"
     folder.mkdir(parents=True, exist_ok=True)
     return folder
@@ -53,9 +64,9 @@ def runtime_library():
 
 @functools.cache
 def _kernel_options():
-    from cupy._core.core import add_cupy_include_dirs
-
-    options = (*_FOR_KERNELS, *add_cupy_include_dirs(()))
+    headers = Path(find_spec("cupy").origin).parent / "_core/include"
+    cccl = (headers / "cupy/_cccl" / name for name in ("cub", "thrust", "libcudacxx"))
+    options = (*_FOR_KERNELS, *(f"-I{folder}" for folder in (*cccl, headers)))
     header = _built("prelude.h.gch", *options, "-x", "c++-header", _SOURCES / "prelude.h")
     return *options, "-include", header.with_suffix("")
 
@@ -68,7 +79,7 @@ def _for_the_host(source):
 
 
 def replace_nvrtc(cupy):
-    def load(source, options=(), **_):
+    def load(source, *_, **__):
         sources.append(source)
         text = _for_the_host(source)
         linking = ("-shared", "-nostdlib", "-Wl,-Bsymbolic")

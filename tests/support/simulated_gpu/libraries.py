@@ -46,6 +46,10 @@ class _Plan:
         self._shape, self._code, self._batch = tuple(shape), code, batch
         self._is_interleaved = is_interleaved
 
+    @classmethod
+    def _create(cls, *arguments, **keywords):
+        return cls(*arguments, **keywords)
+
     def _batched(self, array):
         flat, leading = _at(array.data.ptr, (array.size,), array.dtype), self._shape[:-1]
         if self._is_interleaved:
@@ -53,6 +57,8 @@ class _Plan:
         return flat.reshape(self._batch, *leading, -1)
 
     def fft(self, source, target, direction):
+        if any(a.dtype.kind == "f" and a.data.ptr % (2 * a.itemsize) for a in (source, target)):
+            raise RuntimeError("CUFFT_INVALID_VALUE: a real array is not aligned as a complex one")
         if not _is_due():
             return
         x, y, axes = self._batched(source), self._batched(target), range(-len(self._shape), 0)
@@ -69,15 +75,21 @@ class _Plan:
 
 
 class PlanNd(_Plan):
-    @classmethod
-    def _create(cls, shape, _inembed, stride, _idist, _onembed, _ostride, _odist, code, batch):
-        return cls(shape, code, batch, is_interleaved=stride > 1)
+    """CuPy 14.3 calls `_create`. Earlier ones call the class, and read more of a plan."""
+
+    def __init__(self, shape, _in, stride, _idist, _on, _ostride, _odist, code, batch, *layout):
+        super().__init__(shape, code, batch, is_interleaved=stride > 1)
+        self.shape, self.fft_type = tuple(shape), code
+        self.order, self.last_axis, self.last_size = layout or (None,) * 3
+
+    def get_output_array(self, source, order):
+        layout = _output_shape_and_dtype(source, self._code, self.last_axis, self.last_size)
+        return sys.modules["cupy"].empty(*layout, order)
 
 
 class Plan1d(_Plan):
-    @classmethod
-    def _create(cls, size, code, batch, devices=None):
-        return cls((size,), code, batch, is_interleaved=False)
+    def __init__(self, size, code, batch, devices=None):
+        super().__init__((size,), code, batch, is_interleaved=False)
 
     def get_output_array(self, source):
         size = self._shape[0] // 2 + 1 if source.dtype.kind == "f" else self._shape[0]

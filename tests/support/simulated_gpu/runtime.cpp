@@ -16,8 +16,10 @@ using Stream = long;
 constexpr int HOST = -1, UNKNOWN = -2;
 
 // runtime.py reads and writes these.
-struct Counts { long kernels, copies, uploads, reads, waits, on_default_stream; };
-struct Controls { long devices, physical[2], free_bytes, is_hidden, is_idle, is_backwards; };
+struct Counts { long kernels, copies, uploads, reads, waits, on_default_stream, blocks; };
+struct Controls {
+  long devices, physical[2], free_bytes, is_hidden, is_idle, is_backwards, cuda_version;
+};
 extern "C" { Counts counts; Controls controls; }
 
 struct Allocation { size_t bytes; int device; };
@@ -56,8 +58,8 @@ DOES_NOTHING(cudaGetLastError)
 
 // Devices
 
-CUDA(cudaDriverGetVersion)(int* version) { return answer(version, 12090); }
-CUDA(cudaRuntimeGetVersion)(int* version) { return answer(version, 12090); }
+CUDA(cudaDriverGetVersion)(int* version) { return answer(version, controls.cuda_version); }
+CUDA(cudaRuntimeGetVersion)(int* version) { return answer(version, controls.cuda_version); }
 CUDA(cuCtxGetCurrent)(long* context) { return answer(context, 1); }
 CUDA(cudaDeviceCanAccessPeer)(int* can) { return answer(can, 0); }
 
@@ -185,6 +187,7 @@ CUDA(cuLaunchKernel)(const Kernel* kernel, unsigned blocks, unsigned grid_y, uns
                      void** arguments) {
   if (grid_y * grid_z * block_y * block_z != 1) return NOT_SUPPORTED;
   const std::lock_guard lock(mutex);
+  counts.blocks += blocks;
   if (enqueue(&counts.kernels, stream))
     threads::run_grid(kernel, arguments, blocks, size, controls.is_backwards);
   return SUCCESS;

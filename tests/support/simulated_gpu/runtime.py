@@ -6,16 +6,14 @@ import os
 from collections import Counter
 from contextlib import contextmanager
 
-from . import building
+from . import building, linking
 
 _DEVICES, _BYTES = ("0", "1"), 2**33
 
 
 class _Counts(ctypes.Structure):
-    _fields_ = [
-        (name, ctypes.c_long)
-        for name in ("kernels", "copies", "uploads", "reads", "waits", "on_default_stream")
-    ]
+    _names = "kernels", "copies", "uploads", "reads", "waits", "on_default_stream", "blocks"
+    _fields_ = tuple((name, ctypes.c_long) for name in _names)
 
 
 class _Controls(ctypes.Structure):
@@ -26,6 +24,7 @@ class _Controls(ctypes.Structure):
         ("is_hidden", ctypes.c_long),
         ("is_idle", ctypes.c_long),
         ("is_backwards", ctypes.c_long),
+        ("cuda_version", ctypes.c_long),
     ]
 
 
@@ -42,14 +41,9 @@ def _library():
 
 
 def replace_cuda(is_hidden):
-    from cuda.bindings import cydriver, cyruntime
-
-    prototype = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_void_p)
-    repoint, library = prototype(("PyCapsule_SetPointer", ctypes.pythonapi)), _library()
-    _Controls.in_dll(library, "controls").is_hidden = is_hidden
-    for name, capsule in (cydriver.__pyx_capi__ | cyruntime.__pyx_capi__).items():
-        if name.startswith("cu"):
-            repoint(capsule, getattr(library, f"simulated_{name}", library.unsupported))
+    controls = _Controls.in_dll(_library(), "controls")
+    controls.is_hidden, controls.cuda_version = is_hidden, 1000 * building.cupy_release()[0]
+    linking.link(_library())
 
 
 def enqueue_kernel(stream):
@@ -62,6 +56,7 @@ def counts():
 
     "launches" are kernels, and copies and fills within a device. "uploads" and "reads" are
     transfers from the host and to it. "waits" are synchronisations; a read brings one.
+    "blocks" are the kernels' blocks of threads.
     """
     totals = _Counts.in_dll(_library(), "counts")
     tally = Counter({name: getattr(totals, name) for name, _ in _Counts._fields_})

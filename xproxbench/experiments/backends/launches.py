@@ -40,7 +40,7 @@ TABLE = Table(
 
 
 def _why_unavailable() -> str | None:
-    if not (_STARTUP.is_dir() and find_spec("cupy") and find_spec("cuda")):
+    if not (_STARTUP.is_dir() and find_spec("cupy")):
         return "the simulated GPU needs a clone, with the test extra installed"
     return None
 
