@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,14 +11,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xproxbench as xb
 from tests.support.paths import GPU, on
 from tests.support.solves import SOLVES, Y
-from xproxbench.backend.scalars import read
+from xproxbench.backend import spares
+from xproxbench.backend.arrays import totals
+from xproxbench.backend.scalars import fused, read
 from xproxbench.experiments import scenes
 from xproxbench.experiments.backends import workloads
 from xproxbench.experiments.paths import CUDA_KERNELS, NUMPY
 from xproxbench.experiments.quality import relative_error
-from xproxbench.functions.vectors import moments
+from xproxbench.functions.vectors import linear_combination, moments
 from xproxbench.kernels import cuda_totals
-from xproxbench.operators import Blur, Mask
+from xproxbench.operators import Blur, CompressedSensing, Mask
 from xproxbench.solvers import SquaredError
 
 
@@ -87,12 +90,22 @@ def test_a_sum_of_float32_keeps_float64s_digits(cupy, count):
     assert second == pytest.approx(math.fsum(x * x), rel=1e-14)
 
 
+VIEWS = {
+    "slice": lambda cupy, x: x[1:],
+    "as_strided": lambda cupy, x: cupy.lib.stride_tricks.as_strided(x),
+    "window": lambda cupy, x: cupy.lib.stride_tricks.sliding_window_view(x[1:], (2, 2)),
+    "pointer": lambda cupy, x: cupy.ndarray(9, x.dtype, x.data + x.itemsize),
+    "dlpack": lambda cupy, x: cupy.from_dlpack(x),
+}
+
+
 @on(["cuda-kernels"])
-def test_an_array_that_is_still_held_is_never_recycled(path):
+@pytest.mark.parametrize("kind", VIEWS)
+def test_an_array_that_is_still_held_is_never_recycled(path, kind):
     kept = []
 
     def keeping(x):
-        view = x[1:]
+        view = VIEWS[kind](path.xp, x)
         kept.append((view, view.get()))
         return x
 
@@ -101,6 +114,52 @@ def test_an_array_that_is_still_held_is_never_recycled(path):
     assert len(kept) > 18
     for view, values in kept:
         assert_array_equal(view.get(), values)
+
+
+def test_spent_arrays_are_recycled(cupy):
+    y = cupy.asarray(Y)
+    with spares.recycling():
+        for _ in range(5):
+            linear_combination(y, 2.0, y)
+        assert len(spares.current_pool.get().layouts) == 1
+
+
+def test_fused_arithmetic_between_python_numbers_keeps_their_digits(cupy):
+    @fused
+    def formula(xp, x, a, b, count):
+        return xp.maximum(x - a * b, 0.1) / (count * count)
+
+    found = formula(cupy.asarray(5e5), 1 / 3, 123_360.0, 2**33)
+    assert float(found) == pytest.approx((5e5 - 123_360 / 3) / 2**66, rel=1e-15, abs=0)
+
+
+@on(GPU)
+def test_a_bounded_residual_of_16_bit_data_is_the_cpus(path):
+    y = np.uint16(257 * scenes.camera().square(24))
+    x = xb.restore_within(path.put(y), 123_360, tol=0, max_iter=30).x
+    assert_allclose(path.get(x), xb.restore_within(y, 123_360, tol=0, max_iter=30).x, atol=0.5)
+
+
+@on(GPU)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("name", ["periodic", "reflect", "valid", "sensing"])
+@pytest.mark.slow(when=lambda given: given.dtype is np.float64)
+def test_a_view_that_cufft_would_refuse_is_transformed(path, name, dtype):
+    random = np.random.default_rng(0)
+    stack, psf = random.random((2, 33, 35), dtype), random.random((13, 13)) / 80
+    operator = CompressedSensing((33, 35), 0.5) if name == "sensing" else Blur(psf, name)
+    frame = path.put(stack)[1]
+    assert frame.data.ptr % (2 * frame.itemsize)
+    assert_allclose(path.get(operator(frame)), operator(stack[1]), atol=1e-5)
+    if name != "sensing":
+        solve = partial(xb.restore, weight=0.1, operator=operator, solver="pd", tol=0, max_iter=2)
+        assert_allclose(path.get(solve(frame).x), solve(stack[1]).x, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(1, 2, 300_001), (3, 700, 130), (2, 5, 1)])
+def test_a_batchs_sums_keep_float64s_digits(cupy, shape):
+    x = np.float32(np.random.default_rng(0).uniform(1, 2, shape))
+    assert_allclose(totals(cupy.asarray(x)).get(), np.float64(x).sum((0, 2)), rtol=1e-13)
 
 
 def test_a_strided_array_gives_the_same_result(cupy):

@@ -8,9 +8,9 @@ import pytest
 from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.tools import need_cupy
 from xproxbench.kernels.dispatch import Launch
-from xproxbench.kernels.nvrtc import compile_for_gpu, generated_source
+from xproxbench.kernels.nvrtc import architectures, compile_for_gpu, generated_source
 
-ARCHITECTURES = ["sm_70", "sm_80", "sm_90"]
+ARCHITECTURES = ["oldest", "sm_80", "sm_90"]
 
 
 def source_of(case, dtype, colour=False, device_scalars=False):
@@ -28,6 +28,7 @@ def source_of(case, dtype, colour=False, device_scalars=False):
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_compiles_and_stays_in_registers(case, dtype, colour, architecture):
     source = source_of(case, dtype, colour, device_scalars=architecture == "sm_80")
+    architecture = architectures()[0] if architecture == "oldest" else architecture
     compiled = compile_for_gpu(source, architecture)
     assert f".target {architecture}" in compiled.ptx
     assert compiled.local_bytes == 0

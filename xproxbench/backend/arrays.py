@@ -13,10 +13,13 @@ from .gradients import as_float, detached
 from .namespaces import Namespace as Namespace
 from .namespaces import namespace as namespace
 from .pending import Pending, filled
+from .switch import kernels_wanted
 
 # The array API standard has no static type that NumPy and CuPy both satisfy.
 Array: TypeAlias = Any
 Shape: TypeAlias = tuple[int, ...]
+
+_THREADS_TO_FILL_A_GPU, _FEWEST_LANES = 2**17, 128
 
 
 def zeros(shape: Shape, like: Array) -> Array:
@@ -163,6 +166,31 @@ def total(x: Array) -> Array:
     if is_cupy_array(x):  # its precompiled reductions cannot change the dtype
         return x.astype(np.float64, copy=False).sum()
     return namespace(x).sum(x, dtype=widest_float(x))
+
+
+def totals(x: Array) -> Array:
+    """Sum a three-dimensional array over its first and last axes, in float64, on its device."""
+    xp = namespace(x)
+    if not (is_cupy_array(x) and kernels_wanted.get()):
+        return xp.sum(xp.astype(x, widest_float(x), copy=False), axis=(0, 2))
+    # CuPy would give each sum one block of threads, and leave most of a GPU idle.
+    _, count, length = x.shape
+    lanes = min(length, max(_FEWEST_LANES, _THREADS_TO_FILL_A_GPU // count))
+    return _partial_sums()(x, xp.empty((count, lanes), dtype=xp.float64)).sum(axis=1)
+
+
+@functools.cache
+def _partial_sums() -> Any:
+    """Neighbouring threads read neighbouring values, so that their loads coalesce."""
+    body = """
+    const ptrdiff_t lanes = _ind.size() / x.shape()[1];
+    ptrdiff_t place[] = {0, i / lanes, 0};
+    double sum = 0;
+    for (; place[0] < x.shape()[0]; ++place[0])
+      for (place[2] = i % lanes; place[2] < x.shape()[2]; place[2] += lanes) sum += x[place];
+    share = sum;"""
+    kernel = sys.modules["cupy"].ElementwiseKernel
+    return kernel("raw T x", "float64 share", body, "xpb_partial_sums", reduce_dims=False)
 
 
 def peak(x: Array) -> float:

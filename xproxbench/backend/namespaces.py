@@ -45,7 +45,9 @@ def _amended(xp: Namespace) -> Namespace:
         # array-api-compat's `sign` indexes by a mask, so the host waits. To join many arrays, CuPy
         # uploads their addresses.
         concat, stack = (functools.partial(join, xp) for join in (_concat, _stack))
-        return _Amended(xp, sign=importlib.import_module("cupy").sign, concat=concat, stack=stack)
+        fft = _Amended(xp.fft, rfftn=functools.partial(_rfftn, xp))
+        sign = importlib.import_module("cupy").sign
+        return _Amended(xp, sign=sign, concat=concat, stack=stack, fft=fft)
     if is_torch_namespace(xp):
         sign = importlib.import_module("torch").sign
         return _Amended(xp, sign=sign, sqrt=functools.partial(_sqrt, xp))
@@ -64,6 +66,11 @@ def _concat(xp: Namespace, arrays: Sequence[Any], axis: int = 0) -> Any:
 
 def _stack(xp: Namespace, arrays: Sequence[Any], axis: int = 0) -> Any:
     return _concat(xp, [xp.expand_dims(array, axis=axis) for array in arrays], axis)
+
+
+def _rfftn(xp: Namespace, x: Any, **keywords: Any) -> Any:
+    """cuFFT needs real input aligned as complex. A view may not be, and CuPy 14.2 passes it on."""
+    return xp.fft.rfftn(x.copy() if x.data.ptr % (2 * x.itemsize) else x, **keywords)
 
 
 def _sqrt(xp: Namespace, x: Any) -> Any:

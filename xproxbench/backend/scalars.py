@@ -111,11 +111,13 @@ def fused(formula: Callable[..., R]) -> Callable[..., R]:
 
     @functools.wraps(formula)
     def call(first: Any, *others: Any) -> R:
-        others = tuple(
-            float(v) if isinstance(v, Literal) else v for v in others
-        )  # CuPy refuses one
         if is_cupy_array(first) and kernels_wanted.get():
+            # CuPy 14.2 takes arithmetic between Python numbers to be in float16.
+            typed = first.dtype.type
+            others = tuple(typed(v) if isinstance(v, _NUMBERS) else v for v in others)
             return as_one_kernel()(first, *others)
+        # CuPy refuses a subclass of float.
+        others = tuple(float(v) if isinstance(v, Literal) else v for v in others)
         return formula(np if isinstance(first, float) else namespace(first), first, *others)
 
     return call

@@ -1,7 +1,8 @@
 """Output arrays for CUDA kernels, recycled within a solve.
 
 CuPy's pool keeps the memory, but to make an array on it takes half as long as a launch. An array
-is handed out again only once nothing else refers to it, or to a view of it.
+is handed out again only once nothing else refers to it, to its pointer or to its memory. The last
+two matter since a view need not have a `base`: those of `as_strided` have none.
 """
 
 import functools
@@ -11,6 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from sys import getrefcount
+from types import SimpleNamespace
 from typing import Any
 
 from .arrays import Array, Shape
@@ -38,10 +40,12 @@ class Pool(defaultdict[Layout, list[Array]]):
         self.layouts: dict[int, Layout] = {}
 
     def added(self, wanted: Layout, array_type: Any) -> Array:
-        arrays = self[wanted]
+        array, arrays = array_type(wanted.shape, wanted.dtype), self[wanted]
+        if getrefcount(array.data.mem) != HELD_ONCE:  # the user's allocator keeps it too
+            return array
         if len(arrays) > _MOST_OF_A_LAYOUT:
             del self.layouts[id(arrays.pop(0))]
-        arrays.append(array := array_type(wanted.shape, wanted.dtype))
+        arrays.append(array)
         self.layouts[id(array)] = wanted
         return array
 
@@ -75,4 +79,9 @@ def _references_to_a_spare() -> int:
     return count
 
 
-UNUSED = _references_to_a_spare()
+def _references_to_an_attribute() -> int:
+    owner = SimpleNamespace(value=object())
+    return getrefcount(owner.value)
+
+
+UNUSED, HELD_ONCE = _references_to_a_spare(), _references_to_an_attribute()

@@ -28,7 +28,8 @@ def launch(stencil, {values}):
         {start}"""
 _OUTPUT = """
         for output{0} in pool[output_layout{0}]:
-            if getrefcount(output{0}) == UNUSED:
+            if getrefcount(output{0}) == UNUSED and (
+                    getrefcount(output{0}.data) == getrefcount(output{0}.data.mem) == HELD_ONCE):
                 break
         else:
             output{0} = pool.added(output_layout{0}, array_type)"""
@@ -86,6 +87,7 @@ def _plan(
     for k, shape in enumerate(signature.output_shapes(stencil, constants)):
         names[f"output_layout{k}"] = spares.layout(shape, dtype, device)
     names |= {
+        "HELD_ONCE": spares.HELD_ONCE,
         "UNUSED": spares.UNUSED,
         "array_type": cupy.ndarray,
         "current_pool": spares.current_pool.get,

@@ -1,6 +1,6 @@
 """Compile the source that CuPy generates for a launch, with no device.
 
-It goes through CuPy's private API, which only the version that the tests pin is known to have.
+It goes through CuPy's private API, as that is in 14.0 to 14.3.
 """
 
 import atexit
@@ -65,14 +65,27 @@ class Compiled:
     local_bytes: int
 
 
+def _nvrtc() -> Any:
+    return importlib.import_module("cupy_backends.cuda.libs").nvrtc
+
+
+def architectures() -> list[str]:
+    """Return those that the installed NVRTC compiles for, oldest first."""
+    return [f"sm_{number}" for number in sorted(_nvrtc().getSupportedArchs())]
+
+
 def compile_for_gpu(source: str, architecture: str) -> Compiled:
     """Compile with NVRTC and the options that CuPy uses. A failure raises its log."""
-    core, nvrtc = _private("core"), importlib.import_module("cupy_backends.cuda.libs").nvrtc
+    core, nvrtc = _private("core"), _nvrtc()
     includes = "".join(f"#include <{header}>\n" for header in core._cupy_header_list)
     options = core.assemble_cupy_compiler_options(())
-    options = core.add_cupy_include_dirs(core.add_runtime_include_dirs(options))
+    if hasattr(core, "add_cupy_include_dirs"):  # before 14.3, the options have them already
+        options = core.add_cupy_include_dirs(core.add_runtime_include_dirs(options))
     extra = ["-ftz=true", "--device-as-default-execution-space", "--ptxas-options=-v"]
-    extra += ["--pch", f"--pch-dir={_folder_for_headers()}", "--pch-messages=false"]
+    if nvrtc.getVersion() >= (12, 8):
+        extra += ["--pch", f"--pch-dir={_folder_for_headers()}", "--pch-messages=false"]
+    if nvrtc.getVersion() >= (12, 9):
+        extra += ["--no-cache"]  # a hit in the driver's cache prints no report
     program = nvrtc.createProgram(includes + source, "kernel.cu", (), ())
     try:
         try:

@@ -15,7 +15,7 @@ from ..backend.arrays import (
     placement,
     to_device_of,
     total,
-    widest_float,
+    totals,
     zeros,
 )
 from ..backend.gradients import is_tracked
@@ -152,9 +152,8 @@ class Stencil:
         """Sum in float64 over all sites, or over those of each image in a batch."""
         if not self.batch:
             return total(terms)
-        xp, count = namespace(terms), self.site_shape[0]
-        terms = xp.reshape(terms, (-1, count, math.prod(self.site_shape[1:])))
-        return xp.sum(xp.astype(terms, widest_float(terms), copy=False), axis=(0, 2))
+        shape = -1, self.site_shape[0], math.prod(self.site_shape[1:])
+        return totals(namespace(terms).reshape(terms, shape))
 
     def image(self, x: Array) -> Array:
         """Return the image within the unknown `x`, as a view."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backend.arrays import Array, namespace, to_device_of, to_host, widest_float
+from ..backend.arrays import Array, namespace, to_device_of, to_host, totals
 from ..backend.gradients import detached, is_tracked
 from ..functions.base import Bounds
 from ..functions.least_squares import LeastSquares
@@ -21,8 +21,8 @@ def best_flat_image(
         return xp.zeros_like(like) + to_device_of(levels.reshape(column_shape), like)
 
     def means(x: Array) -> Array:
-        rows = xp.reshape(x, (channels, -1))
-        return xp.sum(xp.astype(rows, widest_float(x)), axis=1) / (rows.shape[1] * data.lipschitz)
+        rows = xp.reshape(x, (1, channels, -1))
+        return totals(rows) / (rows.shape[2] * data.lipschitz)
 
     # An operator may mix the channels, so the levels share one small system.
     gram = np.array(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..backend.arrays import Array, Shape, at, moved_to, namespace, placement, widest_float, zeros
+from ..backend.arrays import Array, Shape, at, moved_to, namespace, placement, totals, zeros
 from .base import Operator
 from .wavelet import Wavelet
 
@@ -56,8 +56,9 @@ class Coefficients(Operator):
             return c
         if (key := placement(c)) not in self._placed:
             self._placed[key] = moved_to(self._normal, c)
-        xp, normal, axes = namespace(c), self._placed[key], tuple(range(-len(self._sides), 0))
-        along = xp.sum(normal * c, axis=axes, keepdims=True, dtype=widest_float(c))
+        xp, normal, leading = namespace(c), self._placed[key], c.shape[: -len(self._sides)]
+        along = totals(xp.reshape(normal * c, (1, math.prod(leading), -1)))
+        along = xp.reshape(along, (*leading, *[1] * len(self._sides)))
         return c - xp.astype(2 * along, c.dtype) * normal
 
     def _forward(self, x: Array) -> Array:

@@ -6,7 +6,7 @@ using Out = T*;
 // Stands for an optional array that was not passed.
 struct Absent {};
 
-constexpr T TINY = sizeof(T) == 4 ? T(1.1754943508222875e-38) : T(2.2250738585072014e-308);
+constexpr T TINY = T(sizeof(T) == 4 ? 1.1754943508222875e-38 : 2.2250738585072014e-308);
 
 XPB_FN T larger(T a, T b) { return a > b ? a : b; }
 XPB_FN T smaller(T a, T b) { return a < b ? a : b; }
