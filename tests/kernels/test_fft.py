@@ -66,7 +66,7 @@ def test_threads_change_no_bit_and_images_do_not_mix(path):
     x = np.random.default_rng(0).standard_normal((2, 200, 180), np.float32)
     own = transform(x.shape, (1, 2), False, x)
     response = own.arranged(_gains(x.shape[1:], False, 1))
-    with cpu.at_most_threads(1):
+    with cpu.using_threads(1):
         alone = own.filter(x, response)
     x[0] = np.nan
     assert_array_equal(own.filter(x, response)[1], alone[1])

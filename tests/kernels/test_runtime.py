@@ -160,7 +160,7 @@ def test_a_kernel_leaves_subnormal_arithmetic_on():
 def test_a_bad_thread_count_is_named(monkeypatch):
     monkeypatch.setenv("XPROXBENCH_THREADS", "many")
     with pytest.raises(ValueError, match="XPROXBENCH_THREADS"):
-        cpu.thread_count.__wrapped__()
+        cpu.default_threads.__wrapped__()
 
 
 def test_importing_the_package_loads_no_heavy_library():

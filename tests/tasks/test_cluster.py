@@ -104,8 +104,9 @@ def test_a_worker_with_many_threads_runs_one_task_at_a_time():
         inside.release()
         return is_alone
 
-    with mock.patch("distributed.get_worker"), ThreadPoolExecutor(4) as threads:
-        assert all(threads.map(workers._Opaque.run, [workers._Opaque(alone, 0)] * 8))
+    with mock.patch("distributed.get_worker") as worker, ThreadPoolExecutor(4) as threads:
+        worker().state.nthreads = 4
+        assert all(threads.map(workers._Task.run, [workers._Task(alone, 0, None)] * 8))
 
 
 def test_dask_is_needed_only_when_it_is_asked_for(monkeypatch):

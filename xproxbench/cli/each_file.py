@@ -99,7 +99,9 @@ def _outcomes(
         return
     large = [pair for pair in pairs if spreads_itself(pair.source, pair.target)]
     others = [pair for pair in pairs if pair not in large]
-    with connected(request.scheduler, request.device.backend == "cupy") as workers:
+    out = Path(request.out)
+    folder = out if pairing.is_batch(request.inputs, request.out) else out.parent
+    with connected(request.scheduler, request.device.backend == "cupy", folder) as workers:
         yield from batch.outcomes(task, others, request.force, workers, Path.cwd())
         spread = partial(task, watch=watch, workers=workers)
         yield from batch.outcomes(spread, large, request.force, HERE, Path())

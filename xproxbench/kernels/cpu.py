@@ -85,25 +85,29 @@ def serves(x: Any) -> bool:
     return on_host(x) and kernels_wanted.get() and ready()
 
 
-_thread_limit: ContextVar[int] = ContextVar("thread_limit", default=_MOST_THREADS)
+_chosen_threads: ContextVar[int | None] = ContextVar("chosen_threads", default=None)
 
 
 @contextmanager
-def at_most_threads(count: int) -> Iterator[None]:
-    token = _thread_limit.set(count)
+def using_threads(count: int) -> Iterator[None]:
+    token = _chosen_threads.set(count)
     try:
         yield
     finally:
-        _thread_limit.reset(token)
+        _chosen_threads.reset(token)
+
+
+def thread_count() -> int:
+    return _chosen_threads.get() or default_threads()
 
 
 @functools.cache
-def thread_count() -> int:
-    """Return XPROXBENCH_THREADS, or OMP_NUM_THREADS, or the number of cores we may use."""
+def default_threads(granted: int | None = None) -> int:
+    """Return XPROXBENCH_THREADS, or `granted`, or OMP_NUM_THREADS, or the cores that we may use."""
     own = os.environ.get("XPROXBENCH_THREADS", "").strip()
     if own and not (own.isdecimal() and int(own) > 0):
         raise ValueError(f"XPROXBENCH_THREADS must be a positive integer, got {own!r}")
-    asked = own or os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    asked = own or str(granted or os.environ.get("OMP_NUM_THREADS", "")).partition(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         return min(int(asked), _MOST_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -122,7 +126,7 @@ def _address_of(function: Any) -> int | None:
 
 
 def _allowed(threads: int) -> int:
-    return min(threads, thread_count(), _thread_limit.get())
+    return min(threads, thread_count())
 
 
 def pool_for(values: int) -> tuple[int | None, int]:

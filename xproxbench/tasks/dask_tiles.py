@@ -28,6 +28,7 @@ from .tiles import Tiles
 from .workers import HERE
 
 _PURPOSE = "A Dask array that is too large for memory"
+_METADATA = "zarr.json"
 
 
 def is_plain_denoising(regularizer: Any, loss: Any, solver: Any, **others: Any) -> bool:
@@ -52,13 +53,15 @@ def denoised(
     sides = tile_sides(layout)
     chunks = np.broadcast_to(0, data.shape)[layout.key((), tuple(map(slice, sides)))].shape
     folder = optional("dask", "dask", _PURPOSE).config.get("temporary-directory", None)
-    target = Path(tempfile.mkdtemp(prefix="xproxbench-", dir=folder))
+    target = Path(tempfile.mkdtemp(prefix="xproxbench-", dir=folder)).absolute()
     try:
-        create = partial(library().create_array, shape=data.shape, dtype=like.dtype, chunks=chunks)
+        create = partial(
+            library().create_array, shape=data.shape, dtype=like.dtype, chunks=chunks, zarr_format=3
+        )
         result = create(target)
         with tempfile.TemporaryDirectory(prefix="xproxbench-", dir=folder) as scratch:
-            source = Path(scratch, "y.zarr")
-            stored = create(source)
+            source = Path(scratch, "y.zarr").absolute()
+            stored = _Stored(create(source), source)
             floats = data.astype(like.dtype).rechunk(chunks).map_blocks(_finite, meta=like)
             dask_array.store(floats, stored, lock=False)
             tiles = Tiles(Path(scratch, "tiles"), layout.space, sides)
@@ -68,7 +71,9 @@ def denoised(
     except BaseException:
         shutil.rmtree(target, ignore_errors=True)
         raise
-    x = dask_array.from_array(_WhileHeld(result, target), chunks, name=False, meta=like)
+    held = _Stored(result, target)
+    weakref.finalize(held, _remove, target)  # once no Dask graph of this process refers to it
+    x = dask_array.from_array(held, chunks, name=False, meta=like)
     return Result(
         x=contained(x, y),
         iterations=outcome.iterations,
@@ -84,12 +89,34 @@ def _finite(block: Any) -> np.ndarray:
     return to_host(block)
 
 
-class _WhileHeld:
-    """A Zarr array whose folder is removed once no Dask graph of this process refers to it."""
+def _remove(folder: Path) -> None:
+    (folder / _METADATA).unlink(missing_ok=True)  # first, so that a reader knows chunks may be gone
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+class _Stored:
+    """A Zarr array for Dask's tasks, which may run on other machines.
+
+    Zarr reads an absent chunk as zeros, so a task that cannot see the folder must fail.
+    """
 
     def __init__(self, array: Any, folder: Path) -> None:
-        self._array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
-        weakref.finalize(self, shutil.rmtree, folder, True)
+        self._array, self._folder = array, folder
+        self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
+
+    def _check_in_sight(self, otherwise: str = "") -> None:
+        if not (self._folder / _METADATA).exists():
+            raise OSError(
+                f"a Dask worker cannot see {self._folder}, which holds the tiles of a large array. "
+                "Set Dask's temporary-directory to a folder that every worker shares with this "
+                f"machine, or use the 'threads' scheduler.{otherwise}"
+            )
+
+    def __setitem__(self, key: Any, values: np.ndarray) -> None:
+        self._check_in_sight()
+        self._array[key] = values
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        return np.asarray(self._array[key])
+        values = np.asarray(self._array[key])
+        self._check_in_sight(" If it is shared, keep the result's .x until your tasks are done.")
+        return values

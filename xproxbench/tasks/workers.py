@@ -2,16 +2,18 @@
 
 import logging
 import socket
+import tempfile
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ..backend import gpu
 from ..backend.errors import Misuse
 from ..backend.extras import optional
-from ..kernels.cpu import thread_count
+from ..kernels.cpu import default_threads, thread_count, using_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -53,26 +55,28 @@ def worker_name() -> str | None:
     return getattr(_running, "name", None)
 
 
-def _in_turn(function: Callable[[Item], Result], item: Item) -> Result:
-    worker = optional("distributed", "dask", "--scheduler").get_worker()
-    _running.name = f"{socket.gethostname()}/{worker.name}"
-    with _turn:
-        return function(item)
-
-
-class _Opaque:
+class _Task:
     """Dask searches lists, tuples and dataclasses for tasks. It leaves this alone."""
 
-    def __init__(self, function: Callable[[Item], Any], item: Item) -> None:
-        self._call = function, item
+    def __init__(self, function: Callable[[Item], Any], item: Item, marker: Path | None) -> None:
+        self._function, self._item, self._marker = function, item, marker
 
     def run(self) -> Any:
-        return _in_turn(*self._call)
+        worker = optional("distributed", "dask", "--scheduler").get_worker()
+        _running.name = f"{socket.gethostname()}/{worker.name}"
+        if self._marker and not self._marker.exists():
+            raise OSError(
+                f"the worker {_running.name} does not share the folder {self._marker.parent} with "
+                "this machine; write to one that every worker mounts at the same path"
+            )
+        # Dask sets OMP_NUM_THREADS to 1, since it expects to run a task on each of its threads.
+        with _turn, using_threads(default_threads(worker.state.nthreads)):
+            return self._function(self._item)
 
 
 class Cluster(Workers):
-    def __init__(self, distributed: Any, client: Any) -> None:
-        self._distributed, self._client = distributed, client
+    def __init__(self, distributed: Any, client: Any, marker: Path | None) -> None:
+        self._distributed, self._client, self._marker = distributed, client, marker
 
     @property
     def count(self) -> int:
@@ -85,8 +89,8 @@ class Cluster(Workers):
         items: Sequence[Item],
         if_lost: Callable[[Item, Exception], Result] | None = None,
     ) -> Iterator[tuple[int, Result]]:
-        tasks = [_Opaque(function, item) for item in items]
-        indices = {f: k for k, f in enumerate(self._client.map(_Opaque.run, tasks, pure=False))}
+        tasks = [_Task(function, item, self._marker) for item in items]
+        indices = {f: k for k, f in enumerate(self._client.map(_Task.run, tasks, pure=False))}
         try:
             for future in self._distributed.as_completed(indices, loop=self._client.loop):
                 index = indices.pop(future)
@@ -105,10 +109,13 @@ class Cluster(Workers):
 
 
 @contextmanager
-def connected(scheduler: str | None, on_gpus: bool = False) -> Iterator[Workers]:
+def connected(
+    scheduler: str | None, on_gpus: bool = False, shared: Path | None = None
+) -> Iterator[Workers]:
     """`scheduler` is None, "local", "local:N" for N workers, or an address.
 
     If `on_gpus`, each local worker has a GPU of its own, and by default each GPU has a worker.
+    A worker on which `shared` is not this machine's folder refuses every task.
     """
     if scheduler is None:
         yield HERE
@@ -118,13 +125,16 @@ def connected(scheduler: str | None, on_gpus: bool = False) -> Iterator[Workers]
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         kind, colon, count = scheduler.partition(":")
-        address = scheduler
+        address, marker = scheduler, None
         if kind == "local":
             if colon and not (count.isdecimal() and int(count) > 0):
                 raise Misuse(f"--scheduler local:N needs a number of workers, got {count!r}")
             gpus = _own_gpus(int(count or 0)) if on_gpus else []
             workers = int(count or len(gpus) or thread_count())
             address = stack.enter_context(_local_cluster(distributed, workers, gpus))
+        elif shared:
+            file = tempfile.NamedTemporaryFile(prefix=".xproxbench-", dir=shared)  # noqa: SIM115
+            marker = Path(stack.enter_context(file).name).absolute()
         try:
             client = distributed.Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
             stack.enter_context(client).wait_for_workers(1, _WAITING_SECONDS)
@@ -132,7 +142,7 @@ def connected(scheduler: str | None, on_gpus: bool = False) -> Iterator[Workers]
             raise ValueError(
                 f"--scheduler {scheduler} has no workers within reach: {error}"
             ) from None
-        yield Cluster(distributed, client)
+        yield Cluster(distributed, client, marker)
 
 
 def _own_gpus(workers: int) -> list[str]:

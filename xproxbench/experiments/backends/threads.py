@@ -53,7 +53,7 @@ def _compare(options: Options, solver: str, side: int, is_busy: bool) -> Finding
     threads = cpu.thread_count()
 
     def run(count: int) -> None:
-        with cpu.at_most_threads(count):
+        with cpu.using_threads(count):
             solve(tol=0, max_iter=_ITERATIONS)
 
     rivals = {"one": partial(run, 1), "all": partial(run, threads)}

@@ -103,7 +103,7 @@ def _supports(options: Options, rows: list[Row]) -> Findings:
 
 
 def _on_threads(count: int, solve: Callable[..., Any], **keywords: Any) -> Any:
-    with cpu.at_most_threads(count):
+    with cpu.using_threads(count):
         return solve(**keywords)
 
 
