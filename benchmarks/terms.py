@@ -12,12 +12,6 @@ from .inputs import catalogue, clean
 _SIDE_IN_A_BATCH = 32
 
 
-def _needs_losses() -> None:
-    """NotImplementedError makes asv skip a benchmark on an older commit."""
-    if not hasattr(xb, "losses"):
-        raise NotImplementedError("this commit has only the squared error")
-
-
 class Losses(Solve):
     """Twenty iterations of TV denoising."""
 
@@ -26,7 +20,6 @@ class Losses(Solve):
     param_names = ["size", "path", "loss"]
 
     def prepare(self, size: int, name: str) -> Callable[[], Any]:
-        _needs_losses()
         return self.posed(catalogue.with_loss(clean(size), name), tol=0, max_iter=20)
 
 
@@ -38,7 +31,6 @@ class Regularizers(Solve):
     param_names = ["size", "path", "regularizer"]
 
     def prepare(self, size: int, name: str) -> Callable[[], Any]:
-        _needs_losses()
         return self.posed(catalogue.with_regularizer(clean(size), name), tol=0, max_iter=20)
 
 
@@ -50,7 +42,6 @@ class FourierSamples(Solve):
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:
-        _needs_losses()
         return self.posed(catalogue.fourier_samples(clean(size)), tol=0, max_iter=20)
 
     def psnr(self, x: Any) -> float:
@@ -65,7 +56,6 @@ class WarmStart(Solve):
     param_names = ["size", "path"]
 
     def prepare(self, size: int) -> Callable[[], Any]:
-        _needs_losses()
         y, weight = self.posed(catalogue.denoising(clean(size), 36)).args
         with xb.use_kernels(True):
             return partial(xb.restore, y, weight, x0=xb.restore(y, 0.99 * weight))
@@ -79,7 +69,6 @@ class Batch(Case):
     param_names = ["size", "path", "way"]
 
     def prepare(self, size: int, way: str) -> Callable[[], Any]:
-        _needs_losses()
         batch = self.posed(catalogue.tiles(clean(size), min(_SIDE_IN_A_BATCH, size)))
         ys, weight = batch.args
         return batch if way == "batch" else lambda: [xb.restore(y, weight) for y in ys]

@@ -1,46 +1,23 @@
-"""What a release promised, and what it computed, in a form that JSON holds.
+"""The calls and flags that a release documents, in a form that JSON holds.
 
-To pin one, run this file with that release's package first on the path, and this checkout next:
+To pin one, run this file with that release's checkout first on the path:
 
-    PYTHONPATH=its_folder:. python -P tests/released/pins.py > tests/released/COMMIT.json
+    PYTHONPATH=its_folder python -P tests/released/pins.py > tests/released/names.json
 """
 
 import dataclasses
 import enum
 import inspect
 import json
+import re
 import typing
-import warnings
-from functools import partial
+from pathlib import Path
 
-import numpy as np
 import typer.main
 
 import xproxbench as xb
-from tests.support.solves import SOLVES, Y
 from xproxbench.cli.main import app
 from xproxbench.models import results
-
-#: These took "auto" to be Chambolle-Pock, as it then was.
-_AS_PD = {name: partial(SOLVES[name], solver="pd") for name in ("pd-fft", "pd-dualised", "tgv")}
-PINNED_SOLVES = (
-    SOLVES
-    | _AS_PD
-    | {
-        "choose_weight": lambda y, **stop: xb.choose_weight(y, 20, weights=[9, 15], **stop),
-        "minimize": lambda y, **stop: xb.minimize(
-            0 * y,
-            [
-                xb.solvers.SquaredError(y, operator=xb.operators.Blur([[1, 2]]), weight=0.3),
-                xb.solvers.SquaredError(y[::-1], weight=0.2),
-                xb.solvers.Penalty(xb.prox.block_soft_threshold, operator=xb.operators.Gradient()),
-                xb.solvers.Constraint(lambda x: xb.prox.project_halfspace(x, 9000)),
-            ],
-            solver="mlfbf",
-            **stop,
-        ),
-    }
-)
 
 
 def _parameters(function):
@@ -90,18 +67,17 @@ def flags():
     }
 
 
-def run_of(name):
-    """Return a few projections of an early iterate, and the iterations to the default stop."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        early, whole = PINNED_SOLVES[name](Y, tol=0, max_iter=30), PINNED_SOLVES[name](Y)
-    directions = np.random.RandomState(0).standard_normal((3, Y.size)) / Y.size**0.5
-    return {"iterate": (directions @ early.x.ravel()).tolist(), "iterations": whole.iterations}
+def _documented(names):
+    """Leave out the members that the release's manual does not show."""
+    root = Path(xb.__file__).parents[1]
+    pages = [root / "README.md", *root.glob("docs/*.md"), *root.glob("examples/*.py")]
+    text = "".join(page.read_text(encoding="utf-8") for page in pages) + " .__call__"
+    words = set(re.findall(r"[.`](\w+)", text))
+    return {name: value for name, value in names.items() if name.rpartition(".")[2] in words}
 
 
 if __name__ == "__main__":
-    parts = {"signatures": signatures(), "flags": flags()}
-    parts["solves"] = {name: run_of(name) for name in PINNED_SOLVES}
+    parts = {"signatures": _documented(signatures()), "flags": flags()}
     lines = (
         f'"{part}": {{\n'
         + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())

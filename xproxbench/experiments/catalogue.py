@@ -1,8 +1,8 @@
 """Every problem that asv and `xproxbench run` measure, each made from a clean image.
 
-asv loads this file from the checkout and runs it on older commits. So it uses public names only,
-and looks a newer one up only when it is needed. A change to a problem changes the measured work:
-raise the `version` of each benchmark that takes it.
+asv loads this file from the checkout and runs it on other commits, so it uses public names only.
+A change to a problem changes the measured work: raise the `version` of each benchmark that takes
+it.
 """
 
 import functools
