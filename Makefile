@@ -2,22 +2,31 @@ PYTHON ?= python3
 VENV ?= .venv
 COMMITS ?= main^!
 GPU_RESULTS ?= results/gpu
+# The releases that `make test-cupy` tries, each as CUDA's version and CuPy's.
+CUPYS ?= 12-14.0 12-14.3 13-14.0 13-14.1 13-14.2
 BIN := $(VENV)/bin
 # The short asv pass: the three comparisons' timings at one size. tools/track.py has it too.
 ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
 
-.PHONY: bench test test-all lint docs compare history gpu bench-asv bench-kernels
+.PHONY: bench test test-all test-cupy lint installs docs compare history gpu bench-asv bench-kernels
 
 # A copy that git does not know has no commit to keep a history by.
 bench: $(VENV)/with-asv asv-machine
 	@if [ -e .git ]; then $(BIN)/python -m tools.track; fi
 	@$(BIN)/xproxbench run --out results/local $(if $(wildcard .git),--history .asv/results) $(ARGS)
 
-test-all:
+test-all: $(VENV)/with-test-all
 	$(MAKE) test ARGS='--all $(ARGS)'
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+
+# `xproxbench gpu` on the simulated GPU, from the checkout, with only the packages that it needs.
+test-cupy: $(VENV)/with-test
+	$(BIN)/python -m tools.cupy_releases $(VENV)/cupy $(CUPYS)
+
+installs: $(VENV)/with-test
+	$(BIN)/python -m tools.installs
 
 lint: $(VENV)/with-test
 	$(BIN)/ruff check .
@@ -30,9 +39,18 @@ docs: $(VENV)/with-$(if $(QUICK),docs,gallery)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir .sphinx_cache $(ARGS) docs site
 	@echo "The manual is site/index.html"
 
+# The simulator's CuPy would clash with one for CUDA 12, so a real GPU has its own environment.
+in_gpu_venv = extra=$(or $(CUDA),$$($(PYTHON) tools/cuda_extra.py)) && \
+	$(MAKE) --no-print-directory VENV=$(VENV)/$$extra $(VENV)/$$extra/with-$$extra $(1)
+
 compare: $(VENV)/with-asv $(VENV)/with-simulator asv-machine
 	@test -n "$(BASE)" || { echo "Name the commit to compare with: make compare BASE=main~1"; exit 2; }
+ifeq ($(filter --gpu,$(ARGS)),)
 	$(BIN)/python -m tools.compare $(ARGS) -- '$(BASE)'
+else
+	@$(call in_gpu_venv,$(VENV)/$$extra/with-asv) && \
+	$(VENV)/$$extra/bin/python -m tools.compare $(ARGS) -- '$(BASE)'
+endif
 
 # The short pass on each commit of COMMITS that lacks it, and then its plots and asv's own pages.
 history: $(VENV)/with-asv asv-machine
@@ -40,14 +58,8 @@ history: $(VENV)/with-asv asv-machine
 	$(BIN)/xproxbench report --history .asv/results --out results/local/history
 	$(BIN)/asv publish
 
-# The benchmarks run even if a test fails, since its failure is then worth sending in with them.
-gpu: $(VENV)/with-cuda12
-	@$(BIN)/python -c 'from xproxbench.backend.gpu import why_no_gpu as why; raise SystemExit(why())'
-	$(MAKE) $(VENV)/with-test
-	mkdir -p $(GPU_RESULTS)
-	$(BIN)/pytest --all -k 'cupy or cuda-kernels' --junitxml $(GPU_RESULTS)/tests.xml $(GPU_TESTS); tests=$$?; \
-	$(BIN)/xproxbench run backends --backend cupy --out $(GPU_RESULTS) $(ARGS) && \
-	$(BIN)/xproxbench report results/reference $(GPU_RESULTS) --out $(GPU_RESULTS) && exit $$tests
+gpu:
+	@$(call in_gpu_venv) && $(VENV)/$$extra/bin/xproxbench gpu --out $(GPU_RESULTS) $(ARGS)
 
 # The whole asv suite on the last commit of main, saved under .asv/results.
 bench-asv: $(VENV)/with-asv asv-machine

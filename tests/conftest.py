@@ -8,6 +8,7 @@ from hypothesis import settings
 from tests.support import gpus
 from tests.support.paths import REAL, running_on
 from xproxbench.experiments import paper_data
+from xproxbench.experiments.cpu_jax import keep_jax_on_the_cpu
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -18,6 +19,7 @@ def pytest_configure(config):
     folder = config.rootpath / ".kernel_cache"
     os.environ.setdefault("XPROXBENCH_CACHE_DIR", str(folder))
     os.environ["XPROXBENCH_DATA_DIR"] = str(folder / "no-data")  # only `fetched` has any
+    keep_jax_on_the_cpu()  # it would take most of a real GPU's memory
     os.environ.setdefault("CUPY_PYLOPS", "0")  # PyLops would import the parts that need cuBLAS
 
 

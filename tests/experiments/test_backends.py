@@ -1,5 +1,8 @@
 """The roofline, the launch counts, and the other measures of the machine."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import psutil
@@ -61,3 +64,19 @@ def test_the_roofline_has_every_kernel_once():
 def test_every_solver_runs_on_every_path_and_agrees():
     assert all(r["difference"] < 1e-3 for r in rows_of(iterations.jobs_for_every_solver(WHOLE)))
     assert all(r["launches"] >= 2 for r in rows_of(launches.jobs(WHOLE)))
+
+
+@pytest.mark.parametrize("first", ["", "import jax"])
+@pytest.mark.slow(when=lambda given: given.first)
+def test_jax_stays_on_the_cpu_whatever_it_would_choose(first):
+    """A second CPU device, made JAX's default, stands in for a GPU."""
+    script = f"""{first}
+from tests.support.experiments import OPTIONS
+from xproxbench.experiments.backends import libraries
+if "jax" in dir():
+    jax.config.update("jax_default_device", jax.devices()[1])
+libraries._measure(OPTIONS, "JAX", 16)
+import jax
+assert jax.numpy.zeros(1).device == jax.devices("cpu")[0]"""
+    platforms = {"JAX_PLATFORMS": "cpu" if first else "cuda", "JAX_NUM_CPU_DEVICES": "2"}
+    subprocess.run([sys.executable, "-c", script], env=os.environ | platforms, check=True)

@@ -1,9 +1,7 @@
-"""The commands, and `make gpu`, with `--backend cupy`."""
+"""The commands, with `--backend cupy`."""
 
 import json
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +13,12 @@ import xproxbench as xb
 from tests.support import gpus
 from tests.support.command import command, error_of
 from tests.support.images import noisy_blocks
-from tests.support.tools import need_program
 from xproxbench.backend import gpu
 from xproxbench.backend.errors import cause_of
 from xproxbench.experiments import storage
 from xproxbench.experiments.records import NotMeasured, Spread
 from xproxbench.tasks import workers
 
-ROOT = Path(__file__).parents[2]
 Y = np.float32(noisy_blocks((40, 36)))
 ON_GPU = "--backend", "cupy"
 
@@ -98,28 +94,10 @@ def test_no_other_experiment_runs_on_a_simulated_gpu(simulated):
     assert not Path("results").exists()
 
 
-def test_make_gpu(tmp_path):
-    """The extras count as installed, and the step that runs the tests is given one file."""
-    for extra in ("cuda12", "test"):
-        (tmp_path / f"with-{extra}").touch()
-    settings = {
-        "VENV": tmp_path,
-        "BIN": Path(sys.executable).parent,
-        "GPU_TESTS": "tests/operators/test_wavelet.py -p no:cacheprovider",
-        "GPU_RESULTS": tmp_path / "gpu",
-        "ARGS": "--quick --sizes 16",
-    }
-    done = subprocess.run(
-        [need_program("make"), "gpu", *(f"{name}={value}" for name, value in settings.items())],
-        cwd=ROOT,
-        env=os.environ | gpus.environment(MAKEFLAGS=""),
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
-    assert 'errors="0" failures="0" skipped="0"' in (tmp_path / "gpu/tests.xml").read_text()
-    assert gpu.gpu_name() in (tmp_path / "gpu/report.html").read_text(encoding="utf-8")
-    (section,) = storage.load(tmp_path / "gpu").sections
+@pytest.mark.slow
+def test_run_backends_compares_every_path(cupy):
+    assert command("run", "backends", "--quick", "--sizes", 16, *ON_GPU).exit_code == 0
+    (section,) = storage.load(Path("results/local")).sections
     tables = {table.key: table.rows for table in section.tables}
     assert all(row["difference"] < 1e-4 for row in tables["backends-iteration"])
     kind = NotMeasured if gpu.is_simulated() else Spread

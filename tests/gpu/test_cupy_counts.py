@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from unittest import mock
 
@@ -12,16 +13,19 @@ import pytest
 
 import xproxbench as xb
 from tests.support import simulated_gpu
+from tests.support.experiments import OPTIONS
 from tests.support.images import noisy_blocks
 from tests.support.launch_counts import counts_of
 from tests.support.paths import GPU, on
 from tests.support.solves import BLUR, SOLVES, Y
 from tests.support.tools import need_cupy
 from xproxbench.backend.scalars import counting_reads
-from xproxbench.experiments import scenes
-from xproxbench.experiments.backends import workloads
+from xproxbench.experiments import scenes, timer
+from xproxbench.experiments.backends import roofline, workloads
 from xproxbench.experiments.paths import CUDA_KERNELS
+from xproxbench.kernels import cuda
 from xproxbench.kernels.nvrtc import compile_for_gpu
+from xproxbench.kernels.stencils import Stencil
 from xproxbench.models import settings
 from xproxbench.operators import Blur
 from xproxbench.regularizers import GroupSparsity
@@ -137,6 +141,28 @@ def test_the_solvers_own_count_of_reads_is_the_devices(cupy, simulated, name):
 def test_a_sum_writes_no_array_of_terms(cupy):
     y = cupy.asarray(noisy_blocks((200, 200)))
     assert CUDA_KERNELS.peak_bytes(lambda: xb.regularizers.TV()(y)) < y.nbytes / 4
+
+
+def test_the_sums_of_two_images_fill_the_device(cupy, simulated):
+    terms = cupy.ones((2, 1024, 1024), np.float32)
+    sums = partial(Stencil(terms.shape, batch=True).total, terms)
+    with simulated.counting() as counts:
+        assert CUDA_KERNELS.peak_bytes(sums) < terms.nbytes / 4  # so the first launch reads all
+    assert counts["launches"] == 2
+    assert counts["blocks"] > 1000
+
+
+def test_the_roofline_queues_planned_launches_and_waits_once_a_sample(simulated):
+    options, seen = replace(OPTIONS, path=CUDA_KERNELS), set()
+    with (
+        mock.patch.object(cuda, "run", wraps=cuda.run) as unplanned,
+        mock.patch.object(timer, "_warmed_up", return_value=200),
+        mock.patch.object(roofline, "_resources", return_value={}),
+        simulated.counting() as counts,
+    ):
+        rows = list(roofline._new_kernels(options, CUDA_KERNELS, "TV denoising", 16, seen))
+    assert counts["launches"] > 2 * 200 * len(rows) > 0
+    assert max(counts["waits"], unplanned.call_count) < 50
 
 
 def test_a_blur_by_fft_is_three_launches(cupy, simulated):

@@ -7,7 +7,10 @@ from typing import Annotated, Any, TypeAlias
 
 import typer
 
+from ..backend.errors import Misuse
+
 MODEL, DAMAGE, SOLVING, FILES, WHERE = "Model", "Damage", "Solving", "Files", "Where it runs"
+_SMALLEST_SIZE, _LARGEST_SIZE = 16, 8192
 
 
 class Backend(StrEnum):
@@ -108,6 +111,16 @@ def numbers(text: str, flag: str, example: str, count: int | None = None) -> tup
     if any(map(math.isnan, values)) or count not in (None, len(values)):
         raise ValueError(f"{flag} takes a value such as {example}; got {text!r}")
     return values
+
+
+def sides_of(text: str) -> tuple[int, ...]:
+    parts = [part.strip() for part in text.split(",")]
+    if not all(part.isdecimal() and _SMALLEST_SIZE <= int(part) <= _LARGEST_SIZE for part in parts):
+        raise Misuse(
+            f"--sizes takes whole numbers from {_SMALLEST_SIZE} to {_LARGEST_SIZE}, "
+            f"such as 128,256; got {text!r}"
+        )
+    return tuple(sorted(set(map(int, parts))))
 
 
 def given(**keywords: Any) -> dict[str, Any]:

@@ -1,12 +1,16 @@
 """The commands and their flags. Each imports its work when called, so that --help is quick."""
 
 from enum import StrEnum
+from importlib.util import find_spec
 from pathlib import Path
+from time import monotonic
 from typing import Annotated
 
 import typer
 
+from ..backend import checks
 from ..backend.errors import Misuse
+from ..backend.gpu import require
 from . import flags, restore, segment
 from .flags import Backend
 from .output import checking_flags, one_line_errors
@@ -31,6 +35,14 @@ class Comparison(StrEnum):
 
 
 _BY_DEFAULT = (Comparison.epigraph, Comparison.refit, Comparison.backends)
+#: What a checkout that was never installed may lack, by module and by the name of its wheel.
+_FOR_THE_GPU = {
+    "PIL": "pillow",
+    "array_api_extra": "array-api-extra",
+    "pywt": "PyWavelets",
+    "skimage": "scikit-image",
+    **{name: name for name in ("jinja2", "matplotlib", "msgspec", "scipy")},
+}
 
 
 app.command(epilog=restore.EXAMPLES)(restore.restore)
@@ -95,6 +107,32 @@ def run(
         options = with_pairs(options, names, pairs or [])
         with connected(scheduler, backend is Backend.cupy) as workers:
             measure(names, options, out, workers, history)
+
+
+@app.command(epilog="Example: xproxbench gpu --minutes 8 --sizes 512,4096")
+def gpu(
+    minutes: Annotated[
+        float, typer.Option(help="The most that this call may take. A second call goes on.")
+    ] = 8,
+    sizes: Annotated[
+        str | None, typer.Option(help="Sides of the square images; 256 to 4096 by default.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The folder for results.json and report.html.")] = Path(
+        "results/gpu"
+    ),
+) -> None:
+    """Check every solver on the GPU against the CPU, and then time the three comparisons there."""
+    began = monotonic()
+    with one_line_errors():
+        with checking_flags():
+            seconds = 60 * checks.positive(minutes, "--minutes")
+        sides = None if sizes is None else flags.sides_of(sizes)
+        require()
+        if absent := [name for module, name in _FOR_THE_GPU.items() if not find_spec(module)]:
+            raise ValueError(f"'xproxbench gpu' needs {', '.join(absent)}")
+        from .gpu import measure
+
+        measure(began, seconds, sides, out)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""`xproxbench report`."""
+"""The folder of a run, and `xproxbench report`."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,13 +6,29 @@ from pathlib import Path
 from ..experiments import storage
 from ..experiments.records import Run, Section
 from ..files import atomic
-from ..report import history, page
+from ..report import answers, history, page
 from .output import say
 
 
 def write_page(runs: Mapping[str, Run], folder: Path, past: Section | None) -> None:
     atomic.write_bytes(folder / page.PAGE, page.render(runs, past))
     say(f"Report: {folder / page.PAGE}")
+
+
+def begin(run: Run, out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    if archive := storage.set_aside(out, (storage.RESULTS, page.PAGE)):
+        say(f"The earlier run is now in {archive}")
+    storage.save(run, out)  # a folder that cannot be written fails now, not after the work
+
+
+def conclude(run: Run, out: Path, past: Section | None = None) -> None:
+    storage.save(run, out)
+    say("")
+    for _, answer in answers.answers_of(run):
+        say(answer.sentence)
+    say(f"Results: {out / storage.RESULTS}")
+    write_page({out.resolve().name: run}, out, past)
 
 
 def rebuild(places: list[Path], out: Path | None, asv_results: Path | None) -> None:

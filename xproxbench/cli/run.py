@@ -14,24 +14,13 @@ from ..experiments.peers import outsiders
 from ..experiments.real.methods import Case
 from ..experiments.records import Run
 from ..files.limits import Limit
-from ..report import answers, cells, history, page, terminal
+from ..report import cells, history, terminal
 from ..tasks.workers import HERE, Workers
+from .flags import sides_of
 from .images import read_photograph
 from .output import INTERRUPTED, checking_flags, console, say
 from .progress import progress_bar
-from .report import write_page
-
-_SMALLEST_SIZE, _LARGEST_SIZE = 16, 8192
-
-
-def _parsed_sizes(text: str) -> tuple[int, ...]:
-    parts = [part.strip() for part in text.split(",")]
-    if not all(part.isdecimal() and _SMALLEST_SIZE <= int(part) <= _LARGEST_SIZE for part in parts):
-        raise Misuse(
-            f"--sizes takes whole numbers from {_SMALLEST_SIZE} to {_LARGEST_SIZE}, "
-            f"such as 128,256; got {text!r}"
-        )
-    return tuple(sorted(set(map(int, parts))))
+from .report import begin, conclude
 
 
 def checked_options(
@@ -46,7 +35,7 @@ def checked_options(
     if quick and full:
         raise Misuse("--quick and --full exclude each other")
     effort = plan.QUICK if quick else plan.FULL if full else plan.NORMAL
-    sides = effort.sizes if sizes is None else _parsed_sizes(sizes)
+    sides = effort.sizes if sizes is None else sides_of(sizes)
     photograph = scenes.camera() if image is None else read_photograph(image, limit)
     for side in sides:
         if np.ptp(photograph.square(side)) == 0:
@@ -95,10 +84,7 @@ def measure(
     runner.planned(names, options)  # what cannot be run is refused before anything is written
     past = None if asv_results is None else history.section(asv_results)
     run = runner.new_run(options)
-    out.mkdir(parents=True, exist_ok=True)
-    if archive := storage.set_aside(out, (storage.RESULTS, page.PAGE)):
-        say(f"The earlier run is now in {archive}")
-    storage.save(run, out)  # a folder that cannot be written fails now, not after the work
+    begin(run, out)
     terminal.show_facts(console(), run.settings | run.machine)
     say(cells.SPREAD_NOTE)
     try:
@@ -108,12 +94,7 @@ def measure(
         run.complete = True
     except KeyboardInterrupt:
         say("Interrupted. The finished rows are kept.", stderr=True)
-    storage.save(run, out)
-    say("")
-    for _, answer in answers.answers_of(run):
-        say(answer.sentence)
-    say(f"Results: {out / storage.RESULTS}")
-    write_page({out.resolve().name: run}, out, past)
+    conclude(run, out, past)
     if not run.complete:
         raise typer.Exit(INTERRUPTED)
 

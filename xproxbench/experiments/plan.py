@@ -98,6 +98,8 @@ class Job:
     measure: Callable[[], Findings]
     #: Whether it shares state with the job before it, and so must run in the same process.
     follows: bool = False
+    #: That of its image, in a table across sizes.
+    side: int = 0
 
 
 def in_series(jobs: Iterable[Job]) -> Iterator[Job]:

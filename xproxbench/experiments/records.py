@@ -100,3 +100,10 @@ class Run(Struct):
     sections: list[Section] = []
     #: On a cluster, the description of each machine that a row names.
     workers: dict[str, dict[str, str]] = {}
+    #: For `xproxbench gpu` to go on from: the jobs that are done, and those that overran a call.
+    finished: list[str] = []
+    overran: list[str] = []
+
+    def rows_of(self, table: str) -> list[Row]:
+        tables = (one for section in self.sections for one in section.tables)
+        return [row for one in tables if one.key == table for row in one.rows]

@@ -49,17 +49,20 @@ def planned(names: Iterable[str], options: Options) -> dict[str, list[Job]]:
     return {n: without_speeds(n, options, list(EXPERIMENTS[n].jobs(options))) for n in names}
 
 
+def measured(job: Job) -> Findings:
+    with use_kernels(not why_no_compiler()):  # for making problems; a solve has its own path
+        return list(job.measure())
+
+
 def perform(job: Job, experiment: str, run: Run) -> None:
     """Measure `job`, and add what it finds to `run`. An interrupted job adds nothing."""
-    with use_kernels(not why_no_compiler()):  # for making problems; a solve has its own path
-        findings = list(job.measure())
-    record(job.table, findings, experiment, run)
+    record(job.table, measured(job), experiment, run)
 
 
 def record(template: Table, findings: Findings, experiment: str, run: Run) -> None:
-    if not run.sections or run.sections[-1].key != experiment:
-        run.sections.append(Section(experiment, EXPERIMENTS[experiment].title))
-    section = run.sections[-1]
+    section = next((section for section in run.sections if section.key == experiment), None)
+    if section is None:
+        run.sections.append(section := Section(experiment, EXPERIMENTS[experiment].title))
     table = next((table for table in section.tables if table.key == template.key), None)
     if table is None:
         section.tables.append(table := replace(template, rows=[]))

@@ -1,12 +1,12 @@
 """The photographs that problems are made from."""
 
 from dataclasses import dataclass
+from importlib import resources
 
 import numpy as np
 import skimage.data
 from PIL import Image
 
-from .catalogue import noisy as noisy  # the released recipe for a table imports it from here
 from .catalogue import square
 
 
@@ -23,7 +23,9 @@ class Photograph:
 
 
 def camera() -> Photograph:
-    return Photograph("scikit-image's camera", skimage.data.camera())
+    """`skimage.data.camera()` would import libraries for downloads and for other formats."""
+    with resources.files("skimage").joinpath("data/camera.png").open("rb") as file:
+        return Photograph("scikit-image's camera", np.array(Image.open(file)))
 
 
 def other_samples() -> tuple[Photograph, ...]:

@@ -18,13 +18,14 @@ def without_speeds(experiment: str, options: Options, jobs: list[Job]) -> list[J
         return jobs
     if experiment != "backends":  # their verdicts and pictures rest on timings too
         raise ValueError(f"the GPU is simulated, and has no speed for {experiment} to measure")
-    return [
-        job if job.table is launches.TABLE else replace(job, measure=partial(_untimed, job))
-        for job in jobs
-    ]
+    return [job if job.table is launches.TABLE else untimed(job) for job in jobs]
 
 
-def _untimed(job: Job) -> Findings:
+def untimed(job: Job) -> Job:
+    return replace(job, measure=partial(_without_speeds, job))
+
+
+def _without_speeds(job: Job) -> Findings:
     speeds = {c.key for c in job.table.columns if c.kind in _KINDS_OF_SPEED or c.key == "copy"}
     return [
         found

@@ -51,7 +51,7 @@ def _sample(rival: Rival, calls: int) -> tuple[float, Any]:
     start = perf_counter()
     for _ in range(calls):
         result = rival.run()
-        rival.wait()
+    rival.wait()  # once, so that a GPU runs each call while the host queues the next
     return (perf_counter() - start) / calls, result
 
 

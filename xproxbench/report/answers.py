@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from ..experiments import claims
+from ..experiments.gpu.agreement import AGREES
 from ..experiments.records import Plot, Run, Section, Spread, Table
 from .cells import ratio_text
 
@@ -74,7 +75,37 @@ def _refit(tables: Tables) -> Answer:
     return Answer(sentence, table, plot)
 
 
+def _agreement(table: Table) -> str:
+    verdicts = {
+        row["case"]: row["verdict"] for row in table.rows if isinstance(row["verdict"], str)
+    }
+    if faults := [str(case) for case, verdict in verdicts.items() if verdict != AGREES]:
+        return f"The GPU is wrong, or fails, in these cases: {'; '.join(faults)}."
+    return f"The GPU agrees with the CPU in the {len(verdicts)} cases that were checked."
+
+
+def _devices(tables: Tables) -> Answer:
+    checks, table = tables.get("backends-agreement"), tables.get("backends-devices")
+    sentences = [_agreement(checks)] if checks else []
+    if table and (rows := _timed(table, "speed_up")):
+        sizes = sorted({row["size"] for row in rows})
+        clauses = (
+            f"{_speed([row['speed_up'] for row in rows if row['size'] == size])} the CPU at {size}²"
+            for size in dict.fromkeys([sizes[0], sizes[-1]])
+        )
+        sentences.append(f"To the default stop, the GPU is {', and '.join(clauses)}.")
+    else:
+        sentences.append("It was not timed.")
+    plot = Plot("size", ("speed_up",), "GPU's speed-up", lines=("problem",))
+    return Answer(
+        " ".join(sentences), table or replace(tables["backends-agreement"], rows=[]), plot
+    )
+
+
 def _backends(tables: Tables) -> Answer:
+    devices = tables.get("backends-devices")
+    if "backends-agreement" in tables or (devices and _timed(devices, "speed_up")):
+        return _devices(tables)
     table, clauses, rows = tables["backends-iteration"], [], []
     keys = {"cpu_kernels_gain": "CPU kernels", "cuda_kernels_gain": "CUDA kernels"}
     for key, name in keys.items():

@@ -2,11 +2,24 @@
 
 from collections.abc import Iterator
 
+from ...backend.gpu import why_no_gpu
 from ..plan import Experiment, Job, Options
-from . import denoising, importing, iterations, launches, libraries, roofline, scaling, threads
+from . import (
+    denoising,
+    devices,
+    importing,
+    iterations,
+    launches,
+    libraries,
+    roofline,
+    scaling,
+    threads,
+)
 
 
 def _jobs(options: Options) -> Iterator[Job]:
+    if not why_no_gpu():
+        yield from devices.jobs(options)
     yield from iterations.jobs(options)
     yield from denoising.jobs(options)
     if options.in_depth:

@@ -25,10 +25,8 @@ def race_with_a_copy(
 
     threads = 1 if path.on_gpu else thread_count()
     with ThreadPoolExecutor(threads) as pool:
-        calls = {
-            "work": work,
-            "copy": lambda: copy(0, 1),
-            "shared copy": lambda: list(pool.map(copy, range(threads), [threads] * threads)),
-        }
+        calls = {"work": work, "copy": lambda: copy(0, 1)}
+        if threads > 1:
+            calls["shared copy"] = lambda: list(pool.map(copy, range(threads), [threads] * threads))
         timings = options.race({name: Rival(call, path.wait) for name, call in calls.items()})
     return timings.pop("work"), min(timings.values(), key=lambda timing: timing.seconds().median)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...models.restore import restore
 from .. import catalogue
+from ..cpu_jax import keep_jax_on_the_cpu
 from ..paths import fastest_on
 from ..plan import SIZE, TIME, Findings, Job, Options
 from ..records import Column, NotMeasured, Row, Table
@@ -32,6 +33,7 @@ def _measure(options: Options, library: str, side: int) -> Findings:
     (module, function), path = _LIBRARIES[library], fastest_on("numpy")
     row: Row = {"library": library, "size": side}
     y: Any = catalogue.noisy(options.photograph.square(side)).y
+    keep_jax_on_the_cpu()
     try:
         arrays = {"NumPy": y, library: getattr(importlib.import_module(module), function)(y)}
     except ImportError:

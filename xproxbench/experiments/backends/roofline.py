@@ -4,25 +4,18 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ... import prox
-from ...backend.arrays import namespace
 from ...backend.buffers import recycling
 from ...kernels import nvrtc
-from ...kernels.dispatch import Launch, launcher_for, watching
-from ...models.restore import restore
-from ...operators import Blur, Gradient, Subsample
-from ...regularizers import TV
-from .. import catalogue
+from ...kernels.dispatch import KERNELS, Launch, watching
 from ..paths import CPU_KERNELS, CUDA_KERNELS, Path
 from ..plan import SIZE, TIME, Findings, Job, Options, in_series
-from ..records import Column, NotMeasured, Row, Table
-from . import workloads
+from ..records import Column, NotMeasured, Row, Run, Table
+from . import callers, workloads
 from .bandwidth import race_with_a_copy
 
-_SIDE, _SIDE_OF_AN_ITERATION, _ARCHITECTURE = 2048, 4096, "sm_80"
-_ITERATIONS, _LONG_SOLVE, _LEAST_LOCAL_SIDE = 100, 505, 512
+# An array must be well beyond the last cache, which on a GPU may hold 50 MB.
+_SIDES, _SIDE_OF_AN_ITERATION = {CPU_KERNELS: 2048, CUDA_KERNELS: 4096}, 4096
+_ITERATIONS, _ARCHITECTURE = 100, "sm_80"
 
 _PATH = Column("path", "path", "text")
 _SPEEDS = (
@@ -34,7 +27,8 @@ _SPEEDS = (
 _KERNELS = Table(
     "backends-roofline",
     "Each kernel against a copy",
-    "Each kernel runs alone, on the arguments that a solver gave it. Its bytes count each "
+    "Each kernel runs alone, on the arguments that a solver gave it. Calls are queued one after "
+    "another, and the clock waits once for all. A kernel's bytes count each "
     "array that it reads or writes once. The copy reads and writes as many, on one thread or on "
     f"all, whichever is faster. Registers and spills are NVRTC's for {_ARCHITECTURE}, and need no "
     "device.",
@@ -79,70 +73,14 @@ def _resources(launch: Launch) -> Row:
     try:
         compiled = nvrtc.compile_for_gpu(nvrtc.generated_source(launch), _ARCHITECTURE)
     except (ImportError, RuntimeError, AttributeError, TypeError):
-        missing = NotMeasured("this needs CuPy 14.3 and NVRTC, which the test extra installs")
+        missing = NotMeasured("this needs CuPy 14.0 to 14.3 and NVRTC, as in the test extra")
         return {"registers": missing, "spills": missing}
     return {"registers": compiled.registers, "spills": compiled.local_bytes}
 
 
-def _public_proxes(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    """Call the kernels that users can call themselves."""
-
-    def each(y: Any, **_: Any) -> None:
-        blocks = Gradient()(y)
-        Gradient().adjoint(blocks)
-        prox.block_soft_threshold(blocks, 15)
-        prox.project_dual_ball(blocks, 15)
-        prox.project_epigraph(blocks, y)
-        prox.project_epigraph(blocks, y, weights=2 * namespace(y).ones_like(y))
-        prox.project_halfspace(y, 0)
-        penalty = prox.RefitPenalty("sd", blocks, 15)
-        penalty(blocks), penalty.conjugate(blocks), penalty.prox_conjugate(blocks, 1.0)
-
-    return path.bind(each, catalogue.noisy(clean).y)
-
-
-def _stopping_test(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    solve = path.bind(restore, catalogue.noisy(clean).y, 15, solver="mlfbf")
-    return lambda **_: solve(tol=1)
-
-
-def _bounded_deblurring(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    streak = np.triu(np.ones((7, 7))) / 28
-    y, blurs = catalogue.noisy(clean).y, [Blur(streak, border) for border in ("reflect", "valid")]
-    solves = [path.bind(restore, y, 1, operator=blur, bounds=(0, 255)) for blur in blurs]
-    return lambda **stop: [solve(**stop) for solve in solves]
-
-
-def _local_steps(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    """They begin after some iterations."""
-    y = catalogue.noisy(clean).y
-    operator = Subsample(2) @ Blur(np.full((3, 3), 1 / 9))
-    solves = [path.bind(restore, y[::2, ::2], 15, operator=one) for one in (operator, Subsample(2))]
-    return lambda **_: [solve(tol=0, max_iter=12) for solve in solves]
-
-
-def _uneven_voxels(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    """They are equilibrated only once a solve has taken long."""
-    y, regularizer = catalogue.noisy(clean).y[::2, ::2], TV(spacing=(1, 100))
-    solve = path.bind(restore, y, 15, operator=Subsample(2), regularizer=regularizer)
-    return lambda **_: solve(tol=0, max_iter=_LONG_SOLVE)
-
-
-_CALLERS = (
-    {"prox": _public_proxes}
-    | workloads.ALL
-    | {
-        "a stopping test": _stopping_test,
-        "bounded deblurring": _bounded_deblurring,
-        "local steps": _local_steps,
-        "uneven voxels": _uneven_voxels,
-    }
-)
-
-
 def _new_kernels(options: Options, path: Path, solver: str, side: int, seen: set[str]) -> Findings:
     largest: dict[str, Launch] = {}
-    side = max(side, _LEAST_LOCAL_SIDE) if solver == "local steps" else side
+    side = callers.side_for(solver, side)
 
     def keep(launch: Launch) -> None:
         name = launch.signature.name
@@ -150,16 +88,16 @@ def _new_kernels(options: Options, path: Path, solver: str, side: int, seen: set
             largest[name] = launch
 
     with watching(keep):
-        solve = _CALLERS[solver](path, options.photograph.square(side))
+        solve = callers.ALL[solver](path, options.photograph.square(side))
         solve(tol=0, max_iter=1 if solver in workloads.NESTED else 6)
-    seen.update(largest)
     for name, launch in largest.items():
-        launcher, size = launcher_for(launch.stencil, launch.values[0]), _bytes(launch)
-        assert launcher is not None
+        # As a solver calls it, so that the launch is planned once.
+        call = partial(KERNELS[name], launch.stencil, *launch.values, **launch.constants)
         with recycling():
-            speeds = _speeds(options, path, partial(launcher, *launch), size)
+            speeds = _speeds(options, path, call, size := _bytes(launch))
         row: Row = {"kernel": name, "solver": solver, "size": side, "bytes": size / side**2}
         yield row | speeds | _resources(launch)
+    seen.update(largest)
 
 
 def _whole_iteration(options: Options, path: Path, side: int) -> Findings:
@@ -179,15 +117,22 @@ def _whole_iteration(options: Options, path: Path, side: int) -> Findings:
     yield row | _speeds(options, path, work, size, per=_ITERATIONS)
 
 
+def kernels_in(run: Run) -> set[str]:
+    return {str(row["kernel"]) for row in run.rows_of(_KERNELS.key)}
+
+
+def jobs_on(path: Path, options: Options, seen: set[str]) -> Iterator[Job]:
+    """The kernels that are `seen` are left out."""
+    side = max(options.sizes_or((_SIDE_OF_AN_ITERATION,)))
+    yield Job(_WHOLE, f"bandwidth, {side}²", partial(_whole_iteration, options, path, side))
+    if not path.why_unavailable():
+        side = max(options.sizes_or((_SIDES[path],)))
+        yield from in_series(
+            Job(_KERNELS, f"roofline, {s}", partial(_new_kernels, options, path, s, side, seen))
+            for s in workloads.sample(options, callers.ALL)
+        )
+
+
 def jobs(options: Options) -> Iterator[Job]:
     for path in (CPU_KERNELS, CUDA_KERNELS):
-        side = max(options.sizes_or((_SIDE_OF_AN_ITERATION,)))
-        yield Job(_WHOLE, f"bandwidth, {side}²", partial(_whole_iteration, options, path, side))
-    side, solvers = max(options.sizes_or((_SIDE,))), workloads.sample(options, _CALLERS)
-    for path in (CPU_KERNELS, CUDA_KERNELS):
-        if not path.why_unavailable():
-            seen: set[str] = set()
-            yield from in_series(
-                Job(_KERNELS, f"roofline, {s}", partial(_new_kernels, options, path, s, side, seen))
-                for s in solvers
-            )
+        yield from jobs_on(path, options, set())

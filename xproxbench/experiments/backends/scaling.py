@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from ...tasks.device import Device
 from ...tasks.recipe import Recipe
@@ -43,6 +42,8 @@ _TABLE = Table(
 
 
 def _command(options: Options, clean: np.ndarray, folder: Path) -> Callable[[], Any]:
+    import tifffile  # `xproxbench gpu` loads this module, and must do without it
+
     source, path = folder / "noisy.tif", options.path
     tifffile.imwrite(source, (100 * catalogue.noisy(clean).y + 20_000).astype(np.uint16))
     device = Device("cupy" if path.on_gpu else "numpy", None, path.kernels)

@@ -135,4 +135,4 @@ def jobs(options: Options) -> Iterator[Job]:
         for p, norm in NORMS.items():
             for size in options.sizes:
                 label = f"{table.title.lower()}, {norm}, {size}²"
-                yield Job(table, label, partial(compare, options, p, size))
+                yield Job(table, label, partial(compare, options, p, size), side=size)

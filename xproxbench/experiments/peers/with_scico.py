@@ -4,7 +4,6 @@ Its solvers call JAX one operation at a time. Each therefore runs twice: as it i
 with its whole step traced by `jax.jit`, which SCICO does not offer.
 """
 
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...backend.extras import optional
+from ..cpu_jax import keep_jax_on_the_cpu
 from .problems import Problem
 from .tuning import Entrant, Entry, Goal, primal_dual_steps, tuned
 
@@ -21,7 +21,7 @@ _TRACED = ", traced by jax.jit"
 
 
 def _imported(module: str) -> Any:
-    os.environ.setdefault("JAX_PLATFORMS", "cpu")  # the comparison is between CPU codes
+    keep_jax_on_the_cpu()
     with warnings.catch_warnings(action="ignore"):
         return optional(module, "peers", "the comparison with SCICO")
 

@@ -77,4 +77,4 @@ def jobs(options: Options) -> Iterator[Job]:
     for variant in _VARIANTS_IN_DEPTH if options.in_depth else _VARIANTS:
         for size in options.sizes if variant in _VARIANTS else options.small_sizes:
             measure = partial(_compare_modes, options, supports, variant, size)
-            yield Job(_TABLE, f"{variant}, {size}²", measure)
+            yield Job(_TABLE, f"{variant}, {size}²", measure, side=size)
