@@ -1,17 +1,20 @@
 import os
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
 from tests.support import gpus
 from tests.support.paths import REAL, running_on
+from tests.support.thinning import quick_cases
 from xproxbench.experiments import paper_data
 from xproxbench.experiments.cpu_jax import keep_jax_on_the_cpu
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+#: They import PyTorch or bioio.
+_NEED_THE_LARGE_EXTRA = {"arrays.md", "test_gradients.py", "test_torch.py", "test_vendors.py"}
 
 
 def pytest_configure(config):
@@ -24,20 +27,18 @@ def pytest_configure(config):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--all", action="store_true", help="also run the cases that are marked slow")
+    parser.addoption("--all", action="store_true", help="run every case; it needs test-all's extra")
 
 
-def _is_slow(item):
-    """`slow(when=f)` marks only the cases for whose parameters `f` is true."""
-    tests = [mark.kwargs.get("when") for mark in item.iter_markers("slow")]
-    given = SimpleNamespace(**item.callspec.params if hasattr(item, "callspec") else {})
-    return any(test is None or test(given) for test in tests)
+def pytest_ignore_collect(collection_path, config):
+    return (collection_path.name in _NEED_THE_LARGE_EXTRA and not config.getoption("all")) or None
 
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("all"):
-        config.hook.pytest_deselected(items=[item for item in items if _is_slow(item)])
-        items[:] = [item for item in items if not _is_slow(item)]
+        quick = quick_cases(items)
+        config.hook.pytest_deselected(items=[item for item in items if item not in quick])
+        items[:] = [item for item in items if item in quick]
 
 
 @pytest.fixture

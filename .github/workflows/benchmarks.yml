@@ -30,7 +30,13 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make test
+      # Entries are keyed on their source, compiler and CPU, so an older cache does no harm.
+      - uses: actions/cache@v4
+        with:
+          path: .kernel_cache
+          key: kernels-${{ hashFiles('xproxbench/kernels/**', 'tests/support/**') }}
+          restore-keys: kernels-
+      - run: make installs test
       - run: make compare
       - name: Show the gate's summary on the run's page
         if: always() && hashFiles('results/local/compare.md') != ''
@@ -68,9 +74,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make test-all
+      - run: make test-all test-cupy
 
-  # Set the repository variable GPU_RUNNER to the label of a runner with a CUDA 12 driver.
+  # Set the repository variable GPU_RUNNER to the label of a runner with a driver for CUDA 12 or later.
   # Pull requests do not reach it, since it would run a stranger's code.
   gpu:
     if: vars.GPU_RUNNER != '' && github.event_name != 'pull_request' && github.event_name != 'schedule'
@@ -83,7 +89,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make gpu
+      - run: make gpu ARGS='--minutes 30'
       - run: make compare ARGS=--gpu
       - uses: actions/upload-artifact@v4
         if: always()

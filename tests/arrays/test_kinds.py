@@ -2,19 +2,18 @@
 
 import functools
 import pickle
-from types import SimpleNamespace
+from importlib import import_module
 
 import dask.array
 import jax
 import numpy as np
 import pytest
-import torch
 import xarray
 from numpy.testing import assert_allclose
 
 import xproxbench as xb
 from tests.support.paths import GPU, on
-from tests.support.public_calls import BRIEFLY, MODELS, PUBLIC_CALLS
+from tests.support.public_calls import BRIEFLY, MODELS, PUBLIC_CALLS, assert_like_numpy
 from tests.support.solves import Y
 from xproxbench.backend.arrays import to_host
 from xproxbench.kernels import cpu
@@ -23,26 +22,20 @@ from xproxbench.regularizers import TGV, TV
 from xproxbench.solvers import Constraint, SquaredError
 
 KINDS = {
-    "torch": torch.tensor,
+    "torch": lambda y: import_module("torch").tensor(y),
     "jax": jax.numpy.asarray,
     "xarray": xarray.DataArray,
     "dask": functools.partial(dask.array.from_array, chunks=5),
 }
 every_call = pytest.mark.parametrize("name", PUBLIC_CALLS)
 every_kind = pytest.mark.parametrize("kind", KINDS)
+pytestmark = pytest.mark.slow(when=lambda given: getattr(given, "kind", None) == "torch")
 
 
 @pytest.fixture(autouse=True)
 def jax_in_double_precision():
     with jax.enable_x64():
         yield
-
-
-def assert_like_numpy(name, given, get=np.asarray):
-    for result, wanted in zip(PUBLIC_CALLS[name](given), PUBLIC_CALLS[name](Y), strict=True):
-        assert type(result) is type(given)
-        assert get(result).dtype == wanted.dtype
-        assert_allclose(get(result), wanted, rtol=1e-7, atol=1e-7)
 
 
 @every_kind
@@ -64,6 +57,7 @@ def test_a_call_returns_the_kind_that_it_was_given(kind, name):
 
 
 @on(GPU)
+@pytest.mark.every_path
 @every_call
 def test_a_call_stays_on_its_gpu(path, name):
     if path.xp.cuda.runtime.getDeviceCount() < 2:
@@ -117,19 +111,6 @@ def test_the_cpu_kernels_read_the_callers_own_memory(kind, monkeypatch):
     assert kind == "jax" or np.shares_memory(seen[0], result)
 
 
-@pytest.mark.parametrize("kernels", [True, False])
-def test_a_cpu_tensor_takes_the_method_of_a_cpu(kernels):
-    with xb.use_kernels(kernels):
-        x = xb.restore_constrained(torch.tensor(Y), 2500, **BRIEFLY).x
-    assert_allclose(x, xb.restore_constrained(Y, 2500, "direct", **BRIEFLY).x)
-
-
-@pytest.mark.parametrize("dtype", [torch.uint8, torch.float16, torch.bfloat16])
-def test_a_narrow_tensor_is_solved_in_float32(dtype):
-    y = torch.tensor(Y.clip(0, 255)).to(dtype).T  # strided, too
-    assert torch.equal(xb.restore(y, 15).x, xb.restore(y.float().contiguous(), 15).x)
-
-
 @pytest.mark.parametrize("kind", ["torch", "jax"])
 def test_a_users_functions_see_the_users_kind(kind):
     y, seen, shown = KINDS[kind](Y), set(), []
@@ -160,6 +141,17 @@ def test_a_warning_points_at_the_caller(kind):
     assert caught[0].filename == __file__
 
 
+def test_jax_has_the_gradient_of_a_solve():
+    """tests/arrays/test_gradients.py has the rest, in PyTorch."""
+
+    def loss(y):
+        return (xb.restore(y, 15.0, tol=0, max_iter=3).x ** 2).sum()
+
+    y, step = Y[0], 1e-4 * np.random.default_rng(0).standard_normal(Y.shape[1])
+    slope = jax.grad(loss)(jax.numpy.asarray(y)) @ step
+    assert float(slope) == pytest.approx((loss(y + step) - loss(y - step)) / 2, rel=1e-5)
+
+
 def test_a_prox_can_be_traced_by_jax():
     shrink = jax.jit(lambda y: xb.prox.block_soft_threshold(y, 2.5, check_finite=False))
     assert_allclose(shrink(jax.numpy.asarray([3.0, 4.0])), [1.5, 2])
@@ -176,41 +168,3 @@ def test_an_operator_keeps_nothing_from_one_trace_for_the_next(name):
 def test_every_model_can_be_pickled():
     models = [value for value in vars(xb).values() if callable(value)]
     assert pickle.loads(pickle.dumps(models)) == models
-
-
-class CudaTensor(torch.Tensor):
-    """PyTorch's CPU build has no CUDA tensors. This one lends a CuPy array, as theirs do."""
-
-    @staticmethod
-    def of(array):
-        tensor = torch.empty(array.shape, dtype=torch.float64).as_subclass(CudaTensor)
-        tensor.array = array
-        return tensor
-
-    device = property(lambda self: torch.device("cuda", self.array.device.id))
-    detach = resolve_neg = lambda self: self
-
-    def __dlpack__(self, **keywords):
-        return self.array.__dlpack__(**keywords)
-
-    def __dlpack_device__(self):
-        return self.array.__dlpack_device__()
-
-
-def test_a_cuda_tensor_is_lent_to_cupy_on_its_device_and_stream(cupy, simulated, monkeypatch):
-    with cupy.cuda.Device(1):
-        y, stream = CudaTensor.of(cupy.asarray(Y)), cupy.cuda.Stream()
-    monkeypatch.setattr(torch, "from_dlpack", CudaTensor.of)
-    monkeypatch.setattr(
-        torch.cuda, "current_stream", lambda _: SimpleNamespace(cuda_stream=stream.ptr)
-    )
-    with simulated.counting() as counts:
-        x = xb.restore(y, 15).x
-    assert (x.device, counts["uploads"], counts["on_default_stream"]) == (y.device, 0, 0)
-    assert_allclose(x.array.get(), xb.restore(Y, 15).x)
-
-
-def test_a_real_cuda_tensor_runs_on_the_cuda_kernels(cupy):
-    if not torch.cuda.is_available():
-        pytest.skip("this needs a real GPU, and a PyTorch built for it")
-    assert_like_numpy("restore", torch.tensor(Y, device="cuda"), to_host)

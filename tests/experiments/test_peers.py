@@ -15,6 +15,7 @@ from xproxbench.experiments.peers import contest, problems, projecting, tuning, 
 from xproxbench.experiments.records import NotMeasured, Spread
 
 
+@pytest.mark.slow
 def test_every_peer_solves_the_problem_that_we_solve():
     """With its first settings, and in a process of its own, since JAX's threads would stay."""
     script = """

@@ -31,7 +31,7 @@ from xproxbench.operators import Blur
 from xproxbench.regularizers import GroupSparsity
 from xproxbench.solvers.driver import drive
 
-pytestmark = pytest.mark.usefixtures("simulated")
+pytestmark = [pytest.mark.usefixtures("simulated"), pytest.mark.every_path]
 
 
 def workload(name, side=16):

@@ -23,6 +23,8 @@ from xproxbench.kernels import cuda_totals
 from xproxbench.operators import Blur, CompressedSensing, Mask
 from xproxbench.solvers import SquaredError
 
+pytestmark = pytest.mark.every_path
+
 
 @pytest.fixture
 def on_gpu_1(cupy):

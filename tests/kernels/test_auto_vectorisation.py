@@ -3,12 +3,14 @@
 import inspect
 import subprocess
 import tempfile
+from functools import cache, partial
 from unittest import mock
 
 import numpy as np
 import pytest
 
 from tests.support.kernel_cases import both_precisions, every_kernel
+from tests.support.reports import remembered
 from tests.support.tools import need_program
 from xproxbench.kernels import compiler, cpu_source
 from xproxbench.kernels.separable import Separable
@@ -17,6 +19,11 @@ REPORTS = {
     "g++": ("-fopt-info-vec-optimized", "loop vectorized"),
     "clang++": ("-Rpass=loop-vectorize", "vectorized loop"),
 }
+
+
+@cache
+def version_of(program):
+    return subprocess.check_output([program, "--version"], text=True)
 
 
 def report_of(program, flag, source):
@@ -47,7 +54,8 @@ def assert_vectorised(program, case, dtype, colour):
         dtype(0).dtype.char,
         tuple(name in case.left_out for name in signature.inputs),
     )
-    report = report_of(program, flag, source)
+    build = *compiler.toolchain().command, *compiler.cpu_identity(), version_of(program), flag
+    report = remembered(partial(report_of, program, flag, source), *build, source)
     # A plain sum's terms are a mere copy, so its work is the loop that adds them.
     is_copy = (program, case.name) == ("g++", "value_sum")
     marks = ["lanes[lane] += terms[k + lane]" if is_copy else "// the vector loop"]

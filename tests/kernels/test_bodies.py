@@ -19,6 +19,8 @@ COMPILED = ["cpu-kernels", "cuda-kernels"]
 SHAPES = [(5, 7), (4, 18), (3, 37), (3, 64), (3, 2051)]
 THIN_SHAPES = [(1, 1), (1, 40), (40, 1)]
 
+pytestmark = pytest.mark.every_path
+
 
 def assert_matches_definition(case, path, stencil, dtype, prepare=None):
     values = case.arguments(stencil, dtype)

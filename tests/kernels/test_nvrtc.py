@@ -1,12 +1,16 @@
 """Every kernel compiles for real GPUs. That needs NVRTC, but no device."""
 
+import inspect
 import re
 
 import numpy as np
 import pytest
 
 from tests.support.kernel_cases import both_precisions, every_kernel
+from tests.support.reports import remembered
 from tests.support.tools import need_cupy
+from xproxbench.backend.gpu import import_cupy
+from xproxbench.kernels import nvrtc
 from xproxbench.kernels.dispatch import Launch
 from xproxbench.kernels.nvrtc import architectures, compile_for_gpu, generated_source
 
@@ -22,6 +26,14 @@ def source_of(case, dtype, colour=False, device_scalars=False):
     return generated_source(Launch(case.kernel.signature, stencil, tuple(values), case.constants))
 
 
+def compiled_once(source, architecture):
+    tools = f"{import_cupy().__version__} {nvrtc._nvrtc().getVersion()}", inspect.getsource(nvrtc)
+    fields = remembered(
+        lambda: vars(compile_for_gpu(source, architecture)), *tools, architecture, source
+    )
+    return nvrtc.Compiled(**fields)
+
+
 @both_precisions
 @every_kernel
 @pytest.mark.slow(when=lambda given: given.case.is_variant or given.architecture != "sm_80")
@@ -29,7 +41,7 @@ def source_of(case, dtype, colour=False, device_scalars=False):
 def test_compiles_and_stays_in_registers(case, dtype, colour, architecture):
     source = source_of(case, dtype, colour, device_scalars=architecture == "sm_80")
     architecture = architectures()[0] if architecture == "oldest" else architecture
-    compiled = compile_for_gpu(source, architecture)
+    compiled = compiled_once(source, architecture)
     assert f".target {architecture}" in compiled.ptx
     assert compiled.local_bytes == 0
     assert 8 <= compiled.registers <= 255

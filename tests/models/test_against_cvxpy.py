@@ -11,11 +11,9 @@ import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks, strided
 from tests.support.oracle import ASYMMETRIC_PSF, relative_error
-from tests.support.paths import KERNELS_ON, on, slow_on_cupy
+from tests.support.paths import KERNELS_ON, on
 from xproxbench.operators import Blur, Mask
 from xproxbench.regularizers import TV
-
-pytestmark = slow_on_cupy
 
 WEIGHT = 12
 
@@ -138,7 +136,6 @@ def test_restore_with_each_solver(path, name, p, solver, tol):
 @pytest.mark.parametrize("method", ["epigraph", "direct", "direct-sort"])
 @pytest.mark.parametrize(("name", "p"), PAPER_CASES)
 @on(KERNELS_ON)
-@pytest.mark.slow(when=lambda given: given.path == "cuda-kernels" and given.method != "epigraph")
 def test_the_papers_algorithm_has_the_same_limit(path, name, p, method):
     scene, keywords = SCENES[name], {"method": method, "solver": "mlfbf", "tol": 1e-7}
     result = scene.call(xb.restore_constrained, path, scene.radius(p), p, **keywords)

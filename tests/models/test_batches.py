@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
-from tests.support.paths import on, slow_on_cupy
+from tests.support.paths import on
 from xproxbench.kernels.dispatch import watching
 from xproxbench.losses import L1, L2, Poisson
 from xproxbench.operators import Blur, CompressedSensing, Mask
@@ -47,11 +47,7 @@ def alone(model, values, **keywords):
     return lambda k, **stop: model(YS[k], np.broadcast_to(values, 3)[k], **keywords | stop)
 
 
-@slow_on_cupy
 @pytest.mark.parametrize("name", CASES)
-@pytest.mark.slow(
-    when=lambda given: given.path != "cpu-kernels" and given.name not in ("denoising", "blur")
-)
 def test_each_image_meets_the_tolerance(path, name):
     weights, keywords = CASES[name]
     result = xb.restore(path.put(YS), weights, batch_axis=0, **keywords)

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
-from tests.support.paths import slow_on_cupy
 from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.operators import Blur, FourierSampling, Mask, as_operator
 from xproxbench.regularizers import TGV, TV, GroupSparsity, Hessian
@@ -34,7 +33,6 @@ def error(x, reference):
     return np.linalg.norm(x.ravel() - reference.ravel()) / np.linalg.norm(reference)
 
 
-@slow_on_cupy
 @pytest.mark.parametrize(
     ("operator", "p", "loss"),
     [*((name, 2, L2()) for name in OPERATORS), ("fourier", 1, L2()), ("blur", math.inf, Huber(1))],

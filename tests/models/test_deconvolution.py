@@ -10,7 +10,7 @@ import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF
-from tests.support.paths import NUMPY, REAL, STRICT, on, slow_on_cupy
+from tests.support.paths import NUMPY, REAL, STRICT, on
 from xproxbench.experiments import catalogue
 from xproxbench.losses import Poisson
 from xproxbench.operators import Blur, Mask, Subsample
@@ -27,8 +27,6 @@ def seen(psf, boundary, clean=CLEAN):
 
 
 @on(REAL, STRICT)
-@slow_on_cupy
-@pytest.mark.slow(when=lambda given: given.path != "cpu-kernels" and given.name != "even")
 @pytest.mark.parametrize("bounds", [None, (70, 170)])
 @pytest.mark.parametrize("name", PSFS)
 @pytest.mark.parametrize("boundary", BORDERS)

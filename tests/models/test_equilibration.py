@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
-from tests.support.paths import KERNELS_ON, REAL, STRICT, on, slow_on_cupy
+from tests.support.paths import KERNELS_ON, REAL, STRICT, on
 from xproxbench.functions.windowed import MOST_NEWTON_STEPS, ellipsoid_ascent
 from xproxbench.kernels.stencils import Differences
 from xproxbench.losses import L1
@@ -53,7 +53,6 @@ def test_the_projection_on_an_ellipsoid_agrees_with_bisection(faintest):
 
 
 @on(REAL, STRICT)
-@slow_on_cupy
 def test_faint_data_are_soon_fitted(path):
     y, x = GAINS * noisy_blocks(SHAPE), cp.Variable(GAINS.size)
     oracle.solve(1e3 * cp.norm1(cp.multiply(GAINS.ravel(), x) - y.ravel()) + variation(x))

@@ -13,11 +13,8 @@ from tests.support import oracle
 from tests.support.group_oracle import Matrix, group_norm, minimiser
 from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF, relative_error
-from tests.support.paths import slow_on_cupy
 from xproxbench.operators import Blur, CompressedSensing, Mask, Subsample, Wavelet
 from xproxbench.regularizers import TGV, TV, GroupSparsity
-
-pytestmark = slow_on_cupy
 
 SPLITTINGS = ["dr", "pd", "gfb-graph", "gfb"]
 WINDOW = [0.5, 1, 1, 0.5]
@@ -35,7 +32,6 @@ windowed = functools.partial(group_norm, shape=(32,), block=4, stride=2, window=
 
 
 @pytest.mark.parametrize("solver", SPLITTINGS)
-@pytest.mark.slow(when=lambda given: given.path == "numpy")
 def test_penalised(path, solver):
     matrix, clean, noise = small_case()
     y = matrix @ clean + noise
@@ -142,9 +138,6 @@ def test_bounds_hold_for_the_image(operator, regularizer):
     ],
 )
 @pytest.mark.parametrize("solver", ["auto", "gfb"])
-@pytest.mark.slow(
-    when=lambda given: given.path != "numpy" and (given.solver == "auto" or given.shape == (7, 9))
-)
 def test_every_kind_of_group(path, solver, shape, settings):
     settings, y = dict(settings), noisy_blocks(shape) - 60
     channels, overlap = settings.pop("channels", 1), settings.pop("overlap", True)

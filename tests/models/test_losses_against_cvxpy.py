@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import xproxbench as xb
 from tests.support import oracle
-from tests.support.paths import on, slow_on_cupy
+from tests.support.paths import on
 from tests.support.terms import LOSSES, REGULARIZERS, SHAPE
 from xproxbench.losses import L1, Huber, Poisson
 from xproxbench.operators import Blur, Mask
@@ -86,7 +86,6 @@ def test_each_regularizers_value(path, name):
     assert regularizer(path.put(Y)) == pytest.approx(expected, rel=1e-3 if name == "tgv" else 1e-7)
 
 
-@slow_on_cupy
 @pytest.mark.parametrize("loss", ["l2", "l1"])
 @pytest.mark.parametrize(
     ("shape", "huber"), [((4, 5, 3), None), ((4, 5, 2), 2), ((2, 3, 3, 3), None)]
@@ -106,7 +105,7 @@ def test_the_nuclear_norm(path, shape, huber, loss):
 
 @pytest.mark.parametrize("operator", OPERATORS)
 @pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.slow(when=lambda given: given.path != "cpu-kernels" or given.operator != "blur")
+@pytest.mark.slow(when=lambda given: given.operator != "blur")
 def test_each_loss_with_the_nuclear_norm(path, loss, operator):
     y, x = np.stack([Y, Y[::-1, ::-1] // 2 + Y // 3]), cp.Variable(2 * Y.size)
     (own, weight, _), blocks = LOSSES[loss], oracle.gradient_blocks(x, y.shape, 0)
@@ -138,7 +137,6 @@ def test_each_loss_with_a_graph_and_with_wavelets(path, kind, loss):
     assert_near_a_minimiser(result.x, x, objective, [x >= 0] * (loss == "poisson"))
 
 
-@slow_on_cupy
 @pytest.mark.parametrize(
     ("name", "method", "loss"),
     [
@@ -148,7 +146,6 @@ def test_each_loss_with_a_graph_and_with_wavelets(path, kind, loss):
         *((name, "auto", "weighted") for name in ("huber-tv", "weighted-tv", "tikhonov-1")),
     ],
 )
-@pytest.mark.slow(when=lambda given: given.path != "cpu-kernels" and given.method == "direct-sort")
 def test_as_a_constraint(path, name, method, loss):
     (regularizer, value), x = REGULARIZERS[name], cp.Variable(Y.size)
     radius, keywords = 0.2 * regularizer(Y), {"regularizer": regularizer, "loss": LOSSES[loss][0]}
@@ -189,7 +186,6 @@ def test_the_other_solvers(solver, loss, prior, operator):
     assert_near_a_minimiser(result.x, x, fit(x, loss, operator) + weight * value(x))
 
 
-@slow_on_cupy
 def test_minimize_takes_losses_and_regularizers(path):
     x, y = cp.Variable(Y.size), path.put(Y)
     terms = [

@@ -11,12 +11,10 @@ from numpy.testing import assert_allclose
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
-from tests.support.paths import Path, on, slow_on_cupy
+from tests.support.paths import Path, on
 from xproxbench import prox
 from xproxbench.operators import Blur, Gradient, Mask, Wavelet
 from xproxbench.solvers import Constraint, EpigraphConstraint, Penalty, SquaredError
-
-pytestmark = slow_on_cupy
 
 SHAPE = (6, 7)
 Y, OTHER = noisy_blocks(SHAPE) / 100, noisy_blocks(SHAPE, seed=1) / 100

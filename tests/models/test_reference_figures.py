@@ -22,7 +22,6 @@ from xproxbench.regularizers import TV
         ("house", math.inf, 229, 25.05, 0.813),
     ],
 )
-@pytest.mark.slow(when=lambda given: given.path != "cpu-kernels")
 def test_epigraphical_restoration(path, name, p, iterations, snr, ssim):
     if path.name == "cupy" and is_simulated():
         pytest.skip("without kernels, the simulated GPU takes minutes at this size")

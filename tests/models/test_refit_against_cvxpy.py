@@ -11,13 +11,11 @@ import xproxbench as xb
 from tests.support import oracle, refit_oracle
 from tests.support.images import noisy_blocks, strided
 from tests.support.oracle import ASYMMETRIC_PSF, relative_error
-from tests.support.paths import KERNELS_ON, on, slow_on_cupy
+from tests.support.paths import KERNELS_ON, on
 from tests.support.splittings import refitted_by_douglas_rachford
 from xproxbench.operators import Blur, Mask
 from xproxbench.prox.refit import PENALTIES
 from xproxbench.regularizers import NLTV, TGV, TV
-
-pytestmark = slow_on_cupy
 
 WEIGHT = 36
 SYMMETRIC_PSF = np.outer([1, 6, 1], [1, 2, 10, 2, 1]) / 128
@@ -97,7 +95,6 @@ def assert_refitted(path, result, name, penalty):
 @on(KERNELS_ON)
 @pytest.mark.parametrize(("mode", "solver"), WAYS)
 @pytest.mark.parametrize("penalty", [name for name in PENALTIES if name != "so"])
-@pytest.mark.slow(when=lambda given: given.path == "cuda-kernels" and given.solver != "auto")
 def test_every_penalty(path, penalty, mode, solver):
     # tol bounds the relative error, and here 1e-5 of the norm allows a pixel more than 1e-3.
     # Joint Douglas-Rachford on a quadratic penalty stops close enough to the bound to use that.
@@ -116,8 +113,6 @@ def test_the_soft_orientation_penalty_needs_a_short_step_for_its_last_digits():
 
 @pytest.mark.parametrize(("mode", "solver"), [("posterior", "auto"), ("joint", "dr")])
 @pytest.mark.parametrize("name", list(SCENES)[1:])
-@pytest.mark.slow(when=lambda given: given.path == "numpy")
-@pytest.mark.slow(when=lambda given: given.path == "cuda-kernels" and given.solver != "auto")
 def test_every_model(path, name, mode, solver):
     assert_refitted(path, SCENES[name].refit(path, "sd", mode, solver, tol=1e-4), name, "sd")
 

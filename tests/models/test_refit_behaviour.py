@@ -9,7 +9,6 @@ from PIL import Image
 import xproxbench as xb
 from tests.support.images import noisy_blocks
 from tests.support.oracle import ASYMMETRIC_PSF, relative_error
-from tests.support.paths import slow_on_cupy
 from xproxbench.experiments.refit import phantoms
 from xproxbench.operators import Blur
 from xproxbench.prox.refit import PENALTIES
@@ -86,7 +85,6 @@ def test_a_hard_penalty_says_that_it_did_not_converge(penalty, mode):
 
 @pytest.mark.parametrize(("mode", "solver"), WAYS)
 @pytest.mark.parametrize("penalty", PENALTIES)
-@slow_on_cupy
 def test_a_noiseless_step_is_restored(path, penalty, mode, solver):
     y = np.repeat([[50.0, 200.0]] * 16, 8, axis=1)
     result = xb.refit(path.put(y), 36, penalty, mode, solver=solver)

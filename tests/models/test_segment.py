@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import strided
-from tests.support.paths import slow_on_cupy
 from xproxbench.experiments.quality import overall_accuracy, psnr, snr
 from xproxbench.experiments.segmentation.phantoms import PSF, geometry, speckled
 from xproxbench.models.segmentation.labels import labels_of
@@ -109,7 +108,6 @@ def test_the_labels_do_not_depend_on_the_scale(factor):
     ],
     ids=["zeros", "flat", "half-zeros", "spike"],
 )
-@slow_on_cupy
 def test_no_nan(path, y, wavelet):
     result = small(path.put(y, np.float32), regions=3, wavelet=wavelet, max_iter=8)
     for values in (result.x, result.shape_map, result.scale_map):

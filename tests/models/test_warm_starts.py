@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 import skimage.data
-import torch
+import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xproxbench as xb
@@ -47,7 +47,7 @@ def test_a_bounded_residual_goes_on_too():
 
 
 def test_the_duals_are_no_field_but_cross_into_any_library():
-    y = torch.tensor(Y)
+    y = xarray.DataArray(Y)
     cold = xb.choose_weight(y, 20, weights=[30])
     assert not [name for name in dataclasses.asdict(cold) if name.startswith("_")]
     assert xb.restore(y, 30, x0=cold).iterations < xb.restore(y, 30, x0=cold.x).iterations / 2

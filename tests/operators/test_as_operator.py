@@ -14,7 +14,6 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
-from tests.support.paths import slow_on_cupy
 from xproxbench.operators import Blur, Mask, as_operator
 from xproxbench.solvers import SquaredError
 
@@ -31,11 +30,7 @@ KINDS = {
 }
 
 
-@slow_on_cupy
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.slow(
-    when=lambda given: given.path != "cpu-kernels" and given.kind not in ("dense", "sparse")
-)
 def test_against_cvxpy(path, kind):
     expected = oracle.restoration(Y, weight=9, forward=lambda x: MATRIX @ x.ravel(), shape=X.shape)
     result = xb.restore(

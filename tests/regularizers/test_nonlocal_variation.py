@@ -13,13 +13,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks, strided
-from tests.support.paths import KERNELS_ON, REAL, STRICT, on, slow_on_cupy
+from tests.support.paths import KERNELS_ON, REAL, STRICT, on
 from xproxbench.kernels import cpu
 from xproxbench.operators import Blur, Mask
 from xproxbench.operators.patches import _FOVEATION
 from xproxbench.regularizers import NLTV
-
-pytestmark = slow_on_cupy
 
 SMALL = {"window": 5, "patch": 3, "neighbours": 7}
 GUIDE, Y = noisy_blocks((12, 12), sigma=8, seed=1), noisy_blocks((12, 12))

@@ -18,6 +18,7 @@ from xproxbench.kernels.dispatch import KERNELS
 from xproxbench.operators import Blur
 from xproxbench.prox import ball
 
+pytestmark = pytest.mark.every_path
 every_solve = pytest.mark.parametrize("name", SOLVES)
 
 

@@ -24,10 +24,6 @@ KERNELS_ON = ["cpu-kernels", "cuda-kernels"]
 STRICT = ["strict-device"]
 
 
-#: For solves of thousands of iterations, each of which is dozens of launches on CuPy's array API.
-slow_on_cupy = pytest.mark.slow(when=lambda given: getattr(given, "path", None) == "cupy")
-
-
 @dataclass
 class Path:
     name: str

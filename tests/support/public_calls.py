@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+from numpy.testing import assert_allclose
 
 import xproxbench as xb
 from xproxbench import losses, operators, prox
@@ -100,3 +101,10 @@ PROXES = {
     "prox_squared_hinges": _one(prox.prox_squared_hinges, [1.0, -1.0], [70.0, 150.0]),
 }
 PUBLIC_CALLS = MODELS | OPERATORS | PROXES
+
+
+def assert_like_numpy(name, given, get=np.asarray):
+    for result, wanted in zip(PUBLIC_CALLS[name](given), PUBLIC_CALLS[name](Y), strict=True):
+        assert type(result) is type(given)
+        assert get(result).dtype == wanted.dtype
+        assert_allclose(get(result), wanted, rtol=1e-7, atol=1e-7)
