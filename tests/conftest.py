@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -14,7 +15,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 #: They import PyTorch or bioio.
-_NEED_THE_LARGE_EXTRA = {"arrays.md", "test_gradients.py", "test_torch.py", "test_vendors.py"}
+_NEED_THE_LARGE_EXTRA = {"test_gradients.py", "test_torch.py", "test_vendors.py"}
 
 
 def pytest_configure(config):
@@ -36,9 +37,10 @@ def pytest_ignore_collect(collection_path, config):
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("all"):
-        quick = quick_cases(items)
+        quick = quick_cases(item for item in items if item.path.name != "arrays.md")  # PyTorch
         config.hook.pytest_deselected(items=[item for item in items if item not in quick])
         items[:] = [item for item in items if item in quick]
+    gc.freeze()  # or every full collection would walk thousands of cases
 
 
 @pytest.fixture

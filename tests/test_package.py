@@ -40,7 +40,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, has_compiler):
     environment = {"PYTHONPATH": str(site)} | ({} if has_compiler else {"PATH": "", "CXX": ""})
     where = python("-c", "import xproxbench; print(xproxbench)", cwd=tmp_path, **environment)
     assert str(site) in where.stdout
-    command = ["run", "--quick", "--sizes", 16]
+    command = ["run", "refit", "--quick", "--sizes", 16]
     done = python("-m", "xproxbench", *command, cwd=tmp_path, **environment)
     results = json.loads((tmp_path / "results/local/results.json").read_bytes())
     assert results["complete"]

@@ -92,6 +92,7 @@ def little_memory(monkeypatch, tmp_path):
     ],
     ids=["grey", "channels"],
 )
+@pytest.mark.slow(when=lambda given: "bounds" in given.keywords)
 def test_a_large_dask_array_is_denoised_in_tiles(little_memory, values, keywords):
     (y, computed), whole = counted(values, 25), xb.restore(values, 8, **keywords)
     result = xb.restore(xarray.DataArray(y), 8, **keywords)

@@ -85,7 +85,7 @@ def test_the_definitions_run_in_the_library_itself(kind, name):
         assert_like_numpy(name, KINDS[kind](Y))
 
 
-QUICK_IN_JAX = ("restore", "restore-TGV", "Blur-reflect", "Subsample", "Wavelet")
+QUICK_IN_JAX = ("restore", "Blur-reflect", "Subsample")
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -55,7 +55,12 @@ def arrays_in(call):
 
 
 @pytest.mark.parametrize(("cls", "variant"), CASES)
-@pytest.mark.slow(when=lambda given: given.variant[1:] != tuple(v[0] for v in given.cls.params[2:]))
+@pytest.mark.slow(
+    when=lambda given: (
+        given.variant[1:] != tuple(v[0] for v in given.cls.params[2:])
+        or (given.variant[0] != "cpu-kernels" and given.cls is not backends.TwentyIterations)
+    )
+)
 def test_a_second_call_after_one_setup_does_the_same_work(cls, variant, request):
     benchmark = cls()
     if variant[0] in GPU:

@@ -122,6 +122,7 @@ def test_tiles_give_the_untiled_image(y):
 
 
 @pytest.mark.parametrize("psf", [np.eye(9) / 9, np.eye(10, 8) / 8], ids=["odd", "even"])
+@pytest.mark.slow(when=lambda given: len(given.psf) == 9)
 def test_a_blur_that_saw_beyond_the_border_leaves_no_ringing(psf):
     np.save("psf.npy", psf)
     inside = (slice(20, 116),) * 2

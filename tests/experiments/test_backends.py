@@ -67,7 +67,7 @@ def test_every_solver_runs_on_every_path_and_agrees():
 
 
 @pytest.mark.parametrize("first", ["", "import jax"])
-@pytest.mark.slow(when=lambda given: given.first)
+@pytest.mark.slow
 def test_jax_stays_on_the_cpu_whatever_it_would_choose(first):
     """A second CPU device, made JAX's default, stands in for a GPU."""
     script = f"""{first}

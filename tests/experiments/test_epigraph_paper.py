@@ -73,6 +73,7 @@ def test_our_lead_is_over_the_better_form_of_algorithm_1():
     assert auto["speed_up"].median == pytest.approx(baseline["time"].median / auto["time"].median)
 
 
+@pytest.mark.slow
 def test_algorithm_1_is_not_faulted_for_tending_to_another_of_the_minimisers():
     # At this side the scaled form's minimiser lies 3.9e-3 from the default solver's.
     _, with_infinity = ahead.jobs(dataclasses.replace(OPTIONS, sizes=(32,)))

@@ -33,7 +33,7 @@ def test_each_tv_row_has_the_papers_snr_and_the_best_is_the_papers(fetched, cons
     ("name", "variance", "accuracy", "ssim"),
     [("two regions", 0.013, 99.7, 0.61), ("three regions", 33, 97.5, 0.70)],
 )
-@pytest.mark.slow(when=lambda given: (given.seed, given.name) != (10, "three regions"))
+@pytest.mark.slow
 def test_the_defaults_find_every_region(fetched, name, variance, accuracy, ssim, seed):
     given = {"effort": plan.NORMAL, "simulations": paper_data.simulations()}
     case = cases.simulation(dataclasses.replace(OPTIONS, **given), name, seed)

@@ -59,6 +59,7 @@ def as_its_library_reads(name):
 
 @pytest.mark.parametrize("second", WITH_GEOMETRY)
 @pytest.mark.parametrize("first", WITH_GEOMETRY)
+@pytest.mark.each_value
 def test_a_time_series_of_volumes_through_any_two_formats(first, second):
     write_stack("i.tif", TZYX.swapaxes(0, 1), "ZTYX", **VOXEL)
     restored("i.tif", f"a{first}")
@@ -72,6 +73,7 @@ def test_a_time_series_of_volumes_through_any_two_formats(first, second):
 
 @pytest.mark.parametrize("suffix", WITH_GEOMETRY)
 @pytest.mark.parametrize("axes", ["CYX", "TYX", "RYX", "EYX", "TCYX", "CZYX", "TZCYX"])
+@pytest.mark.each_value
 def test_what_was_no_depth_never_becomes_one(axes, suffix):
     values = write_stack("i.tif", random(*[3, 2, 4][: len(axes) - 2], 6, 7), axes, kind="shaped")
     if suffix == ".mrc" and "T" in axes and "C" in axes:
@@ -94,6 +96,7 @@ def test_a_bare_format_says_what_it_cannot_keep(suffix):
 
 @pytest.mark.parametrize("dtype", ["?", "u1", "i2", "u4", "f2", "f8"])
 @pytest.mark.parametrize("suffix", [*WITH_GEOMETRY, ".npz", ".mat"])
+@pytest.mark.each_value
 def test_a_bare_array_comes_back_as_it_was(dtype, suffix):
     values = random(5, 6, 7) // 20
     np.save("i.npy", values := values > 99 if dtype == "?" else values.astype(dtype))

@@ -27,6 +27,7 @@ def loaded(name, **options):
 
 @pytest.mark.parametrize("dtype", ["u1", "i1", "i2", "u2", "i4", "u4", "f4", "f8"])
 @pytest.mark.parametrize("target", ["o.fits", "o.fits.gz", "o.fits.fz"])
+@pytest.mark.each_value
 def test_values_and_cards_come_back(dtype, target):
     values = random(6, 7, dtype=dtype)
     values[0, :2] = (np.finfo("f2") if dtype[0] == "f" else np.iinfo(dtype)).min, 127

@@ -92,6 +92,7 @@ def test_sixteen_bits_stay_sixteen(channels, target):
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", ">u2", "u4", "f2", "f4", "f8"])
 @pytest.mark.parametrize("shape", [(9,), (5, 7), (5, 7, 3), (5, 7, 4), (5, 6, 7), (2, 5, 6, 7)])
+@pytest.mark.each_value
 def test_an_array_keeps_its_dtype_and_values(dtype, shape):
     np.save("i.npy", values := np.asfortranarray(random(*shape, dtype=dtype)))
     restored("i.npy", "o.npy")

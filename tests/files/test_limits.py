@@ -35,6 +35,7 @@ def no_solve(monkeypatch):
     monkeypatch.setattr("xproxbench.tasks.solving.Solver.tune", fail)
 
 
+@pytest.mark.slow
 def test_under_a_cap_on_memory_and_time_every_format_is_refused_for_its_size(folder):
     def capped():
         resource.setrlimit(resource.RLIMIT_AS, (_CAP, _CAP))

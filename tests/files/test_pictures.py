@@ -26,6 +26,7 @@ def seen(name, mode="RGBA"):
 
 @pytest.mark.parametrize("maximum", [15, 100, 255, 1000, 4095, 65535])
 @pytest.mark.parametrize("kind", [2, 3, 5, 6])
+@pytest.mark.each_value
 def test_netpbm_keeps_its_values_and_its_maximum(kind, maximum):
     values = random(6, 7, *[3] * (kind in (3, 6))) % min(maximum + 1, 4000)
     raster = values.astype(">u2" if maximum > 255 else "u1").tobytes()

@@ -26,6 +26,7 @@ pytestmark = pytest.mark.usefixtures("cupy", "elsewhere")
 
 
 @pytest.mark.parametrize("flags", ["", "--weight 15 --no-kernels", "--weight 15 --refit"])
+@pytest.mark.slow(when=lambda given: "--no-kernels" not in given.flags)
 def test_restore_gives_the_cpus_image(flags):
     np.save("y.npy", Y)
     for target, backend in (("cpu.npy", ()), ("gpu.npy", ON_GPU)):
@@ -41,6 +42,7 @@ def test_restore_in_tiles():
 
 
 @pytest.mark.parametrize("words", ["restore y.npy -o x.npy --weight 9", "run backends --quick"])
+@pytest.mark.slow(when=lambda given: given.words.startswith("run"))
 def test_running_out_of_gpu_memory_is_one_line(cupy, simulated, words):
     np.save("y.npy", Y)
     pool = cupy.cuda.MemoryPool()
@@ -63,6 +65,7 @@ def _own_gpu():
     return os.environ["CUDA_VISIBLE_DEVICES"], gpu.import_cupy().cuda.runtime.getDeviceCount()
 
 
+@pytest.mark.slow
 def test_each_local_worker_has_a_gpu_of_its_own(monkeypatch):
     for name, value in gpus.environment().items():
         monkeypatch.setenv(name, value)
@@ -77,6 +80,7 @@ def test_workers_keep_to_the_gpus_that_the_user_allows(simulated, monkeypatch):
     assert workers._own_gpus(3) == ["GPU-7a", "3", "GPU-7a"]
 
 
+@pytest.mark.slow
 def test_a_folder_is_restored_on_a_local_cluster(monkeypatch):
     for name, value in gpus.environment().items():
         monkeypatch.setenv(name, value)

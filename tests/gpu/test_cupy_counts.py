@@ -67,6 +67,7 @@ def test_launches_of_segmentation():
 
 @on(GPU)
 @pytest.mark.parametrize("name", [n for n in SOLVES if "direct-" not in n or "sort" in n])
+@pytest.mark.each_value
 def test_an_iteration_makes_no_transfer(path, name):
     counts = counts_of(partial(SOLVES[name], path.put(Y)), skipped=2, counted=6)
     assert (counts["uploads"], counts["reads"], counts["waits"]) == (0, 0, 0)
@@ -185,6 +186,7 @@ print(json.dumps([first, sources]))
 """
 
 
+@pytest.mark.slow
 def test_a_first_restore_builds_at_most_twelve_modules_and_nvrtc_takes_ours(monkeypatch):
     need_cupy()
     monkeypatch.setenv("PYTHONPATH", simulated_gpu.environment()["PYTHONPATH"])

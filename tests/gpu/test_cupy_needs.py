@@ -36,6 +36,7 @@ def on_gpu_1(cupy):
 
 @on(GPU)
 @pytest.mark.parametrize("name", SOLVES)
+@pytest.mark.each_value
 def test_a_solve_stays_on_the_gpu_of_its_data(path, on_gpu_1, name):
     shown, expected = [], SOLVES[name](path.put(Y), tol=0, max_iter=2).x
     result = SOLVES[name](on_gpu_1, tol=0, max_iter=2, callback=shown.append)
@@ -58,6 +59,7 @@ def test_arrays_on_two_gpus_are_refused(cupy, on_gpu_1):
 
 @on(GPU)
 @pytest.mark.parametrize("name", SOLVES)
+@pytest.mark.each_value
 def test_all_work_joins_the_current_stream(path, simulated, name):
     y = path.put(Y)
     with path.xp.cuda.Stream(non_blocking=True), simulated.counting() as counts:

@@ -9,7 +9,7 @@ from xproxbench.backend.gpu import is_simulated, synchronize
 
 
 @every_kernel
-@pytest.mark.slow(when=lambda given: given.case.is_variant or given.path == "numpy")
+@pytest.mark.slow
 def test_kernel_at_512(case, path, benchmark, request):
     if path.xp is not np and is_simulated():
         pytest.skip("a simulated GPU has no speed")

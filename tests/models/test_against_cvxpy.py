@@ -136,6 +136,7 @@ def test_restore_with_each_solver(path, name, p, solver, tol):
 @pytest.mark.parametrize("method", ["epigraph", "direct", "direct-sort"])
 @pytest.mark.parametrize(("name", "p"), PAPER_CASES)
 @on(KERNELS_ON)
+@pytest.mark.each_value
 def test_the_papers_algorithm_has_the_same_limit(path, name, p, method):
     scene, keywords = SCENES[name], {"method": method, "solver": "mlfbf", "tol": 1e-7}
     result = scene.call(xb.restore_constrained, path, scene.radius(p), p, **keywords)

@@ -26,7 +26,7 @@ SAMPLE = [seed for seed in range(2000, 2100) if seed != 2022]
 
 
 @pytest.mark.parametrize("seed", [*HARD_SEEDS, *SAMPLE])
-@pytest.mark.slow(when=lambda given: given.seed >= 2012)
+@pytest.mark.slow(when=lambda given: given.seed >= 2003 or given.seed in (70, 125, 132, 155))
 def test_a_sample_of_the_sweep_is_never_falsely_converged(seed):
     outcome = verdict(seed)
     assert not outcome.is_false, str(outcome)
@@ -90,6 +90,7 @@ def test_integers_keep_the_detail_that_float32_would_round_away():
 @pytest.mark.parametrize(
     ("boundary", "solver"), [("periodic", "auto"), ("reflect", "auto"), ("periodic", "pd")]
 )
+@pytest.mark.slow
 def test_float32_deblurring_of_faint_noise_ends_soon(boundary, solver):
     clean, blur = skimage.data.camera()[::2, ::2].astype(float), Blur(gaussian(8, 2), boundary)
     y = blur(clean) + 0.3 * np.random.default_rng(0).standard_normal(clean.shape)

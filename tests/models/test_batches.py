@@ -71,6 +71,7 @@ def test_a_batch_is_one_solve(path, name):
     ("batch_axis", "channel_axis"), [(0, -1), (-1, 0), (2, 1), (1, -2), (-4, 1)]
 )
 @pytest.mark.parametrize("solver", ["auto", "dr"])
+@pytest.mark.slow(when=lambda given: given.solver == "dr" and given.batch_axis != 2)
 def test_the_axes_may_lie_anywhere(batch_axis, channel_axis, solver):
     colour = np.stack([YS, YS[:, ::-1]], axis=1)
     solve = partial(xb.restore, operator=BLUR, solver=solver)

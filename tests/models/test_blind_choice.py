@@ -114,6 +114,7 @@ def test_the_thorough_search_finds_non_local_tv_for_a_pattern():
     assert psnr(found.x, clean) > psnr(xb.choose_weight(y).x, clean) + 0.2
 
 
+@pytest.mark.slow
 def test_the_search_allows_for_an_inexact_psf_in_bounded_work():
     true, measured = np.diag(np.linspace(0.8, 1.2, 9)), Blur(np.eye(9) / 9, "valid")
     clean, inside = GREY, (slice(10, -10),) * 2
@@ -125,6 +126,7 @@ def test_the_search_allows_for_an_inexact_psf_in_bounded_work():
     assert blind.iterations - final.iterations < 2000
 
 
+@pytest.mark.slow
 def test_a_psf_that_the_data_show_to_be_exact_is_trusted():
     blur, inside = Blur(np.eye(9) / 9, "valid"), (slice(10, -10),) * 2
     y = blur(GREY).round()
@@ -170,6 +172,7 @@ def test_a_search_that_does_not_settle_says_so(monkeypatch):
 
 
 @pytest.mark.parametrize("share", [0.01, 0.6, 0.99])
+@pytest.mark.slow(when=lambda given: given.share != 0.6)
 def test_a_callback_may_stop_at_any_stage_of_a_colour_photograph(share):
     y, counts = PHOTOGRAPH[:96, :96], []
     xb.choose_weight(

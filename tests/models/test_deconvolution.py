@@ -51,6 +51,7 @@ def test_other_regularizers_give_chambolle_pocks_result(regularizer, boundary):
 
 @pytest.mark.parametrize("boundary", BORDERS)
 @pytest.mark.parametrize("name", ["even", "large"])
+@pytest.mark.slow(when=lambda given: given.name == "large" or given.boundary != "valid")
 def test_a_large_image_of_a_slow_length_gives_chambolle_pocks_result(name, boundary):
     """Its kernels are queued, and 131 is a prime beyond our FFT's."""
     y = seen(PSFS[name], boundary, skimage.data.camera()[100:231, 200:340].astype(float))

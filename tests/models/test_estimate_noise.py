@@ -21,6 +21,7 @@ def estimate(y, **keywords):
 
 @pytest.mark.parametrize("name", ["camera", "coins", "grass", "gravel", "brick", "chelsea", "page"])
 @pytest.mark.parametrize("sigma", [5, 25])
+@pytest.mark.each_value
 def test_white_noise_is_found_white_on_any_texture(name, sigma):
     clean = getattr(skimage.data, name)()[:256, :256]
     found = estimate(clean + sigma * white(clean.shape))

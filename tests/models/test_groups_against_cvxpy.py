@@ -45,6 +45,7 @@ def test_penalised(path, solver):
 
 @pytest.mark.parametrize("solver", ["dr", "pd"])
 @pytest.mark.parametrize(("epsilon", "optimum"), [(0, 10.702435), (0.2, 10.464517)])
+@pytest.mark.each_value
 def test_noiseless_and_bounded(solver, epsilon, optimum):
     matrix, clean, noise = small_case()
     y = matrix @ clean + noise * (epsilon > 0)

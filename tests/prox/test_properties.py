@@ -41,6 +41,7 @@ POINTS = arrays(np.float64, (3, 5), elements=VALUES)
 @every_order
 @pytest.mark.parametrize("name", PROXES)
 @given(a=POINTS, b=POINTS, level=VALUES.map(abs))
+@pytest.mark.each_value
 def test_firmly_nonexpansive_and_idempotent(way, name, p, a, b, level):
     with running_on(way):
         near_a, near_b = PROXES[name](a, level, p), PROXES[name](b, level, p)

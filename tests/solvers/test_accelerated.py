@@ -9,6 +9,7 @@ import xproxbench as xb
 
 
 @pytest.mark.parametrize(("weight", "iterations"), [(15, 26), (36, 60)])
+@pytest.mark.slow(when=lambda given: given.weight == 15)
 def test_denoising_comes_within_a_thousandth_in_few_iterations(weight, iterations):
     clean = skimage.data.camera()[100:164, 200:264]
     y = clean + 20 * np.random.default_rng(0).standard_normal(clean.shape)

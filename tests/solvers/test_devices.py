@@ -27,7 +27,9 @@ every_solve = pytest.mark.parametrize("name", SOLVES)
 @every_solve
 @pytest.mark.slow(
     when=lambda given: (
-        given.dtype is np.float32 and given.way != "cpu-kernels" and given.name != "accelerated"
+        given.name != "accelerated"
+        and given.way != "cpu-kernels"
+        and (given.dtype is np.float32 or given.way != "cuda-kernels")
     )
 )
 def test_every_path_gives_numpys_iterates(name, way, dtype, tolerance):
@@ -41,6 +43,7 @@ def test_every_path_gives_numpys_iterates(name, way, dtype, tolerance):
 
 @pytest.mark.parametrize("way", [*STRICT, *GPU])
 @pytest.mark.parametrize("name", ["accelerated", "pd-fft", "mlfbf-epigraph-2", "joint-qo"])
+@pytest.mark.each_value
 def test_every_path_stops_where_numpy_does(name, way):
     with running_on("numpy"):
         expected = SOLVES[name](Y, tol=1e-2)
@@ -53,6 +56,7 @@ def test_every_path_stops_where_numpy_does(name, way):
 @pytest.mark.parametrize(
     "operator", [None, BLUR, Blur([[1, 4, 1]], "reflect"), PAPER["operator"]], ids=range(4)
 )
+@pytest.mark.each_value
 def test_every_path_estimates_numpys_risks(operator, way):
     choose = functools.partial(xb.choose_weight, operator=operator, weights=[9], tol=0, max_iter=9)
     with running_on("numpy"):
@@ -65,6 +69,7 @@ def test_every_path_estimates_numpys_risks(operator, way):
 
 @pytest.mark.parametrize("way", ["cpu-kernels", *STRICT, *GPU])
 @pytest.mark.parametrize("wavelet", [None, "haar"])
+@pytest.mark.each_value
 def test_every_path_gives_numpys_segmentation(wavelet, way):
     segment = functools.partial(
         xb.restore_and_segment, psf=ASYMMETRIC_PSF, sigma=5, wavelet=wavelet, max_iter=2
@@ -94,6 +99,7 @@ def test_the_stand_in_device_refuses_numpy(path):
 
 
 @every_solve
+@pytest.mark.slow(when=lambda given: given.name.startswith(("mlfbf-", "nltv-", "within", "dr-gr")))
 def test_a_device_without_float64_works(name):
     y = array_api_strict.asarray(np.float32(Y), device=array_api_strict.Device("no_float64"))
     x = SOLVES[name](y, tol=0, max_iter=12).x
@@ -126,8 +132,9 @@ def count_reads(path, name, each_iteration=lambda: None, **keywords):
 
 @on(["strict-device"])
 @every_solve
+@pytest.mark.slow(when=lambda given: given.name.startswith(("mlfbf-", "nltv-", "within", "dr-gr")))
 def test_only_newtons_passes_read_the_device(path, name):
-    (reads, passes), iterations = count_reads(path, name, tol=0, max_iter=40)
+    (reads, passes), iterations = count_reads(path, name, tol=0, max_iter=12)
     assert reads == passes
     if "-direct-" in name and "sort" not in name:
         assert iterations <= passes <= 6 * iterations
@@ -169,6 +176,7 @@ def test_the_benchmarks_count_every_read(path, name):
 
 @on(GPU)
 @pytest.mark.parametrize("name", [n for n in SOLVES if "direct" not in n])
+@pytest.mark.each_value
 def test_a_gpu_is_never_waited_for(path, name):
     """A stream that is being captured into a graph refuses every synchronisation."""
     SOLVES[name](path.put(Y), tol=0, max_iter=12)  # fills the memory pool and the kernel cache

@@ -1,6 +1,7 @@
 """Choose the cases of the default suite. `--all` runs every one."""
 
 import itertools
+import random
 from collections import defaultdict
 from types import SimpleNamespace
 
@@ -44,6 +45,7 @@ def _covering(cases):
         values = [(k, *(id(_given(case)[name]) for name in axis)) for k, axis in enumerate(axes)]
         return set(itertools.combinations(values, strength))
 
+    cases = random.Random(0).sample(cases, len(cases))  # or like would always meet like
     unmet, chosen = {case: combinations(case) for case in cases}, []
     while met := unmet[best := max(unmet, key=lambda case: len(unmet[case]))]:
         chosen.append(best)

@@ -84,6 +84,7 @@ def check_a_batch_outlives_a_worker(address, pids):
         assert_allclose(np.load(f"out/{index}.npy"), xb.restore(y, 9, tol=1e-5).x, atol=0.05)
 
 
+@pytest.mark.slow
 def test_two_workers_tile_sweep_and_finish_a_batch_when_one_is_killed():
     """One test, since a cluster takes many seconds to start."""
     with workers.connected("local:2") as cluster:

@@ -36,6 +36,7 @@ def stored(values, **options):
         ((9, 8), "--tile 3 --tol 0 --max-iter 13", {"tol": 0, "max_iter": 13}),
     ],
 )
+@pytest.mark.slow(when=lambda given: len(given.shape) == 3)
 def test_tiled_equals_untiled(shape, flags, keywords):
     y = stored(np.float32(noisy_blocks(shape)))
     outcome = restored("i.zarr", "o.zarr", *flags.split(), weight=12)
@@ -62,6 +63,7 @@ def test_the_rule_for_long_solves_ends_both_alike(monkeypatch):
 @pytest.mark.parametrize(
     ("shape", "flags"), [((24, 20, 4), ""), ((2, 1, 1, 24, 20), "--channel-axis 1")]
 )
+@pytest.mark.slow
 def test_tiles_choose_the_weight_and_keep_the_layout_as_memory_does(shape, flags, monkeypatch):
     stored(np.uint8(noisy_blocks(shape).clip(0, 255)), zarr_format=2)
     in_memory = restored("i.zarr", "o.npy", *flags.split(), weight=None)

@@ -110,6 +110,7 @@ def clone(tmp_path, monkeypatch):
     commit()
 
 
+@pytest.mark.slow
 def test_asv_sees_each_commits_own_code_and_fails_on_more_iterations(clone):
     commit("xproxbench/solvers/accelerated.py", "_RELAXATION = 1.0\n")
     gate = sys.executable, "-m", "tools.compare", r"--bench=Denoising.track_iterations\(64, 'cpu"
@@ -133,6 +134,7 @@ def chambolle_pock(*arguments):
 """
 
 
+@pytest.mark.slow
 def test_the_gate_fails_on_one_more_read_an_iteration_with_no_gpu(clone):
     if reason := why_no_simulator(ROOT):
         pytest.skip(reason)
