@@ -18,8 +18,9 @@ bench: $(VENV)/with-asv asv-machine
 test-all: $(VENV)/with-test-all
 	$(MAKE) test ARGS='--all $(ARGS)'
 
+# Many tests start a Python, which would compile the package anew without its bytecode.
 test: lint
-	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 # `xproxbench gpu` on the simulated GPU, from the checkout, with only the packages that it needs.
 test-cupy: $(VENV)/with-test

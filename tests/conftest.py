@@ -23,6 +23,7 @@ def pytest_configure(config):
     folder = config.rootpath / ".kernel_cache"
     os.environ.setdefault("XPROXBENCH_CACHE_DIR", str(folder))
     os.environ["XPROXBENCH_DATA_DIR"] = str(folder / "no-data")  # only `fetched` has any
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core has a worker already
     keep_jax_on_the_cpu()  # it would take most of a real GPU's memory
     os.environ.setdefault("CUPY_PYLOPS", "0")  # PyLops would import the parts that need cuBLAS
 

@@ -141,6 +141,7 @@ def test_a_warning_points_at_the_caller(kind):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 def test_jax_has_the_gradient_of_a_solve():
     """tests/arrays/test_gradients.py has the rest, in PyTorch."""
 

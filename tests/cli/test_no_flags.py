@@ -62,6 +62,7 @@ def test_three_channels_that_are_no_colours_are_not_mixed(target):
     assert (found["noise"], found["chroma_weight"]) == ("correlated", None)
 
 
+@pytest.mark.slow
 def test_flags_override_the_model_and_the_regularizer():
     np.save("y.npy", counted(cells((96, 96)), 6))
 

@@ -190,6 +190,7 @@ def test_lost_pixels_may_hold_nan_and_channels_may_come_first():
     assert_allclose(np.load("o.npy"), expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_large_image_gets_nearly_its_own_weight_from_a_sample(monkeypatch):
     y = skimage.data.camera()[::2, ::2] + 20 * np.random.default_rng(0).standard_normal((256, 256))
     np.save("large.npy", np.float32(y))

@@ -89,6 +89,7 @@ def test_the_scaled_form_of_nltv_has_the_same_minimiser():
     assert oracle.relative_error(one, other) < 2e-3
 
 
+@pytest.mark.slow
 def test_the_released_codes_time_is_an_estimate_above_the_published_one():
     published, released, epigraph = (
         row("epigraph-baselines", constraint="ℓ∞-TV", method=method)

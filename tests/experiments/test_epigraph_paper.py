@@ -40,6 +40,7 @@ def test_the_quoted_speed_ups_follow_from_the_quoted_times():
         assert case.speed_up == pytest.approx(case.direct_seconds / case.epigraph_seconds, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_table_2_reports_true_counts_at_the_stop_and_at_equal_accuracy():
     scene = catalogue.blurred_and_decimated(CLEAN)
     problem = {"radius": 0.8 * TV()(CLEAN), "bounds": (0, 255)}
@@ -61,6 +62,7 @@ def test_table_2_reports_true_counts_at_the_stop_and_at_equal_accuracy():
     assert row("epigraph-table-2", source="paper")["speed_up"] == 3.54
 
 
+@pytest.mark.slow
 def test_our_lead_is_over_the_better_form_of_algorithm_1():
     auto, printed, scaled = (
         row("epigraph-auto", norm="ℓ2", solver=name)
@@ -81,6 +83,7 @@ def test_algorithm_1_is_not_faulted_for_tending_to_another_of_the_minimisers():
     assert [(r["norm"], r["reached"]) for r in scaled] == [("ℓ∞", "yes")] * 2
 
 
+@pytest.mark.slow
 def test_the_verdicts_quote_the_tables_and_a_stand_in_gets_none_on_the_picture():
     verdict = row("epigraph-verdicts", claim="ℓ∞-TV: “it is 65 times faster”")
     factor = row("epigraph-factors", constraint="ℓ∞-TV")["theirs"].median

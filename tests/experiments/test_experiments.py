@@ -15,7 +15,11 @@ from xproxbench.report import answers
 
 NOISY = CLEAN + 20 * np.random.RandomState(0).standard_normal(CLEAN.shape)
 # The peers bring JAX, whose threads would stay. They run in a process of their own.
-IN_THIS_PROCESS = [name for name in runner.EXPERIMENTS if name != "peers"]
+IN_THIS_PROCESS = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name in ("epigraph", "groups", "gsure")))
+    for name in runner.EXPERIMENTS
+    if name != "peers"
+]
 
 
 @pytest.mark.parametrize("experiment", IN_THIS_PROCESS)
@@ -31,6 +35,7 @@ def test_every_cell_has_a_column_and_every_plot_its_data(experiment):
     assert answer.plot.x in set().union(*answer.table.rows)
 
 
+@pytest.mark.slow
 def test_whole_solves_report_their_true_error_and_speed_up():
     rng, psf = np.random.RandomState(0), np.full((3, 3), 1 / 9)
     keep = np.random.RandomState(1).random_sample(CLEAN.shape) < 0.4

@@ -18,6 +18,7 @@ def psnr(x):
     return peak_signal_noise_ratio(CLEAN, np.float64(x), data_range=255)
 
 
+@pytest.mark.slow
 def test_the_true_risk_of_subsampling_is_the_error_on_the_rows_kept():
     shown = row("gsure-weights", problem="subsampling", weight=2)
     x = xb.restore(noisy(CLEAN[::2], 10), 2, operator=Subsample((2, 1))).x
@@ -25,6 +26,7 @@ def test_the_true_risk_of_subsampling_is_the_error_on_the_rows_kept():
     assert shown["psnr"] == pytest.approx(psnr(x), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_loss_is_against_the_best_of_a_fine_grid():
     shown, y = row("gsure-choices", problem="denoising"), noisy(CLEAN, 10)
     best = max(psnr(xb.restore(y, weight).x) for weight in np.geomspace(1, 12, 40))
@@ -33,6 +35,7 @@ def test_a_loss_is_against_the_best_of_a_fine_grid():
     assert row("gsure-worst", problem="denoising")["loss"] == shown["loss"]
 
 
+@pytest.mark.slow
 def test_each_kind_of_group_shows_its_own_quality():
     shown = row("groups-kinds", groups="disjoint")
     x = xb.restore(noisy(CLEAN, 20), shown["weight"], regularizer=GroupSparsity(2, False)).x
@@ -40,6 +43,7 @@ def test_each_kind_of_group_shows_its_own_quality():
     assert len(tables("groups")["groups-kinds"].rows) == 3
 
 
+@pytest.mark.slow
 def test_a_splitting_shows_the_first_count_that_is_close_enough():
     count = row("groups-splittings", problem="denoising", solver="GFB, method 1")["iterations"]
     y, keywords = noisy(CLEAN, 20), {"weight": 9, "regularizer": GroupSparsity()}

@@ -57,7 +57,7 @@ def test_it_is_raced_under_its_name_with_the_count_that_it_needs(raced, tmp_path
 
 
 @pytest.mark.parametrize("name", BAD)
-@pytest.mark.slow(when=lambda given: given.name != "dies")
+@pytest.mark.slow
 def test_one_that_cannot_finish_gets_a_row_that_says_why(raced, name):
     body, reason = BAD[name]
     rows, _ = raced(f"def solve(problem, iterations):\n    {body}\n", time_limit=1)

@@ -22,6 +22,7 @@ def save(name, values):
     return np.clip(values, 0, 255).round()
 
 
+@pytest.mark.slow
 def test_each_set_of_a_folder_is_scored(monkeypatch):
     monkeypatch.setattr(methods, "_installed", lambda name: None)
     cleans = {"a": GREY[:40, :48], "b": COLOUR[:40, :40]}

@@ -26,7 +26,9 @@ SAMPLE = [seed for seed in range(2000, 2100) if seed != 2022]
 
 
 @pytest.mark.parametrize("seed", [*HARD_SEEDS, *SAMPLE])
-@pytest.mark.slow(when=lambda given: given.seed >= 2003 or given.seed in (70, 125, 132, 155))
+@pytest.mark.slow(
+    when=lambda given: given.seed >= 2002 or given.seed in HARD_SEEDS[1::2] or given.seed == 70
+)
 def test_a_sample_of_the_sweep_is_never_falsely_converged(seed):
     outcome = verdict(seed)
     assert not outcome.is_false, str(outcome)
@@ -101,6 +103,7 @@ def test_float32_deblurring_of_faint_noise_ends_soon(boundary, solver):
 
 
 @pytest.mark.parametrize("model", ["within", "constrained"])
+@pytest.mark.slow
 def test_data_whose_only_noise_is_rounding_converge_in_float32(model):
     clean = skimage.data.camera()[100:164, 200:264].astype(np.float32)
     blur = Blur(gaussian(8, 2))

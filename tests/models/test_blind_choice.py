@@ -31,6 +31,7 @@ def test_the_risk_of_correlated_noise_is_the_true_error():
     assert psnr(xb.choose_weight(y).x, GREY) > best_tv(y, GREY, range(6, 24, 3)) - 0.1
 
 
+@pytest.mark.slow
 def test_luma_and_chroma_apart_match_the_best_single_weight():
     found = xb.choose_weight(PHOTOGRAPH, channel_axis=-1)
     assert found.converged
@@ -80,6 +81,7 @@ def test_a_given_sigma_or_weight_is_that_of_tv_on_the_image_itself(given):
 
 
 @pytest.mark.parametrize("scale", [np.float32(1e-30), np.float32(1e30), np.float64(1e200)])
+@pytest.mark.slow
 def test_counts_in_any_unit_get_the_same_weight(scale):
     y = counted(CELLS, 6)
     usual, found = (xb.choose_weight(one, regularizer=TV()) for one in (y, scale * y))
@@ -191,6 +193,7 @@ def test_a_callback_may_stop_at_any_stage_of_a_colour_photograph(share):
 
 @pytest.mark.parametrize("y", [PHOTOGRAPH[:80, :80], counted(COLOUR[:80, :80], 4)], ids=["c", "p"])
 @pytest.mark.parametrize("path", [*STRICT, "cuda-kernels"], indirect=True)
+@pytest.mark.each_value
 def test_every_library_gets_the_same_image(path, y):
     brief = {"channel_axis": -1, "tol": 0, "max_iter": 4}
     found, expected = xb.choose_weight(path.put(y), **brief), xb.choose_weight(y, **brief)

@@ -42,6 +42,7 @@ def test_deblurring_gives_cvxpys_result(path, boundary, name, bounds):
 @pytest.mark.parametrize(
     "regularizer", [Hessian(), Tikhonov(2), TGV(), GroupSparsity(levels=1)], ids=repr
 )
+@pytest.mark.each_value
 def test_other_regularizers_give_chambolle_pocks_result(regularizer, boundary):
     given = {"operator": Blur(PSFS["even"], boundary), "regularizer": regularizer}
     y = seen(PSFS["even"], boundary)

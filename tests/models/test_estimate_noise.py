@@ -114,6 +114,7 @@ def test_lost_pixels_are_not_read():
 
 @pytest.mark.parametrize("scale", [1e-25, 1 / 255, 1e25])
 @pytest.mark.parametrize("y", [counted(GREY, 4), COLOUR + of_a_camera(COLOUR.shape)], ids=np.ndim)
+@pytest.mark.each_value
 def test_the_unit_does_not_matter(y, scale):
     usual, found = estimate(y), estimate(np.float32(scale) * y)
     assert (found.model, found.sigma / scale) == (usual.model, pytest.approx(usual.sigma, rel=0.01))

@@ -20,6 +20,7 @@ def estimate(clean, sigma, operator=None, **keywords):
 
 @pytest.mark.parametrize("name", ["camera", "astronaut", "coins", "brick"])
 @pytest.mark.parametrize("sigma", [10, 40])
+@pytest.mark.slow
 def test_photographs(name, sigma):
     clean = getattr(skimage.data, name)()
     axis = -1 if clean.ndim == 3 else None

@@ -38,6 +38,7 @@ def noisy(clean, sigma):
     ],
     ids=["colour", "shapes", "tgv"],
 )
+@pytest.mark.slow
 def test_the_default_stop_is_within_a_tenth_of_a_decibel(clean, sigma, weight, keywords):
     def decibels(**settings):
         x = xb.refit(noisy(clean, sigma), weight, **keywords, **settings).x

@@ -64,7 +64,9 @@ REFITTED = {
 @pytest.mark.parametrize(
     ("case", "count", "penalty"), [(*key, name) for key, row in REFITTED.items() for name in row]
 )
-@pytest.mark.slow(when=lambda given: given.penalty not in ("sd", "qo") or given.count > 1000)
+@pytest.mark.slow(
+    when=lambda given: given.penalty not in ("sd", "qo") or (given.case, given.count) != ("A", 1000)
+)
 def test_with_the_papers_steps(case, count, penalty):
     expected = REFITTED[case, count][penalty]
     dtype = np.float64 if (case, count) == ("A", 1000) else np.float32

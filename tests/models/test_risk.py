@@ -153,7 +153,7 @@ def test_reference_deblurring(weight, estimate, prediction, true, psnr):
         (8, 109.35, 114.60, 23.48),
     ],
 )
-@pytest.mark.slow(when=lambda given: given.block > 2)
+@pytest.mark.slow
 def test_reference_block_size(block, estimate, true, psnr):
     wavelet, groups = Wavelet("db4", 4), GroupSparsity(block, wavelet=None)
     synthesis = CosineSensing(128, 8192) @ wavelet.T

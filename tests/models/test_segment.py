@@ -46,7 +46,7 @@ def test_the_reference_start(name, first, objective):
     [("disc", {}, 99, 2.3), ("ellipse", {}, 99, 2.3), ("bands", REFERENCE[3], 94, 1.0)],
     ids=["defaults", "defaults-on-another-geometry", "three-regions"],
 )
-@pytest.mark.slow(when=lambda given: given.seed > 0)
+@pytest.mark.slow
 def test_the_reference_thresholds(name, given, accuracy, gain, seed):
     phantom = speckled(geometry(name, 128), seed)
     result = xb.restore_and_segment(phantom.y, PSF, phantom.sigma, phantom.regions, **given)
