@@ -30,6 +30,8 @@ ROOT, OUT = Path(__file__).parents[2], Path("results/gpu")
 TABLE = Table("backends-toy", "Toy", "", (TIME,))
 ABSENT = "pytest", "cvxpy", "imagecodecs", "pooch", "tifffile", "zarr", "h5py", "psutil"
 
+#: Only a CPU deblurs with local steps.
+ON_A_GPU = set(KERNELS) - {"local_data_ascent"}
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
 
@@ -242,7 +244,7 @@ def test_the_whole_command_runs_from_a_checkout(cupy):
     assert (done.returncode, done.stderr) == (0, "")
     run = storage.load(OUT)
     assert run.complete
-    assert sorted(row["kernel"] for row in run.rows_of("backends-roofline")) == sorted(KERNELS)
+    assert sorted(row["kernel"] for row in run.rows_of("backends-roofline")) == sorted(ON_A_GPU)
     assert all(row["difference"] < 1e-2 for row in run.rows_of("backends-solvers"))
     assert (b'"spread"' in (OUT / "results.json").read_bytes()) != gpu.is_simulated()
     kind = NotMeasured if gpu.is_simulated() else Spread
@@ -260,7 +262,7 @@ def test_the_checks_launch_every_kernel(cupy):
     with watching(note):
         found = [row for job in agreement.jobs(plan.options_for(None)) for row in job.measure()]
     assert {row["verdict"] for row in found[:-1]} == {"agrees"}
-    assert launched == set(KERNELS)
+    assert launched == ON_A_GPU
     # Those that are declared with `@kernel` have a test of their own.
     for source in {source for source in building.sources if "void xpb_" in source}:
         if "typedef int Index" not in source:

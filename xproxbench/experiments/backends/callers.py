@@ -42,6 +42,12 @@ def _public_proxes(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     return path.bind(each, catalogue.noisy(clean).y)
 
 
+def _patch_graph(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    """It is in float64, since in float32 rounding would choose between neighbours that tie."""
+    guide = catalogue.nltv_guide(clean.astype(np.float64))
+    return path.bind(lambda y, **_: namespace(y).asarray([catalogue.nltv(y)(y)]), guide)
+
+
 def _stopping_test(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     solve = path.bind(restore, catalogue.noisy(clean).y, 15, solver="mlfbf")
     return lambda **_: solve(tol=1)
@@ -73,6 +79,7 @@ ALL = (
     {"prox": _public_proxes}
     | workloads.ALL
     | {
+        "a patch graph": _patch_graph,
         "a stopping test": _stopping_test,
         "bounded deblurring": _bounded_deblurring,
         "local steps": _local_steps,

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from ...backend.arrays import on_host
 from ...backend.buffers import recycling
 from ...kernels import nvrtc
 from ...kernels.dispatch import KERNELS, Launch, watching
@@ -84,6 +85,8 @@ def _new_kernels(options: Options, path: Path, solver: str, side: int, seen: set
 
     def keep(launch: Launch) -> None:
         name = launch.signature.name
+        if on_host(launch.values[0]) == path.on_gpu:  # the host may set a GPU's problem up
+            return
         if name not in seen and (name not in largest or _bytes(launch) > _bytes(largest[name])):
             largest[name] = launch
 
