@@ -141,6 +141,10 @@ class Function:
         """Return `ascend` for this operator, to be called at every iteration."""
         return partial(self.ascend, operator)
 
+    def ascend_in_place(self, operator: Any, dual: Any, x: Array, *steps: Any) -> Any:
+        """Return what `ascend` gives. It may overwrite `dual`."""
+        return self.ascend(operator, dual, x, *steps)
+
     def fbf_ascend(
         self, operator: Any, dual: Any, x: Array, move: Array, gamma: float
     ) -> tuple[Any, Array]:

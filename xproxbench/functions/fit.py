@@ -178,6 +178,10 @@ class Fit(Function):
         operands = dual.v, operator.unmasked(x), *self._data, self.weight, sigma, relaxation
         return Dual(self._run(data_ascent)(each_value(self.y), *operands, loss=self.loss))
 
+    def ascend_in_place(self, operator: Observation, dual: Dual, x: Array, *steps: Any) -> Dual:
+        operands = dual.v, operator.unmasked(x), *self._data, self.weight, *steps
+        return Dual(self._run(data_ascent.in_place)(each_value(self.y), *operands, loss=self.loss))
+
     def ascend_along(
         self, operator: Observation, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Dual, list[Dual]]:

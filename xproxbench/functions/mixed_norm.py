@@ -265,6 +265,10 @@ class MixedNorm(Function):
         constants = self.weights, self.weight, self.smoothing, sigma, relaxation
         return Dual(dual_ascent(operator.stencil, dual.v, operator.read(x), *constants, p=self.p))
 
+    def ascend_in_place(self, operator: Analysis, dual: Dual, x: Array, *steps: Any) -> Dual:
+        operands = dual.v, operator.read(x), self.weights, self.weight, self.smoothing, *steps
+        return Dual(dual_ascent.in_place(operator.stencil, *operands, p=self.p))
+
     def ascent(self, operator: Analysis) -> Callable[[Dual, Array, Any, float], Dual]:
         stencil, weights, weight, delta = (
             operator.stencil,

@@ -106,7 +106,7 @@ def differentiated_windowed_ascent(
 class WindowedNorm(MixedNorm):
     """Its dual step is taken in the metric of the window. It is never relaxed."""
 
-    ascent = Function.ascent
+    ascent, ascend_in_place = Function.ascent, Function.ascend_in_place
 
     def ascend(
         self, operator: Analysis, dual: Dual, x: Array, sigma: Any, relaxation: float

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..backend import buffers
 from ..backend.arrays import on_host
-from ..backend.pending import Pending, current_queue
+from ..backend.pending import Pending, current_queue, filled
 from ..backend.switch import kernels_wanted
 from . import compiler
 from .cpu_source import own_source, packed_as, source
@@ -59,6 +59,8 @@ _INPUT = """
         field{0}, owner{0} = located(value{0}, queue)"""
 _OUTPUT = """
     output{0}, address{0} = empty(output_shape{0}, dtype, output_size{0})"""
+_OUTPUT_IN_PLACE = """
+    output0, address0 = value0, field0"""
 _OUTPUT_OWNER = "output{0} if output{0}.base is None else output{0}.base"
 _QUEUED = """
         record = queued(*record_head, *tables, {fields})
@@ -177,10 +179,10 @@ def _text(signature: Signature, absent: tuple[bool, ...], has_tables: bool) -> s
     totals = map("float64(totals[{}])".format, range(signature.totals))
     return _PLAN.format(
         values=", ".join(map("value{}".format, range(len(absent)))),
-        types_fit=" and ".join(fits),
+        types_fit=" and ".join(fits + ["value0.flags.carray"] * signature.in_place),
         tables="tables_of(stencil, value0)" if has_tables else "None, no_tables",
         inputs="".join(map(_INPUT.format, pointers)),
-        outputs="".join(map(_OUTPUT.format, outputs)),
+        outputs=_OUTPUT_IN_PLACE if signature.in_place else "".join(map(_OUTPUT.format, outputs)),
         queued=_QUEUED.format(fields=passed, owners=", ".join(owners), results=pending),
         fields=passed,
         results=", ".join([*map("output{}".format, outputs), *totals]),
@@ -206,7 +208,8 @@ def _plan(
     names: dict[str, Any] = {f"shape{k}": shape for k, shape in enumerate(shapes)}
     for k, shape in enumerate(signature.output_shapes(stencil, constants)):
         names |= {f"output_shape{k}": shape, f"output_size{k}": math.prod(shape) * dtype.itemsize}
-    reach, plane = None if signature.totals else stencil.row_reach, stencil.site_shape[-2:]
+    reach = None if signature.totals or signature.in_place else stencil.row_reach
+    plane = stencil.site_shape[-2:]
     if reach is None or len(plane) < 2 or 4 * reach > plane[0]:
         plane = ()  # it joins no queue
     else:
@@ -243,6 +246,8 @@ def run(
     signature: Signature, stencil: Stencil, values: tuple[Any, ...], constants: Constants
 ) -> list[Any]:
     like, absent = values[0], tuple([value is None for value in values])
+    if signature.in_place:
+        values = np.require(filled(like), requirements=["C", "A", "W"]), *values[1:]
     kind = like.dtype, absent, bool(stencil.tables(like))
     plan = _plan(signature, stencil.shared_form, *kind, *constants.items())
     return launched(plan, signature, stencil, values, constants)

@@ -41,6 +41,7 @@ def source(
         + headers.expand("cpu.h", stencil_header, signature.header, "sweep.h")
         + f"""namespace xpb {{
 struct Body {{
+  static constexpr bool IN_PLACE = {str(signature.in_place).lower()};
   struct {{ {" ".join(fields)} }} a;
   template <class At> XPB_FN void operator()(At at, T* terms) const {{
     {function}({", ".join(arguments)});

@@ -4,7 +4,9 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeAlias, TypeVar
+from copy import copy
+from dataclasses import replace
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, Self, TypeAlias, TypeVar
 
 import numpy as np
 from array_api_compat import is_cupy_array
@@ -84,6 +86,13 @@ class Kernel(Generic[P, R]):
             results = launcher(self.signature, stencil, values, constants)
         outcome = results[0] if len(results) == 1 else tuple(results)  # type: ignore[assignment]
         return outcome
+
+    @functools.cached_property
+    def in_place(self) -> Self:
+        """The same, but it may overwrite its first array, which it must read only at its site."""
+        twin = copy(self)
+        twin.signature = replace(self.signature, in_place=True)
+        return twin
 
     def planned(self, stencil: Stencil, **constants: Any) -> Callable[..., Any] | None:
         """Return the plan of its last launch, for a loop that cannot spare the look-up.

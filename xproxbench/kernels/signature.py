@@ -48,6 +48,8 @@ class Signature:
     constants: tuple[str, ...]
     #: How many of the last outputs take the terms of a total.
     stored_terms: int = 0
+    #: Whether the one output is written over the first input.
+    in_place: bool = False
 
     @cached_property
     def by_site(self) -> "Signature":

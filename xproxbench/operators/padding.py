@@ -127,12 +127,20 @@ class PaddedConvolution:
         own = zip(self._padding.centre, self.psf.shape, self._padding.data_shape, strict=True)
         return tuple(slice(first := c - width // 2, first + n) for c, width, n in own)
 
+    def share_with(self, other: Any) -> None:
+        """Take the transfer function of the same blur, if that is on the same grid."""
+        is_alike = isinstance(other, PaddedConvolution) and other._axes == self._axes
+        if is_alike and self._is_fused and other._padding.grid == self._padding.grid:
+            self._spectral = other._spectral
+
+    @cached_property
+    def _spectral(self) -> tuple[CompiledTransform, Array]:
+        fourier = CompiledTransform(self._padding.grid, self._axes, False, self._like)
+        return fourier, transfer_of(self.psf, self._padding.centre, fourier, self._like)
+
     @cached_property
     def _fused(self) -> tuple[CompiledTransform, Array, tuple[Margin, ...]]:
-        padding = self._padding
-        fourier = CompiledTransform(padding.grid, self._axes, False, self._like)
-        transfer = transfer_of(self.psf, padding.centre, fourier, self._like)
-        return fourier, transfer, tuple(map(padding.margin, self._axes))
+        return *self._spectral, tuple(map(self._padding.margin, self._axes))
 
     def misfit(self, x: Array, y: Array | None = None, keep: Array | None = None) -> Array:
         if self._is_fused:

@@ -141,9 +141,10 @@ class CompiledTransform(Transform):
     def newton_step(
         self, force: Array, gradient: Array, metric: Array, curvature: Array, relaxation: float
     ) -> tuple[Array, Array]:
-        product = Product.QUOTIENT if gradient is None else Product.NEWTON
-        step = self._passes.filter(force, product, metric, (), curvature, gradient, relaxation)
-        return step, gradient
+        if gradient is None:
+            return self._passes.filter(force, Product.QUOTIENT, metric), None
+        newton = Product.NEWTON, metric, (), curvature, gradient, relaxation
+        return self._passes.filter(force, *newton), gradient
 
 
 def is_compiled(shape: Shape, axes: Shape, like: Array) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend.arrays import Array, Namespace, Shape, namespace
+from ..backend.arrays import Array, Namespace, Shape, copied, namespace, zeros
 from ..backend.scalars import fused
 from ..functions.base import UNBOUNDED, Term
 from ..functions.box import Box
@@ -37,6 +37,8 @@ _FOLLOWERS_GAUGE = 0.5
 _IF_UNSEEN, _IF_SEEN, _SEEN_ABOVE = 1.3, 0.35, 0.01
 _FREQUENCIES = 256
 _SHORTEST_STEP = 1e-12
+#: The points of a padded grid from which its duals are updated in place.
+FEWEST_IN_PLACE = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +78,21 @@ class Preconditioned(Split):
     def half_steps(self) -> HalfSteps:
         stack, primal, padding = self.stack, self.primal, self.padding
         powers = [self._power(term.operator) for term in stack.terms]
-        own = self._power(primal.operator) if primal else namespace(powers[0]).zeros_like(powers[0])
+        shape = () if self._in_place else powers[0].shape
+        own = self._power(primal.operator) if primal else zeros(shape, powers[0])
         squares = primal.least_squares if primal else None
         metric = Metric(stack, self.transform, powers, own)
         image = Cropping(padding).view if padding else stack.stencil.image
-        return HalfSteps(stack.ascend, PreconditionedDescent(metric, squares), image, metric)
+        ascend = stack.ascend_in_place if self._in_place else stack.ascend
+        descend = PreconditionedDescent(metric, squares)
+        return HalfSteps(ascend, descend, image, metric, in_place=self._in_place)
+
+    @property
+    def _in_place(self) -> bool:
+        """On a padded grid the duals are most of the memory. Only an L1 loss needs their mean."""
+        data: Any = self.problem.data
+        is_large = self.padding and math.prod(self.padding.grid) >= FEWEST_IN_PLACE
+        return bool(is_large and data.function.dual_gauge < 1)
 
     def like(self, problem: Problem) -> Split:
         return preconditioned(problem) or split(problem)
@@ -90,7 +102,10 @@ class Preconditioned(Split):
         if padding:
             start = problem.guess if problem.start is None else problem.start
             problem = replace(problem, start=padding.extended(start))
-        return problem.first_iterate(self.stack)
+        x, duals, warm = problem.first_iterate(self.stack)
+        if warm and self._in_place:  # they are the caller's
+            duals = [dual._replace(v=copied(dual.v)) for dual in duals]
+        return x, duals, warm
 
     @cached_property
     def scales(self) -> Scales:
@@ -153,6 +168,7 @@ def _on_the_grid(term: Term, padding: Padding, like: Array) -> Term:
             term, operator=replace(term.operator, basis=Cropping(padding, term.operator.basis))
         )
     blur = PaddedConvolution(term.operator.blur.psf, padding.on_the_grid(), like)
+    blur.share_with(term.operator.blur)
     return replace(term, operator=replace(term.operator, blur=blur))
 
 

@@ -1,6 +1,5 @@
 """A solve starts with the steps that suit most problems, and changes course if it takes long."""
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -8,7 +7,7 @@ from typing import Any, TypeAlias
 from ..backend.arrays import Array, namespace
 from ..backend.scalars import read
 from ..functions.base import Dual, Term
-from ..solvers.chambolle_pock import PrimalDualState
+from ..solvers.chambolle_pock import PrimalDualState, last_of
 from ..solvers.driver import Outcome
 from ..solvers.restarted import restarted
 from .equilibration import equilibrated
@@ -53,8 +52,7 @@ class Stages:
         if done < self.length:
             states = self.first(parts, state, done)
             del state  # the solver may want its memory
-            yield from itertools.islice(states, self.length - done - 1)
-            yield (state := next(states))
+            state = yield from last_of(states, self.length - done)
             del states
         if self.is_free and not parts.problem.batch:
             parts, state = equilibrated(parts, state)

@@ -15,7 +15,7 @@ from ..backend.arrays import Array, Namespace, namespace, smallest_normal
 from ..backend.literals import literal
 from ..backend.scalars import fused
 from ..functions.vectors import moments, square
-from .chambolle_pock import HalfSteps, PrimalDualState, Scales, Steps, chambolle_pock
+from .chambolle_pock import HalfSteps, PrimalDualState, Scales, Steps, chambolle_pock, last_of
 
 _RELAXATION = literal(1.9)
 # What ADMM solves in one step alternates by ρ − 1, which must not outlast a short solve.
@@ -126,6 +126,8 @@ def balanced(
         tau, primal, *duals = _revised(tau, wanted, longest, change, even.tau, *sigmas)
         steps = [Steps(primal, duals, 1.0, _RELAXATION)] * round(interval)
         if half_steps.metric:
+            if state.steps:  # the last metric's memory serves for the next
+                state = state._replace(steps=state.steps._replace(metric=None))
             rho = _RELAXATION if done > _RINGING_ITERATIONS else _FIRST_RELAXATION
             steps = [Steps(primal, duals, 1.0, rho, half_steps.metric(duals))] * round(interval)
             # The dual step belongs with the primal one before it.
@@ -134,8 +136,10 @@ def balanced(
             if done >= due:
                 factors, due = half_steps.local.factors(state.x), _LOCAL_GROWTH * done
             steps = [steps[0]._replace(factors=factors)] * len(steps)
-        for state in chambolle_pock(state, half_steps, steps):  # noqa: B020
-            yield state
+        states = chambolle_pock(state, half_steps, steps)
+        del state  # the solver may want its memory
+        state = yield from last_of(states, len(steps))
+        del states
         done, interval = done + round(interval), interval * _INTERVAL_GROWTH
         if balance.gauges:
             total, squared, *way = moments(state.x, guess if is_blind else None)

@@ -10,7 +10,8 @@ With a relaxation ρ, v and x move ρ times as far. It converges if θ = 1, τ �
 0 < ρ < 2.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,6 +33,8 @@ class HalfSteps(NamedTuple):
     metric: Metric | None = None
     #: Where each site may have steps of its own.
     local: LocalSteps | None = None
+    #: Whether `ascend` may overwrite the duals, so that an earlier state's are gone.
+    in_place: bool = False
 
 
 class Steps(NamedTuple):
@@ -75,7 +78,7 @@ class PrimalDualState(NamedTuple):
 def chambolle_pock(
     state: PrimalDualState, half_steps: HalfSteps, steps: Iterable[Steps]
 ) -> Iterator[PrimalDualState]:
-    (_, x, x_bar, v, _), (ascend, descend, image, _, local) = state, half_steps
+    (_, x, x_bar, v, _), (ascend, descend, image, _, local, _) = state, half_steps
     del state, _
     for taken in steps:
         tau, sigmas, theta, rho, metric, factors = taken
@@ -88,6 +91,15 @@ def chambolle_pock(
             del x_bar  # its memory serves for the next one
             x, x_bar = descend(x, v, metric or tau, theta, rho)
         yield PrimalDualState(image(x), x, x_bar, v, taken)
+
+
+def last_of(
+    states: Iterator[PrimalDualState], count: int
+) -> Generator[PrimalDualState, None, PrimalDualState]:
+    """Yield so many, and return the last. Unlike a loop, it holds none while the next is made."""
+    yield from itertools.islice(states, count - 1)
+    yield (state := next(states))
+    return state
 
 
 @dataclass(frozen=True, eq=False)

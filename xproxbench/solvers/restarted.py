@@ -7,23 +7,27 @@ It is for a solve that is taking long. Each epoch ends with two changes.
 - The error bound Σᵢ σᵢ ‖Lᵢ δx‖² + ‖δvᵢ‖²/σᵢ is least for σᵢ = ‖δvᵢ‖/‖Lᵢ δx‖. Each σ moves half way
   there, with the epoch's moves for the errors. So an image that creeps gets ever longer steps.
 
-An epoch reads the device twice, and holds two more copies of the iterates.
+An epoch reads the device twice, and holds two more copies of the iterates. Where the duals are
+updated in place it takes no mean, and keeps only a sample of them.
 """
 
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
-from ..backend.arrays import Array, epsilon
+from ..backend.arrays import Array, epsilon, namespace
 from ..backend.literals import literal
 from ..backend.scalars import read
+from ..functions.base import Dual
 from ..functions.vectors import linear_combination, square
-from .chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock
+from .chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock, last_of
 
 _RELAXATION = literal(1.9)
 _SHORTEST_EPOCH, _EPOCH_SHARE = 48, 0.15
 # The mean is of this many iterates, evenly spread over the epoch.
 _SAMPLES = 8
+# A prime, so that a sample of the duals seldom follows a row's length.
+_STRIDE = 13
 _LARGEST_CHANGE, _LEAST_SHARE = 10.0, 1e-8
 # Moves below this many roundings an iteration say nothing, and must not push the steps.
 _PRIMAL_ROUNDINGS, _DUAL_ROUNDINGS = 0.1, 4.0
@@ -52,9 +56,15 @@ class _Epochs:
         return Steps(1 / stiffness, sigmas, 1.0, _RELAXATION, metric(sigmas) if metric else None)
 
     def run(self, state: PrimalDualState, steps: list[Steps]) -> Generator[Any, None, Any]:
-        for state in chambolle_pock(state, self._half_steps, steps):  # noqa: B020
-            yield state
-        return state
+        return last_of(chambolle_pock(state, self._half_steps, steps), len(steps))
+
+    def kept(self, state: PrimalDualState) -> PrimalDualState:
+        """Return what `rebalanced` needs of it."""
+        if not self._half_steps.in_place:
+            return state
+        xp = namespace(state.unknown)
+        duals = [Dual(math.sqrt(_STRIDE) * xp.reshape(d.v, (-1,))[::_STRIDE]) for d in state.duals]
+        return state._replace(x_ahead=None, duals=duals)
 
     def _squares(self, new: PrimalDualState, old: PrimalDualState) -> list[Array]:
         """Return a bound on each ‖Lᵢ δx‖², and then each ‖δvᵢ‖²."""
@@ -116,11 +126,14 @@ def restarted(
         note(steps.tau)
         span = 2 * round(max(_SHORTEST_EPOCH, _EPOCH_SHARE * done) / (2 * _SAMPLES))
         # The dual step belongs with the primal one before it.
-        start = mean = state = yield from epochs.run(state, [steps._replace(sigmas=last)])
+        state = yield from epochs.run(state, [steps._replace(sigmas=last)])
+        start, mean = epochs.kept(state), None if half_steps.in_place else state
         for count in range(1, _SAMPLES + 1):
-            state = yield from epochs.run(state, [steps] * span)
-            mean = _towards(mean, state, 1 / count)
-        state = epochs.better(state, mean, steps)
-        last, sigmas = sigmas, epochs.rebalanced(state, start, _SAMPLES * span)
+            states = epochs.run(state, [steps] * span)
+            del state  # the solver may want its memory
+            state = yield from states
+            mean = mean and _towards(mean, state, 1 / count)
+        state = epochs.better(state, mean, steps) if mean else state
+        last, sigmas = sigmas, epochs.rebalanced(epochs.kept(state), start, _SAMPLES * span)
         done += _SAMPLES * span
         del start, mean

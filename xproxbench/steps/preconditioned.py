@@ -15,13 +15,15 @@ from ..functions.base import UNBOUNDED
 from ..functions.fit import primal_descent
 from ..functions.least_squares import LeastSquares
 from ..functions.losses import L2
-from ..functions.vectors import linear_combination, square
+from ..functions.vectors import linear_combination, scaled_sum, square
 from ..kernels.stencils import each_value
 from ..operators.gradient import stencil_adjoint
 from ..operators.transform import Transform
 from .stack import Duals, Stack, adjoint_step
 
 _WHOLE_STEP = literal(1.0)
+# With these, `adjoint_step` adds Lᵀv.
+_ADD = None, -1.0, 0.0
 # Rounding parts the gradient from the image, so it is worked out afresh this often.
 _UPDATES_OF_A_GRADIENT = 256
 
@@ -30,7 +32,7 @@ _UPDATES_OF_A_GRADIENT = 256
 class Metric:
     stack: Stack
     transform: Transform
-    #: As responses: a bound on each LᵢᵀLᵢ, and the AᵀA of f.
+    #: As responses: a bound on each LᵢᵀLᵢ, and the AᵀA of f. A 0-d zero saves memory.
     powers: Sequence[Array]
     curvature: Array
 
@@ -38,7 +40,11 @@ class Metric:
         """Return the response of M for the image, and the step of any auxiliary variables."""
         response, first = self.curvature, self.stack.terms[0].operator
         for sigma, power in zip(sigmas, self.powers, strict=True):
-            response = linear_combination(response, sigma, power)
+            if response.ndim:
+                add = scaled_sum if self.curvature.ndim else scaled_sum.in_place
+                response = add(each_value(power), response, power, None, sigma, 0.0)
+            else:
+                response = narrowed(sigma, power) * power
         if not self.stack.stencil.has_auxiliary:
             return response, None
         return response, 1 / (narrowed(sigmas[0], response) * first.norm**2)
@@ -82,10 +88,11 @@ class PreconditionedDescent:
             push = stencil.image(pushes)
             push = push if force is None else linear_combination(push, 1.0, force)
             step = stencil.with_image(metric[1] * pushes, self._step(x, push, metric[0], rho))
-        elif force is None:
-            step = self._step(x, stencil_adjoint(stencil, v), metric[0], rho)
-        else:
-            step = self._step(x, adjoint_step(stencil, force, v, None, -1.0, 0.0), metric[0], rho)
+        else:  # each array's memory serves for the next but one
+            is_all = force is None
+            step = stencil_adjoint(stencil, v) if is_all else adjoint_step(stencil, force, v, *_ADD)
+            del v, force
+            step = self._step(x, step, metric[0], rho)
         rest = None, None, None, None, *UNBOUNDED, _WHOLE_STEP, theta, rho
         self._at, ahead = primal_descent(each_value(x), x, step, *rest, loss=L2)
         return self._at, ahead

@@ -78,6 +78,11 @@ class Stack:
             return (first,)
         return first, *self._ascend_others(duals, x, sigmas, relaxation)
 
+    def ascend_in_place(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
+        """The same, for an unknown with no auxiliary variables. It may overwrite `duals`."""
+        each = zip(self.terms, duals, sigmas, strict=True)
+        return [t.function.ascend_in_place(t.operator, v, x, s, relaxation) for t, v, s in each]
+
     def fbf_ascend(self, duals: Duals, x: Array, move: Array, gamma: float) -> tuple[Duals, Duals]:
         """Return the next states, and how far each prox moved its v."""
         pairs = [

@@ -56,10 +56,11 @@ __attribute__((noinline)) void sweep_tiles(const void* context, Index first, Ind
         tables_for_tile(Stencil{}, XPB_SITE(begin, call.tables), end - begin, call.body, terms);
 
     // Whole vectors only: an aligned middle run, and one vector at each end that overlaps it.
-    // Outputs never alias inputs, so computing a site twice is harmless.
-    const Index middle = (low + LANES - 1) / LANES * LANES;
+    // In place no site may be computed twice, so the rest is left to the loop below.
+    if (Body::IN_PLACE) high -= (high - low) % LANES;
+    const Index middle = Body::IN_PLACE ? low : (low + LANES - 1) / LANES * LANES;
     const Index starts[3] = {low, middle, high - LANES};
-    const Index vectors[3] = {middle > low, (high - middle) / LANES, high % LANES != 0};
+    const Index vectors[3] = {middle > low, (high - middle) / LANES, (high - middle) % LANES != 0};
     const int runs = low < high ? 3 : 0;
     _Pragma("GCC unroll 1") for (int run = 0; run < runs; ++run) {
       const Index start = starts[run], count = vectors[run] * LANES;
