@@ -1,8 +1,6 @@
 """The commands on what people bring, with no weight given."""
 
 import json
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,12 +13,12 @@ from scipy.signal import fftconvolve
 import xproxbench as xb
 from tests.support.command import command, error_of
 from tests.support.noise import COLOUR, GREY, cells, counted, of_a_camera, psnr, white
+from tests.support.scans import REAL, needs_real_data
 from xproxbench.files import limits
 from xproxbench.tasks import choosing
 
 PHOTOGRAPH = COLOUR + of_a_camera(COLOUR.shape)
 TWO_TONES = np.where(np.arange(48) < 24, 40, 220) * np.ones((48, 1))
-_REAL = Path(os.environ.get("XPROXBENCH_REAL_DATA", "absent"))
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
@@ -165,17 +163,6 @@ def test_a_drawing_with_no_noise_is_left_alone():
     assert_array_equal(image(), horse)
 
 
-@pytest.mark.parametrize("name", ["restore", "segment"])
-@pytest.mark.parametrize("side", [8, 9])
-def test_a_psf_that_peaks_in_its_corners_brings_a_note(name, side):
-    profile = np.exp(-0.3 * (np.arange(side) - side // 2) ** 2)
-    np.save("y.npy", GREY[:32, :32] + white((32, 32)))
-    for shift, notes in ((np.asarray, 0), (np.fft.ifftshift, 1), (np.fft.fftshift, 1)):
-        np.save("psf.npy", shift(np.outer(profile, profile)))
-        found = run(name, "y.npy", "-o", "o.npy", "--blur", "psf.npy", "--tol", 0, "--max-iter", 2)
-        assert sum("corners" in note for note in found["notes"]) == notes
-
-
 def speckle():
     """Return a crop of an RF frame whose top is far brighter than the rest, and its pulse."""
     steps = np.arange(-4, 5)
@@ -212,7 +199,7 @@ def test_segment_leaves_no_streaks_at_the_borders():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not _REAL.is_dir(), reason="XPROXBENCH_REAL_DATA names no folder")
+@needs_real_data
 @pytest.mark.parametrize(
     ("group", "least"),
     [
@@ -225,11 +212,11 @@ def test_segment_leaves_no_streaks_at_the_borders():
 )
 def test_real_pictures(group, least):
     scores = []
-    for truth in sorted((_REAL / group / "truth").iterdir()):
+    for truth in sorted((REAL / group / "truth").iterdir()):
         clean = np.load(truth) if truth.suffix == ".npy" else image(truth)
-        (y,) = (_REAL / group).glob(f"[nb]*/{truth.stem}.png")
+        (y,) = (REAL / group).glob(f"[nb]*/{truth.stem}.png")
         is_blurred = y.parent.name == "blurred"
-        run("restore", y, "-o", "o.png", *["--blur", _REAL / group / "psf" / y.name] * is_blurred)
+        run("restore", y, "-o", "o.png", *["--blur", REAL / group / "psf" / y.name] * is_blurred)
         inside = (slice(6, -6),) * 2 if is_blurred else ...
         scores.append(psnr(image()[inside], clean[inside]))
         assert scores[-1] > psnr(image(y)[inside], clean[inside])

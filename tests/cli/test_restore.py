@@ -93,7 +93,7 @@ def test_with_no_flag_it_prints_the_noise_and_the_weight_and_cleans_up(name, sig
             ),
         ),
         (
-            "--radius 900 --blur box:3",
+            "--radius 900 --blur box:3 --boundary reflect",
             lambda **k: xb.restore_constrained(Y, 900, operator=Blur(BOX, "reflect"), **k),
         ),
         (
@@ -202,9 +202,7 @@ def test_a_large_image_gets_nearly_its_own_weight_from_a_sample(monkeypatch):
     assert_allclose(np.load("o.npy"), xb.restore(np.float32(y), weight).x, atol=0.01)
 
 
-def test_an_unfinished_solve_and_a_flat_image_are_told():
-    outcome = restored("y.npy", "o.npy", "--max-iter", 2, weight=9)
-    assert (outcome["converged"], "raise --max-iter" in outcome["notes"][0]) == (False, True)
+def test_a_flat_image_is_told():
     Image.new("L", (1, 1), 7).save("dot.png")
     assert restored("dot.png", "dot.npy", weight=None)["sigma"] == 0
     assert_array_equal(np.load("dot.npy"), [[7]])

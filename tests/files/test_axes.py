@@ -91,7 +91,7 @@ def test_pixels_that_are_not_square_and_planes_of_a_volume():
     save_nifti("i.nii", VOLUME, (3, 2, 1))
     assert "spacing 2 : 1" in notes_of("i.nii", "o.npy", "--slices", *BRIEFLY, weight=90)
     assert_allclose(np.load("o.npy").T, [smoothed(one, 90, (2, 1)) for one in VOLUME], atol=1e-2)
-    assert "only tv allows" in notes_of("i.nii", "o.npy", "--regularizer", "hessian")
+    assert "spacing 3 : 2 : 1" in notes_of("i.nii", "o.npy", "--regularizer", "groups")
 
 
 def deblurred(psf):
@@ -158,8 +158,9 @@ def test_a_psfs_own_voxel_is_checked():
     assert "PSF's voxel" not in notes_of("i.tif", "o.npy", *with_depth(1500))
     assert "is not the image's" in notes_of("i.tif", "o.npy", *with_depth(1560))
     assert "cannot be checked" in notes_of("bare.npy", "o.npy", *with_depth(1500))
-    line = error_of("restore", "i.tif", "-o", "o.tif", *with_depth(750))
-    assert "z 750 nm, y 500 nm, x 500 nm, but the image has z 1.5 µm" in line
+    assert "binned by 2×1×1" in notes_of("i.tif", "o.npy", *with_depth(750))
+    line = error_of("restore", "i.tif", "-o", "o.tif", *with_depth(1000))
+    assert "z 1000 nm, y 500 nm, x 500 nm, but the image has z 1.5 µm" in line
 
 
 def test_a_list_of_psfs_is_refused():

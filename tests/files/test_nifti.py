@@ -72,9 +72,10 @@ def test_a_finer_grid_keeps_its_first_voxel_in_place():
     assert_allclose(loaded("o.nii").affine @ [2, 4, 3, 1], AFFINE @ [1, 2, 3, 1])
 
 
-def test_values_that_the_stored_numbers_cannot_reach_are_told():
+def test_values_that_the_stored_numbers_cannot_reach_are_written_as_floats():
     saved("i.nii")
-    assert "420 values beyond" in notes_of("i.nii", "o.nii", "--bounds", "2e4,3e4", weight=1)
+    assert "in floats" in notes_of("i.nii", "o.nii", "--bounds", "2e4,3e4", weight=1)
+    assert nibabel.load("o.nii").get_fdata().min() == 2e4
 
 
 def test_nan_outside_a_brain_stays_and_does_not_spread():

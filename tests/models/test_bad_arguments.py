@@ -38,7 +38,6 @@ SHARED = [
     ({"operator": ONES}, "operator must have __call__ and adjoint"),
     ({"operator": Mask(np.ones((8, 7)))}, r"keep has shape \(8, 7\)"),
     ({"operator": Mask(0 * ONES)}, "keep is false everywhere"),
-    ({"operator": Blur(np.ones((9, 1)))}, r"psf of shape \(9, 1\) is larger"),
     ({"y": np.ones((8, 8, 3)), "operator": Blur(ASYMMETRIC_PSF)}, "pass channel_axis"),
     (
         {"y": np.ones((8, 8, 8)), "operator": Mask(ONES, channel_axis=0), "channel_axis": 2},

@@ -158,7 +158,6 @@ def test_accuracy_takes_the_best_relabelling():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"psf": np.ones((33, 3))}, r"psf of shape \(33, 3\) is larger"),
         ({"psf": np.ones(3)}, "psf has 1 axes, but y has 2"),
         ({"psf": np.zeros((3, 3))}, "psf is zero"),
         ({"sigma": 0}, "sigma must be positive"),

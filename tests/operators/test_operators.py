@@ -162,7 +162,10 @@ def test_an_operator_keeps_its_own_copy_of_its_array():
         (lambda: Blur([]), "psf is empty"),
         (lambda: Blur([[1j]]), "psf must be real"),
         (lambda: Blur([[1]], "mirror"), "boundary must be one of"),
-        (lambda: Blur(np.ones((3, 3)))(np.ones((2, 9))), r"psf of shape \(3, 3\) is larger"),
+        (
+            lambda: Blur(np.ones((3, 3)), "valid")(np.ones((2, 9))),
+            r"psf of shape \(3, 3\) is larger",
+        ),
         (lambda: Blur(np.ones((3, 3)))(np.ones(9)), "psf has 2 axes"),
         (lambda: Mask([[0, 255]]), "keep must hold only"),
         (lambda: Mask(KEEP)(np.ones((8, 6))), r"keep has shape \(6, 8\)"),

@@ -12,16 +12,20 @@ import typer
 
 from ..backend import checks, gpu
 from ..backend.errors import Misuse
-from ..files import reading, registry, writing
+from ..files import reading, registry, unconverged, writing
 from ..files.limits import MAX_PIXELS, Limit
 from ..files.psf import Psf, read_psf
 from ..files.request import listed, shape_in_words
+from ..operators.gradient import checked_spacing
 from ..tasks import batch, pairing
 from ..tasks.device import Device
 from ..tasks.outcome import Outcome, Watcher
 from ..tasks.workers import HERE, connected
+from .flags import numbers
 from .output import say
 from .progress import Bar, progress_bar
+
+_UNCONVERGED = 3
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ def checked_numbers(max_pixels: float | None, **sizes: float | None) -> int:
         if value is not None:
             checks.nonnegative(value, f"--{name}")
     return MAX_PIXELS if max_pixels is None else int(checks.positive(max_pixels, "--max-pixels"))
+
+
+def spacing_of(text: str | None) -> tuple[float, ...] | None:
+    return None if text is None else checked_spacing(numbers(text, "--spacing", "3,1,1"))
 
 
 def psf_of(text: str | None, max_pixels: int) -> Psf | None:
@@ -66,7 +74,9 @@ def run(
         Path(request.out).mkdir(exist_ok=True)
     else:
         pairs = [pairing.single_pair(request.inputs[0], request.out, suffix)]
-        writing.check_target(pairs[0].target, request.force)
+        writing.check_target(
+            pairs[0].target, request.force or unconverged.is_marked(pairs[0].target)
+        )
     counts: Counter[str] = Counter()
     with progress_bar(len(pairs) if is_batch else None) as bar:
         for outcome in _outcomes(request, pairs, task, spreads_itself, bar):
@@ -80,10 +90,11 @@ def run(
     if is_batch and not request.json:
         say(
             f"{counts['written']} written, {counts['skipped']} already there, "
-            f"{counts['failed']} failed"
+            + f"{counts['unconverged']} not converged, " * bool(counts["unconverged"])
+            + f"{counts['failed']} failed"
         )
-    if counts["failed"]:
-        raise typer.Exit(1)
+    if counts["failed"] or counts["unconverged"]:
+        raise typer.Exit(1 if counts["failed"] else _UNCONVERGED)
 
 
 def _outcomes(
@@ -93,7 +104,7 @@ def _outcomes(
     spreads_itself: Callable[[Path, Path], bool],
     bar: Bar,
 ) -> Iterator[Outcome]:
-    watch: Watcher | None = bar.watch if bar.is_shown else None
+    watch: Watcher = bar.watch
     if request.scheduler is None:
         yield from batch.outcomes(partial(task, watch=watch), pairs, request.force, HERE, Path())
         return
@@ -116,7 +127,7 @@ def _tell(outcome: Outcome, as_json: bool) -> None:
             or outcome.output in outcome.error
         )
         say(f"error: {'' if is_named else f'{outcome.input}: '}{outcome.error}", stderr=True)
-    elif outcome.status == "written" and not as_json:
+    elif outcome.status != "skipped" and not as_json:
         say(f"{outcome.input} -> {outcome.output}: {', '.join(_facts(outcome))}")
         for note in outcome.notes:
             say(f"  note: {note}")
@@ -137,11 +148,13 @@ def _facts(outcome: Outcome) -> Iterator[str]:
             yield f"{key.replace('_', ' ')} {short(value)}"
     if outcome.regularizer:
         yield outcome.regularizer
+    if outcome.removed is not None:
+        yield f"{'changed by' if outcome.psf_shape else 'removed'} {short(outcome.removed, 3)} rms"
     if outcome.psf_shape and outcome.psf_offset:
         offsets = ", ".join(f"{round(offset, 2) + 0:g}" for offset in outcome.psf_offset)
         size = shape_in_words(outcome.psf_shape)
         yield f"PSF {size} with its centre of mass ({offsets}) from its middle"
     if outcome.regions:
         yield "regions " + " / ".join(f"{share:.1%}" for share in outcome.regions)
-    yield f"{outcome.iterations} iterations"
+    yield f"{outcome.iterations} iterations" + ", NOT CONVERGED" * (outcome.status != "written")
     yield f"{outcome.seconds:.2f} s" + (f" on {outcome.machine}" if outcome.machine else "")

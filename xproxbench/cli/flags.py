@@ -57,6 +57,9 @@ Sigma: TypeAlias = Annotated[
     float | None,
     option(DAMAGE, "The noise's standard deviation, in the file's values; estimated by default."),
 ]
+Spacing: TypeAlias = Annotated[
+    str | None, option(MODEL, "The voxel's sides; by default the file's.", metavar="Z,Y,X")
+]
 Psf: TypeAlias = Annotated[
     str | None,
     option(DAMAGE, "gaussian:1.5, box:3, an image, or a table of numbers.", metavar="PSF"),

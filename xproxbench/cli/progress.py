@@ -1,4 +1,4 @@
-"""A progress bar, on a terminal only."""
+"""A progress bar on a terminal, and elsewhere a line now and then."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,16 +7,16 @@ from time import monotonic
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ..report.cells import printable
-from .output import console
+from .output import console, say
 
-_SECONDS_BETWEEN_DRAWINGS = 0.1
+_SECONDS_BETWEEN_DRAWINGS, _SECONDS_BETWEEN_LINES = 0.1, 10.0
 
 
 class Bar:
     """It is drawn only when it is told something: a thread would take time from what is timed."""
 
     def __init__(self, progress: Progress, total: int | None) -> None:
-        self._progress, self._drawn = progress, 0.0
+        self._progress, self._drawn = progress, monotonic()
         self._task = progress.add_task("", total=total)
         self.is_shown = not progress.disable
 
@@ -25,8 +25,11 @@ class Bar:
         self._progress.update(self._task, description=printable(text), refresh=True)
 
     def watch(self, stage: str, iteration: int) -> None:
-        if monotonic() - self._drawn > _SECONDS_BETWEEN_DRAWINGS:
-            self.show(f"{stage}, iteration {iteration}")
+        pause = _SECONDS_BETWEEN_DRAWINGS if self.is_shown else _SECONDS_BETWEEN_LINES
+        if monotonic() - self._drawn > pause or (self.is_shown and iteration == 1):
+            self.show(text := f"{stage}, iteration {iteration}")
+            if not self.is_shown:
+                say(text, stderr=True)
 
     def advance(self) -> None:
         self._progress.update(self._task, advance=1, refresh=True)

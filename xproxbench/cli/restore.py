@@ -83,10 +83,7 @@ def restore(
     mode: Annotated[
         str | None, option(MODEL, "Refit in joint (default) or posterior mode.")
     ] = None,
-    spacing: Annotated[
-        str | None,
-        option(MODEL, "The voxel's sides for TV; by default the file's.", metavar="Z,Y,X"),
-    ] = None,
+    spacing: flags.Spacing = None,
     slices: Annotated[bool, option(MODEL, "Restore a stack plane by plane.", "--slices")] = False,
     sigma: flags.Sigma = None,
     noise: Annotated[
@@ -136,7 +133,6 @@ def restore(
         from ..files.limits import Limit
         from ..files.reading import located
         from ..models.risk.estimate import RISKS
-        from ..operators.gradient import checked_spacing
         from ..prox.refit import PENALTIES
         from ..tasks.device import Device
         from ..tasks.named_terms import NamedLoss, Prior
@@ -167,16 +163,13 @@ def restore(
             refit=refitting if refit or refitting else None,
             method=checks.one_of(method, "--method", ("auto", "epigraph", "direct", "direct-sort")),
             psf=each_file.psf_of(blur, limit),
-            # A radius bounds the regularizer of the picture alone, with no margin around it.
-            boundary=boundary.value if boundary else "valid" if radius is None else "reflect",
+            boundary=boundary.value if boundary else "valid",
             mask=mask.absolute() if mask and scheduler else mask,
             upscale=checks.count(upscale, "--upscale"),
             search=given(risk=checks.one_of(risk, "--risk", RISKS), probes=probes, seed=seed),
             solving=given(solver=solver, tol=tol, max_iter=max_iter),
             device=Device(backend.value, precision and precision.value, not no_kernels),
-            spacing=None
-            if spacing is None
-            else checked_spacing(numbers(spacing, "--spacing", "3,1,1")),
+            spacing=each_file.spacing_of(spacing),
             slices=slices,
             channel_axis=_channel_axis(channel_axis),
             depth=depth and depth.value,

@@ -35,6 +35,7 @@ def segment(
             metavar="NAME=VALUE",
         ),
     ] = None,
+    spacing: flags.Spacing = None,
     sigma: flags.Sigma = None,
     blur: flags.Psf = None,
     boundary: flags.Edges = None,
@@ -76,8 +77,9 @@ def segment(
             psf=each_file.psf_of(blur, limit),
             sigma=None if sigma is None else checks.positive(sigma, "--sigma"),
             regions=regions,
+            spacing=each_file.spacing_of(spacing),
             keywords=keywords.parsed(
-                settings or [], restore_and_segment, "--set", (*_TAKEN, "callback")
+                settings or [], restore_and_segment, "--set", (*_TAKEN, "spacing", "callback")
             )
             | given(
                 boundary=boundary and boundary.value,

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import conversions, registry
+from . import conversions, registry, rounding
 from .axes import Axes, completed, kinds_of, plane_last, sizes_in_words
 from .picture import CHANNELS, Picture, quantised
 from .registry import Format
@@ -55,10 +55,19 @@ def fitted(form: Format, source: Picture, values: np.ndarray, depth: str | None)
 def _with_depth_for(
     form: Format, source: Picture, values: np.ndarray, depth: str | None
 ) -> Picture:
-    scaling, source = source.scaling, replace(source, scaling=None)
+    scaling = source.scaling
     is_held = (
         scaling and "scaling" in form.keeps and (scaling.blank is None or "blank" in form.keeps)
     )
+    source = source if is_held else replace(source, scaling=None)
+    keeps_depth = not depth and (form.bits is None or _has_its_depth(form, source))
+    if keeps_depth and (cause := rounding.why_not_held(source, values, form.bits is None)):
+        if form.bits is not None:
+            raise ValueError(
+                f"{form.name} cannot hold the result: {cause}; write .tif or .npy, or give --depth"
+            )
+        return in_floats(source, values).remarking(f"it is written in floats, since {cause}")
+    source = replace(source, scaling=None)
     if scaling and is_held and not depth:
         numbers = scaling.undone(values)
         source = source.remarking(*_clipping(numbers, scaling.dtype), scaling=scaling)
@@ -75,8 +84,7 @@ def _with_depth_for(
         bits = max(form.bits) if is_deep else 8
         wanted = DEPTHS["8" if bits == 8 else "16"]
     if wanted.kind == "f" and not (form.is_viewed and source.white):  # no viewer sets their scale
-        alpha = None if source.alpha is None else source.alpha.astype(values.dtype)
-        return replace(source, pixels=values, alpha=alpha, maximum=None)
+        return in_floats(source, values)
     black, white = conversions.black_and_white(source)
     picture = conversions.at_depth(replace(source, pixels=values), wanted, (black, white), bits)
     if (wanted, picture.white) == (source.pixels.dtype, source.white):
@@ -87,6 +95,11 @@ def _with_depth_for(
         f"{source.depth} values from {black:g} to {white:g} are written as {picture.depth}",
         blank=None,
     )
+
+
+def in_floats(source: Picture, values: np.ndarray) -> Picture:
+    alpha = None if source.alpha is None else source.alpha.astype(values.dtype)
+    return replace(source, pixels=values, alpha=alpha, maximum=None, scaling=None)
 
 
 def _clipping(values: np.ndarray, dtype: np.dtype, white: int | None = None) -> list[str]:

@@ -13,14 +13,12 @@ from . import reading
 from .axes import Axes, are_bare, completed, in_stored_order, kinds_of, sizes_in_words
 from .errors import BadFile, NotAnImage
 from .limits import Limit
+from .measured_psf import prepared
 from .overlay import Overlay, without_guessed_channels
 from .picture import Picture
 from .request import Request
 
 _GAUSSIAN_REACH = 4
-# Below this share of its magnitudes, the sum says nothing of a PSF's scale.
-_LEAST_SUM = 0.25
-_FAINT_MIDDLE = 0.5
 # By these factors a PSF's voxel may differ from the image's: without a word, and at all.
 _SAME_STEP, _NEAR_STEP = 1.01, 1.1
 
@@ -33,11 +31,11 @@ class Psf:
     picture: Picture | None = None
     kind: str = ""
     widths: tuple[float, ...] = ()
-    #: Those of the picture, once they are laid `along` an image's axes.
-    values: np.ndarray | None = None
+    #: Those of the picture, once they are laid `along` an image's axes: for all channels, or each.
+    values: tuple[np.ndarray, ...] = ()
     remarks: tuple[str, ...] = ()
 
-    def along(self, space: Axes, has_depth: bool = False) -> Self:
+    def along(self, space: Axes, has_depth: bool = False, channels: int = 1) -> Self:
         """Fit it to the axes that are smoothed. A plane blurs each plane of a volume."""
         if self.picture is None:
             widths = in_stored_order(self.widths, space)
@@ -46,32 +44,45 @@ class Psf:
         for axis, extent in zip(picture.axes, picture.shape, strict=False):
             if extent > 1 and not (axis.is_spatial or axis.is_guessed):
                 raise BadFile(f"{self.file} lists {extent} PSFs along {axis.label}; give one")
-        overlay = Overlay.of(self.file, picture, page=0).along(space)
-        values, remarks = overlay.values, [f"{self.file.name}: {one}" for one in picture.remarks]
+        remarks = [f"{self.file.name}: {one}" for one in picture.remarks]
         if any("--axes" in remark for remark in remarks):
             remarks.append("--axes is for the image; to name a PSF's, convert it with --weight 0")
-        if not values.any():
-            raise BadFile(f"{self.file} is zero everywhere, and so is no PSF")
+        pictures, count = [picture], picture.pixels.shape[-1]
         if np.ptp(picture.pixels, axis=-1).any():
-            remarks.append(f"the PSF's {picture.pixels.shape[-1]} channels are averaged into one")
-        if are_bare(picture.axes) and kinds_of(space) not in "zyx" and values.squeeze().ndim:
+            if channels not in (1, count):
+                raise BadFile(f"{self.file} has {count} channels, but the image has {channels}")
+            if channels == 1:
+                remarks.append(f"the PSF's {count} channels are averaged into one")
+            else:
+                remarks.append("each channel has its own PSF, and is restored alone")
+                parts = np.split(picture.pixels, count, axis=-1)
+                pictures = [replace(picture, pixels=part, colour="grey") for part in parts]
+        overlays = [Overlay.of(self.file, one, page=0).along(space) for one in pictures]
+        if not all(one.values.any() for one in overlays):
+            where = "everywhere" if len(overlays) == 1 else "in a channel"
+            raise BadFile(f"{self.file} is zero {where}, and so is no PSF")
+        is_unnamed = are_bare(picture.axes) and kinds_of(space) not in "zyx"
+        if is_unnamed and overlays[0].values.squeeze().ndim:
             remarks.append(
                 f"the PSF names no axes, so they are taken as {', '.join(kinds_of(space))}"
             )
-        if _peaks_in_the_corners(np.abs(values).squeeze()):
-            remarks.append(
-                "the PSF peaks in its corners, as an FFT stores it, but it is used as if centred; "
-                "numpy.fft.fftshift would centre it"
-            )
-        values = values / values.sum() if _is_a_blur(values) else values
-        return replace(self, values=values, remarks=(*remarks, *_on_its_voxel(overlay, space)))
+        factors, on_its_voxel = _binning(overlays[0], space)
+        values, steps = zip(*(prepared(one.values, factors) for one in overlays), strict=True)
+        remarks += [f"the PSF is {', and '.join(done)}" for done in steps if done]
+        return replace(self, values=values, remarks=(*remarks, *on_its_voxel))
+
+    @property
+    def doubts(self) -> list[str]:
+        """What may explain a PSF that does not suit its image."""
+        return self._on_a_decimal_comma() if self.picture is None else []
+
+    def of_channel(self, k: int) -> Self:
+        return replace(self, values=self.values[k : k + 1]) if len(self.values) > 1 else self
 
     def for_shape(self, shape: tuple[int, ...]) -> np.ndarray:
         if self.picture is None:
             return self._made(shape)
-        if self.values is None:
-            return self.along(completed(shape, (), None)).for_shape(shape)
-        return self.values
+        return (self.values or self.along(completed(shape, (), None)).values)[0]
 
     def _on_a_decimal_comma(self) -> list[str]:
         if self.kind != "gaussian" or len(self.widths) != 2 or any(w % 1 for w in self.widths):
@@ -104,26 +115,18 @@ class Psf:
         return np.asarray(values / values.sum())
 
 
-def _is_a_blur(values: np.ndarray) -> bool:
-    """One whose entries cancel, as an ultrasound pulse's do, is used as it is."""
-    return bool(values.sum() > _LEAST_SUM * np.abs(values).sum())
+def _binning(psf: Overlay, space: Axes) -> tuple[list[int], list[str]]:
+    """Return how many of its pixels make one of the image's, and any doubt about that.
 
-
-def _peaks_in_the_corners(sizes: np.ndarray) -> bool:
-    if not sizes.ndim or min(sizes.shape) < 3:
-        return False
-    peak = np.unravel_index(np.argmax(sizes), sizes.shape)
-    middle = tuple(slice(n // 2 - n // 8, n // 2 + n // 8 + 1) for n in sizes.shape)
-    is_at_an_end = all(k in (0, n - 1) for k, n in zip(peak, sizes.shape, strict=True))
-    return is_at_an_end and bool(sizes[middle].max() < _FAINT_MIDDLE * sizes.max())
-
-
-def _on_its_voxel(psf: Overlay, space: Axes) -> list[str]:
-    """Refuse a PSF that was sampled on another grid: it would undo a blur of another width."""
-    triples = zip(psf.axes, space, psf.values.shape, strict=True)
-    pairs = [(own, image) for own, image, extent in triples if own.step and extent > 1]
-    steps = [(own.step_in(image.unit), image.step) for own, image in pairs]
-    ratios = [max(a / b, b / a) for a, b in steps if a and b]
+    One that is on another grid is refused: it would undo a blur of another width.
+    """
+    factors, ratios, pairs = [1] * len(space), [], []
+    for k, (own, image) in enumerate(zip(psf.axes, space, strict=True)):
+        if own.step and psf.values.shape[k] > 1:
+            pairs.append((own, image))
+            if (step := own.step_in(image.unit)) and image.step:
+                factors[k] = max(round(image.step / step), 1) if own.unit else 1
+                ratios.append(max(ratio := factors[k] * step / image.step, 1 / ratio))
     ours, theirs = (sizes_in_words([pair[k] for pair in pairs]) for k in (0, 1))
     if max(ratios, default=1) > _NEAR_STEP and any(own.unit for own, _ in pairs):
         raise BadFile(
@@ -131,23 +134,13 @@ def _on_its_voxel(psf: Overlay, space: Axes) -> list[str]:
             "or save it as .npy to use it pixel for pixel"
         )
     if len(ratios) < len(pairs):
-        return [f"the PSF's voxel size ({ours}) cannot be checked: the image states none like it"]
-    if max(ratios, default=1) > _SAME_STEP:
-        return [
-            f"the PSF's voxel size ({ours}) is not the image's ({theirs}), but is used as if so"
-        ]
-    return []
-
-
-def off_centre(values: np.ndarray) -> list[float]:
-    """Return how far its centre of mass lies from index n // 2, and so shifts the result."""
-    mass, offsets = values if _is_a_blur(values) else np.abs(values), []
-    for axis, extent in enumerate(mass.shape):
-        profile = np.moveaxis(mass, axis, 0).reshape(extent, -1).sum(axis=1)
-        offsets.append(
-            round(float(profile @ (np.arange(extent) - extent // 2) / mass.sum()), 3) + 0
-        )
-    return offsets
+        doubt = "cannot be checked: the image states none like it"
+    elif max(ratios, default=1) > _SAME_STEP:
+        what = "the image's" if max(factors) == 1 else "a whole part of the image's"
+        doubt = f"is not {what} ({theirs}), but is used as if so"
+    else:
+        return factors, []
+    return factors, [f"the PSF's voxel size ({ours}) {doubt}"]
 
 
 def read_psf(text: str, limit: Limit) -> Psf:

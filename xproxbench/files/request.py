@@ -21,6 +21,7 @@ from .limits import Limit
 from .picture import Picture
 
 _MOST_LISTED = 20
+_SIDE_SEEN, _AT_AN_END = 256, 0.75
 
 
 def listed(names: Iterable[str], most: int = _MOST_LISTED) -> str:
@@ -91,6 +92,7 @@ class Request:
         is_guessed = k is not None and axes[k].is_guessed
         has_alpha = count == MOST_UNNAMED_CHANNELS and is_last and values.ndim == 3
         has_alpha = has_alpha and self.channel_axis == "auto" and not self.axes
+        has_alpha = has_alpha and _is_like_alpha(values[..., -1])
         is_rgb = has_alpha or (count == 3 and (is_guessed or is_last))
         picture = Picture.of_array(values, axes, colour="RGB" if is_rgb else "grey", **details)
         if has_alpha:
@@ -98,3 +100,11 @@ class Request:
                 "its fourth channel is taken for alpha; --channel-axis -1 restores it too"
             )
         return picture
+
+
+def _is_like_alpha(channel: np.ndarray) -> bool:
+    """Bytes are a picture's. Other numbers are measurements, unless most are clear or opaque."""
+    if channel.dtype == np.uint8:
+        return True
+    some = channel[:: -(-len(channel) // _SIDE_SEEN), :: -(-channel.shape[1] // _SIDE_SEEN)]
+    return bool(some.max() > 0 and np.mean((some == 0) | (some == some.max())) > _AT_AN_END)

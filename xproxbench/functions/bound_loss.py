@@ -24,9 +24,13 @@ def checked_loss(loss: Any) -> Loss:
     return loss
 
 
+def is_quadratic(loss: Any) -> bool:
+    return bool(checked_loss(loss)._is_quadratic)
+
+
 def is_plain(loss: Any) -> bool:
     """Say whether it is ½‖A x − y‖²."""
-    return checked_loss(loss)._is_quadratic and loss._weights is None
+    return is_quadratic(loss) and loss._weights is None
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,8 @@ class SecondOrder(Stencil):
 
     zeta: float = 0.0
     slope_unit: float = 1.0
+    #: What multiplies each axis's differences, or () for ones.
+    factors: tuple[float, ...] = ()
 
     header = "second_order.h"
     has_auxiliary = True
@@ -51,10 +53,14 @@ class SecondOrder(Stencil):
 
     @cached_property
     def form(self) -> Stencil:
-        return replace(self, zeta=0.0, slope_unit=1.0)
+        return replace(self, zeta=0.0, slope_unit=1.0, factors=())
 
     def tables(self, like: Array) -> tuple[Array, ...]:
-        return self._constants((self.zeta, self.slope_unit), like)
+        return self._constants((self.zeta, self.slope_unit, *self._gains), like)
+
+    @property
+    def _gains(self) -> tuple[float, ...]:
+        return self.factors or (1.0,) * self.axes
 
     def _cuts(self, axis: int) -> tuple[tuple[object, ...], tuple[object, ...]]:
         axis += len(self.channels) + self.batch
@@ -63,19 +69,19 @@ class SecondOrder(Stencil):
     def _derivatives(self) -> Iterator[tuple[int, int, int, float]]:
         """Yield each term of E: its entry in a block, its slope, its axis and its factor."""
         for axis in range(self.axes):
-            yield self.axes + axis, axis, axis, self.slope_unit
+            yield self.axes + axis, axis, axis, self.slope_unit * self._gains[axis]
         pairs = itertools.combinations(range(self.axes), 2)
         for entry, pair in enumerate(pairs, 2 * self.axes):
             for slope, axis in (pair, pair[::-1]):
-                yield entry, slope, axis, self.slope_unit * math.sqrt(0.5)
+                yield entry, slope, axis, self.slope_unit * self._gains[axis] * math.sqrt(0.5)
 
     def forward(self, x: Array) -> Array:
         blocks = zeros((self._entries, *self.image_shape), x)
         coupled = (-self.zeta * self.slope_unit) * x[1:, ...]
         blocks = at(blocks, along(0, slice(self.axes))).set(coupled)
-        for axis in range(self.axes):
+        for axis, gain in enumerate(self._gains):
             here, after = self._cuts(axis)
-            blocks = at(blocks, (axis, *here)).add(x[(0, *after)] - x[(0, *here)])
+            blocks = at(blocks, (axis, *here)).add(gain * (x[(0, *after)] - x[(0, *here)]))
         for entry, slope, axis, factor in self._derivatives():
             here, after = self._cuts(axis)
             inside = factor * x[(1 + slope, *here)]
@@ -88,10 +94,10 @@ class SecondOrder(Stencil):
         x = zeros(self.pixel_shape, v)
         coupled = (-self.zeta * self.slope_unit) * blocks[: self.axes, ...]
         x = at(x, along(0, slice(1, None))).set(coupled)
-        for axis in range(self.axes):
+        for axis, gain in enumerate(self._gains):
             here, after = self._cuts(axis)
-            x = at(x, (0, *here)).subtract(blocks[(axis, *here)])
-            x = at(x, (0, *after)).add(blocks[(axis, *here)])
+            inside = gain * blocks[(axis, *here)]
+            x = at(at(x, (0, *here)).subtract(inside), (0, *after)).add(inside)
         for entry, slope, axis, factor in self._derivatives():
             here, after = self._cuts(axis)
             x = at(x, (1 + slope, *here)).subtract(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend.arrays import Array, namespace, on_host, to_device_of, to_host, total
+from ..backend.arrays import Array, epsilon, namespace, on_host, peak, to_device_of, to_host, total
 from ..backend.gradients import as_float, float_unless_tracked, is_tracked
 from ..functions.vectors import moments
 from ..kernels.stencils import Stencil
@@ -18,6 +18,11 @@ _FENCE, _SAMPLE = 5.0, 2048
 
 def _column(values: Array, batch: Stencil) -> Array:
     return namespace(values).reshape(values, (-1, *[1] * batch.axes))
+
+
+# A fill value is at least the first. All others are under the second share of it, and so under
+# the third share of its rounding.
+_LEAST_FILL, _GAP, _LOST = 1e9, 1e-6, 0.1
 
 
 def without_outliers(y: Array, keep: Array, batch: Stencil | None) -> Array:
@@ -38,6 +43,19 @@ def without_outliers(y: Array, keep: Array, batch: Stencil | None) -> Array:
     low, high = (_column(end, batch) if batch else end[0] for end in (low, high))
     clipped = namespace(y).minimum(namespace(y).maximum(y, low), high)
     return clipped if keep is None else keep * clipped
+
+
+def check_has_no_fill_value(y: Array, largest: float) -> None:
+    """Beside one, the rounding of the mean would wipe out the rest of the image."""
+    if largest < _LEAST_FILL:
+        return
+    xp = namespace(y)
+    rest = peak(xp.where(xp.abs(y) < _GAP * largest, y, 0.0))
+    if 0 < rest < _LOST * epsilon(y) * largest:
+        raise ValueError(
+            f"y holds a value of size {largest:g}, beside which its others, of up to {rest:g}, "
+            "would be rounded away: if it is a fill value, mask it"
+        )
 
 
 def _rounded(value: Any, like: Array) -> Any:

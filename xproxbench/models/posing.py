@@ -25,7 +25,7 @@ from ..planning.problem import Problem
 from ..planning.shrinking import take
 from ..regularizers import TV
 from ..regularizers.base import Regularizer, checked_regularizer, terms_of
-from .centring import best_constant, without_outliers
+from .centring import best_constant, check_has_no_fill_value, without_outliers
 from .frame import Frame, checked_bounds
 from .results import Result
 
@@ -140,6 +140,8 @@ def pose(
     low, high = bounds = checked_bounds(inputs.bounds, y, loss.is_of_counts, layout.is_complex)
     _check_sees_each_image(keep, layout)
     batch, largest = layout.pixels(y.shape) if layout.is_batch else None, checks.finite_peak(y, "y")
+    if centred and not (loss.is_robust or batch):
+        check_has_no_fill_value(y, largest)
     usual = without_outliers(y, keep, batch) if loss.is_robust else y
     # Bounds that exclude zero set the solution's scale as much as the data do.
     unit = unit or safe_unit(max(largest if usual is y else peak(usual), low, -high))

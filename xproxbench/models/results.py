@@ -76,6 +76,8 @@ class WeightResult(Result):
     regularizer: Regularizer
     #: The least risk of each regularizer, in the order given.
     regularizer_risks: tuple[float, ...] = field(repr=False)
+    #: Each channel's own result, if their noise differs. The choice above is then the noisiest's.
+    channels: tuple["WeightResult", ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -31,14 +31,16 @@ class Settings:
     callback: Callback | None
     #: The iterations of earlier stages, from which a callback's count goes on.
     earlier: int = 0
+    #: Whether `max_iter` is the caller's own.
+    is_limited: bool = False
 
     @classmethod
     def checked(cls, tol: Any, default_tol: float, max_iter: Any, callback: Any) -> "Settings":
         tol = default_tol if tol is None else checks.nonnegative(tol, "tol")
-        max_iter = DEFAULT_MAX_ITER if max_iter is None else checks.count(max_iter, "max_iter")
+        limit = DEFAULT_MAX_ITER if max_iter is None else checks.count(max_iter, "max_iter")
         if callback is not None:
             checks.function(callback, "callback")
-        return cls(tol, max_iter, callback)
+        return cls(tol, limit, callback, is_limited=max_iter is not None)
 
     def run(self, *arguments: Any) -> Outcome[Any]:
         """`drive`, with buffers that are recycled."""

@@ -7,13 +7,16 @@ from ..backend.arrays import Array
 from ..backend.buffers import recycling
 from ..planning.plan import plan
 from ..planning.problem import Problem
-from ..solvers.driver import MAX_ITER
+from ..solvers.driver import MAX_ITER, Rule
 from .frame import Frame
 from .results import Ending, Result, ending_in
 from .settings import Settings
 
 
-def solve(problem: Problem, frame: Frame, solver: str, settings: Settings) -> Result:
+def solve(
+    problem: Problem, frame: Frame, solver: str, settings: Settings, *rules: Rule[Any]
+) -> Result:
+    """Any of the `rules` may stop it before the plan's own do."""
     data: Any = problem.data
     with recycling():
         planned = plan(problem, solver, settings.tol)
@@ -22,7 +25,9 @@ def solve(problem: Problem, frame: Frame, solver: str, settings: Settings) -> Re
             return frame.image(planned.problem.image(x))
 
         settings = replace(settings, tol=0.0, max_iter=1) if planned.is_exact else settings
-        outcome = settings.drive(image, planned.states, planned.rules, planned.problem.guess)
+        outcome = settings.drive(
+            image, planned.states, [*planned.rules, *rules], planned.problem.guess
+        )
         planned.states.close()  # it holds the iterates
         gap, warm = planned.gap(outcome), planned.warm(outcome)
     if planned.is_exact and outcome.reason == MAX_ITER:

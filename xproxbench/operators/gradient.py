@@ -41,14 +41,19 @@ def finest(spacing: Spacing) -> float:
     return min(spacing) if spacing else 1.0
 
 
+def coarseness(spacing: Spacing, axes: int) -> tuple[float, ...]:
+    """Return each axis's spacing over the finest."""
+    if spacing and len(spacing) != axes:
+        raise ValueError(
+            f"spacing has {len(spacing)} entries, but the image has {axes} spatial axes"
+        )
+    return tuple(step / finest(spacing) for step in spacing or (1.0,) * axes)
+
+
 def differences(pixels: Stencil, spacing: Spacing = None) -> Differences:
     """Return the gradient's stencil. Its unit of length is the finest spacing, so that a solver's
     steps suit any unit."""
-    if spacing and len(spacing) != pixels.axes:
-        raise ValueError(
-            f"spacing has {len(spacing)} entries, but the image has {pixels.axes} spatial axes"
-        )
-    factors = tuple(finest(spacing) / step for step in spacing or ())
+    factors = tuple(1 / ratio for ratio in coarseness(spacing, pixels.axes))
     factors = () if set(factors) == {1} else factors
     return Differences(pixels.site_shape, pixels.channels, factors, batch=pixels.batch)
 

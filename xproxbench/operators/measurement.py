@@ -59,6 +59,16 @@ def _crops(factor: Operator) -> bool:
     return isinstance(factor, Blur) and factor._boundary == "valid"
 
 
+def has_a_psf_for_each(factors: Sequence[Operator], shape: Shape, channel_axis: int | None) -> bool:
+    return any(isinstance(f, Blur) and f._defaulting_to(channel_axis)._each(shape) for f in factors)
+
+
+def mixes_channels(operator: Any, shape: Shape, channel_axis: int) -> bool:
+    """Say whether one of its blurs does."""
+    each = (f._defaulting_to(channel_axis) for f in factors_of(operator) if isinstance(f, Blur))
+    return any(blur._widths(shape)[channel_axis] > 1 for blur in each)
+
+
 def _are_patterns(factors: Sequence[Operator], one: Array, layout: Layout) -> bool:
     """Say whether the factors can be moved to the solvers' layout. `one` is one image's data."""
 
@@ -66,6 +76,8 @@ def _are_patterns(factors: Sequence[Operator], one: Array, layout: Layout) -> bo
         has_both = layout.is_complex and layout.channel_axis is not None
         return has_both and isinstance(factor, Blur) and factor._pattern.ndim == one.ndim
 
+    if has_a_psf_for_each(factors, tuple(one.shape), layout.channel_axis):
+        return False
     if any(map(_crops, factors[:-1])):
         return False  # what lies within it has another shape than the data
     return all(isinstance(f, PatternOperator) and not mixes_parts(f) for f in factors)
@@ -171,6 +183,12 @@ def lone_psf(operator: Any) -> np.ndarray | None:
     return first._pattern if isinstance(first, Blur) and not others else None
 
 
+def sole_psf(operator: Any) -> np.ndarray | None:
+    """The same, though masks and subsampling may follow the blur."""
+    others = [f for f in factors_of(operator) if not isinstance(f, Mask | Subsample)]
+    return lone_psf(Composition(others))
+
+
 def only_loses(operator: Any) -> bool:
     """Say whether each datum is one pixel's value."""
     return all(isinstance(factor, Mask | Subsample) for factor in factors_of(operator))
@@ -183,3 +201,15 @@ def acts_on_each_channel(operator: Any, ndim: int) -> bool:
         or (isinstance(factor, Mask | Blur) and factor._pattern.ndim == ndim - 1)
         for factor in factors_of(operator)
     )
+
+
+def of_one_channel(operator: Any, k: int, ndim: int, channel_axis: int | None) -> Operator | None:
+    """Return masks, subsampling and blurs for one channel, which keeps its axis."""
+
+    def own(factor: Operator) -> Operator:
+        if not isinstance(factor, Mask | Blur) or factor._pattern.ndim < ndim:
+            return factor
+        place = min(k, factor._pattern.shape[channel_axis or 0] - 1)
+        return factor._changed(factor._pattern.take([place], channel_axis), None)
+
+    return Composition(list(map(own, factors_of(operator)))) if factors_of(operator) else None

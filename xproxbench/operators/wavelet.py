@@ -1,7 +1,8 @@
 """An orthonormal wavelet transform."""
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..backend import checks
 from ..backend.arrays import Array, Shape, at, copied, namespace, placement, to_device_of
 from .base import Operator
 from .filter_bank import Pairs, part, wavelet_merge, wavelet_split
+from .gradient import checked_spacing, coarseness
 
 # The filters of "dmey" only approximate an orthonormal basis.
 _ORTHONORMAL_FAMILIES = ("haar", "db", "sym", "coif")
@@ -34,6 +36,8 @@ class Wavelet(Operator):
     shape, with the coarsest first along each axis, as `pywt.coeffs_to_array` lays them out. Any
     size works: where an extent is odd, its last sample joins the coarse part untouched.
 
+    With `spacing`, a voxel's sides, an axis is left whole until the others are about as coarse.
+
     >>> Wavelet("haar", levels=2)([1.0, 1.0, 3.0, 3.0]).round(12)
     array([ 4., -2.,  0.,  0.])
     """
@@ -41,7 +45,12 @@ class Wavelet(Operator):
     _has_orthonormal_rows = _has_orthonormal_columns = True
 
     def __init__(
-        self, name: str = "db4", levels: int = 3, *, channel_axis: int | None = None
+        self,
+        name: str = "db4",
+        levels: int = 3,
+        *,
+        channel_axis: int | None = None,
+        spacing: Sequence[float] | None = None,
     ) -> None:
         import pywt  # only this operator needs it
 
@@ -49,18 +58,20 @@ class Wavelet(Operator):
         self._levels = checks.count(levels, "levels")
         if channel_axis is not None:
             checks.integer(channel_axis, "channel_axis")
-        self._channel_axis = channel_axis
+        self._channel_axis, self._spacing = channel_axis, checked_spacing(spacing)
         self._filters = np.array([filters.rec_lo, filters.rec_hi])
         self._placed: dict[object, Array] = {}
 
     def _stages(self, shape: Shape) -> list[tuple[tuple[slice, ...], list[int]]]:
         """Return each level's coarse corner of the array, and the axes along which it splits."""
         channels = checks.channel_index(self._channel_axis, len(shape))
-        stages = []
+        space, stages = [k for k in range(len(shape)) if k != channels], []
+        sides = dict(zip(space, coarseness(self._spacing, len(space)), strict=True))
         for _ in range(self._levels):
-            axes = [k for k, extent in enumerate(shape) if k != channels and extent > 1]
-            if not axes:
+            if not (sides := {k: side for k, side in sides.items() if shape[k] > 1}):
                 break
+            axes = [k for k, side in sides.items() if side < math.sqrt(2) * min(sides.values())]
+            sides |= {k: 2 * sides[k] for k in axes}
             stages.append((tuple(map(slice, shape)), axes))
             shape = tuple((n + 1) // 2 if k in axes else n for k, n in enumerate(shape))
         return stages

@@ -42,7 +42,8 @@ def _with_even_gains(term: Term, like: Array) -> tuple[Term, Array] | None:
 def _with_even_voxels(term: Term, like: Array) -> tuple[Term, Array] | None:
     """D holds the root of each axis's factor: each dual is as long, but not each difference."""
     operator, factors = term.operator, getattr(term.operator.stencil, "factors", ())
-    if term.function.plain_order != 2 or min(factors, default=1.0) * _LEAST_SPAN > 1:
+    is_uneven = operator.order == 1 and min(factors, default=1.0) * _LEAST_SPAN <= 1
+    if term.function.plain_order != 2 or not is_uneven:
         return None
     stencil = replace(operator.stencil, factors=tuple(map(math.sqrt, factors)))
     norm, faintest = gradient_norm(stencil), min(stencil.factors)

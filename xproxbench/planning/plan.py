@@ -15,7 +15,7 @@ from ..solvers.accelerated import FIRST_STEP, accelerated_steps
 from ..solvers.accuracy import Accuracy
 from ..solvers.balanced import balanced
 from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
-from ..solvers.convergence import Condition, Converged, Verdicts
+from ..solvers.convergence import FIRST_TEST, Condition, Converged, Verdicts
 from ..solvers.driver import Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
 from ..solvers.optimality import Course, Feasible, Stationary, WithinBound
@@ -33,7 +33,6 @@ from .shrinking import running_part, shrinking
 from .signals import exact_state, is_taut_string
 from .stages import Stages
 
-_FIRST_MEASURE = 16
 # A warm solve's first stretch, as a share of a cold one's iterations. Shorter ones hide slow modes.
 _WARM_MEASURE, _SHORTEST_MEASURE = 1 / 7, 8
 # The iterations before restarts begin. Usual problems end sooner, and restarts would slow them.
@@ -110,7 +109,7 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
     accuracies = problem.accuracies(tol)
     if is_exact or solver in SPLITTINGS:
         fixed = fixed_steps(problem, "gfb" if is_exact else solver, best_step(problem))
-        rule = Converged(accuracies, _FIRST_MEASURE, Verdicts(1), _conditions(problem, fixed))
+        rule = Converged(accuracies, FIRST_TEST, Verdicts(1), _conditions(problem, fixed))
         return Plan(problem, fixed.states(), [rule], fixed.stack, is_exact)
     if problem.has_gap and solver != "pd":
         return _accelerated(split(problem), accuracies, is_auto)
@@ -156,7 +155,7 @@ def _accelerated(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Pla
 
 def _balanced(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
     verdicts, (unknown, duals, earlier) = Verdicts(len(accuracies)), parts.first_iterate()
-    before, first = 0, _FIRST_MEASURE
+    before, first = 0, FIRST_TEST
     if earlier and earlier.balance:
         tau, before = as_float(earlier.balance[0]) * earlier.balance[1], earlier.iterations
         first = max(_SHORTEST_MEASURE, round(_WARM_MEASURE * before))

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from ..backend.arrays import Array
-from ..backend.scalars import read
 from ..functions.refitting import Refitting
+from ..solvers.convergence import FIRST_TEST, Converged, Verdicts
+from ..solvers.optimality import Stationary
 from ..solvers.refitting import JointState, jointly
 from ..solvers.splitting import alone
-from ..solvers.stopping import Settled
 from ..steps.stack import Duals, Iterate
 from .fixed_steps import best_step, fixed_steps, papers_primal_dual, prepared
 from .problem import Problem
@@ -18,9 +18,9 @@ from .problem import Problem
 SOLVERS = ("auto", "pd", "dr")
 
 _SHARPENING = 32
-# The iterations in all, over those until the image settled. A joint solve ends with the second
-# stretch of its refit's stopping test, where that refit has had as long as a posterior one takes.
-_LENGTH, _JOINT_LENGTH = 2.0, 1.6
+# The iterations in all, over those until the image settled. A joint solve goes on to its refit's
+# next stopping test, by when that refit has had about as long as a posterior one takes.
+_LENGTH, _JOINT_LENGTH = 2.0, 1.35
 
 
 class SupportSearch:
@@ -43,7 +43,9 @@ class SupportSearch:
             self.plain = fixed_steps(problem, name, tau)
             self._sharper = lambda: fixed_steps(problem, name, tau / _SHARPENING).method
         self._method, self.relaxation = self.plain.method, self.plain.method.relaxation
-        self._settled: Settled | None = Settled(self.accuracy)
+        self._rule: Converged | None = Converged(
+            [self.accuracy], FIRST_TEST, Verdicts(1), [Stationary(self.plain, None)]
+        )
         self._last_iteration, self._length = 0, _LENGTH
 
     def biased_states(self) -> Iterator[Iterate]:
@@ -78,15 +80,12 @@ class SupportSearch:
     def descend(self, state: Iterate, duals: Duals) -> Iterate:
         return self._method.descend(state, duals)
 
+    def is_due(self, iteration: int) -> bool:
+        return bool(self._rule and self._rule.is_due(iteration))
+
     def __call__(self, iteration: int, state: Iterate) -> bool:
-        return self.is_met(iteration, read(*self.sums(iteration, state)))
-
-    def sums(self, iteration: int, state: Iterate) -> list[Array]:
-        return self._settled.sums(iteration, state) if self._settled else []
-
-    def is_met(self, iteration: int, values: list[float]) -> bool:
-        if self._settled and values and self._settled.is_met(values):
-            self._settled, self._last_iteration = None, iteration
+        if self._rule and self._rule(iteration, state):
+            self._rule, self._last_iteration = None, iteration
             if self._sharper:
                 self._method, self._last_iteration = self._sharper(), int(self._length * iteration)
-        return not self._settled and iteration >= self._last_iteration
+        return not self._rule and iteration >= self._last_iteration

@@ -100,6 +100,11 @@ def checked_regularizer(regularizer: Any) -> Regularizer:
     return regularizer
 
 
+def spacing_of(regularizer: Regularizer) -> Any:
+    """Return that of its first summand, if that states one."""
+    return getattr(regularizer._summands[0][1], "spacing", None)
+
+
 def takes_a_batch(regularizer: Regularizer) -> bool:
     return all(one._takes_a_batch for _, one in regularizer._summands)
 

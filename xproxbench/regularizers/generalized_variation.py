@@ -1,18 +1,20 @@
 """Total generalized variation."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from ..backend import checks
 from ..kernels.second_order import SecondOrder
 from ..kernels.stencils import Stencil
 from ..operators.analysis import Analysis
+from ..operators.gradient import checked_spacing, differences, finest
 from .base import Part, Regularizer
 
 _LARGEST_ZETA = 1e6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class TGV(Regularizer):
     r"""Second-order total generalized variation, which favours ramps where TV favours steps.
 
@@ -22,6 +24,8 @@ class TGV(Regularizer):
     A larger `zeta` makes a bend cheaper, and 0 gives TV. E takes the slopes to be zero beyond the
     image, so a ramp is penalised at its borders.
 
+    `spacing` divides each axis's differences, as for `TV`.
+
     Calling it minimises over z. The value is never too low, and is within about 1e-3.
 
     >>> round(TGV(2)([0.0, 1.0, 2.0, 3.0, 4.0]), 2)
@@ -29,19 +33,26 @@ class TGV(Regularizer):
     """
 
     zeta: float = 0.45
+    spacing: Sequence[float] | None = field(default=None, kw_only=True)
 
     _takes_a_batch = _has_auxiliary = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "zeta", checks.nonnegative(self.zeta, "zeta"))
+        object.__setattr__(self, "spacing", checked_spacing(self.spacing))
         if self.zeta > _LARGEST_ZETA:
             raise ValueError(f"zeta must be at most {_LARGEST_ZETA:g}, got {self.zeta:g}")
 
+    def __repr__(self) -> str:
+        return f"TGV(zeta={self.zeta}{f', spacing={self.spacing}' * bool(self.spacing)})"
+
     def _part(self, pixels: Stencil) -> Part:
+        length, factors = finest(self.spacing), differences(pixels, self.spacing).factors
+        zeta, grid = self.zeta * length, (pixels.site_shape, pixels.channels)
         # Otherwise a large ζ would set the operator's norm, and shorten every step.
-        slope_unit, grid = 2 / max(self.zeta, 2.0), (pixels.site_shape, pixels.channels)
-        stencil = SecondOrder(*grid, self.zeta, slope_unit, batch=pixels.batch)
-        return Part(Analysis(stencil, _norm_bound(stencil)), 2.0)
+        stencil = SecondOrder(*grid, zeta, 2 / max(zeta, 2.0), factors, batch=pixels.batch)
+        faintest = min(factors, default=1.0)
+        return Part(Analysis(stencil, _norm_bound(stencil), faintest=faintest), 2.0, 1 / length)
 
 
 def _norm_bound(stencil: SecondOrder) -> float:

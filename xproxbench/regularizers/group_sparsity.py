@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..kernels.overlaps import Overlaps
 from ..kernels.stencils import Stencil
 from ..operators.analysis import Analysis
 from ..operators.coefficients import Coefficients, tiled
+from ..operators.gradient import checked_spacing, coarseness
 from ..operators.wavelet import Wavelet, checked_name
 from .base import Part, Regularizer
 
@@ -35,6 +37,8 @@ class GroupSparsity(Regularizer):
         stride: The distance between overlapping groups. It must divide `block`.
         window: The positive weights b: `block` of them along one axis, which then serve along
             each, or along every spatial axis. They are 1 by default.
+        spacing: A voxel's sides, of which only the ratios count. Along a coarser axis a group has
+            fewer values, and the wavelet fewer levels.
 
     >>> GroupSparsity(2, overlap=False, wavelet=None)([3.0, 4.0, 0.0, 0.0, 1.0])
     6.0
@@ -50,6 +54,7 @@ class GroupSparsity(Regularizer):
         levels: int = 4,
         stride: int = 1,
         window: Array = None,
+        spacing: Sequence[float] | None = None,
     ) -> None:
         self._block, self._levels = checks.count(block, "block"), checks.count(levels, "levels")
         self._p, self._stride = checks.norm_order(p), checks.count(stride, "stride")
@@ -61,6 +66,7 @@ class GroupSparsity(Regularizer):
             raise ValueError(f"stride must divide block, which is {block}, got {stride}")
         self._wavelet = None if wavelet is None else checked_name(wavelet, "wavelet")
         self._window = None if window is None else _checked_window(window, self._block)
+        self._spacing = checked_spacing(spacing)
 
     @property
     def block(self) -> int:
@@ -74,6 +80,7 @@ class GroupSparsity(Regularizer):
         }
         extras |= {"stride": overlap and self._stride > 1 and self._stride}
         extras |= {"window": self._window is not None and str(self._window.tolist())}
+        extras |= {"spacing": self._spacing is not None and str(self._spacing)}
         more = "".join(f", {name}={value}" for name, value in extras.items() if value)
         return (
             f"GroupSparsity(block={self._block}, overlap={overlap}, "
@@ -93,15 +100,23 @@ class GroupSparsity(Regularizer):
     def _part(self, pixels: Stencil) -> Part:
         shape, has_channels = pixels.image_shape, bool(pixels.channels)
         extents, wavelet = pixels.site_shape, None
+        ratios = coarseness(self._spacing, len(extents))
         if self._wavelet:
-            wavelet = Wavelet(self._wavelet, self._levels, channel_axis=0 if has_channels else None)
-        sides = tuple(min(self._stride, extent) for extent in extents)
+            axis = 0 if has_channels else None
+            wavelet = Wavelet(self._wavelet, self._levels, channel_axis=axis, spacing=ratios)
+        strides = [max(round(self._stride / ratio), 1) for ratio in ratios]
+        sides = tuple(map(min, strides, extents))
         basis = Coefficients(shape, wavelet, sides)
         counted, axes = basis.is_detail, len(extents)
         sites, channels = counted.shape[-axes:], counted.shape[:-axes]
+        lengths = (max(round(self._block / ratio), 1) for ratio in ratios)
+        tiles = [max(length // stride, 1) for length, stride in zip(lengths, strides, strict=True)]
         # A group that is larger than the image is cut to it.
-        window = tuple(min(self._block // self._stride, count) for count in sites)
-        weights = self._weights(axes)[tuple(map(slice, np.multiply(window, sides)))]
+        window, first = (
+            tuple(map(min, tiles, sites)),
+            (self._block - np.multiply(tiles, strides)) // 2,
+        )
+        weights = self._weights(axes)[tuple(map(slice, first, first + np.multiply(window, sides)))]
         taps = np.tile(
             tiled(weights, sides).reshape(math.prod(sides), -1).T, shape[0] ** has_channels
         )

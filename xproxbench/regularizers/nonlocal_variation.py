@@ -1,16 +1,18 @@
 """Non-local total variation."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from array_api_compat import is_jax_array
 
 from ..backend import checks
-from ..backend.arrays import Array, namespace, safe_unit, smallest_normal, to_host
+from ..backend.arrays import Array, clip, namespace, safe_unit, smallest_normal, to_host
 from ..backend.boundary import any_array
 from ..kernels.graph import MOST_EDGES
 from ..kernels.stencils import Stencil
 from ..operators.base import Operator
+from ..operators.gradient import checked_spacing, coarseness
 from ..operators.graph_gradient import GraphGradient, graph_analysis
 from ..operators.layout import channels_first
 from ..operators.patches import ADJACENT, similar_pixels
@@ -40,6 +42,8 @@ class NLTV(Regularizer):
         neighbours: How many to keep: the four adjacent pixels, and the most similar others.
         delta: δ, in the guide's units. The default is 35/255 of the guide's range.
         channel_axis: The guide's axis of channels. A last axis of up to four needs no naming.
+        spacing: A pixel's sides, of which only the ratio counts. Each difference is divided by the
+            factor by which they lengthen its link.
 
     >>> NLTV([[0.0, 0.0, 9.0, 9.0]], patch=1)([[1.0, 1.0, 5.0, 5.0]]) < 1e-6
     True
@@ -55,8 +59,9 @@ class NLTV(Regularizer):
         neighbours: int = 14,
         delta: float | None = None,
         channel_axis: int | None = None,
+        spacing: Sequence[float] | None = None,
     ) -> None:
-        self._p = checks.norm_order(p)
+        self._p, self._spacing = checks.norm_order(p), checked_spacing(spacing)
         window, patch = _odd(window, "window", 3), _odd(patch, "patch", 1)
         if checks.integer(neighbours, "neighbours") < ADJACENT:
             raise ValueError(f"neighbours must be at least {ADJACENT}, got {neighbours}")
@@ -81,6 +86,10 @@ class NLTV(Regularizer):
         delta = min(max(delta, smallest_normal(guide)), float(xp.finfo(guide.dtype).max))
         targets, weights = similar_pixels(guide, window, patch, neighbours, delta)
         weights = xp.sqrt(weights) if self._p == 2 else weights
+        if self._spacing:
+            weights = weights * _shortening(
+                targets, sites[1], coarseness(self._spacing, 2), weights
+            )
         self._gradient = GraphGradient(targets, weights, sites, axis)
         self._settings = f"p={self._p:g}, window={window}, patch={patch}, neighbours={neighbours}"
 
@@ -94,10 +103,21 @@ class NLTV(Regularizer):
         return self._gradient
 
     def __repr__(self) -> str:
-        return f"NLTV({self._settings})"
+        return f"NLTV({self._settings}{f', spacing={self._spacing}' * bool(self._spacing)})"
 
     def _part(self, pixels: Stencil) -> Part:
         return Part(graph_analysis(self._gradient, pixels), self._p)
+
+
+def _shortening(targets: Array, columns: int, sides: Sequence[float], like: Array) -> Array:
+    """Return each link's length in pixels, over its length for pixels of these `sides`."""
+    xp = namespace(targets)
+    own = xp.arange(targets.shape[1], dtype=targets.dtype, device=targets.device)
+    steps = targets // columns - own // columns, targets % columns - own % columns
+    down, across = (xp.astype(step, like.dtype) for step in steps)
+    return xp.hypot(down, across) / clip(
+        xp.hypot(sides[0] * down, sides[1] * across), 1.0, math.inf
+    )
 
 
 def _odd(value: Any, name: str, least: int) -> int:

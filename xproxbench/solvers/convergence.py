@@ -13,7 +13,7 @@ from ..backend.scalars import read_each
 from .accuracy import Accuracy
 from .driver import HasImage
 
-_GROWTH = 1.15
+FIRST_TEST, _GROWTH = 16, 1.15
 # A test is left out for each of these that the last move exceeds, in allowed distances.
 _FAR = 3.0, 8.0
 # A series that falls faster than this may be hiding a slower one.
@@ -120,6 +120,9 @@ class Converged:
         self._previous: Any = None
         self._moves: list[list[float]] = [[] for _ in each]
         self._values: dict[object, Sequence[float]] = {}
+
+    def is_due(self, iteration: int) -> bool:
+        return iteration >= self._due
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self._due:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ..backend.arrays import Array, namespace
+from ..backend.gradients import as_float
 from ..functions.base import Term
 from ..functions.least_squares import LeastSquares
 from ..functions.vectors import moments
@@ -23,6 +24,10 @@ _IDLE = 4.0
 def _square(v: Array, x: Array) -> Array:
     """With the axes of x, a GPU can use the kernel that it has built for x."""
     return moments(namespace(v).reshape(v, (-1, *[1] * (x.ndim - 1))))[1]
+
+
+def _is_weightless(term: Term) -> bool:
+    return not term.function.may_constrain and not as_float(term.function.level)
 
 
 class Course(Protocol):
@@ -62,7 +67,8 @@ class Stationary:
 
     def _leaders(self) -> list[int]:
         terms = list(enumerate(self.course.terms))
-        priors = [k for k, term in terms if term.operator.stencil]
+        # With a weight of 0 a regularizer has no force, and nothing is left to fill a hole.
+        priors = [k for k, t in terms if t.operator.stencil and not _is_weightless(t)]
         return priors or [k for k, term in terms if term.function.is_foreign]
 
     def sums(self, state: Any, previous: Any) -> list[Any]:
@@ -102,7 +108,9 @@ class Stationary:
 
     def _along_the_coarsest(self, term: Term, stiffness: float) -> float:
         factors = getattr(term.operator.stencil, "factors", ()) * self.course.is_preconditioned
-        return float(stiffness * min(factors, default=1.0) ** 2)
+        return float(
+            stiffness * min(factors, default=1.0) ** (2 * getattr(term.operator, "order", 1))
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ..backend.arrays import Array, epsilon
+from ..backend.arrays import Array, contiguous, epsilon
 from ..backend.scalars import read, read_each
 from ..functions.vectors import moments, square
 from ..steps.gap import gap_and_bound
@@ -164,3 +164,25 @@ class SmallStep:
         last, self._last = self._last, state.x
         length, move = map(math.sqrt, read(*moments(last, state.x)[1:]))
         return move <= self._tol * length
+
+
+class SmallBesideTheNoise:
+    """Stop a deconvolution once the change that its data can see is a small share of their noise.
+
+    What they cannot see goes on changing for thousands of iterations, to no gain.
+    """
+
+    reason = "settled"
+
+    _FIRST, _STRETCH = 50, 10
+
+    def __init__(self, forward: Callable[[Array], Array], allowed: float) -> None:
+        """`allowed` is the length of that change over a stretch."""
+        self._forward, self._allowed = forward, allowed
+        self._last: Array | None = None
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        if iteration % self._STRETCH or iteration < self._FIRST - self._STRETCH:
+            return False
+        last, self._last = self._last, self._forward(contiguous(state.x))
+        return last is not None and math.sqrt(*read(square(self._last, last))) <= self._allowed

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ..backend.errors import cause_of
+from ..files import unconverged
 from .outcome import Outcome
 from .pairing import Pair
 from .workers import Workers
@@ -43,7 +44,7 @@ def outcomes(
 ) -> Iterator[Outcome]:
     left = []
     for pair in all_pairs:
-        if not force and os.path.lexists(pair.target):
+        if not force and os.path.lexists(pair.target) and not unconverged.is_marked(pair.target):
             yield _ended(pair, None)
         else:
             left.append(pair)

@@ -4,22 +4,28 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..backend.arrays import Array
+import numpy as np
+
+from ..backend.arrays import Array, to_host
+from ..files.measured_psf import is_a_blur
 from ..files.picture import Picture
 from ..models.noise.model import Noise, white_noise
 from ..models.posing import Inputs, pose
 from ..models.risk.choose_weight import noise_of_counts
 from ..models.risk.curve import Estimator
+from ..models.risk.ruled_out import is_ruled_out
 from ..models.risk.treatment import Coordinates, Penalty, Treatment
 from ..models.risk.tuning import Tuner, Tuning, automatic_regularizers
 from ..models.settings import DEFAULT_MAX_ITER, Callback, Settings, default_tol
+from ..operators.measurement import seen_pixels, sole_psf
 from ..regularizers import TV
 from ..regularizers.base import Regularizer
-from .measuring import noise_of
+from .measuring import before_compression
 from .named_terms import AUTOMATIC_PRIORS, Prior
 from .observed import Observed
 from .outcome import Outcome
 from .recipe import Recipe
+from .signs import bounds_for
 
 # Refitting brings back the noise on every edge that it is given, so it needs fewer of them.
 _WEIGHT_FOR_REFITTING = 2.0
@@ -71,7 +77,7 @@ class Chooser:
         if recipe.sigma is not None:
             return white_noise(recipe.sigma)
         is_lossy = self.picture.is_lossy and not recipe.mask
-        return noise_of(sample.y, sample.operator, recipe.noise, is_lossy)
+        return before_compression(sample.noise, sample.y) if is_lossy else sample.noise
 
     def chosen(self) -> Chosen:
         recipe, outcome = self.recipe, self.outcome
@@ -106,13 +112,27 @@ class Chooser:
             stop.get("tol"), default_tol("auto"), stop.get("max_iter"), self.callback
         )
         estimator, is_colour = Estimator.checked(**recipe.search), self.picture.colour == "RGB"
-        return Tuner(estimator, settings, regularizers, is_colour=is_colour)
+        scene = self._sample.outliers.scene
+        return Tuner(estimator, settings, regularizers, is_colour=is_colour, scene=scene)
 
     def _tuned(self, tuner: Tuner, inputs: Inputs, noise: Noise) -> Tuning:
         is_given = self.recipe.sigma is not None or self.recipe.is_of_counts
         tuning = tuner.tuned(inputs, noise, is_given)
         tuner.warn_of(tuning, has_warned="max_iter" in self.recipe.solving)
         return tuning
+
+    def _check_psf(self, noise: Noise) -> None:
+        psf, sample = sole_psf(self._sample.operator), self._sample
+        if psf is None or self.recipe.upscale > 1 or not is_a_blur(psf):
+            return
+        kept = seen_pixels(sample.operator, tuple(sample.y.shape), 0)
+        doubts = self.recipe.psf.doubts if self.recipe.psf else []
+        if is_ruled_out(to_host(sample.y), np.asarray(kept), psf, noise.sigma, bool(doubts)):
+            advice = "".join(f"{one}; " for one in doubts)
+            raise ValueError(
+                "it is sharper than the PSF allows, so the PSF is too wide or on a finer grid; "
+                f"{advice}--sigma or --weight uses it as it is"
+            )
 
     def _why_tv_alone(self) -> str | None:
         if not self.has_room:
@@ -128,7 +148,7 @@ class Chooser:
         why_tv_alone = recipe.chooses_regularizer and self._why_tv_alone()
         is_automatic = recipe.chooses_regularizer and not why_tv_alone
         if is_automatic:
-            made = automatic_regularizers(sample.operator is not None, TV(spacing=self.spacing))
+            made = automatic_regularizers(sample.operator is not None, self.spacing)
         else:
             made = [replace(chosen, prior=prior).regularizer(sample) for prior in recipe.priors]
         if why_tv_alone:
@@ -141,6 +161,10 @@ class Chooser:
         )
         inputs = replace(self._inputs, regularizer=made[0], loss=recipe.loss.loss)
         noise = noise_of_counts(pose(inputs)) if recipe.is_of_counts else self._measured
+        if not (recipe.sigma is not None or recipe.is_of_counts):
+            self._check_psf(noise)
+        if recipe.mixes_pixels:
+            inputs = replace(inputs, bounds=bounds_for(recipe, sample, noise.sigma))
         tuning = self._tuned(tuner, inputs, noise)
         main, *chroma = tuning.choices
         local = (main.penalty.guide or main.penalty).regularizer
@@ -150,7 +174,7 @@ class Chooser:
         outcome.weight = main.penalty.weight or 0.0
         outcome.weight *= 1 if recipe.refit is None else _WEIGHT_FOR_REFITTING
         outcome.chroma_weight = chroma[0].penalty.weight if chroma else None
-        outcome.iterations = tuning.iterations
+        outcome.iterations = (outcome.iterations or 0) + tuning.iterations
         if main.penalty.weight is None:
             outcome.note("it has no noise, so its pixels are kept and the others interpolated")
         elif tuning.coordinates == Coordinates(sigma=noise.sigma) and (

@@ -67,7 +67,7 @@ def denoised(
             tiles = Tiles(Path(scratch, "tiles"), layout.space, sides)
             device = Device(kernels=kernels_wanted.get())
             steps = TileSteps(source, layout, (), tiles, device, *model)
-            ((outcome, gap),) = solve_in_tiles([steps], HERE, like, settings, target)
+            ((outcome, gap),), _ = solve_in_tiles([steps], HERE, like, settings, target)
     except BaseException:
         shutil.rmtree(target, ignore_errors=True)
         raise

@@ -7,7 +7,7 @@ import numpy as np
 from ..backend.arrays import Shape
 from ..files.axes import Axes, outermost_first, sizes_in_words, voxel
 from ..files.picture import Picture
-from ..operators.gradient import checked_spacing
+from ..operators.gradient import Spacing, checked_spacing
 from .layout import Layout
 from .outcome import Outcome, Watcher
 from .recipe import Recipe
@@ -15,6 +15,7 @@ from .solving import Solver
 
 # Headers round their numbers, so sides that differ by less are equal.
 _SQUARE = 1.001
+AS_A_VOLUME = "it is restored as a volume"
 
 
 def solver_for(
@@ -22,22 +23,11 @@ def solver_for(
 ) -> Solver:
     """It notes how the axes are taken."""
     space = tuple(axes[k] for k in layout.spatial)
-    recipe = recipe.along(space, has_depth(axes, layout.shape))
-    stated = voxel(space)
-    if stated and max(stated) < _SQUARE * min(stated):
-        stated = None
-    spacing = recipe.spacing or (stated if recipe.is_tv else None)
-    try:
-        # A weight then means the same whether the file states metres or microns.
-        spacing = spacing and checked_spacing([step / min(spacing) for step in spacing])
-    except ValueError:
-        sizes = sizes_in_words(space)
-        raise ValueError(f"its voxel ({sizes}) is too uneven to be right; give --spacing") from None
+    recipe = recipe.along(space, has_depth(axes, layout.shape), layout.channels)
+    spacing = spacing_of(space, recipe.spacing)
     if len(space) == 3 or (spacing and not recipe.spacing):
         outcome.note(_on_the_spacing(space, spacing))
-    if stated and not spacing:
-        outcome.note(f"only tv allows for its voxel size ({sizes_in_words(space)})")
-    elif len(space) == 3 and not voxel(space) and not spacing and sizes_in_words(space):
+    if len(space) == 3 and not voxel(space) and not spacing and sizes_in_words(space):
         outcome.note(
             f"it gives only part of its voxel size ({sizes_in_words(space)}); see --spacing"
         )
@@ -50,6 +40,18 @@ def solver_for(
     return Solver(recipe, spacing, outcome, watch)
 
 
+def spacing_of(space: Axes, given: Spacing) -> tuple[float, ...] | None:
+    """In units of the finest side, so that a weight means the same in metres and in microns."""
+    stated = voxel(space)
+    if not (sides := given or (stated and max(stated) >= _SQUARE * min(stated) and stated)):
+        return None
+    try:
+        return checked_spacing([side / min(sides) for side in sides])
+    except ValueError:
+        sizes = sizes_in_words(space)
+        raise ValueError(f"its voxel ({sizes}) is too uneven to be right; give --spacing") from None
+
+
 def has_depth(axes: Axes, shape: Shape) -> bool:
     return any(axis.kind == "z" and n > 1 for axis, n in zip(axes, shape, strict=True))
 
@@ -60,7 +62,7 @@ def _on_the_spacing(space: Axes, spacing: tuple[float, ...] | None) -> str:
     ratio = " : ".join(f"{step:.3g}" for step in steps)
     if len(space) < 3:
         return f"its pixels are not square, so it is restored with spacing {ratio}"
-    return f"it is restored as a volume with spacing {ratio}; --slices takes each plane"
+    return f"{AS_A_VOLUME} with spacing {ratio}; --slices takes each plane"
 
 
 def enlarged(picture: Picture, layout: Layout, factor: int) -> tuple[Picture, Shape]:

@@ -1,8 +1,8 @@
 """Cut a file's array into images with their channels first, and those into regions."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -22,6 +22,8 @@ class Layout:
     spatial: tuple[int, ...]
     #: The channels to restore. Alpha comes after them.
     channels: int
+    #: The numbers of the images that are meant, unless all are.
+    chosen: tuple[int, ...] | None = None
 
     @classmethod
     def of(cls, shape: Shape, axes: Axes, slices: bool, alpha: bool = False) -> Self:
@@ -46,15 +48,28 @@ class Layout:
         return tuple(self.shape[axis] for axis in self._outer)
 
     @property
+    def count(self) -> int:
+        return math.prod(self.lists) if self.chosen is None else len(self.chosen)
+
+    @property
     def parts(self) -> Iterator[Part]:
-        return map(self.part, range(math.prod(self.lists)))
+        return map(self.part, range(self.count))
 
     def part(self, number: int) -> Part:
+        number = number if self.chosen is None else self.chosen[number]
         return tuple(map(int, np.unravel_index(number, self.lists)))
+
+    def only(self, numbers: Sequence[int]) -> Self:
+        own = self.chosen
+        return replace(self, chosen=tuple(own[k] if own else k for k in numbers))
+
+    def with_channels_apart(self) -> Self:
+        """Each channel becomes an image, and the last index of its part if its axis is last."""
+        return replace(self, channel_axis=None, channels=1)
 
     @property
     def pixels(self) -> int:
-        return math.prod(self.lists) * math.prod(self.space)
+        return self.count * math.prod(self.space)
 
     def key(self, part: Part, region: Region | None = None) -> Region:
         """Return the index of all channels of a region. It keeps every axis."""

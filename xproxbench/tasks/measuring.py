@@ -10,15 +10,19 @@ from ..models.noise.white import TooFewPixels, binned_level
 from ..operators.base import Operator
 
 
-def noise_of(y: Array, operator: Operator | None, model: str, is_lossy: bool = False) -> Noise:
+def noise_of(y: Array, operator: Operator | None, model: str) -> Noise:
     """Channels come first."""
     try:
-        noise = estimate_noise(y, operator=operator, channel_axis=0, model=model)
+        return estimate_noise(y, operator=operator, channel_axis=0, model=model)
     except TooFewPixels:
         raise ValueError(
             "it has too few adjacent pixels to measure its noise; give --sigma"
         ) from None
-    if is_lossy and noise.model == "white":  # compression removes the finest noise first
+
+
+def before_compression(noise: Noise, y: Array) -> Noise:
+    """Compression removes the finest noise first."""
+    if noise.model == "white":
         values = to_host(y)
         if (binned := binned_level(Pixels(values, np.ones(values.shape, bool)))) > noise.sigma:
             return white_noise(binned)

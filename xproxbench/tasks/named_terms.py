@@ -131,7 +131,7 @@ class Prior:
 
         def one(factor: float, kind: str, options: dict[str, Any]) -> Regularizer:
             more = {"guide": guide(), "channel_axis": 0} if kind == "nltv" else {}
-            more |= {"spacing": spacing} if spacing and kind == "tv" else {}
+            more |= {"spacing": spacing} if spacing else {}
             more |= {"weights": extended(options["weights"].values)} if "weights" in options else {}
             made = _REGULARIZERS[kind](**options | more)
             return made if factor == 1 else factor * made
@@ -151,6 +151,12 @@ class Prior:
             return {"tgv": 26, "hessian": 18}.get(kind, 10)
 
         return sum(of(kind, options) for _, kind, options in self.summands)
+
+    def entries(self, axes: int) -> int:
+        """Return how many dual variables a pixel has, or roughly so."""
+        pairs = axes * (axes + 1) // 2
+        known = {"tv": axes, "tikhonov": axes, "hessian": pairs, "tgv": 2 * axes + pairs}
+        return sum(known.get(kind, self.arrays // 3) for kind in self.kinds)
 
 
 #: In the order of `automatic_regularizers`.

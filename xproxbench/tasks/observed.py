@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backend.arrays import Array, peak
+from ..backend.arrays import Array, peak, to_host
+from ..models.noise.model import Noise
+from ..models.risk.outliers import Outliers
 from ..operators import Blur, Mask, Subsample
 from ..operators.base import Operator
-from ..operators.blur import check_psf_fits
+from .measuring import noise_of
 from .recipe import Recipe
 
 
@@ -21,10 +23,18 @@ class Observed:
     measurements: int
     #: For each spatial axis, the pixels before and after the picture that a blur has reached.
     margins: tuple[tuple[int, int], ...]
+    outliers: Outliers
+    #: The model of the noise that the flags ask for.
+    model: str
 
-    def cropped(self, x: np.ndarray) -> np.ndarray:
+    @functools.cached_property
+    def noise(self) -> Noise:
+        return noise_of(self.y, self.operator, self.model)
+
+    def picture(self, x: Array) -> np.ndarray:
+        """Return a result on the host, without its margins and with the data's outliers."""
         cuts = (slice(before, -after or None) for before, after in self.margins)
-        return x[(slice(None), *cuts)]
+        return to_host(self.outliers.put_back(x[(slice(None), *cuts)]))
 
     def extended(self, values: np.ndarray) -> np.ndarray:
         """Repeat the edges of a picture, or of one weight for each pixel, over the margins."""
@@ -43,13 +53,13 @@ def observed(recipe: Recipe, image: np.ndarray, keep: np.ndarray | None) -> Obse
         shape = tuple(extent * recipe.upscale for extent in image.shape[1:])
         factors.append(Blur(psf := recipe.psf.for_shape(shape), recipe.boundary))
         if recipe.boundary == "valid":
-            check_psf_fits(psf.shape, shape)
             margins = tuple(((width - 1) // 2, width // 2) for width in psf.shape)
     y = recipe.device.put(image if keep is None else np.where(keep, image, 0))
     check_finite(y)
     operator = functools.reduce(Operator.__matmul__, factors) if factors else None
     measurements = image.size if keep is None else len(image) // len(keep) * int(keep.sum())
-    return Observed(y, operator, measurements, margins)
+    outliers = Outliers.of(y, keep, 0) if recipe.measures_noise else Outliers(y, y)
+    return Observed(outliers.y, operator, measurements, margins, outliers, recipe.noise)
 
 
 def check_finite(y: Array) -> None:

@@ -9,8 +9,10 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
+from ..files import reading, unconverged
 from ..files.axes import Axes, outermost_first
-from ..files.psf import Psf, off_centre
+from ..files.measured_psf import off_centre
+from ..files.psf import Psf
 from ..models.noise.model import Noise
 from .workers import worker_name
 
@@ -21,7 +23,7 @@ Watcher: TypeAlias = Callable[[str, int], None]
 class Outcome(Struct, kw_only=True):
     input: str
     output: str
-    status: Literal["written", "skipped", "failed"] = "written"
+    status: Literal["written", "unconverged", "skipped", "failed"] = "written"
     error: str | None = None
     sigma: float | None = None
     #: The noise's model, and its other numbers, as `estimate_noise` gives them.
@@ -34,6 +36,8 @@ class Outcome(Struct, kw_only=True):
     radius: float | None = None
     residual: float | None = None
     regularizer: str | None = None
+    #: The root mean square of the data less the result, where they lie on one grid.
+    removed: float | None = None
     #: The PSF that was used, and its centre of mass less its middle, along z, y and x.
     psf_shape: list[int] | None = None
     psf_offset: list[float] | None = None
@@ -55,9 +59,19 @@ class Outcome(Struct, kw_only=True):
         self.psf_shape, self.psf_offset = list(values.shape), off_centre(values)
         self.note(*psf.remarks)
 
-    def record_solve(self, iterations: int, converged: bool | None) -> None:
+    def record_solve(self, iterations: int, converged: bool | None, has_tol: bool) -> None:
+        """Without a tolerance, a solve is asked only for its iterations."""
         self.iterations = (self.iterations or 0) + iterations
         self.converged = converged and self.converged is not False
+        if has_tol and not converged:
+            self.status = "unconverged"
+
+    def mark(self, source: Path, target: Path) -> None:
+        """Let a later run replace a result that has not converged, unless it is now the source."""
+        if self.status == "unconverged" and not target.samefile(reading.located(source)[0]):
+            unconverged.mark(target)
+        else:
+            unconverged.unmark(target)
 
     def note(self, *remarks: str) -> None:
         self.notes = list(dict.fromkeys([*self.notes, *remarks]))

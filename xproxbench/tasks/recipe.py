@@ -80,8 +80,6 @@ class Recipe:
             raise ValueError("weights for each pixel need --weight")
         if self.method != "auto" and self.radius is None:
             raise ValueError("--method is for --radius")
-        if self.spacing and not self.is_tv:
-            raise ValueError("--spacing is for --regularizer tv")
         if self.sigma is not None and self.noise not in ("auto", "white"):
             raise ValueError(f"--sigma is that of white noise, and excludes --noise {self.noise}")
         if self.is_of_counts and self.noise not in ("auto", "poisson"):
@@ -96,13 +94,14 @@ class Recipe:
                 "--refit or --loss"
             )
 
-    def along(self, space: Axes, has_depth: bool) -> Self:
+    def along(self, space: Axes, has_depth: bool, channels: int) -> Self:
         """Return it for an image whose smoothed axes lie in this order."""
+        finer = tuple(replace(axis, step=axis.step and axis.step / self.upscale) for axis in space)
         return replace(
             self,
             priors=tuple(prior.along(space) for prior in self.priors),
             loss=self.loss.along(space),
-            psf=self.psf and self.psf.along(space, has_depth),
+            psf=self.psf and self.psf.along(finer, has_depth, channels),
             spacing=self.spacing and in_stored_order(self.spacing, space),
         )
 
@@ -112,8 +111,17 @@ class Recipe:
         return {"array": self.array, "axes": self.axes, "channel_axis": self.channel_axis}
 
     @property
+    def has_tol(self) -> bool:
+        return bool(self.solving.get("tol", 1))
+
+    @property
     def searches(self) -> bool:
         return self.weight is None and not self.is_constrained
+
+    @property
+    def measures_noise(self) -> bool:
+        is_needed = self.residual == "auto" or (self.searches and not self.is_of_counts)
+        return is_needed and self.sigma is None
 
     @property
     def is_of_counts(self) -> bool:
@@ -121,7 +129,7 @@ class Recipe:
 
     @property
     def chooses_regularizer(self) -> bool:
-        is_plain = self.sigma is None and self.refit is None and self.spacing is None
+        is_plain = self.sigma is None and self.refit is None
         takes_a_sum = self.solving.get("solver", "auto") in SOLVERS_OF_SUMS
         return self.is_prior_open and self.searches and is_plain and takes_a_sum
 

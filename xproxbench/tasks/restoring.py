@@ -2,22 +2,24 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from ..backend.arrays import to_host
 from ..backend.switch import use_kernels
-from ..files import reading, registry, writing
-from ..files.limits import TooLarge
+from ..files import reading, registry, unconverged, writing
+from ..files.errors import naming
 from ..files.overlay import Overlay
 from ..files.picture import Picture
 from .geometry import enlarged, solver_for
-from .layout import Layout, Part
-from .named_terms import AUTOMATIC_PRIORS
+from .grouping import Grouping
+from .layout import Layout
+from .memory import check_room, has_room_to_choose
 from .observed import Observed, observed
 from .outcome import Outcome, Watcher, attending_to
 from .recipe import TILES_ARE_FOR, Recipe
+from .removed import Removed
 from .sample import Sample
 from .workers import HERE, Workers
 
@@ -37,6 +39,7 @@ def restore_file(
     watch: Watcher | None = None,
     workers: Workers = HERE,
 ) -> Outcome:
+    recipe = replace(recipe, force=recipe.force or unconverged.is_marked(target))
     writing.check_target(target, recipe.force)
     with attending_to(source, target) as outcome, use_kernels(recipe.device.kernels):
         if is_tiled(recipe, source, target):
@@ -45,6 +48,7 @@ def restore_file(
             denoise_in_tiles(recipe, source, target, outcome, watch, workers)
         else:
             _restore_in_memory(recipe, source, target, outcome, watch)
+        outcome.mark(source, target)
     return outcome
 
 
@@ -60,28 +64,38 @@ def _restore_in_memory(
         pixels, keep = np.where(is_blank, 0, pixels), None  # a solve under a mask would round them
     solver = solver_for(recipe, picture.axes, layout, outcome, watch)
     recipe = solver.recipe
+    with naming(source):
+        check_room(recipe, layout, pixels.dtype)
     picture, shape = enlarged(picture, layout, recipe.upscale)
     writing.check_holds(target, shape[:-1], picture, recipe.depth)
 
-    def data_of(sample: Sample) -> Observed:
-        kept = None if keep is None else sample.read(layout, keep)
+    def data_of(images: Layout, sample: Sample) -> Observed:
+        kept = None if keep is None else sample.read(images, _for_each(keep, images))
         if recipe.mask is None and kept is not None and kept.all():  # it has no blank value
             kept = None
-        return observed(recipe, sample.read(layout, pixels), kept)
+        psf = recipe.psf and recipe.psf.of_channel(sample.windows[0][0][-1] if has_psfs else 0)
+        return observed(replace(recipe, psf=psf), sample.read(images, pixels), kept)
 
-    def whole(part: Part) -> Observed:
-        return data_of(Sample([(part, None)]))
+    @lru_cache(maxsize=1)
+    def sample_of(images: Layout) -> Observed:
+        return data_of(images, Sample.of(images, pixels, in_one_piece=recipe.mixes_pixels))
 
-    sample = Sample.of(layout, pixels, in_one_piece=recipe.mixes_pixels)
-    has_room = _has_room_to_choose(recipe, layout, pixels.dtype)
-    solver.tune(lambda: data_of(sample), picture, math.prod(layout.space), has_room)
-    values = np.empty(shape, recipe.device.dtype_for(pixels.dtype))
-    for part in layout.parts:
-        if is_blank is None or not layout.read(is_blank, part).all():
-            result = solver.solve(data := whole(part))
-            outcome.record_solve(result.iterations, result.converged)
-            layout.read(values, part)[...] = data.cropped(to_host(result.x))
-            del result, data
+    has_psfs = bool(recipe.psf and len(recipe.psf.values) > 1)
+    has_room = has_room_to_choose(recipe, layout, pixels.dtype)
+    values, removed = np.empty(shape, recipe.device.dtype_for(pixels.dtype)), Removed()
+    for images in Grouping(recipe, picture, sample_of, outcome).groups(layout, picture.axes):
+        if len(images.space) < len(layout.space):
+            solver = replace(solver, spacing=None)
+        solver.tune(partial(sample_of, images), picture, math.prod(images.space), has_room)
+        sample_of.cache_clear()
+        for part in images.parts:
+            if is_blank is None or not images.read(is_blank, part).all():
+                result = solver.solve(data := data_of(images, Sample([(part, None)])))
+                outcome.record_solve(result.iterations, result.converged, recipe.has_tol)
+                images.read(values, part)[...] = x = data.picture(result.x)
+                removed.add(data, x)
+                del result, data, x
+    removed.tell(outcome)
     if is_blank is not None:
         outcome.note(f"{np.count_nonzero(is_blank):,} blank values are ignored, and stay blank")
         for axis in layout.spatial:
@@ -90,15 +104,9 @@ def _restore_in_memory(
     outcome.note(*writing.write(picture, values, target, recipe.force, recipe.depth))
 
 
-def _has_room_to_choose(recipe: Recipe, layout: Layout, stored: np.dtype) -> bool:
-    if not recipe.chooses_regularizer:
-        return False
-    limit = replace(recipe, priors=AUTOMATIC_PRIORS).limit
-    try:
-        limit.check(math.prod(layout.space), layout.channels, stored)
-    except TooLarge:
-        return False
-    return True
+def _for_each(keep: np.ndarray, images: Layout) -> np.ndarray:
+    """Channels that are restored apart each need the mask that they share."""
+    return keep if images.channel_axis is not None else np.broadcast_to(keep, images.shape)
 
 
 def _kept(recipe: Recipe, picture: Picture) -> tuple[np.ndarray | None, np.ndarray | None]:

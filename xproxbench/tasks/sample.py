@@ -20,7 +20,7 @@ class Sample:
     @classmethod
     def of(cls, layout: Layout, array: Any, in_one_piece: bool) -> Self:
         """Spread windows over the file. Under a blur their seams would be edges too sharp."""
-        if math.prod(layout.lists) == 1 and layout.pixels <= _MOST_PIXELS:
+        if layout.count == 1 and layout.pixels <= _MOST_PIXELS:
             return cls([(layout.part(0), None)])
         if not in_one_piece:
             return cls(_spread(layout, _WINDOW_PIXELS, _WINDOWS * _WINDOW_PIXELS))
@@ -40,7 +40,7 @@ class Sample:
 
 
 def _spread(layout: Layout, each: int, in_all: int) -> list[tuple[Part, Region | None]]:
-    sides, parts = box_of(each, layout.space), math.prod(layout.lists)
+    sides, parts = box_of(each, layout.space), layout.count
     grid = [parts, *(-(-n // side) for n, side in zip(layout.space, sides, strict=True))]
     count = min(math.prod(grid), max(1, in_all // math.prod(sides)))
     # One from each stretch of the grid: a fixed stride could follow a single column.

@@ -9,13 +9,15 @@ import numpy as np
 
 from ..backend.arrays import Shape, to_host
 from ..backend.switch import use_kernels
-from ..files import conversions, reading, writing
+from ..files import conversions, reading, unconverged, writing
+from ..files.axes import in_stored_order, sizes_in_words
 from ..files.limits import MAX_PIXELS
 from ..files.picture import SAMPLES, Picture
 from ..files.psf import Psf
 from ..models.segmentation.border import live_part, margins_for
 from ..models.segmentation.segment import restore_and_segment
 from .device import Device
+from .geometry import spacing_of
 from .layout import Layout
 from .measuring import noise_of
 from .observed import check_finite
@@ -35,6 +37,8 @@ class Segmenting:
     psf: Psf | None = None
     sigma: float | None = None
     regions: int = 2
+    #: For z, y and x. By default it is the file's.
+    spacing: tuple[float, ...] | None = None
     #: Further keywords of `restore_and_segment`.
     keywords: dict[str, Any] = field(default_factory=dict)
     #: Where to write the result's "x", "shape_map" and "scale_map".
@@ -52,8 +56,9 @@ def segment_file(
     targets = [target, *job.more.values()]
     if len({place.resolve() for place in targets}) < len(targets):
         raise ValueError("each result needs a name of its own")
+    forced = {place: job.force or unconverged.is_marked(place) for place in targets}
     for place in targets:
-        writing.check_target(place, job.force)
+        writing.check_target(place, forced[place])
     with attending_to(source, target) as outcome, use_kernels(job.device.kernels):
         limit = job.device.limit(job.max_pixels, _ARRAYS)
         limit = writing.limit_for(target, limit, "8")
@@ -73,9 +78,13 @@ def segment_file(
         psf = job.psf and job.psf.along(space)
         if psf:
             outcome.record_psf(psf, space, layout.space)
+        spacing = spacing_of(space, job.spacing and in_stored_order(job.spacing, space))
+        if spacing and not job.spacing:
+            outcome.note(f"outlines are measured in its voxel size ({sizes_in_words(space)})")
+        own = replace(job, psf=psf, spacing=spacing)
         for part in layout.parts:
             values = layout.read(picture.pixels, part)[0]
-            results = _segmented(replace(job, psf=psf), values, picture.white, outcome, watch)
+            results = _segmented(own, values, picture.white, outcome, watch)
             for name, whole in (more | {"labels": labels.pixels}).items():
                 layout.read(whole, part)[0] = results[name]
         outcome.regions = [float(np.mean(labels.pixels == k)) for k in range(job.regions)]
@@ -83,10 +92,13 @@ def segment_file(
         if job.keywords.get("wavelet"):
             outcome.note("the labels and maps are those of wavelet coefficients, not of pixels")
         for name, place in job.more.items():
-            outcome.note(*writing.write(likes[name], more[name], place, job.force))
+            outcome.note(*writing.write(likes[name], more[name], place, forced[place]))
+            outcome.mark(source, place)
         # Last, since a batch takes the labels for the mark of a finished file.
         step = 255 // max(job.regions - 1, 1) if writing.format_of(target).is_viewed else 1
-        outcome.note(*writing.write(labels, step * labels.pixels.astype(floats), target, job.force))
+        shown = step * labels.pixels.astype(floats)
+        outcome.note(*writing.write(labels, shown, target, forced[target]))
+        outcome.mark(source, target)
     return outcome
 
 
@@ -99,7 +111,8 @@ def _segmented(
     offset = _offset(values, has_wavelet := bool(job.keywords.get("wavelet")))
     y = job.device.put((values - np.float64(offset)).astype(y.dtype))
     keywords: dict[str, Any] = {
-        "boundary": "periodic" if has_wavelet else _boundary(y.shape, psf.shape)
+        "boundary": "periodic" if has_wavelet else _boundary(y.shape, psf.shape),
+        "spacing": job.spacing,
     }
     outcome.sigma = outcome.sigma or job.sigma
     if outcome.sigma is None:
@@ -109,7 +122,8 @@ def _segmented(
     result = restore_and_segment(
         y, psf, outcome.sigma, job.regions, callback=callback, **keywords | job.keywords
     )
-    outcome.record_solve(result.iterations, result.converged if job.keywords.get("tol") else None)
+    has_tol = bool(job.keywords.get("tol"))
+    outcome.record_solve(result.iterations, result.converged if has_tol else None, has_tol)
     results = {name: to_host(getattr(result, name)) for name in ("labels", *job.more)}
     # A pulse passes no constant, but unsigned samples need one to store speckle.
     if "x" in results and (white or math.isclose(psf.sum(), 1, rel_tol=1e-3)):

@@ -18,6 +18,7 @@ from .choosing import Chooser, Chosen
 from .observed import Observed
 from .outcome import Outcome, Watcher
 from .recipe import Recipe
+from .signs import bounds_for
 
 
 def reporting(watch: Watcher | None, stage: str) -> Callback | None:
@@ -32,7 +33,7 @@ class Solver:
     spacing: tuple[float, ...] | None
     outcome: Outcome
     watch: Watcher | None
-    chosen: Chosen = field(init=False)
+    chosen: Chosen = field(init=False, repr=False)
 
     def tune(
         self, sample: Callable[[], Observed], picture: Picture, pixels: int, has_room: bool
@@ -54,7 +55,11 @@ class Solver:
             treatment = (
                 treatment if chosen.is_automatic else treatment.with_regularizer(regularizer)
             )
-            inputs = Inputs(data.y, data.operator, regularizer, 0, recipe.bounds, recipe.loss.loss)
+            if (bounds := bounds_for(recipe, data, outcome.sigma or 0.0)) != recipe.bounds:
+                outcome.note(
+                    "its values cannot be negative, so neither is the result; see --bounds"
+                )
+            inputs = Inputs(data.y, data.operator, regularizer, 0, bounds, recipe.loss.loss)
             solver = checked_solver(recipe.solving.get("solver", "auto"), data.operator)
             result = treatment.restored(inputs, solver, settings := self.settings())
             settings.warn_if_unfinished(result.reason)

@@ -2,27 +2,34 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from ..files import atomic, fitting, reading, registry, writing
+from ..backend.arrays import to_host
+from ..files import atomic, fitting, reading, registry, rounding, writing
 from ..files.errors import naming
 from ..files.formats.zarr import pyramid
 from ..files.formats.zarr import reading as from_zarr
 from ..files.formats.zarr import writing as to_zarr
 from ..files.formats.zarr.nodes import open_array
 from ..files.limits import Limit
+from ..files.picture import Picture
 from ..files.request import Request
 from ..models.frame import checked_bounds
+from ..models.noise.outliers import Usual
 from ..models.risk.treatment import Coordinates, Penalty, Treatment
 from .geometry import solver_for
+from .grouping import Grouping
 from .layout import Layout
-from .observed import observed
+from .observed import Observed, observed
 from .outcome import Outcome, Watcher
 from .recipe import Recipe
+from .removed import Removed
 from .room import Room
 from .sample import Sample
+from .solving import Solver
 from .tile_steps import TileSteps
 from .tiled import solve_in_tiles
 from .tiles import Tiles
@@ -46,48 +53,85 @@ def denoise_in_tiles(
     solver = solver_for(recipe, axes, layout, outcome, watch)
     like = np.empty(0, recipe.device.dtype_for(picture.pixels.dtype))
     if recipe.depth:
-        floats = np.broadcast_to(like.dtype.type(0), picture.pixels.shape)
-        picture = replace(picture, pixels=floats, maximum=None)
+        picture = _in_floats(picture, like)
     room = Room(layout, picture, like.itemsize, target, workers.count, recipe.tile)
     with naming(file):
         room.sides(is_smoother=False)
-        array, sample = open_array(place), Sample.of(layout, None, in_one_piece=False)
-        room.check_sample(sample, recipe.searches)
+        array = open_array(place)
+        room.check_sample(Sample.of(layout, None, in_one_piece=False), recipe.searches)
     writing.check_holds(target, picture.shape, picture, None)
+
+    @lru_cache(maxsize=1)
+    def sample_of(images: Layout) -> Observed:
+        with naming(file):
+            pixels = Sample.of(images, None, in_one_piece=False).read(images, array)
+        return observed(recipe, pixels, None)
+
+    treated: list[tuple[Layout, Treatment, Usual | None]] = []
+    is_smoother = False
+    for images in Grouping(recipe, picture, sample_of, outcome).groups(layout, axes):
+        if len(images.space) < len(layout.space):
+            solver = replace(solver, spacing=None)
+        read = partial(sample_of, images)
+        solver.tune(read, picture, math.prod(images.space), room.allows_a_smoother())
+        data = read()
+        as_given = Penalty(solver.chosen.regularizer(data), outcome.weight)
+        treatment = solver.chosen.treatment or Treatment(Coordinates(), (as_given,))
+        treated.append((images, treatment, data.outliers.usual))
+        is_smoother |= solver.chosen.prior.kinds != ["tv"]
+        if cause := _why_not_held(picture, solver, data):
+            picture = _in_floats(picture, like).remarking(f"it is written in floats, since {cause}")
+    room = replace(room, layout=images, picture=picture)
     with naming(file):
-        pixels = sample.read(layout, array)
-    data = observed(recipe, pixels, None)
-    solver.tune(lambda: data, picture, math.prod(layout.space), room.allows_a_smoother())
-    with naming(file):
-        sides = room.sides(is_smoother=solver.chosen.prior.kinds != ["tv"])
-    as_given = Penalty(solver.chosen.regularizer(data), outcome.weight)
-    treatment = solver.chosen.treatment or Treatment(Coordinates(), (as_given,))
+        sides = room.sides(is_smoother)
+    removed = Removed()
     is_ome = bool(writing.options_of(target).get("is_ome"))
     order = to_zarr.order_for(picture, is_ome)
     picture = fitting.with_details_for(registry.ZARR, picture, axes).stored_in(order)
     chunks = room.chunks(sides)
     with atomic.new_folder(target.absolute(), recipe.force) as result:
         levels = to_zarr.create(picture, result, is_ome, tuple(chunks[k] for k in order))
-        for part in layout.parts:
+        for (images, treatment, usual), part in ((t, part) for t in treated for part in t[0].parts):
             with atomic.scratch_beside(target.absolute()) as scratch:
                 each = [
                     TileSteps(
                         place.absolute(),
-                        layout,
+                        images,
                         part,
-                        Tiles(scratch / str(k), layout.space, sides),
+                        Tiles(scratch / str(k), images.space, sides),
                         recipe.device,
                         penalty.regularizer,
                         penalty.weight or 0.0,
                         checked_bounds(recipe.bounds, like),
                         treatment.coordinates,
                         k,
+                        usual,
                     )
                     for k, penalty in enumerate(treatment.penalties)
                 ]
-                ends = solve_in_tiles(each, workers, like, solver.settings(), levels[0], order)
+                ends, length = solve_in_tiles(
+                    each, workers, like, solver.settings(), levels[0], order
+                )
+                removed.add_length(length, images.channels * math.prod(images.space))
                 for end, _ in ends:
-                    outcome.record_solve(end.iterations, end.converged)
+                    outcome.record_solve(end.iterations, end.converged, recipe.has_tol)
         for step, regions in pyramid.steps(levels):
             list(workers.each(step, regions))
     outcome.note(*picture.remarks, *to_zarr.remarks_on(picture))
+    removed.tell(outcome)
+
+
+def _in_floats(picture: Picture, like: np.ndarray) -> Picture:
+    floats = np.broadcast_to(like.dtype.type(0), picture.pixels.shape)
+    return replace(picture, pixels=floats, maximum=None)
+
+
+def _why_not_held(picture: Picture, solver: Solver, sample: Observed) -> str | None:
+    """The store's dtype is fixed before any tile is solved, so the sample decides it."""
+    if picture.pixels.dtype.kind == "f" or picture.maximum == 1:
+        return None
+    y = to_host(sample.y)
+    if not rounding.may_matter(y):
+        return None
+    x = to_host(solver.solve(sample).x)
+    return rounding.why_not_held(replace(picture, pixels=y.astype(picture.pixels.dtype)), x, True)

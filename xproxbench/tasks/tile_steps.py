@@ -1,7 +1,7 @@
 """What a worker does to one tile of a denoising. Each step may be run twice."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,9 @@ from ..functions.base import UNBOUNDED, Dual
 from ..functions.vectors import moments, square
 from ..kernels.stencils import each_block
 from ..models.frame import Frame
+from ..models.noise.outliers import Usual
 from ..models.posing import piece
+from ..models.risk.outliers import Outliers
 from ..models.risk.treatment import Coordinates
 from ..models.settings import Settings
 from ..operators import layout as solvers_layout
@@ -30,11 +32,13 @@ from ..steps.gap import denoising_gap
 from .device import Device
 from .layout import Layout, Part
 from .observed import check_finite
+from .removed import length_between
 from .tiles import Tiles, within
 
 DATA = "y"
 #: What is stored after a round: the image, its extrapolation, and each term's dual.
 IMAGE, AHEAD, _DUAL = "x", "ahead", "v"
+_SURROUNDINGS = 16
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class TileSteps:
     #: Those that the noise calls for, and which of their parts is solved.
     coordinates: Coordinates = field(default_factory=Coordinates)
     colour_part: int = 0
+    #: That of a sample, if outliers and padding are to be set aside.
+    usual: Usual | None = None
     #: As in `Frame`. They are known once every tile has been surveyed.
     offset: float = 0.0
     unit: float = 1.0
@@ -73,14 +79,25 @@ class TileSteps:
         with naming(self.source):
             return np.asarray(open_array(self.source)[self.layout.key(self.part, core)])
 
+    def outliers(self, y: np.ndarray, core: Region) -> Outliers:
+        """Take the tile's own values. Stand-ins are made from its surroundings too."""
+        usual = self.usual
+        has_padding = usual and usual.padding is not None and (y == usual.padding).any()
+        if not usual or (usual.holds(float(y.min()), float(y.max())) and not has_padding):
+            return Outliers(y, y)
+        wide = self.layout.image(self.block(region := self.tiles.with_halo(core, _SURROUNDINGS)))
+        found = Outliers.of(wide.astype(y.dtype), None, 0, usual)
+        inside = within(core, region)
+        return Outliers(y, found.y[inside], None if found.where is None else found.where[inside])
+
     def _load(self, name: str, region: Region) -> Array:
         return self.device.put(self.tiles.load(name, region))
 
     def survey(self, core: Region) -> np.ndarray:
         """Unpack the tile. Return its peak and its sum."""
-        y = self.device.put(self.layout.image(self.block(core)))
-        check_finite(y)
-        y = self.coordinates.parts(y)[self.colour_part]
+        y = self.layout.image(self.block(core))
+        check_finite(y := replace(self.device, backend="numpy").put(y))
+        y = self.coordinates.parts(self.device.put(self.outliers(y, core).y))[self.colour_part]
         self.tiles.save(DATA, core, to_host(y))
         return np.array([peak(y), float(total(y))])
 
@@ -141,11 +158,17 @@ def dual_names(terms: int) -> list[str]:
 
 def write_tile(
     solved: Sequence[tuple[TileSteps, int]], target: Path, order: Sequence[int] | None, core: Region
-) -> None:
-    """Write each part's last iteration as whole chunks of the result, with the source's alpha."""
+) -> float:
+    """Write each part's last iteration as whole chunks of the result, with the source's alpha.
+
+    Return the length of what that removes.
+    """
     steps, result = solved[0][0], open_array(target, "r+")
     x = steps.coordinates.image([own.image(iteration, core) for own, iteration in solved])
     block = steps.block(core).astype(result.dtype)
-    steps.layout.image(block)[...] = quantised(to_host(clip(x, *steps.bounds)), block.dtype)
+    x, y = to_host(clip(x, *steps.bounds)), steps.layout.image(block)
+    removed = length_between(y, x := steps.outliers(y.astype(x.dtype), core).put_back(x))
+    steps.layout.image(block)[...] = quantised(x, block.dtype)
     key, order = steps.layout.key(steps.part, core), order or range(block.ndim)
     result[tuple(key[k] for k in order)] = block.transpose(order)
+    return removed

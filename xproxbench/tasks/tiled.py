@@ -54,17 +54,16 @@ def solve_in_tiles(
     settings: Settings,
     target: Path,
     order: Sequence[int] | None = None,
-) -> list[tuple[Outcome[Any], float]]:
+) -> tuple[list[tuple[Outcome[Any], float]], float]:
     """Write the image into the Zarr array `target`, which has the source's axes in this `order`.
 
-    Return how each solve ended, and its gap.
+    Return how each solve ended, with its gap, and the length of what was removed.
     """
     ends, solved = [], []
     for steps in parts:
         ends.append((rounds := _Rounds(steps, workers, like)).run(settings))
         solved.append((rounds.steps, ends[-1][0].iterations))
-    rounds.each_tile(partial(write_tile, solved, target, order))
-    return ends
+    return ends, math.hypot(*rounds.each_tile(partial(write_tile, solved, target, order)))
 
 
 @dataclass(frozen=True, eq=False)

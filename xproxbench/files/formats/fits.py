@@ -154,6 +154,8 @@ def _axis_of(header: Any, number: int) -> Axis:
             header.get(f"CDELT{row}", 1) * header.get(f"PC{row}_{number}", row == number)
             for row in rows
         ]
+    elif number <= 2 and isinstance(seconds := header.get("SECPIX"), int | float):
+        return axis.sized(abs(seconds) / 3600, "deg")  # as PSFs state their pixel
     else:
         return axis
     try:

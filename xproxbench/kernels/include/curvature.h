@@ -3,8 +3,10 @@
 namespace xpb {
 
 // The steps to a site's neighbours along spatial axis a. A missing one is the site itself.
-template <bool INNER, int AXES, class Base>
+// If SPACED, table 0 holds a factor for each axis.
+template <bool INNER, int AXES, bool SPACED, class Base>
 struct Around : Neighbours<INNER, AXES, Base> {
+  XPB_FN T gain(int a, int b) const { return SPACED ? ((In)this->tables[0])[a] * ((In)this->tables[0])[b] : T(1); }
   // Whether the image goes on for that many sites.
   XPB_FN bool extends(int a, int sites) const {
     const int axis = 3 - AXES + a;
@@ -20,24 +22,24 @@ struct Around : Neighbours<INNER, AXES, Base> {
   }
 };
 
-template <int AXES, int CHANNELS>
+template <int AXES, int CHANNELS, bool SPACED>
 struct SecondDifferences {
   static constexpr int HALO = 2, BLOCK = AXES * (AXES + 1) / 2 * CHANNELS;
   static constexpr T ROOT_TWO = T(1.41421356237309505);
 
   template <bool INNER>
-  struct At : Around<INNER, AXES, Loader<CHANNELS, BLOCK>> {
+  struct At : Around<INNER, AXES, SPACED, Loader<CHANNELS, BLOCK>> {
     XPB_FN T has(int a, int sites) const { return T(this->extends(a, sites)); }
 
     XPB_FN Block<BLOCK> forward(In x) const {
       Block<BLOCK> result;
       XPB_EACH(c, CHANNELS) XPB_EACH(b, AXES) {
-        result[b * CHANNELS + c] = has(b, -1) * has(b, 1) * this->bend(x, c, b);
+        result[b * CHANNELS + c] = this->gain(b, b) * has(b, -1) * has(b, 1) * this->bend(x, c, b);
         XPB_EACH(a, AXES) if (a < b) {
           const Index down = this->next(a), right = this->next(b);
           const T below = this->here(x, c, down + right) - this->here(x, c, down);
           result[(AXES + a + b - 1) * CHANNELS + c] =
-              ROOT_TWO * (below - (this->here(x, c, right) - this->here(x, c)));
+              ROOT_TWO * this->gain(a, b) * (below - (this->here(x, c, right) - this->here(x, c)));
         }
       }
       return result;
@@ -48,14 +50,14 @@ struct SecondDifferences {
       XPB_EACH(c, CHANNELS) XPB_EACH(b, AXES) {
         const int k = b * CHANNELS + c;
         const Index left = this->previous(b);
-        result[c] += has(b, -2) * this->here(v, k, left) + has(b, 2) * this->here(v, k, this->next(b)) -
-                     T(2) * has(b, -1) * has(b, 1) * this->here(v, k);
+        result[c] += this->gain(b, b) * (has(b, -2) * this->here(v, k, left) + has(b, 2) * this->here(v, k, this->next(b)) -
+                                         T(2) * has(b, -1) * has(b, 1) * this->here(v, k));
         XPB_EACH(a, AXES) if (a < b) {
           const int m = (AXES + a + b - 1) * CHANNELS + c;
           const Index up = this->previous(a);
           const T above = has(b, -1) * this->here(v, m, up + left) - has(b, 1) * this->here(v, m, up);
           const T level = has(b, -1) * this->here(v, m, left) - has(b, 1) * this->here(v, m);
-          result[c] += ROOT_TWO * (has(a, -1) * above - has(a, 1) * level);
+          result[c] += ROOT_TWO * this->gain(a, b) * (has(a, -1) * above - has(a, 1) * level);
         }
       }
       return result;
@@ -63,15 +65,15 @@ struct SecondDifferences {
   };
 };
 
-template <int AXES, int CHANNELS>
+template <int AXES, int CHANNELS, bool SPACED>
 struct Laplacian {
   static constexpr int HALO = 1;
 
   template <bool INNER>
-  struct At : Around<INNER, AXES, Loader<CHANNELS, CHANNELS>> {
+  struct At : Around<INNER, AXES, SPACED, Loader<CHANNELS, CHANNELS>> {
     XPB_FN Block<CHANNELS> forward(In x) const {
       Block<CHANNELS> result = filled<CHANNELS>(T(0));
-      XPB_EACH(c, CHANNELS) XPB_EACH(a, AXES) result[c] += this->bend(x, c, a);
+      XPB_EACH(c, CHANNELS) XPB_EACH(a, AXES) result[c] += this->gain(a, a) * this->bend(x, c, a);
       return result;
     }
     XPB_FN Block<CHANNELS> adjoint(In v) const { return forward(v); }

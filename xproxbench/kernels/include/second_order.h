@@ -16,14 +16,15 @@ struct SecondOrder {
   struct At : Neighbours<INNER, AXES, Loader<PIXEL, BLOCK, CHANNELS, AXES * CHANNELS>> {
     XPB_FN T zeta() const { return ((In)this->tables[0])[0]; }
     XPB_FN T slope_unit() const { return ((In)this->tables[0])[1]; }
+    XPB_FN T gain(int a) const { return ((In)this->tables[0])[2 + a]; }
 
     XPB_FN Block<BLOCK> forward(In x) const {
       Block<BLOCK> result = filled<BLOCK>(T(0));
       XPB_EACH(c, CHANNELS) XPB_EACH(a, AXES) {
         const int slope = (1 + a) * CHANNELS + c;
-        result[a * CHANNELS + c] = this->ahead(x, c, a) - zeta() * slope_unit() * this->here(x, slope);
+        result[a * CHANNELS + c] = gain(a) * this->ahead(x, c, a) - zeta() * slope_unit() * this->here(x, slope);
         XPB_EACH(b, AXES) {
-          result[entry(a, b) * CHANNELS + c] -= slope_unit() * share(a, b) * this->ahead_adjoint(x, slope, b);
+          result[entry(a, b) * CHANNELS + c] -= slope_unit() * gain(b) * share(a, b) * this->ahead_adjoint(x, slope, b);
         }
       }
       return result;
@@ -32,9 +33,9 @@ struct SecondOrder {
     XPB_FN Block<PIXEL> adjoint(In v) const {
       Block<PIXEL> result = filled<PIXEL>(T(0));
       XPB_EACH(c, CHANNELS) XPB_EACH(a, AXES) {
-        result[c] += this->ahead_adjoint(v, a * CHANNELS + c, a);
+        result[c] += gain(a) * this->ahead_adjoint(v, a * CHANNELS + c, a);
         T pull = zeta() * this->here(v, a * CHANNELS + c);
-        XPB_EACH(b, AXES) pull += share(a, b) * this->ahead(v, entry(a, b) * CHANNELS + c, b);
+        XPB_EACH(b, AXES) pull += gain(b) * share(a, b) * this->ahead(v, entry(a, b) * CHANNELS + c, b);
         result[(1 + a) * CHANNELS + c] = -slope_unit() * pull;
       }
       return result;

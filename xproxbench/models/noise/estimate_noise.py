@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from ...backend import checks
-from ...backend.arrays import Array, is_complex, safe_unit, to_host
+from ...backend.arrays import Array, is_complex, to_host
 from ...backend.boundary import any_array
 from ...backend.gradients import detached
 from ...operators.measurement import blurs, seen_pixels
 from .clipping import Clipping
 from .correlation import Correlated, correlated_noise
+from .drawings import has_no_noise
 from .growth import FINE, MIDDLE, growth_of, share_in_band
 from .model import MODELS, Noise, white_noise
+from .ordinary import ordinary
 from .pixels import Pixels
 from .stabilise import Growth
-from .white import TooFewPixels, is_a_drawing, white_level
+from .white import TooFewPixels, white_level
 
 # Above this correlation the finest details hold too little of the noise to show its growth.
 _STRONG_CORRELATION = 0.5
@@ -47,9 +49,15 @@ def estimate_noise(
     """
     checks.one_of(model, "model", MODELS)
     y = checks.real_or_complex(y, "y")
-    pixels, unit = _pixels(y, operator, checks.channel_index(channel_axis, y.ndim))
-    if pixels is None or (model == "auto" and is_a_drawing(pixels)):
+    whole = pixels_of(y, operator, checks.channel_index(channel_axis, y.ndim))
+    if whole.ends[0] == whole.ends[1]:
         return white_noise(0.0)
+    if not whole.space:
+        raise TooFewPixels("sigma is needed: y has too few adjacent pixels to estimate it")
+    pixels = ordinary(whole)
+    if model == "auto" and has_no_noise(whole, pixels):
+        return white_noise(0.0)
+    pixels, unit = pixels.in_a_safe_unit()
     sigma = white_level(pixels)
     found = white_noise(sigma, Clipping.of(pixels, sigma))
     if model != "white":
@@ -64,28 +72,16 @@ def estimate_noise(
     )
 
 
-def _pixels(y: Array, operator: Any, channel_axis: int | None) -> tuple[Pixels | None, float]:
-    """Return them in a unit whose squares are safe, or None for a constant image."""
+def pixels_of(y: Array, operator: Any, channel_axis: int | None) -> Pixels:
     kept = None if is_complex(y) else seen_pixels(operator, tuple(y.shape), channel_axis)
     if kept is None:
         raise ValueError("sigma is needed: it can be estimated only where y looks like an image")
     if not kept.any():
         raise ValueError("keep is false everywhere, so y says nothing about the noise")
-
-    def arranged(array: np.ndarray) -> np.ndarray:
-        array = array[None] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
-        return array.reshape(len(array), *(n for n in array.shape[1:] if n > 1))
-
-    pixels = Pixels(arranged(to_host(detached(y))), arranged(kept))
-    low, high = pixels.ends
-    if not math.isfinite(low) or not math.isfinite(high):
+    pixels = Pixels.of(to_host(detached(y)), kept, channel_axis)
+    if not np.isfinite(pixels.ends).all():
         raise ValueError("y holds NaN or infinity")
-    if low == high:
-        return None, 1.0
-    if not pixels.space:
-        raise TooFewPixels("sigma is needed: y has too few adjacent pixels to estimate it")
-    unit = safe_unit(max(high, -low))
-    return pixels if unit == 1 else replace(pixels, values=pixels.values / unit), unit
+    return pixels
 
 
 def _beyond_white(pixels: Pixels, white: Noise, model: str, is_blurred: bool) -> Noise:

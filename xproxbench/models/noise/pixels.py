@@ -1,14 +1,14 @@
 """An image on the host, and random blocks of it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...backend.arrays import Shape
+from ...backend.arrays import Shape, safe_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,26 @@ class Pixels:
     values: np.ndarray
     #: False where a value is lost.
     kept: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, kept: np.ndarray | None, channel_axis: int | None) -> Self:
+        """Its values are a view of these."""
+
+        def arranged(array: np.ndarray) -> np.ndarray:
+            array = array[None] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
+            return array.squeeze(tuple(k for k, n in enumerate(array.shape) if k and n == 1))
+
+        kept = np.broadcast_to(True if kept is None else kept, values.shape)
+        return cls(arranged(values), arranged(kept))
+
+    def channel(self, k: int) -> Self:
+        return type(self)(self.values[k : k + 1], self.kept[k : k + 1])
+
+    def in_a_safe_unit(self) -> tuple[Self, float]:
+        """Return them in a unit whose squares are safe, and that unit."""
+        if (unit := safe_unit(max(self.ends[1], -self.ends[0]))) == 1:
+            return self, 1.0
+        return replace(self, values=np.where(self.kept, self.values, 0) / unit), unit
 
     @property
     def space(self) -> Shape:

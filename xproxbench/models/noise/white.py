@@ -1,11 +1,12 @@
 """The level of white noise."""
 
+import functools
 import math
 
 import numpy as np
 
 from .clipping import Clipping
-from .pixels import Pixels, whole_windows
+from .pixels import Pixels, cosine_coefficients, frequencies
 
 _LARGEST_PATCH, _SMALLEST_PATCH, _PATCHES_PER_ENTRY = 36, 16, 20
 # A patch of noise alone seldom has a variance this many of its standard deviations too high.
@@ -13,23 +14,28 @@ _WEAK_TEXTURE, _SELECTIONS = 4, 4
 _MOST_PATCHES, _FEWEST_CELLS, _SMALLEST_BINNED = 2**15, 12, 64
 _MEDIAN_OF_A_NORMAL = 0.6744897501960817
 _LEAST_VARIANCE_LEFT, _UNCLIPPINGS = 0.5, 3
-# Of the pixels that are not flat, noise makes a tenth or more into peaks or pits.
-_FLAT_SHARE_OF_A_DRAWING, _PEAKS_OF_A_DRAWING = 0.2, 0.02
+_BLOCK_PIXELS, _LOWEST_FINE = 256, 0.25
+# Uneven noise lowers the ceiling too, so only a level this many times as high gives way to it.
+_OVER_THE_CEILING = 2.0
+# A patch with so many times the median variance has an edge or an outlier, and is no help.
+_WILD = 1000.0
 
 
 class TooFewPixels(ValueError):
     """The noise cannot be measured."""
 
 
-def white_level(pixels: Pixels) -> float:
+def white_level(pixels: Pixels, most: int = _MOST_PATCHES) -> float:
     """Return σ as it was before any clipping."""
     for side in range(round(_LARGEST_PATCH ** (1 / len(pixels.space))), 2, -1):
-        count, length = (patches := _patches(pixels, side)).shape
+        count, length = (patches := _patches(pixels, side, most)).shape
         if length < _SMALLEST_PATCH:
             break
         if count >= _PATCHES_PER_ENTRY * length:
-            return _unclipped(patches, pixels)
-    if len(cells := _patches(pixels, 2)) >= _FEWEST_CELLS:
+            level = _unclipped(patches, pixels)
+            ceiling = math.inf if Clipping.of(pixels, level) else _ceiling(pixels, most)
+            return ceiling if level > _OVER_THE_CEILING * ceiling else level
+    if len(cells := _patches(pixels, 2, most)) >= _FEWEST_CELLS:
         return _from_finest_details(cells)
     raise TooFewPixels("sigma is needed: y has too few adjacent pixels to estimate it")
 
@@ -43,26 +49,26 @@ def binned_level(pixels: Pixels) -> float:
     return white_level(Pixels(np.asarray(halves), pixels.kept[:, :rows:2, :columns:2]))
 
 
-def is_a_drawing(pixels: Pixels) -> bool:
-    """Say whether much is exactly flat, and the rest is edges: saturation leaves noise beside."""
-    if min(pixels.space) < 3:
-        return False
-    box = (1, *(3 for _ in pixels.space))
-    cells = whole_windows(pixels.values, pixels.kept, box, _MOST_PATCHES).reshape(
-        -1, math.prod(box)
-    )
-    is_flat = np.ptp(cells, axis=1) == 0
-    if not is_flat.any() or is_flat.mean() < _FLAT_SHARE_OF_A_DRAWING:
-        return False
-    middle, strides = cells.shape[1] // 2, 3 ** np.arange(len(pixels.space))
-    steps = cells[~is_flat][:, middle + np.r_[strides, -strides]] - cells[~is_flat, middle, None]
-    peaks = np.count_nonzero((steps > 0).all(axis=1) | (steps < 0).all(axis=1))
-    return bool(peaks <= _PEAKS_OF_A_DRAWING * len(steps))
-
-
-def _patches(pixels: Pixels, side: int) -> np.ndarray:
-    blocks = pixels.blocks(side, _MOST_PATCHES)
+def _patches(pixels: Pixels, side: int, most: int) -> np.ndarray:
+    blocks = pixels.blocks(side, most)
     return blocks.reshape(len(blocks), math.prod(blocks.shape[1:]))
+
+
+def _ceiling(pixels: Pixels, most: int) -> float:
+    """White noise fills every local spectrum, so the median cosine of a block bounds it.
+
+    Detail that is fine everywhere, as a chirp's, has few cosines in any one block.
+    """
+    blocks = pixels.blocks(round(math.pow(_BLOCK_PIXELS, 1 / len(pixels.space))), most // 32)
+    varies = np.ptp(blocks, axis=tuple(range(1, blocks.ndim))) > 0
+    if np.count_nonzero(varies) < _FEWEST_CELLS:
+        return math.inf
+    blocks, sides = blocks[varies], blocks.shape[2:]
+    window = functools.reduce(np.multiply.outer, (np.hanning(n + 2)[1:-1] for n in sides))
+    blocks -= blocks.mean(axis=tuple(range(1, blocks.ndim)), keepdims=True)
+    cosines = cosine_coefficients(blocks * window / math.sqrt(np.mean(window**2)))
+    fine = np.abs(cosines[:, 0, frequencies(sides).max(axis=0) > _LOWEST_FINE])
+    return float(np.median(fine)) / _MEDIAN_OF_A_NORMAL
 
 
 def _unclipped(patches: np.ndarray, pixels: Pixels) -> float:
@@ -79,12 +85,14 @@ def _unclipped(patches: np.ndarray, pixels: Pixels) -> float:
 
 def _from_weak_textures(patches: np.ndarray) -> float:
     """Liu, Tanaka and Okutomi (2013): measure again, on the patches that noise could explain."""
-    level, length = _from_eigenvalues(patches), patches.shape[1]
-    variances, margin = patches.var(axis=1, ddof=1), _WEAK_TEXTURE * math.sqrt(2 / (length - 1))
+    variances, length = patches.var(axis=1, ddof=1), patches.shape[1]
+    margin, enough = _WEAK_TEXTURE * math.sqrt(2 / (length - 1)), _PATCHES_PER_ENTRY * length
+    varies = np.ptp(patches, axis=1) > 0  # a saturated patch has lost its noise
+    is_tame = varies & (variances <= _WILD * np.median(variances[varies] if varies.any() else 0))
+    level = _from_eigenvalues(patches[is_tame] if is_tame.sum() >= enough else patches)
     for _ in range(_SELECTIONS):
-        # A saturated patch has lost its noise.
-        weak = patches[(variances > 1e-6 * level**2) & (variances < (1 + margin) * level**2)]
-        if len(weak) < _PATCHES_PER_ENTRY * length:
+        weak = patches[varies & (variances < (1 + margin) * level**2)]
+        if len(weak) < enough:
             break
         level = _from_eigenvalues(weak)
     return level

@@ -73,12 +73,11 @@ class JointlySettled:
         self._biased, self._refitted = biased, refitted
 
     def __call__(self, iteration: int, state: JointState) -> bool:
-        own = self._biased.sums(iteration, state.biased)
-        refits = self._refitted.sums(iteration, state)
-        values = read(*own, *refits)
+        # An iteration waits for the device only once.
+        refits = [] if self._biased.is_due(iteration) else self._refitted.sums(iteration, state)
         was_sharpened = self._biased.is_sharpened
-        found = self._biased.is_met(iteration, values[: len(own)])
-        has_settled = bool(refits) and self._refitted.is_met(values[len(own) :])
+        found = self._biased(iteration, state.biased)
+        has_settled = bool(refits) and self._refitted.is_met(read(*refits))
         if self._biased.is_sharpened and not was_sharpened:
             self._refitted.allow_for_a_new_support()
         if found and refits and self._biased.is_sharpened and not has_settled:

@@ -10,15 +10,19 @@ from ...backend.boundary import any_array
 from ...backend.gradients import detached
 from ...functions.bound_loss import is_plain
 from ...functions.losses import Loss
+from ...operators import Blur, Mask, Subsample
 from ...operators.base import factors_of
+from ...operators.measurement import has_a_psf_for_each, mixes_channels, of_one_channel, seen_pixels
 from ...regularizers.base import Regularizer
 from ...solvers.driver import CALLBACK, MAX_ITER
-from ..noise.estimate_noise import estimate_noise
+from ..noise.estimate_noise import estimate_noise, pixels_of
 from ..noise.model import MODELS, Noise, white_noise
 from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
 from ..results import Result, WeightResult, ending_in
 from ..settings import Callback, Settings, default_tol
+from .channels import are_unlike, each_channel
 from .curve import Estimator
+from .outliers import Outliers
 from .search import Search
 from .tuning import SOLVERS_OF_SUMS, Tuner, automatic_regularizers
 
@@ -32,6 +36,7 @@ def choose_weight(
     regularizer: Regularizer | Sequence[Regularizer] | None = None,
     loss: Loss = DEFAULT_LOSS,
     channel_axis: int | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
     noise: Noise | str = "auto",
     thorough: bool = False,
     weights: Sequence[float] | None = None,
@@ -50,7 +55,9 @@ def choose_weight(
 
     For white noise, `.x` is what `restore` gives for `.weight` and `.regularizer`. Noise that grows
     with the brightness is first stabilised, and correlated colour noise is removed from the luma
-    and the chroma apart; `weights` or `weight_range` turns both off.
+    and the chroma apart. Without `sigma`, hot pixels and fill values are set aside and stay as they
+    were, and channels of unlike noise are restored apart, as `.channels` shows. `weights` or
+    `weight_range` turns all that off.
 
     Args:
         sigma: The standard deviation of the white Gaussian noise in `y`. If it is None,
@@ -92,11 +99,44 @@ def choose_weight(
         regularizers = automatic_regularizers(bool(factors_of(operator)))
     else:
         regularizers = _listed(DEFAULT_REGULARIZER if regularizer is None else regularizer)
-    inputs = Inputs(y, operator, regularizers[0], channel_axis, loss=loss)
+    inputs = Inputs(y, operator, regularizers[0], channel_axis, bounds, loss)
+    tuner = Tuner(estimator, settings, regularizers, search, is_automatic, thorough)
     data = replace(inputs, y=detached(y))
     found, is_given = _noise(sigma, noise, data, thorough)
-    tuner = Tuner(estimator, settings, regularizers, search, is_automatic, thorough)
-    tuning = tuner.tuned(data, found, is_given)
+    if is_given or not search.is_free or not _is_local(operator):
+        return _chosen(tuner, inputs, found, is_given)
+    axis = checks.channel_index(channel_axis, y.ndim)
+    outliers = Outliers.of(y, seen_pixels(operator, tuple(y.shape), axis), axis)
+    inputs, tuner = replace(inputs, y=outliers.y), replace(tuner, scene=outliers.scene)
+
+    def of_channel(k: int, own: Array, settings: Settings) -> WeightResult:
+        one = replace(inputs, y=own, operator=of_one_channel(operator, k, y.ndim, axis))
+        found = _noise(None, noise, replace(one, y=detached(own)), thorough)
+        return _chosen(replace(tuner, settings=settings), one, *found)
+
+    if axis is not None and noise == "auto" and is_plain(loss) and _are_apart(inputs, axis, found):
+        result = each_channel(outliers.y, axis, of_channel, settings)
+    else:
+        result = _chosen(tuner, inputs, found, is_given)
+    return ending_in(result._endings, replace(result, x=outliers.put_back(result.x)))
+
+
+def _are_apart(inputs: Inputs, axis: int, noise: Noise) -> bool:
+    (y, operator), shape = (inputs.y, inputs.operator), tuple(inputs.y.shape)
+    if has_a_psf_for_each(factors_of(operator), shape, axis):
+        return True
+    if mixes_channels(operator, shape, axis):
+        return False
+    return are_unlike(pixels_of(y, operator, axis), shape[axis] == 3, lambda: noise)
+
+
+def _is_local(operator: Any) -> bool:
+    return all(isinstance(one, Mask | Subsample | Blur) for one in factors_of(operator))
+
+
+def _chosen(tuner: Tuner, inputs: Inputs, found: Noise, is_given: bool) -> WeightResult:
+    settings, solver = tuner.settings, tuner.estimator.solver
+    tuning = tuner.tuned(replace(inputs, y=detached(inputs.y)), found, is_given)
     if tuning.interrupted_at is None:
         # The search only picks the weight, so the gradient is that of `restore` at that weight.
         result = tuning.treatment.restored(inputs, solver, tuner.settings)
@@ -125,7 +165,7 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
         checks.one_of(noise, "noise", MODELS)
     if sigma is not None and noise not in ("auto", "white"):
         raise ValueError("sigma and noise exclude each other: a given sigma is that of white noise")
-    posed = pose(inputs)
+    posed = pose(inputs, centred=False)
     stated, layout = posed.loss.stated_noise(posed.frame.unit), posed.frame.layout
     axes = posed.problem.guess.ndim - layout.has_channels
     if thorough and (axes != 2 or layout.is_complex or not is_plain(inputs.loss)):

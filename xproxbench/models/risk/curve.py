@@ -18,7 +18,7 @@ from ...solvers.differentiated import DifferentiatedState
 from ...solvers.driver import CALLBACK, MAX_ITER
 from ...solvers.stopping import RoughlySettled
 from ..posing import Posed
-from ..settings import DEFAULT_MAX_ITER, Settings
+from ..settings import Settings
 from .estimate import RISKS, Risk
 from .probes import Disturbance, inward
 
@@ -133,7 +133,7 @@ class Differentiated(RiskCurve):
         self._solver = "pd" if solver == "auto" else solver
         if takes_one_step(problem, solver, settings.tol):
             self._solver, settings = "gfb", replace(settings, tol=0.0, max_iter=1)
-        if settings.tol and settings.max_iter == DEFAULT_MAX_ITER:
+        if settings.tol and not settings.is_limited:
             settings = replace(settings, max_iter=_MOST_ITERATIONS)
         probes = disturbance.probes(posed, estimator.probes, estimator.seed)
         super().__init__(posed, disturbance, estimator.kind, probes, settings)

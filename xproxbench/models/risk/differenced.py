@@ -1,20 +1,22 @@
 """A risk from finite differences (Ramani, Blu and Unser, 2008), where derivatives will not do.
 
-Under a blur they let the search use the default solver, which is ADMM. With a regularizer that is
-made from the data, they see how it depends on the noise.
+They let the search use the default solver and its kernels, under a blur or any loss. With a
+regularizer that is made from the data, they see how it depends on the noise.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from ...backend.arrays import Array, to_device_of
+from ...backend.arrays import Array, clip, to_device_of
 from ...functions.vectors import spread_and_length
+from ...planning.problem import Problem
 from ...regularizers.base import Regularizer
-from ...solvers.driver import CALLBACK, MAX_ITER
+from ...solvers.driver import CALLBACK
+from ..frame import Frame
 from ..posing import Inputs, Posed, pose
-from ..results import Result
-from ..settings import DEFAULT_MAX_ITER, Settings
+from ..settings import Settings
 from ..solving import solve
 from .curve import Estimator, Interrupted, RiskCurve
 from .probes import Disturbance, inward
@@ -24,7 +26,7 @@ from .probes import Disturbance, inward
 _STEP = 0.12
 # A risk settles long before its image does, whose faintly seen pixels are the slowest. Each solve
 # starts afresh, since ADMM rings for longer than this after a change of weight.
-_FEWEST_ITERATIONS, _MOST_ITERATIONS = 50, 150
+_FEWEST_ITERATIONS, _MOST_ITERATIONS, _MOST_AT_A_HEAVY_WEIGHT = 50, 150, 600
 # Noise under this share of the data's standard deviation needs more than the fewest.
 _FAINT_NOISE = 0.02
 
@@ -39,35 +41,54 @@ class Differenced(RiskCurve):
         disturbance: Disturbance,
         estimator: Estimator,
         settings: Settings,
-        made_from: Callable[[Array], Regularizer],
+        made_from: Callable[[Array], Regularizer] | None,
     ) -> None:
-        """`inputs` has the regularizer that is `made_from` its own data."""
+        """`inputs` has the regularizer that is `made_from` its own data, if it depends on them."""
         posed = pose(inputs)
         probes = disturbance.host_probes(posed, estimator.probes, estimator.seed)
         placed = [inward(posed, probe) for probe in probes]
-        if settings.max_iter == DEFAULT_MAX_ITER:
+        self._most = 0
+        if settings.tol or not settings.is_limited:
+            self._most = min(settings.max_iter, _MOST_AT_A_HEAVY_WEIGHT)
             spread = spread_and_length(posed.fit.y)[0] / math.sqrt(math.prod(posed.fit.y.shape))
             faintness = max(_FAINT_NOISE * spread / posed.frame.level(disturbance.sigma), 1.0)
-            budget = round(min(_FEWEST_ITERATIONS * faintness, _MOST_ITERATIONS))
+            budget = round(min(_FEWEST_ITERATIONS * faintness, _MOST_ITERATIONS, settings.max_iter))
             settings = replace(settings, tol=0.0, max_iter=budget)
         super().__init__(posed, disturbance, estimator.kind, placed, settings)
-        self._moved = []
-        for probe in probes:
-            y = inputs.y + to_device_of(_STEP * disturbance.sigma * probe, inputs.y)
-            self._moved.append(pose(replace(inputs, y=y, regularizer=made_from(y))))
+        self._usual = super().guess()
+        self._moved = [
+            partial(_with_data_moved, posed, _STEP * self.noise * probe) for probe in self._probes
+        ]
+        if made_from:
+            ys = (inputs.y + to_device_of(_STEP * disturbance.sigma * z, inputs.y) for z in probes)
+            anew = (pose(replace(inputs, y=y, regularizer=made_from(y))) for y in ys)
+            self._moved = [partial(_as_posed, one) for one in anew]
+
+    def guess(self) -> float:
+        return self._usual
 
     def _estimate(self, weight: float) -> None:
-        def solved(posed: Posed, settings: Settings) -> Result:
-            return solve(posed.penalised(weight), posed.frame, "auto", settings)
-
-        first, frame = solved(self._posed, self._settings), self._posed.frame
+        frame, settings = self._posed.frame, self._settings
+        if self._most:  # a heavier weight smooths further, which takes longer
+            budget = round(_FEWEST_ITERATIONS * math.sqrt(weight / self._usual))
+            settings = replace(settings, max_iter=min(max(settings.max_iter, budget), self._most))
+        first = solve(self._posed.penalised(weight), frame, "auto", settings)
         self._count(first.iterations)
         # The same number of iterations leaves the same error, which the difference cancels.
         alike = replace(self._settings, tol=0.0, max_iter=first.iterations, callback=None)
         x, step = frame.inward(first.x), _STEP * self.noise
-        tangents = [(frame.inward(solved(moved, alike).x) - x) / step for moved in self._moved]
-        self.risks[weight] = self._risk.estimate(x, tangents)
+        others = (solve(*moved(weight), "auto", alike).x for moved in self._moved)
+        self.risks[weight] = self._risk.estimate(x, [(frame.inward(u) - x) / step for u in others])
         if first.reason == CALLBACK:
             raise Interrupted(first.x, weight)
-        if self._settings.tol and first.reason == MAX_ITER:
-            self.unfinished.add(weight)
+
+
+def _as_posed(posed: Posed, weight: float) -> tuple[Problem, Frame]:
+    return posed.penalised(weight), posed.frame
+
+
+def _with_data_moved(posed: Posed, move: Array, weight: float) -> tuple[Problem, Frame]:
+    y = posed.data.function.y + move
+    y = clip(y, 0.0, math.inf) if posed.loss.is_of_counts else y
+    guess = posed.problem.guess + replace(posed.fit, y=move).first_guess()
+    return posed.penalised(weight).with_data(y, guess), posed.frame

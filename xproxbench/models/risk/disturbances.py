@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...backend.arrays import to_host
-from ...operators.measurement import acts_on_each_channel, blurs, lone_psf, only_loses, seen_pixels
+from ...operators.measurement import acts_on_each_channel, blurs, lone_psf, only_loses
+from ..noise.brightness import kept_in, local_brightness
 from ..noise.model import Noise
 from ..noise.spectrum import Spectrum
 from ..posing import Inputs
@@ -32,7 +33,8 @@ def disturbances(noise: Noise, inputs: Inputs, coordinates: Coordinates) -> list
     spectra = noise._spectra if is_split else [Spectrum.of_a_channel(noise._spectra)]
     pattern = emphasis = bias = None
     if noise.sigma and (noise._growth or noise._clipping):
-        brightness, deviations = _brightness(inputs), None
+        deviations, where = None, (inputs.operator, inputs.channel_axis)
+        brightness = local_brightness(inputs.y, *where, _BRIGHTNESS_WINDOW)
         if growth := noise._growth:
             deviations = np.sqrt(np.maximum(growth.counts(brightness), 0)) * (
                 growth.gain / noise.sigma
@@ -58,7 +60,9 @@ def disturbances(noise: Noise, inputs: Inputs, coordinates: Coordinates) -> list
 def allowing_for_the_psf(disturbance: Disturbance, inputs: Inputs) -> Disturbance:
     if not blurs(inputs.operator):
         return disturbance
-    values = np.where(kept_in(inputs), to_host(inputs.y), np.nan).astype(np.float64)
+    values = np.where(
+        kept_in(inputs.y, inputs.operator, inputs.channel_axis), to_host(inputs.y), np.nan
+    ).astype(np.float64)
     axis, peak = inputs.channel_axis, float(np.nanmax(np.abs(values))) or 1.0
     values = values[None] if axis is None else np.moveaxis(values, axis, 0)
     psf = lone_psf(inputs.operator)
@@ -68,26 +72,3 @@ def allowing_for_the_psf(disturbance: Disturbance, inputs: Inputs) -> Disturbanc
     return (
         Disturbance(misfit) if disturbance.spectrum.is_white else replace(disturbance, sigma=misfit)
     )
-
-
-def _spatial_axes(inputs: Inputs) -> list[int]:
-    ndim, channels = inputs.y.ndim, inputs.channel_axis
-    return [axis for axis in range(ndim) if channels is None or axis != channels % ndim]
-
-
-def kept_in(inputs: Inputs) -> np.ndarray:
-    shape = tuple(inputs.y.shape)
-    kept = seen_pixels(inputs.operator, shape, inputs.channel_axis)
-    return np.ones(shape, bool) if kept is None else kept
-
-
-def _brightness(inputs: Inputs) -> np.ndarray:
-    """Return the local mean of the pixels that are kept."""
-    from scipy.ndimage import uniform_filter
-
-    kept, values = kept_in(inputs), to_host(inputs.y)
-    sums, counts = (
-        uniform_filter(one.astype(values.dtype), _BRIGHTNESS_WINDOW, axes=_spatial_axes(inputs))
-        for one in (np.where(kept, values, 0), kept)
-    )
-    return np.asarray(sums / np.maximum(counts, 1e-6))

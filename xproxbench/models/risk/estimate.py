@@ -9,6 +9,7 @@ removes. For uneven or correlated noise, the probes have its covariance.
 import math
 import statistics
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -27,6 +28,8 @@ RISKS = ("projected", "prediction")
 _LOWEST_FLOOR, _HIGHEST_FLOOR, _FLOOR_PER_NOISE = 0.05, 0.5, 0.3
 _INVERSE_ERROR = 1e-3
 
+Map: TypeAlias = Callable[[Array], Array]
+
 
 class Risk:
     """Values are for one measurement. Images are those that `fit` takes."""
@@ -42,15 +45,18 @@ class Risk:
     ) -> None:
         self._fit, self._sigma, keep = fit, sigma, fit.operator.keep
         self._count = math.prod(fit.y.shape) if keep is None else float(total(keep))
-        self._whiten: Callable[[Array], Array] = lambda v: v
+        self._whiten: Map = lambda v: v
         trace: float | None = self._count
+        adjoint = None
         if emphasis is not None:
             self._whiten = lambda v: emphasis * v
         if kind == "projected" and not fit.operator.has_orthonormal_rows:
-            self._whiten, trace = _pseudo_inverse(fit, self._floor() * fit.operator.norm)
-        self._probes = [self._whiten(probe) for probe in probes]
+            self._whiten, adjoint, trace = _pseudo_inverse(fit, self._floor() * fit.operator.norm)
+        whitened = [self._whiten(probe) for probe in probes]
+        #: BᵀB z, so that B need not be applied to each derivative.
+        self._probes = list(map(adjoint or self._whiten, whitened))
         if not (is_even and trace):
-            trace = statistics.fmean(float(square(z)) for z in self._probes)
+            trace = statistics.fmean(float(square(z)) for z in whitened)
         #: That of the data themselves.
         self.of_the_noise = sigma**2 * trace / self._count
 
@@ -63,7 +69,7 @@ class Risk:
     def estimate(self, x: Array, tangents: Sequence[Array]) -> float:
         misfit, whiten = self._fit.operator.misfit, self._whiten
         divergence = statistics.fmean(
-            float(total(whiten(misfit(tangent)) * probe))
+            float(total(misfit(tangent) * probe))
             for tangent, probe in zip(tangents, self._probes, strict=True)
         )
         residual = float(square(whiten(misfit(x, self._fit.y))))
@@ -83,10 +89,8 @@ def _periodic_twin(operator: Observation, y: Array) -> Convolution | None:
     return Convolution(blur.psf, tuple(y.shape), y) if fits else None
 
 
-def _pseudo_inverse(
-    fit: LeastSquares, floor: float
-) -> tuple[Callable[[Array], Array], float | None]:
-    """Return B, up to a rotation, and tr(BᵀB) where a transform gives it."""
+def _pseudo_inverse(fit: LeastSquares, floor: float) -> tuple[Map, Map | None, float | None]:
+    """Return B, up to a rotation, Bᵀ if that differs, and tr(BᵀB) where a transform gives it."""
     operator, y = fit.operator, fit.y
     xp = namespace(y)
     if convolution := operator.convolution or _periodic_twin(operator, y):
@@ -94,12 +98,16 @@ def _pseudo_inverse(
         response = xp.where(gains > floor, 1 / xp.maximum(gains, floor), 0.0)
         impulse = at(xp.zeros_like(y), (0,) * y.ndim).set(1.0)
         trace = math.prod(y.shape) * float(square(convolution.filter(impulse, response)))
-        return lambda v: convolution.filter(v, response), trace
+        return lambda v: convolution.filter(v, response), None, trace
     if operator.cosine_gains is not None:
         gains = np.abs(operator.cosine_gains)
         response = np.where(gains > floor, 1 / np.maximum(gains, floor), 0.0)
         invert, trace = CosineFilter(response, y), math.prod(y.shape) * float(np.mean(response**2))
-        return invert, trace
+        return invert, None, trace
     # No transform makes A diagonal, so Tikhonov's inverse fades the faint frequencies out.
     solve = ConjugateGradients([Gram.of(operator, floor**-2)], _INVERSE_ERROR)
-    return lambda v: solve(operator.adjoint(v) / floor**2), None
+    return (
+        lambda v: solve(operator.adjoint(v) / floor**2),
+        lambda x: operator.forward(solve(x)) / floor**2,
+        None,
+    )

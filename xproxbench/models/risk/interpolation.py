@@ -10,9 +10,9 @@ from ...operators import Mask
 from ...operators.base import factors_of
 from ...operators.measurement import only_loses, with_channel_axis
 from ...regularizers.base import Regularizer
+from ..noise.brightness import kept_in
 from ..posing import Inputs
 from ..settings import Settings
-from .disturbances import kept_in
 from .treatment import Penalty
 
 # Noise below this share of the data's standard deviation is within a solve's tolerance.
@@ -29,7 +29,7 @@ def is_interpolation(inputs: Inputs, sigma: float, is_given: bool) -> bool:
         return False
     if is_given or not sigma:
         return sigma == 0
-    values = to_host(inputs.y)[kept_in(inputs)]
+    values = to_host(inputs.y)[kept_in(inputs.y, inputs.operator, inputs.channel_axis)]
     return bool(np.std(values / np.abs(values).max()) * _NO_NOISE > sigma / np.abs(values).max())
 
 
@@ -38,7 +38,7 @@ def held_out_errors(
 ) -> list[float]:
     """Hide some of the data, and return how far each regularizer misses them, on average."""
     y, axis = to_host(inputs.y), inputs.channel_axis
-    kept = kept_in(inputs)
+    kept = kept_in(inputs.y, inputs.operator, inputs.channel_axis)
     pixels = [1 if axis is not None and k == axis % y.ndim else n for k, n in enumerate(y.shape)]
     hidden = kept & (np.random.default_rng(seed).random(pixels) < _HELD_OUT)
     if len(regularizers) == 1 or not hidden.any() or np.array_equal(hidden, kept):

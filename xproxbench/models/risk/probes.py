@@ -1,10 +1,13 @@
 """Random directions with the noise's covariance, along which a solver is differentiated."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from ...backend.arrays import Array, Shape, to_device_of
+from ..noise.padding import mirrored
 from ..noise.spectrum import Spectrum
 from ..posing import Posed
 
@@ -21,10 +24,21 @@ class Disturbance:
     emphasis: np.ndarray | None = None
     #: The noise's mean, which clipping moves from zero.
     bias: np.ndarray | None = None
+    #: Where the data are the scene's, if the rest are its mirror images, noise and all.
+    scene: np.ndarray | None = None
 
     @property
     def is_even_and_white(self) -> bool:
         return self.spectrum.is_white and self.pattern is None and self.emphasis is None
+
+    def within(self, scene: np.ndarray | None) -> Self:
+        """Only the scene's own pixels count in the risk."""
+        if scene is None:
+            return self
+        emphasis = scene / np.float32(math.sqrt(scene.mean()))
+        return replace(
+            self, scene=scene, emphasis=emphasis * (1 if self.emphasis is None else self.emphasis)
+        )
 
     def probes(self, posed: Posed, count: int, seed: int) -> list[Array]:
         """Return them in the solver's layout."""
@@ -43,6 +57,11 @@ class Disturbance:
             first = white[None] if axis is None else np.moveaxis(white, axis, 0)
             space = [n for n in first.shape[1:] if n > 1]
             probe = self.spectrum.coloured(first.reshape(-1, *space)).reshape(first.shape)
+            probe = (
+                probe
+                if self.scene is None
+                else mirrored(probe, self.scene.reshape(first.shape[1:]))
+            )
             probe = probe[0] if axis is None else np.moveaxis(probe, 0, axis)
             return probe if self.pattern is None else self.pattern * probe
 

@@ -7,6 +7,8 @@ import numpy as np
 # A measured PSF has gains that are off by about the first, and then misses the data by about the
 # second share of their gradient's root mean square.
 _USUAL_ERROR, _USUAL_MISFIT = 0.055, 0.14
+# The squared gradient is averaged over so many pixels a side, and capped at this times its mean.
+_WINDOW, _CAP, _CAPPINGS = 7, 4.0, 30
 _GAIN_ERRORS = np.geomspace(3e-4, 0.3, 22)
 # The rise of minus the log-likelihood that rules an error out.
 _RULED_OUT = 30.0
@@ -28,12 +30,20 @@ def psf_misfit(y: np.ndarray, psf: np.ndarray | None, sigma: float) -> float:
 
 
 def _usual_misfit(y: np.ndarray) -> float:
-    squares = 0.0
-    for axis in range(1, y.ndim):
-        steps = np.diff(y, axis=axis)
-        steps = steps[np.isfinite(steps)]
-        squares += float(np.mean(steps**2)) if steps.size else 0.0
-    return _USUAL_MISFIT * math.sqrt(squares)
+    """A few bright sources must not set it for the whole frame, so their share is capped."""
+    from scipy.ndimage import uniform_filter
+
+    squares, space = np.zeros(y.shape[1:]), range(1, y.ndim)
+    for axis in space:
+        steps = np.diff(y, axis=axis, append=np.nan) ** 2
+        counts = uniform_filter(np.isfinite(steps).mean(axis=0), _WINDOW)
+        squares += uniform_filter(np.nan_to_num(steps).mean(axis=0), _WINDOW) / counts.clip(1e-3)
+    # Padding has no gradient, and says nothing of the scene.
+    squares = squares[squares > 1e-12 * squares.mean()]
+    mean = float(squares.mean()) if squares.size else 0.0
+    for _ in range(_CAPPINGS * bool(mean)):
+        mean = float(np.minimum(squares, _CAP * mean).mean())
+    return _USUAL_MISFIT * math.sqrt(mean)
 
 
 def _largest_gain_error(y: np.ndarray, psf: np.ndarray, sigma: float) -> float:

@@ -7,16 +7,18 @@ from typing import Self
 from ...backend.arrays import Array, clip, namespace
 from ...backend.gradients import detached
 from ...regularizers import NLTV
-from ...regularizers.base import Regularizer
+from ...regularizers.base import Regularizer, spacing_of
 from ...solvers.driver import CALLBACK
 from ..frame import checked_bounds
 from ..noise.colour import opponent, primaries
+from ..noise.model import Noise
 from ..noise.stabilise import Growth
 from ..penalised import penalised
 from ..posing import Inputs, pose
 from ..results import Result
 from ..settings import DEFAULT_MAX_ITER, Settings, default_tol
 from ..within import within
+from .volumes import deconvolved
 
 # A guide only has to show which patches are alike.
 _GUIDE_TOL = 10 * default_tol("auto")
@@ -60,6 +62,8 @@ class Penalty:
     weight: float | None
     #: If there is one, the regularizer is the non-local TV of the image that it gives.
     guide: "Penalty | None" = None
+    #: That of a blurred volume, whose solve ends when its change is small beside it.
+    noise: Noise | None = None
 
     def for_data(self, inputs: Inputs) -> Regularizer:
         return self.guide.guiding(inputs) if self.guide else self.regularizer
@@ -67,10 +71,16 @@ class Penalty:
     def guiding(self, inputs: Inputs) -> Regularizer:
         rough = Settings(_GUIDE_TOL, DEFAULT_MAX_ITER, None)
         guide = self.solved(replace(inputs, y=detached(inputs.y)), "auto", rough).x
-        return NLTV(guide, window=_WINDOW, patch=_PATCH, channel_axis=inputs.channel_axis)
+        spacing = spacing_of(self.regularizer)
+        return NLTV(
+            guide, window=_WINDOW, patch=_PATCH, channel_axis=inputs.channel_axis, spacing=spacing
+        )
 
     def solved(self, inputs: Inputs, solver: str, settings: Settings) -> Result:
-        posed = pose(replace(inputs, regularizer=self.for_data(inputs)), centred=solver != "mlfbf")
+        inputs = replace(inputs, regularizer=self.for_data(inputs))
+        if self.noise and self.weight:
+            return deconvolved(inputs, self.weight, self.noise, solver, settings)
+        posed = pose(inputs, centred=solver != "mlfbf")
         if self.weight is None:
             return within(posed, 0.0, "dr" if solver == "dr" else "auto", settings)
         return penalised(posed, self.weight, solver, settings)

@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from ...backend.arrays import Array
 from ...backend.errors import warn
-from ...functions.bound_loss import is_plain
-from ...operators.measurement import blurs
+from ...functions.bound_loss import is_plain, is_quadratic
+from ...operators.gradient import Spacing
+from ...operators.measurement import blurs, only_loses
 from ...regularizers import TV, Hessian
 from ...regularizers.base import Regularizer
 from ..noise.model import Noise
@@ -21,9 +24,12 @@ from .interpolation import held_out_errors, is_interpolation
 from .probes import Disturbance
 from .search import Search
 from .treatment import Coordinates, Penalty, Treatment
+from .volumes import is_a_blurred_volume, quick_weight
 
 # As a share of σ²: what a smoother regularizer must gain on TV to be worth its time.
 _MARGIN = 0.002
+# A scene whose risk is under this share is so smooth that chance may hide the first gain.
+_SMOOTH_SCENE = 0.06
 # With fewer values, chance outweighs the difference between two regularizers' risks.
 _FEWEST_TO_COMPARE = 1024
 # Compression leaves too little of a camera's chroma noise to measure. Its best weight is steadily
@@ -33,10 +39,10 @@ _CHROMA_OVER_LUMA = 2.0
 SOLVERS_OF_SUMS = ("auto", "pd")
 
 
-def automatic_regularizers(has_operator: bool, tv: Regularizer | None = None) -> list[Regularizer]:
+def automatic_regularizers(has_operator: bool, spacing: Spacing = None) -> list[Regularizer]:
     """Return ever smoother ones. Where details are lost, the Hessian alone converges slowly."""
-    tv = tv or TV()
-    return [tv, tv + Hessian()] + [Hessian()] * (not has_operator)
+    tv, hessian = TV(spacing=spacing), Hessian(spacing=spacing)
+    return [tv, tv + hessian] + [hessian] * (not has_operator)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +92,8 @@ class Tuner:
     keeps_coordinates: bool = False
     #: Whether three channels are red, green and blue. Luma and chroma would mix any others.
     is_colour: bool = True
+    #: Where the data are no padding, if some are.
+    scene: np.ndarray | None = None
     _interrupted_at: Array | None = None
 
     @property
@@ -97,15 +105,19 @@ class Tuner:
         has_squares = is_plain(inputs.loss)
         if has_squares and self.search.is_free and is_interpolation(inputs, noise.sigma, is_given):
             return self._interpolation(inputs, noise)
+        if has_squares and self.is_automatic and is_a_blurred_volume(inputs):
+            penalty = Penalty(self.regularizers[1], quick_weight(inputs, noise.sigma), noise=noise)
+            return Tuning(Coordinates(), [Choice(penalty, noise.sigma, {})], self.settings.earlier)
         coordinates = Coordinates()
         if has_squares and self.search.is_free and not self.keeps_coordinates:
             coordinates = coordinates_for(noise, inputs)
         if not self.is_colour:
             coordinates = replace(coordinates, colour_axis=None)
-        parts = [replace(inputs, y=y) for y in coordinates.parts(inputs.y)]
+        bounds = inputs.bounds if coordinates.are_the_images else None
+        parts = [replace(inputs, y=y, bounds=bounds) for y in coordinates.parts(inputs.y)]
         choices: list[Choice] = []
         for part, own in zip(parts, disturbances(noise, inputs, coordinates), strict=True):
-            own = own if is_given else allowing_for_the_psf(own, part)
+            own = (own if is_given else allowing_for_the_psf(own, part)).within(self.scene)
             if choices:
                 choices.append(self._chroma(part, own, choices[0], noise._is_a_cameras))
             else:
@@ -137,7 +149,8 @@ class Tuner:
         margin = _MARGIN * disturbance.sigma * disturbance.sigma * self.is_automatic
         found = [best := self._along(Penalty(first, None), inputs, disturbance)]
         for regularizer in others:
-            if self._is_interrupted or (self.is_automatic and best is not found[-1]):
+            may_gain = best is found[-1] or best.risk < _SMOOTH_SCENE / _MARGIN * margin
+            if self._is_interrupted or (self.is_automatic and not may_gain):
                 break
             found.append(new := self._along(Penalty(regularizer, None), inputs, disturbance))
             if self._is_interrupted or new.risk < best.risk - margin * (best is found[0]):
@@ -173,10 +186,13 @@ class Tuner:
         def made_from(y: Array) -> Regularizer:
             return penalty.for_data(replace(inputs, y=y))
 
-        can_differ = is_plain(inputs.loss) and disturbance.sigma and not inputs.layout.is_complex
-        has_admm = self.estimator.solver == "auto" and blurs(inputs.operator)
-        if can_differ and (penalty.guide or has_admm):
-            return Differenced(inputs, disturbance, self.estimator, self.settings, made_from)
+        can_differ = disturbance.sigma and not inputs.layout.is_complex
+        # ADMM has no derivative, and that of any loss but a squared error has no kernel.
+        is_quicker = only_loses(inputs.operator) and not is_quadratic(inputs.loss)
+        is_quicker = is_quicker or blurs(inputs.operator)
+        if can_differ and (penalty.guide or (is_quicker and self.estimator.solver == "auto")):
+            remade = made_from if penalty.guide else None
+            return Differenced(inputs, disturbance, self.estimator, self.settings, remade)
         return Differentiated(pose(inputs), disturbance, self.estimator, self.settings)
 
     def warn_of(self, tuning: Tuning, has_warned: bool) -> None:

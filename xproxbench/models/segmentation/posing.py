@@ -1,7 +1,8 @@
 """Pose the problem of Chouzenoux et al. (2024), with defaults that follow the data."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...backend.arrays import Array, safe_unit, to_device_of, to_host
 from ...functions.least_squares import LeastSquares
 from ...operators import Blur, Wavelet
 from ...operators.blur import periodic_twin
+from ...operators.gradient import checked_spacing, coarseness
 from ...operators.layout import Layout
 from ...operators.observation import Observation, observation
 from ...regularizers import TV
@@ -54,6 +56,7 @@ class Parameters:
     smoothing: Any
     shape_bounds: Any
     damping: Any
+    spacing: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +92,13 @@ def _smoothing(given: Any, default: float) -> tuple[float, float]:
     return pair[0], pair[1] / pair[0]
 
 
-def _amplitude(image: np.ndarray, of_wavelets: bool) -> float:
+def _amplitude(image: np.ndarray, of_wavelets: bool, sides: Sequence[float]) -> float:
     if of_wavelets:
         return math.sqrt(np.mean(np.square(image, dtype=np.float64)))
     from scipy.ndimage import gaussian_filter  # slow to import
 
     # That of the faintest tissue, so that it does not hang on the regions' areas.
-    sizes = gaussian_filter(np.abs(image), _AMPLITUDE_WINDOW)
+    sizes = gaussian_filter(np.abs(image), [_AMPLITUDE_WINDOW / side for side in sides])
     faint, middle = np.quantile(sizes, [_FAINT_SHARE, 0.5])
     return float(max(faint, middle / _WIDEST_CONTRAST))
 
@@ -111,7 +114,11 @@ def pose_speckle(
 ) -> SpeckleProblem:
     blur, outer = Blur(psf, boundary), safe_unit(max(checks.finite_peak(y, "y"), sigma))
     periodic, energy = periodic_twin(blur, y)
-    basis = None if wavelet is None else Wavelet(wavelet, _LEVELS)
+    # A pixel keeps its area, so the same weights suit regions of as many pixels.
+    ratios = coarseness(checked_spacing(given.spacing), y.ndim)
+    sides = [ratio / math.prod(ratios) ** (1 / y.ndim) for ratio in ratios]
+    given = replace(given, spacing=sides)
+    basis = None if wavelet is None else Wavelet(wavelet, _LEVELS, spacing=sides)
     defaults = _FOR_WAVELETS if basis else _FOR_SPECKLE
     damping = _or(given.damping, _DAMPING_PER_ENERGY * energy, checks.positive, "damping")
     y = y / outer
@@ -122,7 +129,7 @@ def pose_speckle(
         operator = observation([blur], y, None)
         x = periodic.filter(operator.adjoint(y), 1 / (periodic.power + damping))  # Wiener's
     # Where there is no signal, the noise sets the scale.
-    amplitude = max(outer * _amplitude(to_host(x), bool(basis)), 0.1 * sigma / operator.norm)
+    amplitude = max(outer * _amplitude(to_host(x), bool(basis), sides), 0.1 * sigma / operator.norm)
     unit, offset = _smoothing(given.smoothing, defaults.smoothing * amplitude)
     noise = sigma / unit
     if not 1 / _WIDEST_RANGE < noise < _WIDEST_RANGE or amplitude > _WIDEST_RANGE * unit:
@@ -151,7 +158,7 @@ def _model(
     # frame has small regions too, which larger weights would flatten.
     extents = [extent for extent in y.shape if extent > 1] or [1]
     growth = min(max(math.prod(extents) ** (1 / len(extents)) / _REFERENCE_SIDE, 0.5), 1.0)
-    (variation,) = terms_of(TV(), y, Layout())
+    (variation,) = terms_of(TV(spacing=given.spacing), y, Layout())
     shape_weight, scale_weight = (
         _or(getattr(given, name), growth * getattr(defaults, name), checks.nonnegative, name)
         for name in ("shape_weight", "scale_weight")

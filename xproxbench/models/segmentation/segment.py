@@ -1,7 +1,7 @@
 """Joint deblurring and segmentation of a speckled image."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...backend import checks
@@ -31,6 +31,7 @@ def restore_and_segment(
     *,
     boundary: str = "periodic",
     wavelet: str | None = None,
+    spacing: Sequence[float] | None = None,
     shape_weight: float | None = None,
     scale_weight: float | None = None,
     log_scale_mean: float | None = None,
@@ -68,6 +69,7 @@ def restore_and_segment(
         regions: The number of labels, from 1 to 6.
         wavelet: A name that `operators.Wavelet` takes, for a photograph. The prior, the maps and
             the labels are then those of its coefficients, on four levels.
+        spacing: A voxel's sides, of which only the ratios count. Outlines are measured in them.
         shape_weight, scale_weight: λ and ζ.
         log_scale_mean, log_scale_std: The mean and standard deviation of β's normal prior.
         smoothing: δ₁ and δ₂, or δ₁ alone, with a hundredth of it as δ₂.
@@ -94,9 +96,8 @@ def restore_and_segment(
     if max_iter is None:
         max_iter = _ITERATIONS_WITH_TOL if checks.nonnegative(tol, "tol") else _ITERATIONS
     settings = Settings.checked(tol, 0.0, max_iter, callback)
-    parameters = Parameters(
-        shape_weight, scale_weight, log_scale_mean, log_scale_std, smoothing, shape_bounds, damping
-    )
+    prior = shape_weight, scale_weight, log_scale_mean, log_scale_std, smoothing, shape_bounds
+    parameters = Parameters(*prior, damping, spacing)
     extended = Extended(y, (slice(None),) * y.ndim)
     if checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero", "valid")) == "valid":
         if wavelet:
