@@ -5,13 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from scipy.signal import fftconvolve
 
 import xproxbench as xb
 from tests.support.command import command, error_of
 from tests.support.noise import COLOUR, GREY, psnr, white
-from xproxbench.experiments.real import methods
+from xproxbench.experiments.real import methods, stand_ins
+from xproxbench.experiments.real.lucy import richardson_lucy
+from xproxbench.operators import Blur
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
@@ -67,3 +70,35 @@ def test_what_cannot_be_scored_is_refused_before_the_work():
     save("d/truth/a.png", GREY[1:])
     assert "has shape (159, 160, 1)" in refusal("real")
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("wraps", [False, True])
+def test_richardson_lucy_is_the_iteration_of_its_matrix(wraps):
+    random, side = np.random.default_rng(0), 6 if wraps else 8
+    y, psf = random.uniform(1, 9, (6, 6)), random.uniform(0.2, 1, (3, 2))
+    blur = Blur(psf) if wraps else Blur(np.pad(psf, [(0, 0), (0, 1)]), "valid")
+    matrix = np.transpose([blur(one).ravel() for one in np.eye(side**2).reshape(-1, side, side)])
+    x = np.full(side**2, y.mean())
+    for _ in range(5):
+        x *= matrix.T @ (y.ravel() / (matrix @ x)) / np.maximum(matrix.sum(axis=0), 1e-9)
+    inside = (slice(None) if wraps else slice(1, -1),) * 2
+    assert richardson_lucy(y, psf, 5, wraps) == pytest.approx(x.reshape(side, -1)[inside], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_stack_is_scored_by_its_correlation_or_only_timed():
+    Path("d").mkdir()
+    pair = stand_ins.written(stand_ins.STACK, GREY[:64], Path())
+    for name in ("a_data", "a_kernel", "a_actual", "b_crop", "b_psf"):
+        file = {"kernel": pair.psf, "psf": pair.psf, "actual": pair.truth}.get(name[2:])
+        tifffile.imwrite(f"d/{name}.tif", np.load(file or pair.degraded), photometric="minisblack")
+    result = command("run", "real", "--pairs", "d", "--out", "out")
+    assert result.exit_code == 0, result.output
+    (section,) = json.loads(Path("out/results.json").read_bytes())["sections"]
+    rows = {(row["set"], row["method"]): row for row in section["tables"][0]["rows"]}
+    given = np.corrcoef(np.load(pair.degraded).ravel(), np.load(pair.truth).ravel())[0, 1]
+    assert rows["a", "the input"]["correlation"] == pytest.approx(given)
+    for method in ("ours", "Richardson-Lucy at its best"):
+        assert rows["a", method]["correlation"] > given
+    assert rows["b", "Richardson-Lucy"]["time"]["median"] > 0
+    assert "not known" in rows["b", "ours"]["psnr"]["why"]

@@ -1,7 +1,10 @@
-"""Folders of noisy or blurred pictures, each with its truth."""
+"""Folders of noisy or blurred pictures, each with its truth, and of blurred stacks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+
+_PSFS, _TRUTHS = ("psf", "kernel"), ("truth", "actual")
 
 
 @dataclass(frozen=True)
@@ -9,12 +12,13 @@ class Pair:
     #: The name of its set.
     group: str
     degraded: Path
-    truth: Path
+    #: A stack without one is only timed.
+    truth: Path | None
     psf: Path | None = None
 
 
 def pairs_in(folder: Path) -> list[Pair]:
-    """Find each folder with `truth`, beside `noisy` or beside `blurred` and `psf`."""
+    """Find each stack, and each `truth` that lies beside `noisy`, or beside `blurred` and `psf`."""
     folder.stat()
     folder, found = folder.resolve(), []
     for truths in sorted(place for place in folder.rglob("truth") if place.is_dir()):
@@ -24,12 +28,24 @@ def pairs_in(folder: Path) -> list[Pair]:
             for file in _files(home / kind):
                 psf = _namesake(file, home / "psf") if kind == "blurred" else None
                 found.append(Pair(group, file, _namesake(file, truths), psf))
+    found += _stacks_in(folder)
     if not found:
         raise ValueError(
             f"{folder} holds no pairs: it needs a folder 'truth' beside 'noisy', or beside "
-            "'blurred' and 'psf', with files of the same names"
+            "'blurred' and 'psf', with files of the same names; or NAME_data beside NAME_psf"
         )
     return found
+
+
+def _stacks_in(folder: Path) -> Iterator[Pair]:
+    """NAME_psf lies beside one other NAME_ file, and perhaps NAME_truth. Each is a set."""
+    for psf in sorted(file for end in _PSFS for file in folder.rglob(f"[!.]*_{end}.*")):
+        name = psf.name.rpartition("_")[0]
+        others = [file for file in _files(psf.parent) if file.name.rpartition("_")[0] == name]
+        truths = [file for file in others if file.name[len(name) + 1 :].split(".")[0] in _TRUTHS]
+        if len(data := [file for file in others if file not in (psf, *truths)]) == 1:
+            group = (psf.parent / name).relative_to(folder).as_posix()
+            yield Pair(group, data[0], next(iter(truths), None), psf)
 
 
 def _files(folder: Path) -> list[Path]:

@@ -216,6 +216,7 @@ def _real(tables: Tables) -> Answer:
     ]
     plot = Plot("place", ("psnr",), "dB above ours", (), ("method",), "linear", "set", "set")
     sentence = f"With no flags, ours gains {'; '.join(clauses)}."
+    sentence = sentence if clauses else "No truth was given, so the methods are only timed."
     return Answer(sentence, replace(table, rows=points), plot)
 
 

@@ -22,8 +22,11 @@ from . import methods, stand_ins
 from .methods import BORDER, Case, Tunable
 
 OURS, _INPUT = "ours", "the input"
+#: For a plane, and for a stack.
+_SHOWN = (_INPUT, OURS, "TV at its best"), (_INPUT, OURS, "Richardson-Lucy")
 _RATIO, _LEAST_GAIN, _SMALLEST_STAND_IN = 1.5, 1e-4, 32
 _NO_BM3D = NotMeasured("bm3d is not installed; its licence keeps it out of our extras")
+_NO_TRUTH = NotMeasured("its truth is not known")
 
 _SET, _METHOD = Column("set", "set", "text"), Column("method", "method", "text")
 _PSNR = Column("psnr", "PSNR", "decibels")
@@ -35,12 +38,15 @@ _PICTURES = Table(
     "iterations on a padded picture. A method 'at its best' has that one parameter tuned against "
     "the truth, which no user can do. Results are rounded as the file would store them, and a "
     f"blurred pair is scored less a border of {BORDER} pixels. A time is that of one call; ours "
-    "includes the search, and reading and writing the file.",
+    "includes the search, and reading and writing the file. On a stack, Richardson-Lucy starts "
+    "at 200 iterations, with an open or a periodic border, and PSNR is that after the best gain "
+    "and offset.",
     (
         _SET,
         Column("picture", "picture", "text"),
         _METHOD,
         _PSNR,
+        Column("correlation", "correlation", "similarity"),
         TIME,
         Column("found", "found", "text"),
     ),
@@ -80,24 +86,23 @@ def _results(
     options: Options, case: Case, is_first: bool
 ) -> Iterator[tuple[np.ndarray | None, Row]]:
     yield case.y, {"method": _INPUT}
-    for name, thorough in [(OURS, False), (f"{OURS}, --thorough", True)][
-        : 2 - options.effort.sampled
-    ]:
+    is_brief = options.effort.sampled or case.is_a_stack
+    for name, thorough in [(OURS, False), (f"{OURS}, --thorough", True)][: 2 - is_brief]:
         run = partial(methods.ours, case, options.path, thorough)
         (x, outcome), time = _timed(options, run, warms_up=True)
         found = f"{outcome.noise} noise of σ {outcome.sigma:.2g}, {outcome.regularizer}"
         yield x, {"method": name, "time": time, "found": found}
-    yield (
-        _at_its_best(case, methods.total_variation(case, options.path)),
-        {"method": "TV at its best"},
-    )
+    if not case.is_a_stack and case.truth is not None:
+        tv = methods.total_variation(case, options.path)
+        yield _at_its_best(case, tv), {"method": "TV at its best"}
     for name, rival in methods.rivals(case).items():
         if rival is None:
             yield None, {"method": name, "psnr": _NO_BM3D}
             continue
-        x, time = _timed(options, partial(rival.run, rival.start), warms_up=is_first)
+        usual = partial(rival.run, rival.start)
+        x, time = _timed(options, usual, warms_up=is_first and not case.is_a_stack)
         yield x, {"method": name, "time": time}
-        if not options.effort.sampled:
+        if not options.effort.sampled and case.truth is not None:
             yield _at_its_best(case, rival), {"method": f"{name} at its best"}
 
 
@@ -105,12 +110,23 @@ def _score(options: Options, rows: list[Row], pair: Pair, is_given: bool = True)
     case, is_first = Case.of(pair), all(row["set"] != pair.group for row in rows)
     for x, own in _results(options, case, is_first):
         row: Row = {"set": pair.group, "picture": pair.degraded.stem} | own
-        rows.append(row if x is None else (row := row | {"psnr": case.psnr(x)}))
+        if x is not None:
+            row["psnr"] = _NO_TRUTH if case.truth is None else case.psnr(x)
+        if x is not None and case.is_a_stack and case.truth is not None:
+            row["correlation"] = case.correlation(x)
+        rows.append(row)
         yield row
-        if is_first and x is not None and row["method"] in (_INPUT, OURS, "TV at its best"):
-            caption = f"{pair.group}, {row['method']}: PSNR {row['psnr']:.2f} dB"
-            shown = x if x.shape[2] == 3 else x[..., 0]
-            yield picture(caption, shown * (WHITE / case.peak), restricted=is_given)
+        if is_first and x is not None and row["method"] in _SHOWN[case.is_a_stack]:
+            score = "" if case.truth is None else f": PSNR {row['psnr']:.2f} dB"
+            caption = f"{pair.group}, {row['method']}{score}"
+            yield picture(caption, _shown(case, x), restricted=is_given)
+
+
+def _shown(case: Case, x: np.ndarray) -> np.ndarray:
+    """A stack is shown by its brightest values in depth."""
+    if case.is_a_stack:
+        return np.asarray(x.max(axis=(0, -1)) * (WHITE / (x.max() or 1)))
+    return np.asarray((x if x.shape[2] == 3 else x[..., 0]) * (WHITE / case.peak))
 
 
 def _score_a_stand_in(options: Options, rows: list[Row], group: str) -> Findings:
