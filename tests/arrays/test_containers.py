@@ -122,3 +122,22 @@ def test_no_other_solve_computes_a_dask_array_that_is_too_large(little_memory, c
     with pytest.raises(MemoryError, match=r"y needs about .* only restore's TV denoising"):
         call(y, 15)
     assert not computed
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        lambda own: {"operator": xb.operators.Mask(own)},
+        lambda own: {"operator": xb.operators.Blur(own)},
+        lambda own: {"loss": xb.losses.L2(own)},
+        lambda own: {"regularizer": xb.regularizers.TV(weights=own)},
+        lambda own: {"x0": own},
+    ],
+)
+def test_a_square_array_with_its_dimensions_in_the_other_order_is_refused(keywords):
+    y = xarray.DataArray(np.arange(16.0).reshape(4, 4), dims=("y", "x"))
+    own = xarray.DataArray(np.tri(4), dims=("x", "y"))
+    with pytest.raises(ValueError, match=r"dimensions \('x', 'y'\).*transpose"):
+        xb.restore(y, 1, **keywords(own))
+    labelled, bare = (xb.restore(y, 1, **keywords(one)).x for one in (own.T, own.values.T))
+    assert (labelled == bare).all()

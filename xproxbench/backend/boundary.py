@@ -13,7 +13,7 @@ from array_api_compat import is_array_api_obj
 
 from . import spares
 from .arrays import Array
-from .containers import Axes, contained, contents, is_labelled, same_axes
+from .containers import Axes, contained, contents, dims_of, is_labelled, same_axes
 from .gpu import device_of
 from .lending import CannotLend, Loan, lending, loan_for
 
@@ -107,6 +107,16 @@ def any_array(
         return call
 
     return decorate
+
+
+def check_order(dims: tuple[Any, ...], name: str) -> None:
+    """Arrays meet by position, so one with these `dims` must have them as the call's image does."""
+    if dims and (crossing := _crossing.get()):
+        wanted = tuple(dim for dim in dims_of(crossing.given) if dim in dims)
+        if wanted != tuple(dim for dim in dims if dim in wanted):
+            raise ValueError(
+                f"{name} has the dimensions {dims}, but the image {wanted}: transpose it"
+            )
 
 
 def for_the_caller(make: Callable[[], Array]) -> Callable[[], Array]:

@@ -43,6 +43,10 @@ def is_labelled(x: Any) -> bool:
     return "xarray" in sys.modules and isinstance(x, sys.modules["xarray"].DataArray)
 
 
+def dims_of(x: Any) -> tuple[Any, ...]:
+    return tuple(x.dims) if is_labelled(x) else ()
+
+
 def contents(x: Any, name: str) -> Any:
     """Return the array within `x`, computed if it is Dask's."""
     x = x.data if is_labelled(x) else x

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..backend.arrays import Array, copied, namespace, total, zeros
+from ..backend.boundary import check_order
 from ..backend.gradients import as_float, detached
 from ..operators.measurement import Measurement
 from .base import HIGHEST_LEVEL, Function
@@ -48,6 +49,7 @@ class BoundLoss:
     def of(cls, loss: Any, measured: Measurement) -> Self:
         y, keep, given = measured.y, measured.keep, checked_loss(loss)._weights
         xp = namespace(y)
+        check_order(loss._dims, repr(loss))
         if loss._is_of_counts and measured.layout.is_complex:
             raise ValueError(f"loss {loss!r} is for counts, but y or the operator is complex")
         if loss._is_of_counts and (lowest := as_float(xp.min(y))) < 0:

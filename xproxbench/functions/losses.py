@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backend import checks
 from ..backend.arrays import Array, namespace
+from ..backend.containers import dims_of
 from ..prox.norms import at_least, clamp
 
 
@@ -17,6 +18,8 @@ class Loss(ABC):
     #: If z, y and the parameter are multiplied by c, the loss is by this power of c.
     _degree = 2
     _is_quadratic = False
+    #: Those of its weights or its parameter, if they came from xarray.
+    _dims: tuple[object, ...] = ()
     #: As for any function. Fitted on deblurring.
     _dual_gauge = 0.0
     #: Whether a far outlier pulls no harder than a near one.
@@ -72,6 +75,7 @@ class L2(Loss):
 
     def __init__(self, weights: Array = None) -> None:
         self._map = None if weights is None else checks.nonnegative_map(weights, "weights")
+        self._dims = dims_of(weights)
 
     def __repr__(self) -> str:
         return f"L2({_described('weights', self._map)})"
@@ -168,6 +172,7 @@ class Poisson(Loss):
 
     def __init__(self, background: Array = 0) -> None:
         self._background = checks.nonnegative_map(background, "background")
+        self._dims = dims_of(background)
 
     def __repr__(self) -> str:
         return f"Poisson({_described('background', self._parameter)})"

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..backend import checks
 from ..backend.arrays import Array, clip, copied, is_complex, namespace, peak, safe_unit, to_host
+from ..backend.boundary import check_order
+from ..backend.containers import dims_of
 from ..backend.gradients import as_float, detached, is_tracked
 from ..backend.scalars import read_each
 from ..functions.base import HIGHEST_LEVEL, UNBOUNDED, Term
@@ -203,6 +205,7 @@ def _first_image(x0: Any, guess: Array, frame: Frame) -> tuple[Array, Any]:
     if x0 is None:
         return None, None
     like = frame.layout.outward(guess)
+    check_order(dims_of(x0), "x0")
     x = conformed(detached(x0.x if isinstance(x0, Result) else x0), "x0", like, "y")
     if x.shape != like.shape:
         raise ValueError(f"x0 has shape {tuple(x.shape)}, but the image has {tuple(like.shape)}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import checks
 from ..backend.arrays import Array, Shape, contiguous, namespace, peak, placement
-from ..backend.containers import Axes, Axis
+from ..backend.containers import Axes, Axis, dims_of
 from ..backend.switch import kernels_wanted
 from .convolution import Convolution
 from .cosine import MirroredConvolution, is_symmetric
@@ -41,6 +41,7 @@ class Blur(PatternOperator):
         self, psf: Array, boundary: str = "periodic", *, channel_axis: int | None = None
     ) -> None:
         values = checks.host_array(psf, "psf").astype(np.float64)
+        self._dims = dims_of(psf)
         if checks.finite_peak(values, "psf") == 0:
             raise ValueError("psf is zero everywhere")
         checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero", "valid"))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..backend import checks
 from ..backend.arrays import Array, Shape, as_complex, contiguous, from_parts, namespace
+from ..backend.boundary import check_order
 from ..backend.containers import Axes
 from ..kernels.stencils import Stencil
 from .base import Operator
@@ -172,6 +173,8 @@ class PatternOperator(Operator):
     """An operator given by an array, the pattern, that may leave out the channel axis."""
 
     _name: str
+    #: Those of a pattern that came from xarray.
+    _dims: tuple[object, ...] = ()
 
     def __init__(self, pattern: np.ndarray, channel_axis: int | None) -> None:
         if channel_axis is not None:
@@ -181,6 +184,7 @@ class PatternOperator(Operator):
 
     def _shared_axis(self, ndim: int) -> int | None:
         """Return the image's axis that the pattern lacks, if there is one."""
+        check_order(self._dims, self._name)
         if ndim == self._pattern.ndim:
             return None
         if ndim != self._pattern.ndim + 1:

@@ -5,6 +5,7 @@ from array_api_compat import device
 
 from ..backend import checks
 from ..backend.arrays import Array, namespace, placement
+from ..backend.containers import dims_of
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels
 from ..kernels.stencils import Stencil
@@ -32,6 +33,7 @@ class Mask(PatternOperator):
 
     def __init__(self, keep: Array, *, channel_axis: int | None = None) -> None:
         values = checks.host_array(keep, "keep")
+        self._dims = dims_of(keep)
         if not np.all((values == 0) | (values == 1)):
             raise ValueError("keep must hold only booleans, or zeros and ones")
         super().__init__(values == 1, channel_axis)

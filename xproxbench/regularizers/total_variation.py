@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from ..backend import checks
 from ..backend.arrays import Array
+from ..backend.boundary import check_order
+from ..backend.containers import dims_of
 from ..kernels.stencils import GRID_AXES, Stencil
 from ..operators.analysis import Analysis
 from ..operators.gradient import checked_spacing, differences, finest, gradient_norm
@@ -49,6 +51,8 @@ class TV(Regularizer):
 
     _takes_a_batch = True
 
+    _dims: ClassVar[tuple[object, ...]] = ()
+
     def __post_init__(self) -> None:
         if isinstance(self.p, str) and self.p != _NUCLEAR:
             raise ValueError(f"p must be 1, 2, math.inf or {_NUCLEAR!r}, got {self.p!r}")
@@ -60,7 +64,7 @@ class TV(Regularizer):
             weights = checks.nonnegative_map(self.weights, "weights")
             weights.flags.writeable = False
             checked |= {"weights": weights, "_key": (weights.shape, weights.tobytes())}
-        vars(self).update(checked)
+        vars(self).update(checked, _dims=dims_of(self.weights))
         if self.huber and self.p == math.inf:
             raise ValueError("huber needs a p of 1, 2 or 'nuclear'")
 
@@ -70,6 +74,7 @@ class TV(Regularizer):
         return f"TV(p={self.p!r}, spacing={self.spacing}{more})"
 
     def _part(self, pixels: Stencil) -> Part:
+        check_order(self._dims, "weights")
         stencil, length, p = differences(pixels, self.spacing), finest(self.spacing), self.p
         if p == _NUCLEAR and pixels.axes > GRID_AXES:
             raise ValueError(
