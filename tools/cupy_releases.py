@@ -14,6 +14,7 @@ from xproxbench.experiments import storage
 
 _NEEDED = (
     *("array-api-compat", "array-api-extra", "jinja2", "matplotlib", "msgspec", "numpy"),
+    "platformdirs",
     *("pillow", "pywavelets", "rich", "scikit-image", "scipy", "typer"),
 )
 _SIMULATOR = Path("tests/support/simulated_gpu/startup")

@@ -214,7 +214,7 @@ def test_a_flat_image_is_told():
         ("absent.png -o o.png", "absent.png: No such file"),
         ("empty.png -o o.png", "empty.png cannot be read: it is empty"),
         ("text.png -o o.png", "text.png is not an image"),
-        ("nan.npy -o o.npy", "nan.npy: it holds NaN"),
+        ("nan.npy -o o.npy", "nan.npy: all its values are blank"),
         ("few.npy -o o.npy", "give --sigma"),
         ("few.npy -o o.png", "cannot hold a signal"),
         ("y.png -o absent/o.png", "absent: no such folder"),

@@ -87,11 +87,12 @@ def test_matlabs_hdf5_is_transposed_and_its_pages_can_be_named():
         file.create_dataset("title", data=B).attrs["MATLAB_class"] = np.bytes_("char")
     with Path("i.mat").open("r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    assert "--axes yxz" in notes_of("i.mat", "o.mat")
+    assert "would lack the file's other arrays" in error_of("restore", "i.mat", "-o", "o.mat")
+    assert "--axes yxz" in notes_of("i.mat:stack", "o.mat")
     assert_array_equal(load("o.mat")["stack"], volume, strict=True)
-    notes = notes_of("i.mat", "o.mat", "--axes", "yxz", "--slices", *BRIEFLY, weight=90)
+    notes = notes_of("i.mat:stack", "o.mat", "--axes", "yxz", "--slices", *BRIEFLY, weight=90)
     assert "other arrays (title)" in notes
-    assert "would lose" in error_of("restore", "i.mat", "-o", "i.mat", "--force")
+    assert "would lose" in error_of("restore", "i.mat:stack", "-o", "i.mat", "--force")
     assert_allclose(load("o.mat")["stack"][..., 1], smoothed(volume[..., 1], 90), atol=1e-2)
 
 

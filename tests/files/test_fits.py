@@ -1,3 +1,4 @@
+import imagecodecs
 import nibabel
 import numpy as np
 import pytest
@@ -56,7 +57,9 @@ def test_scaled_numbers_and_blanks():
         "restore", "i.fits", "-o", "r.npy", "--radius", "9%"
     )
     assert "blank values" in error_of("segment", "i.fits", "-o", "labels.png")
-    assert "blank pixels become black" in notes_of("i.fits", "o.png", weight=9)
+    assert "blank pixels become clear" in notes_of("i.fits", "o.png", weight=9)
+    assert_array_equal(imagecodecs.imread("o.png")[..., 1] == 0, numbers == -32768)
+    assert "cannot keep its blank values" in error_of("restore", "i.fits", "-o", "o.jpg")
 
 
 @pytest.mark.parametrize("cards", [{"CTYPE3": "FREQ"}, {"CTYPE3": "VELO-LSR"}, {}])
@@ -84,12 +87,8 @@ def test_one_extension_is_replaced_and_the_others_stay():
         assert_array_equal(result["DQ"].data, quality)
 
 
-def test_labels_keep_the_sky_and_a_finer_grid_keeps_no_wrong_one():
+def test_labels_keep_the_sky():
     saved("i.fits", random(12, 14, dtype=np.float32))
     command("segment", "i.fits", "-o", "labels.fits", "--max-iter", 2, "--no-kernels")
     source, labels = (WCS(loaded(name)[1], fix=False) for name in ("i.fits", "labels.fits"))
     assert_allclose(labels.pixel_to_world_values(5, 9), source.pixel_to_world_values(5, 9))
-    assert "world coordinates" in notes_of("i.fits", "o.fits", "--upscale", 2, *BRIEFLY)
-    header = loaded("o.fits")[1]
-    assert (header["OBJECT"], "CD1_1" in header, "RA" in header["CTYPE1"]) == ("M1", False, False)
-    assert header["CDELT1"] == pytest.approx(2.5e-5)

@@ -185,7 +185,7 @@ def test_pngs_gamma_is_kept_or_its_loss_told():
     picture("L").save("i.png", pnginfo=chunks)
     assert restored("i.png", "o.png")["notes"] == []
     assert opened("o.png").info["gamma"] == 1
-    assert "gamma" in restored("i.png", "o.tif")["notes"][0]
+    assert "gAMA" in restored("i.png", "o.tif")["notes"][0]
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
@@ -261,11 +261,13 @@ def test_a_microscopes_stack_keeps_its_axes_and_gives_its_spacing(kind):
         assert ("spacing=1.5" if kind == "imagej" else 'SizeZ="1.5"') in file.pages[0].description
 
 
-def test_content_decides_the_format_and_further_frames_are_told():
+def test_content_decides_the_format_and_further_frames_are_refused():
     frames = {"save_all": True, "append_images": [picture("RGB").rotate(90)], "lossless": True}
     for kind in ("PNG", "WEBP"):
         picture("RGB").save("i.jpg", kind, **frames)
-        assert "first" in restored("i.jpg", "o.png", "--force")["notes"][0]
+        assert "several frames" in error_of("restore", "i.jpg", "-o", "o.png", "--force")
+        picture("RGB").save("i.jpg", kind, lossless=True)
+        restored("i.jpg", "o.png", "--force")
         assert_array_equal(opened("o.png").convert("RGB"), picture("RGB"))
 
 

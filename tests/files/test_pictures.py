@@ -77,7 +77,9 @@ def test_a_gifs_frames_are_time_and_too_many_colours_are_told():
         ]
         assert ([duration for duration, _ in shown], result.info["loop"]) == ([40, 80, 120], 2)
     assert_allclose([one for _, one in shown], [smoothed(one, 20) for one in frames], atol=0.51)
-    assert "only the first" in notes_of("i.gif", "o.png")
+    assert "cannot hold a stack" in error_of("restore", "i.gif", "-o", "o.png")
+    restored("i.gif", "o.tif")
+    assert_array_equal(tifffile.imread("o.tif"), frames)
     Image.fromarray(random(20, 20, 3, dtype=np.uint8)).save("many.png")
     assert "256 colours" in notes_of("many.png", "o.gif")
 
@@ -135,7 +137,7 @@ def test_a_png_with_a_broken_profile(packed):
     content, body = Path("i.png").read_bytes(), b"iCCPname\0\0" + packed
     chunk = struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
     Path("i.png").write_bytes(content[:33] + chunk + content[33:])
-    assert "profile is damaged" in notes_of("i.png", "o.png")
+    assert "profile, which is damaged" in notes_of("i.png", "o.png")
     assert_array_equal(seen("o.png", "RGB"), RGB)
 
 
@@ -143,17 +145,5 @@ def test_text_that_is_dropped_is_told():
     (chunks := PngImagePlugin.PngInfo()).add_text("Author", "someone")
     Image.fromarray(RGB).save("i.png", pnginfo=chunks)
     Image.fromarray(RGB).save("i.jpg", comment="words", xmp=b"<x/>")
-    assert "its text chunks" in notes_of("i.png", "o.png")
+    assert "its chunks tEXt" in notes_of("i.png", "o.jpg")
     assert "its XMP record; its comment" in notes_of("i.jpg", "o.png")
-
-
-@pytest.mark.parametrize(("shifts", "bits"), [((24, 4, 16), 8), ((20, 10, 0), 10)])
-@pytest.mark.parametrize("height", [6, -6])
-def test_a_bmp_with_odd_bit_fields(shifts, bits, height):
-    values = np.uint32(random(6, 7, 3)) % 2**bits
-    words = (values << np.uint32(shifts)).sum(axis=-1, dtype="<u4")[:: -1 if height > 0 else 1]
-    masks = [(2**bits - 1) << shift for shift in shifts]
-    header = struct.pack("<IiiHHIIiiII3I", 40, 7, height, 1, 32, 3, 168, 0, 0, 0, 0, *masks)
-    Path("i.bmp").write_bytes(b"BM" + struct.pack("<III", 234, 0, 66) + header + words.tobytes())
-    restored("i.bmp", "o.npy")
-    assert_allclose(np.load("o.npy"), values * (1 if bits == 8 else 65535 / 1023), atol=0.5)

@@ -143,6 +143,7 @@ def test_a_volume_in_brackets():
     ("text", "message"),
     [
         ("1,2,3\n1,2,1\n2,4,2\n1,2,1", "first row, 1, 2, 3, could be"),
+        ("1,2,3\n1,2,1\n2,4,2", "first row, 1, 2, 3, could be"),
         ("-1,0,1\n1,2,1\n2,4,2\n1,2,1", "first row, -1, 0, 1, could be"),
         ("0\n0.25\n0.5\n0.25", "first row, 0, could be"),
         ("x,v\n-0.2,1\n-0.1,3\n0,5\n0.1,3\n0.2,1", "first column"),
@@ -151,7 +152,7 @@ def test_a_volume_in_brackets():
         ("b,a,\n1,2,0\n2,4,1", "has no name"),
         (",Unnamed: 0,a,b\n0,0,1,2\n1,1,2,4", "the name Unnamed: 0"),
         ("0.0,1.0,2.0\n0.5,1.5,0.5\n0.25,1.0,0.5", "first row, 0.0, 1.0, 2.0"),
-        ("a,b,note\n1,2,fine\n2,4,fine", "line 2 has 'fine'"),
+        ("a,b,c\n1,2,fine\n2,4,3", "line 2 has 'fine'"),
         ("V1,V3,V2\n1,1,2\n3,3,7", "not in the order of their names"),
         ("0,0,1,2\n0,1,2,1\n1,2,4,2\n2,1,2,1", "first row and column"),
         ("nan,nan\n1,2\n2,4", "line 1 has 'nan'"),
@@ -189,3 +190,10 @@ def test_a_workbooks_sheets_titles_and_formulas(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ValueError, match=r"xlsx needs openpyxl.*\[formats\]"):
         psf("psf.xlsx")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac_roman"])
+def test_any_usual_encoding_and_a_column_of_remarks(encoding):
+    text = "# Größe in µm\na;b;c;Remarks\n3;9;4;checked\n5;7;2;\n"
+    Path("psf.csv").write_bytes(text.encode(encoding))
+    assert read_psf("psf.csv", Limit()).picture.pixels.squeeze().tolist() == [[3, 9, 4], [5, 7, 2]]

@@ -199,7 +199,7 @@ def test_a_thumbnail_gives_way_and_any_image_can_be_named():
     with tifffile.TiffWriter("i.tif") as file:
         file.write(STACK[0, :2], subfiletype=1, metadata=None)
         file.write(STACK[1], metadata=None)
-    assert "only image 1 of its 2" in notes_of("i.tif", "o.npy")
+    assert "left out: its other images" in notes_of("i.tif", "o.npy")
     assert_array_equal(np.load("o.npy"), STACK[1])
     restored("i.tif:0", "small.npy")
     assert_array_equal(np.load("small.npy"), STACK[0, :2])

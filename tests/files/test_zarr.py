@@ -52,7 +52,11 @@ def test_channels_stay_apart_and_the_pyramid_is_rebuilt(version, how):
     assert_allclose(levels[0].mean(axis=(1, 2)), CYX.mean(axis=(1, 2)), atol=0.1)
     assert_allclose(levels[1], block_reduce(levels[0][:, :20], (1, 2, 2), np.mean), atol=0.5)
     assert_allclose(levels[2], block_reduce(levels[1][..., :12], (1, 2, 2), np.mean), atol=0.5)
-    assert facts == read_back("i.zarr", version)[1]
+    changes, given = facts.pop("coordinateTransformations"), read_back("i.zarr", version)[1]
+    assert facts.items() <= given.items()
+    # A mean of the pixels at 0 and 0.5 lies at 0.25.
+    assert [one[1]["translation"] for one in changes] == [[0, k, k] for k in (0, 0.25, 0.75)]
+    assert [one[0]["scale"] for one in changes] == [[1, k, k] for k in (0.5, 1, 2)]
     assert facts["channel_names"] == ["DAPI", "GFP"]
 
 
@@ -65,7 +69,8 @@ def test_a_store_that_ome_zarr_py_wrote(form):
     restored("i.zarr", "o.zarr")
     (before, said), (after, says) = (read_back(name, form.version) for name in ("i.zarr", "o.zarr"))
     assert_array_equal(after[0], values, strict=True)
-    assert ([one.shape for one in after], says) == ([one.shape for one in before], said)
+    assert [one.shape for one in after] == [one.shape for one in before]
+    assert says["axes"] == said["axes"]
     assert after[-1].mean() == pytest.approx(values.mean(), rel=0.03)
 
 
@@ -116,19 +121,19 @@ def test_a_name_with_ome_makes_one_in_omes_order(source):
     assert facts["channel_names"] == ["a", "b"]
 
 
-def test_a_plate_lists_its_images_and_labels_are_neither_copied_nor_replaced():
+def test_a_plate_lists_its_images_and_labels_are_copied_and_never_replaced():
     for group in ("plate.zarr", "plate.zarr/A"):
         zarr.create_group(group)
     for well in "12":
         write_ome_zarr(f"plate.zarr/A/{well}", CYX, "cyx", (1, 1, 1))
-    zarr.create_group("plate.zarr/A/2/labels")
+    zarr.save_array("plate.zarr/A/2", CYX[0] % 3, path="labels/cells")
     assert "A/1 (2×21×26), A/2 (2×21×26)" in error_of("restore", "plate.zarr", "-o", "o.zarr")
-    for _ in range(2):
-        assert "the rest of the store (labels)" in notes_of("plate.zarr:A/2", "o.zarr")
+    restored("plate.zarr:A/2", "o.zarr")
+    assert_array_equal(zarr.load("o.zarr/labels/cells"), CYX[0] % 3)
+    assert "would lack" in error_of("restore", "o.zarr", "-o", "finer.zarr", "--upscale", 2)
     assert "not replaced" in error_of(
         "restore", "o.zarr", "-o", "plate.zarr/A/../../plate.zarr", "--force"
     )
-    zarr.create_group("o.zarr/labels")
     assert "not replaced" in error_of("restore", "plate.zarr:A/1", "-o", "o.zarr", "--force")
 
 

@@ -75,11 +75,11 @@ def test_tiles_choose_the_weight_and_keep_the_layout_as_memory_does(shape, flags
 
 def test_a_bad_store_gets_one_line_and_leaves_nothing():
     y = np.float32(noisy_blocks((20, 20)))
-    y[-1, -1] = np.nan
+    y[-1, -1] = np.inf
     stored(y, chunks=(10, 10))
     for name in ("raw", "flat"):
         zarr.open_group("g.zarr").create_array(name, data=y)
-    assert "NaN" in error_of("restore", "i.zarr", "-o", "o.zarr", "--weight", 9, "--tile", 8)
+    assert "infinity" in error_of("restore", "i.zarr", "-o", "o.zarr", "--weight", 9, "--tile", 8)
     assert "flat (20×20), raw (20×20)" in error_of("restore", "g.zarr", "-o", "o.zarr")
     assert "not replaced" in error_of("restore", "i.zarr", "-o", "g.zarr", "--force")
     Path("i.zarr/c/0/0").write_bytes(b"cut")

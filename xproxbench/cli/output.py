@@ -45,7 +45,9 @@ def checking_flags() -> Iterator[None]:
 def one_line_errors() -> Iterator[None]:
     """Also end as for Ctrl-C when asked to terminate, so that nothing half-made stays behind."""
     is_main = threading.current_thread() is threading.main_thread()
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
+    ends = [one for one in signal.Signals if one.name in ("SIGTERM", "SIGHUP")]
+    ends = [one for one in ends if is_main and signal.getsignal(one) != signal.SIG_IGN]  # by nohup
+    earlier = {one: signal.signal(one, signal.default_int_handler) for one in ends}
     try:
         yield
     except (OSError, ValueError, MemoryError, RuntimeError) as error:
@@ -57,5 +59,5 @@ def one_line_errors() -> Iterator[None]:
         say("Interrupted.", stderr=True)
         raise typer.Exit(INTERRUPTED) from None
     finally:
-        if earlier is not None:
-            signal.signal(signal.SIGTERM, earlier)
+        for one, handler in earlier.items():
+            signal.signal(one, handler)

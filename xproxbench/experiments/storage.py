@@ -1,12 +1,12 @@
 """Read and write the folder of a run."""
 
 import itertools
+import json
 from pathlib import Path
 
 import msgspec
 
 from ..files import atomic
-from ..files.text import encoding_of
 from .records import FORMAT, Run
 
 RESULTS = "results.json"
@@ -37,12 +37,11 @@ def set_aside(folder: Path, names: tuple[str, ...]) -> Path | None:
 def load(place: Path) -> Run:
     """Read a run from its folder or its file. Raise ValueError if it is not one."""
     file = place / RESULTS if place.is_dir() else place
-    content = file.read_bytes()
     try:
-        text = content.decode(encoding_of(content))
-        version = msgspec.json.decode(text, type=_Header).format
-        run = msgspec.json.decode(text, type=Run) if version == FORMAT else None
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        content = json.loads(file.read_bytes())
+        version = msgspec.convert(content, _Header).format
+        run = msgspec.convert(content, Run) if version == FORMAT else None
+    except (ValueError, msgspec.ValidationError) as error:
         raise ValueError(f"{file} is not a results file: {error}") from None
     if run is None:
         raise ValueError(

@@ -1,15 +1,19 @@
 """Write a file or a folder whole, or not at all."""
 
 import errno
+import functools
 import os
+import platform
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+from zlib import crc32
 
 _OPEN_FILES = Path("/proc/self/fd")
+_OF_THIS_MACHINE, _SCRATCH = f".xproxbench-{crc32(platform.node().encode()):08x}", "scratch"
 
 
 def check_target(target: Path, replace: bool) -> None:
@@ -24,10 +28,26 @@ def check_target(target: Path, replace: bool) -> None:
             raise FileExistsError(errno.EEXIST, "it exists; --force replaces it", str(target))
 
 
+@functools.cache
+def remove_abandoned(folder: Path) -> None:
+    """Remove the scratch of this machine's processes that were killed."""
+    for scratch in folder.glob(f"{_OF_THIS_MACHINE}-*-{_SCRATCH}"):
+        import psutil  # few runs need it
+
+        if (owner := scratch.name.split("-")[2]).isdecimal() and not psutil.pid_exists(int(owner)):
+            _remove(scratch)
+
+
+def _remove(scratch: Path) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+    with suppress(OSError):
+        scratch.unlink()
+
+
 @contextmanager
-def scratch_beside(target: Path) -> Iterator[Path]:
+def scratch_beside(target: Path, kind: str = _SCRATCH) -> Iterator[Path]:
     """Give an unused, hidden name in the folder of `target`, and remove what is left there."""
-    scratch = target.with_name(f".xproxbench-{secrets.token_hex(6)}")
+    scratch = target.with_name(f"{_OF_THIS_MACHINE}-{os.getpid()}-{secrets.token_hex(4)}-{kind}")
     try:
         yield scratch
     except OSError as error:
@@ -36,10 +56,7 @@ def scratch_beside(target: Path) -> Iterator[Path]:
         cause = error.strerror or f"it cannot be written in full; is the disk full? ({error})"
         raise OSError(error.errno, cause, str(target)) from None
     finally:
-        if scratch.is_dir():
-            shutil.rmtree(scratch, ignore_errors=True)
-        with suppress(OSError):
-            scratch.unlink()
+        _remove(scratch)
 
 
 @contextmanager
@@ -84,7 +101,7 @@ def new_path(target: Path, replace: bool) -> Iterator[Path]:
 @contextmanager
 def new_folder(target: Path, replace: bool) -> Iterator[Path]:
     target = target.resolve() if target.is_symlink() and replace else target
-    with scratch_beside(target) as partial, scratch_beside(target) as old:
+    with scratch_beside(target) as partial, scratch_beside(target, "replaced") as old:
         partial.mkdir()
         yield partial
         check_target(target, replace)

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .picture import Picture, quantised
+from .picture import Picture
+from .scaling import quantised
 
 _USUAL_WHITES = (1, 255, 65535)
-# Noise takes some values beyond black and white, but not this share of them by this much.
-_STRAYS, _OVERSHOOT = 0.02, 0.5
+# Noise takes some values beyond black and white, but not this share of them by this much, and
+# none by the third.
+_STRAYS, _OVERSHOOT, _REACH = 0.02, 0.5, 1.0
 _DIMMEST = 1 / 32
 _MOST_SAMPLES = 2**18
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
@@ -20,16 +22,19 @@ def black_and_white(picture: Picture) -> tuple[float, float]:
     """Return the picture's range. Floats and signed integers state none, so it is guessed."""
     if picture.white and picture.pixels.itemsize <= 2:
         return 0, picture.white
-    pixels = picture.pixels
+    pixels, scaling = picture.pixels, picture.scaling
+    if scaling and scaling.is_plain and scaling.dtype.kind == "u" and scaling.dtype.itemsize <= 2:
+        return 0, picture.maximum or np.iinfo(scaling.dtype).max
     sample = pixels.flat[:: math.ceil(pixels.size / _MOST_SAMPLES) | 1].astype(np.float64)
     sample = sample[np.isfinite(sample)]
-    if sample.size:
-        low, quarter, high = np.quantile(sample, [_STRAYS, 0.25, 1 - _STRAYS])
-        is_light = low >= -_OVERSHOOT * high and quarter >= -_OVERSHOOT / 4 * high
-        for white in _USUAL_WHITES:
-            if is_light and _DIMMEST * white < high <= (1 + _OVERSHOOT) * white:
-                return 0, white
     low, high = (float(np.nanmin(pixels)), float(np.nanmax(pixels))) if sample.size else (0, 0)
+    if sample.size:
+        dark, quarter, bright = np.quantile(sample, [_STRAYS, 0.25, 1 - _STRAYS])
+        is_light = dark >= -_OVERSHOOT * bright and quarter >= -_OVERSHOOT / 4 * bright
+        for white in _USUAL_WHITES:
+            is_held = -_REACH * white <= low and high <= (1 + _REACH) * white
+            if is_light and is_held and _DIMMEST * white < bright <= (1 + _OVERSHOOT) * white:
+                return 0, white
     return (low, high) if low < high else (min(low, 0), max(high, low + 1, 1))
 
 
@@ -42,13 +47,15 @@ def at_depth(
     top = 1 if dtype.kind == "f" else maximum or np.iinfo(dtype).max
     working = np.result_type(picture.pixels, np.float32)
     values = (picture.pixels.astype(working) - black) * (top / (white - black))
-    if dtype.kind != "f" and picture.blank is not None:
+    alpha = None if picture.alpha is None else opacity(picture)
+    if dtype.kind != "f" and picture.has_blanks:
+        is_clear = np.isnan(values).any(axis=-1, keepdims=True)
+        alpha = np.where(is_clear, np.float32(0), 1 if alpha is None else alpha)
+        picture = picture.remarking("its blank pixels become clear", has_blanks=False)
         values = np.nan_to_num(values, copy=False)
+    alpha = None if alpha is None else quantised(alpha * np.float32(top), dtype)
     pixels = quantised(values, dtype, maximum)
-    alpha = picture.alpha
-    if alpha is not None:
-        alpha = quantised(opacity(picture) * np.float32(top), dtype)
-    return replace(picture, pixels=pixels, alpha=alpha, maximum=maximum)
+    return replace(picture, pixels=pixels, alpha=alpha, maximum=maximum, scaling=None)
 
 
 def opacity(picture: Picture) -> np.ndarray:

@@ -8,8 +8,9 @@ import numpy as np
 
 from . import conversions, registry, rounding
 from .axes import Axes, completed, kinds_of, plane_last, sizes_in_words
-from .picture import CHANNELS, Picture, quantised
+from .picture import CHANNELS, LEFT_OUT, Picture, lost
 from .registry import Format
+from .scaling import Scaling
 
 DEPTHS: dict[str, np.dtype] = {
     "8": np.dtype(np.uint8),
@@ -27,8 +28,12 @@ def why_unfit(form: Format, shape: tuple[int, ...], like: Picture, depth: str | 
         form.most_bytes
     ):
         return f"cannot hold {size / 1e9:.3g} GB; write .h5 or .npy"
+    if like.has_blanks and form.bits is None and depth in ("8", "16"):
+        return f"cannot keep its blank values with --depth {depth}"
     if form.bits is None:
         return None
+    if like.has_blanks and "alpha" not in form.keeps:
+        return "cannot keep its blank values; write .png, in which they are clear, or .tif"
     lists = [axes[k].kind for k in plane_last(axes, shape)[:-2] if shape[k] > 1]
     if lists and not (lists == ["t"] and "frames" in form.keeps):
         return "cannot hold a stack; write .tif or .npy"
@@ -55,46 +60,50 @@ def fitted(form: Format, source: Picture, values: np.ndarray, depth: str | None)
 def _with_depth_for(
     form: Format, source: Picture, values: np.ndarray, depth: str | None
 ) -> Picture:
-    scaling = source.scaling
-    is_held = (
-        scaling and "scaling" in form.keeps and (scaling.blank is None or "blank" in form.keeps)
-    )
-    source = source if is_held else replace(source, scaling=None)
-    keeps_depth = not depth and (form.bits is None or _has_its_depth(form, source))
-    if keeps_depth and (cause := rounding.why_not_held(source, values, form.bits is None)):
-        if form.bits is not None:
-            raise ValueError(
-                f"{form.name} cannot hold the result: {cause}; write .tif or .npy, or give --depth"
-            )
-        return in_floats(source, values).remarking(f"it is written in floats, since {cause}")
-    source = replace(source, scaling=None)
-    if scaling and is_held and not depth:
-        numbers = scaling.undone(values)
-        source = source.remarking(*_clipping(numbers, scaling.dtype), scaling=scaling)
-        return replace(source, pixels=quantised(numbers, scaling.dtype))
-    if depth:
-        wanted, bits = DEPTHS[depth], None
-    elif form.bits is None:
-        clipping = _clipping(values, source.pixels.dtype, source.white)
-        return source.remarking(*clipping, pixels=source.quantised(values))
-    elif _has_its_depth(form, source):
-        return replace(source, pixels=source.quantised(values))
-    else:
-        is_deep = source.pixels.itemsize > 1 and not _needs_eight_bits(source)
-        bits = max(form.bits) if is_deep else 8
-        wanted = DEPTHS["8" if bits == 8 else "16"]
+    scaling = None if depth else _scaling_for(form, source)
+    is_kept = not depth and (form.bits is None or _has_its_depth(form, source))
+    if is_kept:
+        return _in_its_numbers(form, replace(source, scaling=scaling), values)
+    is_deep = (source.scaling or source.pixels).dtype.itemsize > 1 and not _needs_eight_bits(source)
+    bits = None if depth else max(form.bits or ()) if is_deep else 8
+    wanted = DEPTHS[depth or ("8" if bits == 8 else "16")]
     if wanted.kind == "f" and not (form.is_viewed and source.white):  # no viewer sets their scale
         return in_floats(source, values)
     black, white = conversions.black_and_white(source)
     picture = conversions.at_depth(replace(source, pixels=values), wanted, (black, white), bits)
     if (wanted, picture.white) == (source.pixels.dtype, source.white):
         return picture
-    if wanted.kind != "f" and source.blank is not None and np.isnan(values).any():
-        picture = picture.remarking("its blank pixels become black")
-    return picture.remarking(
-        f"{source.depth} values from {black:g} to {white:g} are written as {picture.depth}",
-        blank=None,
-    )
+    remark = f"{source.depth} values from {black:g} to {white:g} are written as {picture.depth}"
+    step = (white - black) / (picture.white or 1)
+    clipping = _clipping(values, black - step, white + step) * (wanted.kind != "f")
+    return picture.remarking(remark, *clipping)
+
+
+def _scaling_for(form: Format, source: Picture) -> Scaling | None:
+    """Return the source's, as far as the format can declare it."""
+    if (scaling := source.scaling) is None:
+        return None
+    if form.name == scaling.home and (scaling.blanks or not source.has_blanks):
+        return scaling
+    if "scaling" in form.keeps and not source.has_blanks:
+        return Scaling.of(scaling.dtype, scaling.slope, scaling.intercept)
+    return None
+
+
+def _in_its_numbers(form: Format, source: Picture, values: np.ndarray) -> Picture:
+    if cause := rounding.why_not_held(source, values, form.bits is None):
+        if form.bits is not None:
+            raise ValueError(
+                f"{form.name} cannot hold the result: {cause}; write .tif or .npy, or give --depth"
+            )
+        return in_floats(source, values).remarking(f"it is written in floats, since {cause}")
+    scaling = source.scaling or Scaling(source.pixels.dtype)
+    pixels = scaling.stored(values, source.maximum) if source.scaling else source.quantised(values)
+    if form.bits is not None or (dtype := scaling.dtype).kind == "f":
+        return replace(source, pixels=pixels)
+    ends = np.array([np.iinfo(dtype).min - 1.0, (source.maximum or np.iinfo(dtype).max) + 1.0])
+    low, high = sorted(ends * scaling.slope + scaling.intercept)
+    return source.remarking(*_clipping(values, low, high), pixels=pixels)
 
 
 def in_floats(source: Picture, values: np.ndarray) -> Picture:
@@ -102,14 +111,10 @@ def in_floats(source: Picture, values: np.ndarray) -> Picture:
     return replace(source, pixels=values, alpha=alpha, maximum=None, scaling=None)
 
 
-def _clipping(values: np.ndarray, dtype: np.dtype, white: int | None = None) -> list[str]:
-    if dtype.kind == "f":
-        return []
-    low, high = np.iinfo(dtype).min - 1.0, (white or np.iinfo(dtype).max) + 1.0
-    if low <= values.min() and values.max() <= high:
-        return []
+def _clipping(values: np.ndarray, low: float, high: float) -> list[str]:
     count = np.count_nonzero(values < low) + np.count_nonzero(values > high)
-    return [f"{count:,} values beyond the file's range are clipped; --depth float keeps them"]
+    remark = f"{count:,} values beyond the file's range are clipped; --depth float keeps them"
+    return [remark] * bool(count)
 
 
 def _has_its_depth(form: Format, picture: Picture) -> bool:
@@ -174,17 +179,16 @@ def with_details_for(form: Format, picture: Picture, axes: Axes) -> Picture:
     """It reads no pixel. `axes` are those that the source had."""
     has_sizes = "sizes" in form.keeps and picture.axis("x").step
     if picture.profile and "profile" not in form.keeps:
-        remark = f"{form.name} has no colour profile, so it is left out"
-        picture = picture.remarking(remark, profile=None)
+        picture = replace(picture, profile=None).recording(lost("its colour profile"))
     if picture.resolution and ("resolution" if picture.per_inch else "aspect") not in form.keeps:
         remarks = [] if has_sizes else [f"{form.name} cannot keep its resolution"]
         picture = picture.remarking(*remarks, resolution=None)
     if picture.exif and "exif" not in form.keeps:
-        picture = picture.remarking("its EXIF record is left out", exif=None)
+        picture = replace(picture, exif=None).recording(lost("its EXIF record"))
     own = tuple(one for one in picture.records if one.format == form.name)
     left = [one.holds for one in picture.records if one.holds and one.format != form.name]
     left += _geometry_left_out(form, picture, axes)
-    remarks = [f"left out: {'; '.join(left)}"] if left else []
+    remarks = [LEFT_OUT + "; ".join(left)] if left else []
     if picture.maximum not in (None, 1) and form.bits is None and "maximum" not in form.keeps:
         remarks.append(f"{form.name} keeps its values, but not that white is {picture.maximum}")
     if picture.alpha is not None and form in (registry.FITS, registry.MRC):

@@ -1,12 +1,13 @@
 """A picture as it was read, and as it is to be written."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
 from .axes import Axes, Axis, channel_index, lettered
+from .scaling import Scaling, quantised
 
 Colour: TypeAlias = Literal["grey", "RGB", "CMYK"]
 CHANNELS: dict[Colour, int] = {"grey": 1, "RGB": 3, "CMYK": 4}
@@ -41,36 +42,18 @@ class Record:
     is_of_values: bool = True
     #: The bytes that it adds to the result.
     size: int = 0
+    #: It takes the content and each stored axis's factor to what is true on a finer grid.
+    refined: Callable[[Any, Sequence[int]], Any] | None = None
+    #: The format in which a result must have it, since it holds arrays of the user's.
+    needed_in: str | None = None
+
+
+#: How a remark on a loss starts.
+LEFT_OUT = "left out: "
 
 
 def lost(holds: str) -> Record:
     return Record(None, holds)
-
-
-@dataclass(frozen=True)
-class Scaling:
-    """The file holds numbers of `dtype`, which stand for slope · number + intercept."""
-
-    dtype: np.dtype
-    slope: float = 1.0
-    intercept: float = 0.0
-    #: The number that stands for NaN.
-    blank: int | None = None
-
-    @property
-    def floats(self) -> np.dtype:
-        """The narrowest in which each number is found again."""
-        is_narrow = self.dtype.itemsize <= 2 and abs(self.intercept) <= 2**18 * abs(self.slope)
-        return np.dtype(np.float32 if is_narrow else np.float64)
-
-    def applied(self, numbers: np.ndarray) -> np.ndarray:
-        values = (numbers * np.float64(self.slope) + self.intercept).astype(self.floats)
-        return values if self.blank is None else np.where(numbers == self.blank, np.nan, values)
-
-    def undone(self, values: np.ndarray) -> np.ndarray:
-        """Return floats, which have yet to be rounded."""
-        numbers = (values - np.float64(self.intercept)) / self.slope
-        return numbers if self.blank is None else np.where(np.isnan(values), self.blank, numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +71,10 @@ class Picture:
     alpha: np.ndarray | None = None
     #: The value of full brightness, if the dtype reaches higher.
     maximum: int | None = None
+    #: A reader's pixels are the file's numbers. They become values in `reading.read`.
     scaling: Scaling | None = None
-    #: The value, or NaN, that marks where there is no data.
-    blank: float | None = None
+    #: Whether some are NaN, which marks where there is no data.
+    has_blanks: bool = False
     #: From a voxel's indices along x, y and z to a patient's right, front and top, in x's unit.
     affine: np.ndarray | None = None
     profile: bytes | None = None
@@ -194,12 +178,9 @@ class Picture:
         """Return one without a size if there is none of that kind."""
         return next((axis for axis in self.axes if axis.kind == kind), Axis(kind))
 
-    def blanks(self) -> np.ndarray | None:
-        """Return where there is no data, if anywhere."""
-        if self.blank is None:
-            return None
-        is_blank = np.isnan(self.pixels) if np.isnan(self.blank) else self.pixels == self.blank
-        return is_blank if is_blank.any() else None
+    def in_values(self) -> Self:
+        pixels = self.scaling.applied(self.pixels) if self.scaling else self.pixels
+        return replace(self, pixels=pixels, has_blanks=bool(np.isnan(pixels.min())))
 
     def native(self, name: str, otherwise: Any = None) -> Any:
         return next((one.content for one in self.records if one.name == name), otherwise)
@@ -233,15 +214,3 @@ class Picture:
             resolution=resolution,
             axes=(*others, y, x, channels),
         )
-
-
-def quantised(values: np.ndarray, dtype: np.dtype, white: int | None = None) -> np.ndarray:
-    """Return float `values` as `dtype`. They are clipped first, so that overshoot cannot wrap."""
-    if dtype.kind == "f":
-        largest = np.finfo(dtype).max
-        return (values.clip(-largest, largest) if dtype.itemsize == 2 else values).astype(dtype)
-    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, white or np.iinfo(dtype).max)
-    top = values.dtype.type(high)
-    # As a float, the top of a wide integer type may round up to a number beyond it.
-    clipped = values.clip(low, top if int(top) <= high else np.nextafter(top, 0))
-    return np.asarray(np.rint(clipped, out=clipped).astype(dtype))

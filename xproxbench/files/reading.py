@@ -1,18 +1,17 @@
 """Read a picture. Its content decides the format, whatever its name."""
 
 import errno
-import gzip
 import logging
 import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from . import registry
 from .axes import kinds_of
 from .errors import CAMERA_RAW, NotAnImage, Refused, naming
-from .formats.packing import GZIP_SIGNATURE
+from .formats.packing import packer_of, unpacked
 from .limits import Limit
 from .picture import Picture
 from .registry import Format
@@ -51,11 +50,12 @@ def format_of(file: Path) -> Format:
         if re.match(_RAW_SIGNATURES, start, re.S):
             raise Refused(CAMERA_RAW)
         form = registry.starting_with(start)
-        if start.startswith(GZIP_SIGNATURE):
-            with gzip.open(file) as unpacked:
-                form = registry.starting_with(unpacked.read(registry.START))
-            if form and not form.takes_gzip:
-                raise Refused(f"is {form.name} in gzip; unpack it first")
+        if packer := packer_of(start):
+            with unpacked(file) as inner:
+                form = registry.starting_with(inner.read(registry.START))
+            if form and not form.may_be_packed:
+                raise Refused(f"is {form.name} in {packer.__name__}; unpack it first")
+        form = form or (registry.HDF5 if _follows_a_user_block(stream) else None)
     if named is registry.VENDORS and form is registry.MRC:  # DeltaVision's is a variant of it
         return named
     if form := form or (named if named and named.trusts_suffix else None):
@@ -66,6 +66,15 @@ def format_of(file: Path) -> Format:
     raise NotAnImage(
         f"{file} is not an image of a known format.{damage} These are read: {registry.READ}"
     )
+
+
+def _follows_a_user_block(stream: BinaryIO) -> bool:
+    """HDF5 may start at any power of two."""
+    for power in range(9, stream.seek(0, os.SEEK_END).bit_length()):
+        stream.seek(2**power)
+        if re.match(registry.HDF5.signature or b"", stream.read(8)):
+            return True
+    return False
 
 
 def read(place: Path, limit: Limit, **choices: Any) -> Picture:
@@ -79,4 +88,4 @@ def read(place: Path, limit: Limit, **choices: Any) -> Picture:
         check_numbers(picture.shape, picture.pixels.dtype)
         if request.axes not in (None, own := kinds_of(picture.stored_axes)):
             raise Refused(f"is {form.name}, whose axes are {own} whatever --axes says")
-    return picture
+        return picture.in_values()

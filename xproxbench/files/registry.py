@@ -12,7 +12,7 @@ from ..backend.extras import optional
 from .formats.packing import start_of
 
 #: How much of a file's start shows its format.
-START = 2056
+START = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,10 @@ class Format:
     #: A library that a plain install lacks, and the extras that have it.
     library: str | None = None
     extras: str = "formats"
-    #: Whether a file may hold several images, whether it may come in gzip, and whether its
-    #: signature may be absent.
+    #: Whether a file may hold several images, whether it may come in gzip or bzip2, and
+    #: whether its signature may be absent.
     has_names: bool = False
-    takes_gzip: bool = False
+    may_be_packed: bool = False
     trusts_suffix: bool = False
     #: The depths of a format for a single plane. None is for any numbers and axes.
     bits: tuple[int, ...] | None = None
@@ -87,7 +87,8 @@ TIFF = Format(
     "TIFF",
     "tiff",
     ".tif .tiff .ome.tif .ome.tiff .btf .tf8 .lsm .stk",
-    rb"II[*+]\0|MM\0[*+]",
+    # The XML is the companion of a set of OME-TIFF files.
+    rb"II[*+]\0|MM\0[*+]|(\xef\xbb\xbf)?(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*+<(\w+:)?OME\s",
     options={".ome.tif": _OME, ".ome.tiff": _OME},
     only_read=".lsm .stk",
     has_names=True,
@@ -168,7 +169,7 @@ HDF5 = Format(
     "HDF5",
     "hdf5",
     ".h5 .hdf5 .hdf .he5 .nxs",
-    rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n",
+    rb"\x89HDF\r\n\x1a\n",
     library="h5py",
     has_names=True,
     keeps=_keeps("axes sizes origin names"),
@@ -182,7 +183,7 @@ NIFTI = Format(
     only_read=".hdr",
     becomes=".nii.gz",
     library="nibabel",
-    takes_gzip=True,
+    may_be_packed=True,
     dtypes=f"{_WHOLE} f4 f8",
     keeps=_keeps("axes sizes origin affine scaling"),
 )
@@ -195,18 +196,20 @@ FITS = Format(
     options={".fits.gz": _GZIP, ".fits.fz": {"is_tiled": True}, ".fz": {"is_tiled": True}},
     library="astropy",
     has_names=True,
-    takes_gzip=True,
+    may_be_packed=True,
     dtypes=f"{_WHOLE} f4 f8",
-    keeps=_keeps("axes sizes origin scaling blank"),
+    keeps=_keeps("axes sizes origin scaling"),
 )
 MRC = Format(
     "MRC",
     "mrc",
-    ".mrc .mrcs .map .ccp4 .rec .st .ali .mrc.gz .map.gz",
+    ".mrc .mrcs .map .ccp4 .rec .st .ali .mrc.gz .map.gz .mrc.bz2 .map.bz2",
     rb".{208}MAP[ \0][\x44\x11\0].\0\0",
     options={".mrc.gz": _GZIP, ".map.gz": _GZIP},
+    only_read=".mrc.bz2 .map.bz2",
+    becomes=".mrc",
     library="mrcfile",
-    takes_gzip=True,
+    may_be_packed=True,
     trusts_suffix=True,
     dtypes="i1 i2 u2 f2 f4",
     keeps=_keeps("axes sizes origin"),

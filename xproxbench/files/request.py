@@ -40,6 +40,11 @@ def check_numbers(shape: Sequence[int], dtype: np.dtype) -> None:
         raise ValueError(f"its shape is {tuple(shape)}, which is no image")
 
 
+def check_one_frame(is_animated: bool) -> None:
+    if is_animated:
+        raise Refused("has several frames, which are read only from GIF and TIFF; convert it first")
+
+
 @dataclass(frozen=True)
 class Request:
     limit: Limit
@@ -48,8 +53,6 @@ class Request:
     #: The user's letters for its axes, or else the user's word on its channels alone.
     axes: str | None = None
     channel_axis: ChannelAxis = "auto"
-    #: Whether the result can hold an animation.
-    all_frames: bool = False
 
     def chosen(self, arrays: Mapping[str, Sequence[int]], noun: str = "array") -> str:
         """Return the name that was asked for, or the only one. Images go before vectors."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .picture import Picture, quantised
+from .picture import Picture
+from .scaling import Scaling
 
 # As shares of the result: the most that its total may move, and its root mean square error.
 _OF_THE_TOTAL, _OF_THE_LEVEL = 0.01, 0.1
@@ -22,17 +23,18 @@ def why_not_held(source: Picture, values: np.ndarray, has_floats: bool) -> str |
     A format that `has_floats` loses nothing by using them, so it is judged more strictly: on the
     values above the source's darkest, and in grey on single peaks too.
     """
-    scaling, dtype = source.scaling, source.scaling.dtype if source.scaling else source.pixels.dtype
-    if dtype.kind == "f" or source.maximum == 1:  # two levels ask for a threshold
+    scaling = source.scaling or Scaling(source.pixels.dtype)
+    if (
+        dtype := scaling.dtype
+    ).kind == "f" or source.maximum == 1:  # two levels ask for a threshold
         return None
     floor = float(np.nanmin(source.pixels)) if has_floats else 0.0
-    floor = float(scaling.undone(np.array(floor))) if scaling else floor
+    floor = float(scaling.undone(np.array(floor)))
     sums, worst, peak = np.zeros(4), 0.0, 0.0
     for start in range(0, values.size, _VALUES_AT_ONCE):
         some = values.flat[start : start + _VALUES_AT_ONCE]
         some = some[np.isfinite(some)].astype(np.float64)
-        numbers = scaling.undone(some) if scaling else some
-        errors = quantised(numbers, dtype, None if scaling else source.white) - numbers
+        errors = scaling.stored(some, source.maximum) - (numbers := scaling.undone(some))
         heights = np.abs(numbers - floor)
         sums += errors.sum(), heights.sum(), errors @ errors, heights @ heights
         worst, peak = np.abs(errors).max(initial=worst), heights.max(initial=peak)

@@ -4,6 +4,7 @@ import re
 
 # Each symbol's size in metres or seconds, its name in OME-Zarr, and its other spellings.
 _LENGTHS = {
+    "Mm": (1e6, "megameter"),  # in lower case, the later millimetre takes its place
     "pm": (1e-12, "picometer"),
     "Å": (1e-10, "angstrom", "a", "ångström"),
     "nm": (1e-9, "nanometer"),
@@ -38,6 +39,8 @@ def symbol(text: object) -> str | None:
     word = given.lower().replace("\u03bc", "µ").replace("metre", "meter")
     if word in _NO_UNIT:
         return None
+    if given in _ALL or re.fullmatch("[MP][ms]", given):  # mega and peta are no milli and pico
+        return given
     return _SYMBOLS.get(word) or (len(word) > 3 and _SYMBOLS.get(word.removesuffix("s"))) or given
 
 

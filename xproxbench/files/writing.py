@@ -13,7 +13,7 @@ import numpy as np
 
 from . import atomic, fitting, limits, registry
 from .limits import Limit
-from .picture import Picture
+from .picture import LEFT_OUT, Picture
 from .registry import Format
 
 _TRIAL_SIDE = 2
@@ -38,20 +38,22 @@ def check_target(target: Path, force: bool) -> None:
     """Fail before the file is read, if the result has nowhere to go."""
     form = format_of(target)
     atomic.check_target(target, force)
+    atomic.remove_abandoned(target.absolute().parent)
     code = form.code()
     if target.is_dir() and not (form is registry.ZARR and code.holds_one_image(target)):
         raise IsADirectoryError(errno.EISDIR, "it is a folder, and is not replaced", str(target))
 
 
-def check_holds(target: Path, shape: tuple[int, ...], like: Picture, depth: str | None) -> None:
+def check_holds(
+    target: Path, shape: tuple[int, ...], like: Picture, depth: str | None, source: Path
+) -> None:
     """Fail now, and not after the work, if a picture of this shape cannot be written."""
     form = format_of(target)
     if cause := fitting.why_unfit(form, shape, like, depth):
         raise ValueError(f"{target}: {form.name} {cause}")
     for one in like.records:
-        is_lost = one.name == "origin" and one.holds and one.format != form.name
-        if is_lost and target.exists() and target.samefile(one.content.file):
-            raise ValueError(f"replacing {target} would lose {one.holds}; write another file")
+        if one.needed_in == form.name != one.format:
+            raise ValueError(f"{target} would lack {one.holds}; FILE:NAME writes the image alone")
     carried = sum(one.size for one in like.records if one.format == form.name)
     values = math.prod(shape) * like.pixels.shape[-1]
     try:
@@ -65,7 +67,14 @@ def check_holds(target: Path, shape: tuple[int, ...], like: Picture, depth: str 
     with warnings.catch_warnings(action="ignore"), _naming(target):
         picture = fitting.fitted(form, small, small.pixels.astype(np.float32), depth)
         with atomic.trial(target, form.writes_to) as where:
-            form.code().write(picture, where, **options_of(target))
+            remarks = form.code().write(picture, where, **options_of(target)) or ()
+    if target.exists() and (
+        target.samefile(source) or target.resolve() in source.resolve().parents
+    ):
+        left = [one for one in (*picture.remarks, *remarks) if one.startswith(LEFT_OUT)]
+        left += [] if target.samefile(source) else ["the rest of that store"]
+        if lacking := "; ".join(one.removeprefix(LEFT_OUT) for one in left):
+            raise ValueError(f"replacing {target} would lose {lacking}; write another file")
 
 
 def limit_for(target: Path, limit: Limit, depth: str | None, growth: int = 1) -> Limit:

@@ -19,12 +19,10 @@ def _digest(content: bytes) -> str:
 
 
 def location() -> Path:
-    if chosen := os.environ.get("XPROXBENCH_CACHE_DIR"):
-        return Path(chosen).absolute()
-    try:
-        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "xproxbench"
-    except RuntimeError:
-        raise OSError("there is no home folder") from None
+    import platformdirs  # slow to import
+
+    chosen = os.environ.get("XPROXBENCH_CACHE_DIR")
+    return Path(chosen).absolute() if chosen else platformdirs.user_cache_path("xproxbench")
 
 
 def directory() -> Path:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backend.arrays import Shape
 from ..files.axes import Axes, outermost_first, sizes_in_words, voxel
-from ..files.picture import Picture
+from ..files.picture import Picture, Record
 from ..operators.gradient import Spacing, checked_spacing
 from .layout import Layout
 from .outcome import Outcome, Watcher
@@ -85,11 +85,23 @@ def enlarged(picture: Picture, layout: Layout, factor: int) -> tuple[Picture, Sh
     if affine is not None:
         finer = {axes[k].kind for k in layout.spatial}
         affine = affine / np.array([factor if kind in finer else 1 for kind in "xyz "])
+    sizes = zip(
+        replace(picture, pixels=np.broadcast_to(0, shape)).stored_shape,
+        picture.stored_shape,
+        strict=True,
+    )
+    factors = [new // old for new, old in sizes]
+
+    def on_that_grid(record: Record) -> Record:
+        if record.refined:
+            return replace(record, content=record.refined(record.content, factors))
+        return replace(record, format=None) if record.is_of_grid else record
+
     return replace(
         picture,
         alpha=alpha,
         axes=tuple(axes),
         affine=affine,
         resolution=resolution and (resolution[0] * factor, resolution[1] * factor),
-        records=tuple(replace(r, format=None) if r.is_of_grid else r for r in picture.records),
+        records=tuple(map(on_that_grid, picture.records)),
     ), shape

@@ -62,6 +62,10 @@ def observed(recipe: Recipe, image: np.ndarray, keep: np.ndarray | None) -> Obse
     return Observed(outliers.y, operator, measurements, margins, outliers, recipe.noise)
 
 
+class NotFinite(ValueError):
+    pass
+
+
 def check_finite(y: Array) -> None:
     if not math.isfinite(peak(y)):
-        raise ValueError(f"it holds NaN or infinity in {y.dtype}; --mask can mark lost pixels")
+        raise NotFinite(f"it holds infinity in {y.dtype}; --mask can mark lost pixels")

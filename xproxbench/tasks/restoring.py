@@ -1,9 +1,11 @@
 """Restore one file."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from .geometry import enlarged, solver_for
 from .grouping import Grouping
 from .layout import Layout
 from .memory import check_room, has_room_to_choose
-from .observed import Observed, observed
+from .observed import NotFinite, Observed, observed
 from .outcome import Outcome, Watcher, attending_to
 from .recipe import TILES_ARE_FOR, Recipe
 from .removed import Removed
@@ -42,22 +44,29 @@ def restore_file(
     recipe = replace(recipe, force=recipe.force or unconverged.is_marked(target))
     writing.check_target(target, recipe.force)
     with attending_to(source, target) as outcome, use_kernels(recipe.device.kernels):
-        if is_tiled(recipe, source, target):
-            from .stores import denoise_in_tiles  # few runs need it
-
-            denoise_in_tiles(recipe, source, target, outcome, watch, workers)
-        else:
+        if not (
+            is_tiled(recipe, source, target)
+            and _in_tiles(recipe, source, target, outcome, watch, workers)
+        ):
             _restore_in_memory(recipe, source, target, outcome, watch)
         outcome.mark(source, target)
     return outcome
+
+
+def _in_tiles(*job: Any) -> bool:
+    """Say whether that was possible: blanks and a scaling need the whole image."""
+    from .stores import denoise_in_tiles  # few runs need it
+
+    with suppress(NotFinite):
+        return denoise_in_tiles(*job)
+    return False
 
 
 def _restore_in_memory(
     recipe: Recipe, source: Path, target: Path, outcome: Outcome, watch: Watcher | None
 ) -> None:
     limit = writing.limit_for(target, recipe.limit, recipe.depth, recipe.upscale**2)
-    all_frames = "frames" in writing.format_of(target).keeps
-    picture = reading.read(source, limit, all_frames=all_frames, **recipe.choices)
+    picture = reading.read(source, limit, **recipe.choices)
     pixels, layout = picture.pixels, Layout.of(picture.pixels.shape, picture.axes, recipe.slices)
     keep, is_blank = _kept(recipe, picture)
     if is_blank is not None and recipe.weight == 0 and recipe.is_tv_denoising:
@@ -67,7 +76,8 @@ def _restore_in_memory(
     with naming(source):
         check_room(recipe, layout, pixels.dtype)
     picture, shape = enlarged(picture, layout, recipe.upscale)
-    writing.check_holds(target, shape[:-1], picture, recipe.depth)
+    picture = replace(picture, has_blanks=is_blank is not None)
+    writing.check_holds(target, shape[:-1], picture, recipe.depth, reading.located(source)[0])
 
     def data_of(images: Layout, sample: Sample) -> Observed:
         kept = None if keep is None else sample.read(images, _for_each(keep, images))
@@ -100,7 +110,7 @@ def _restore_in_memory(
         outcome.note(f"{np.count_nonzero(is_blank):,} blank values are ignored, and stay blank")
         for axis in layout.spatial:
             is_blank = is_blank.repeat(recipe.upscale, axis)
-        values[is_blank] = picture.blank
+        values[is_blank] = np.nan
     outcome.note(*writing.write(picture, values, target, recipe.force, recipe.depth))
 
 
@@ -112,7 +122,8 @@ def _for_each(keep: np.ndarray, images: Layout) -> np.ndarray:
 def _kept(recipe: Recipe, picture: Picture) -> tuple[np.ndarray | None, np.ndarray | None]:
     """Return the values that are data, and those that the file marks blank and no mask loses."""
     keep = None if recipe.mask is None else _bright(recipe.mask, recipe, picture)
-    if (is_blank := picture.blanks()) is not None and keep is not None:
+    is_blank = np.isnan(picture.pixels) if picture.has_blanks else None
+    if is_blank is not None and keep is not None:
         is_blank &= keep
     if is_blank is None or not is_blank.any():
         return keep, None
@@ -128,8 +139,10 @@ def _bright(mask: Path, recipe: Recipe, picture: Picture) -> np.ndarray:
     levels, sizes = laid.values, zip(laid.values.shape, picture.shape, laid.axes, strict=True)
     if any(n != size and (axis.kind in ("x", "y") or n > 1) for n, size, axis in sizes):
         raise ValueError(f"{mask} has shape {own.values.shape}, but the image has {picture.shape}")
-    if not np.isfinite(levels).all():
-        raise ValueError(f"{mask} holds NaN or infinity")
+    if np.isinf(levels).any():
+        raise ValueError(f"{mask} holds infinity")
+    # In signed bytes, as IMOD writes them, black is −128.
+    levels = np.nan_to_num(levels - (np.nanmin(levels) if np.nanmax(levels) < 0 else 0))
     if levels.max() <= 0:
         raise ValueError(f"{mask} is black, so it keeps no pixel")
     return np.broadcast_to(levels > levels.max() / 2, picture.shape)[..., None]

@@ -53,7 +53,7 @@ class Segmenting:
 def segment_file(
     job: Segmenting, source: Path, target: Path, watch: Watcher | None = None
 ) -> Outcome:
-    targets = [target, *job.more.values()]
+    targets, file = [target, *job.more.values()], reading.located(source)[0]
     if len({place.resolve() for place in targets}) < len(targets):
         raise ValueError("each result needs a name of its own")
     forced = {place: job.force or unconverged.is_marked(place) for place in targets}
@@ -63,17 +63,17 @@ def segment_file(
         limit = job.device.limit(job.max_pixels, _ARRAYS)
         limit = writing.limit_for(target, limit, "8")
         picture = _in_grey(reading.read(source, limit, array=job.array, axes=job.axes))
-        if picture.blanks() is not None:
-            if not np.isfinite(picture.pixels).all():
-                raise ValueError("it has blank values, which segment cannot leave out")
-            outcome.note(f"its blank value, {picture.blank:g}, is segmented as any other")
+        if picture.has_blanks:
+            raise ValueError("it has blank values, which segment cannot leave out")
         layout = Layout.of(picture.pixels.shape, picture.axes, slices=False)
         floats = job.device.dtype_for(picture.pixels.dtype)
         labels = _map_like(picture, np.zeros(picture.pixels.shape, np.uint8))
         more = {name: np.zeros(picture.pixels.shape, floats) for name in job.more}
         likes = {name: picture if name == "x" else _map_like(picture, more[name]) for name in more}
         for place, like in zip(targets, (labels, *likes.values()), strict=True):
-            writing.check_holds(place, picture.shape, like, None)
+            if like is not picture and place.exists() and place.samefile(file):
+                raise ValueError(f"replacing {place} would lose its image; write another file")
+            writing.check_holds(place, picture.shape, like, None, file)
         space = tuple(picture.axes[k] for k in layout.spatial)
         psf = job.psf and job.psf.along(space)
         if psf:

@@ -43,11 +43,14 @@ def denoise_in_tiles(
     outcome: Outcome,
     watch: Watcher | None,
     workers: Workers,
-) -> None:
+) -> bool:
+    """Say whether it did so. It takes no scaling, and raises `NotFinite` at a blank."""
     file, name = reading.located(source)
     request = Request(Limit(recipe.max_pixels, lambda _: 0), **recipe.choices)
     with naming(file):
         picture, place = from_zarr.described(file, replace(request, array=name or request.array))
+    if picture.scaling:
+        return False
     axes, has_alpha = picture.stored_axes, picture.alpha is not None
     layout = Layout.of(picture.stored_shape, axes, recipe.slices, has_alpha)
     solver = solver_for(recipe, axes, layout, outcome, watch)
@@ -59,7 +62,7 @@ def denoise_in_tiles(
         room.sides(is_smoother=False)
         array = open_array(place)
         room.check_sample(Sample.of(layout, None, in_one_piece=False), recipe.searches)
-    writing.check_holds(target, picture.shape, picture, None)
+    writing.check_holds(target, picture.shape, picture, None, file)
 
     @lru_cache(maxsize=1)
     def sample_of(images: Layout) -> Observed:
@@ -119,6 +122,7 @@ def denoise_in_tiles(
             list(workers.each(step, regions))
     outcome.note(*picture.remarks, *to_zarr.remarks_on(picture))
     removed.tell(outcome)
+    return True
 
 
 def _in_floats(picture: Picture, like: np.ndarray) -> Picture:

@@ -11,8 +11,8 @@ from ..backend.scalars import read
 from ..backend.switch import use_kernels
 from ..files.errors import naming
 from ..files.formats.zarr.nodes import open_array
-from ..files.picture import quantised
 from ..files.regions import Region
+from ..files.scaling import quantised
 from ..functions.base import UNBOUNDED, Dual
 from ..functions.vectors import moments, square
 from ..kernels.stencils import each_block

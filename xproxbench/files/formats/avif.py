@@ -8,7 +8,7 @@ import imagecodecs
 import numpy as np
 
 from ..picture import Picture, Record
-from ..request import Request
+from ..request import Request, check_one_frame
 from . import pillow
 from .boxes import body_of, boxes
 from .exif import with_exif
@@ -21,8 +21,8 @@ _PLAIN_PRIMARIES, _PLAIN_TRANSFERS = (1, 2), (2, 13)
 
 def read(file: Path, request: Request) -> Picture:
     with pillow.opened(file, "AVIF", request.limit) as image:
-        facts, records = image.info, pillow.texts_of(image)
-        remarks = (pillow.FIRST_FRAME,) * getattr(image, "is_animated", False)
+        facts, records = image.info, pillow.texts_of(image, "AVIF")
+        check_one_frame(getattr(image, "is_animated", False))
     content = file.read_bytes()
     properties = body_of(body_of(body_of(content, b"meta")[4:], b"iprp"), b"ipco")
     samples, maximum = imagecodecs.avif_decode(content, index=0), None
@@ -44,7 +44,6 @@ def read(file: Path, request: Request) -> Picture:
         profile=facts.get("icc_profile") or None,
         is_lossy=is_lossy,
         records=records,
-        remarks=remarks,
     )
     return with_exif(picture, facts.get("exif"))
 

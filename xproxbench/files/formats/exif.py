@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from PIL import ExifTags, Image
 
-from ..picture import Picture
+from ..picture import Picture, lost
 
 PREFIX = b"Exif\0\0"
 
@@ -20,5 +20,5 @@ def with_exif(picture: Picture, block: bytes | None) -> Picture:
         orientation = record.pop(ExifTags.Base.Orientation, None)
         picture = replace(picture, exif=record.tobytes() if record else None)
     except (SyntaxError, ValueError, TypeError, OSError, struct.error):
-        picture = picture.remarking("its EXIF record is damaged, and is left out")
+        picture = picture.recording(lost("its EXIF record, which is damaged"))
     return picture.upright(orientation)

@@ -1,7 +1,9 @@
 """FITS. Rows stay in the file's order, so the first is the bottom of the sky."""
 
+import itertools
 import math
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +15,9 @@ from astropy.io import fits
 from .. import units
 from ..axes import Axes, Axis, outermost_first
 from ..limits import check_chunk
-from ..picture import Picture, Record, Scaling
+from ..picture import Picture, Record
 from ..request import Request
+from ..scaling import Scaling
 from .containers import Origin, from_container
 from .packing import packing, unpacked
 
@@ -33,8 +36,10 @@ _WORLD = re.compile(
 _STALE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 
 
-def _opened(file: Path) -> Any:
-    return fits.open(file, memmap=False, do_not_scale_image_data=True, ignore_missing_simple=True)
+def _opened(file: Path, is_raw: bool = False) -> Any:
+    """If it `is_raw`, a compressed image is the table that holds it."""
+    as_it_is = {"do_not_scale_image_data": True, "disable_image_compression": is_raw}
+    return fits.open(file, memmap=False, ignore_missing_simple=True, **as_it_is)
 
 
 def _images(hdus: Any) -> dict[str, int]:
@@ -66,20 +71,20 @@ def read(file: Path, request: Request) -> Picture:
         except (TypeError, ValueError):
             raise ValueError("it is truncated") from None
         names = [name if k == places[name] else one.name or str(k) for k, one in enumerate(hdus)]
-        names = [n for n, one in zip(names, hdus, strict=True) if one.header.get("NAXIS")]
+        each = ((n, one) for n, one in zip(names, hdus, strict=True) if one.header.get("NAXIS"))
+        shapes = {n: one.shape if one.is_image else () for n, one in each}
         rest = sum(one.size for one in hdus if one is not hdu)
     if offset_dtype:
         values = _with_top_bit_flipped(values, offset_dtype)
     picture = request.picture(
-        scaling.applied(values) if scaling else values,
+        values,
         axes,
         scaling=scaling,
-        blank=np.nan if dtype.kind == "f" else None,
         records=_records(header, places[name]),
     )
     if picture.colour == "RGB" and picture.axes[-1].is_guessed and not request.axes:
         picture = picture.remarking("its three planes are taken for colours; --axes says otherwise")
-    return from_container(picture, request, "FITS", Origin(file, name), names, rest)
+    return from_container(picture, request, "FITS", Origin(file, name), shapes, rest)
 
 
 def _check_first_header(file: Path, request: Request) -> None:
@@ -96,9 +101,31 @@ def _records(header: Any, place: int) -> tuple[Record, ...]:
     world = [card for card in header.cards if _WORLD.match(card.keyword)]
     holds = "its world coordinates" if world else None
     return (
-        Record("FITS", "its FITS header", "place", place),
-        Record("FITS", holds, "world", world, is_of_grid=True, is_of_values=False),
+        Record("FITS", "its FITS header", "header", (header, place)),
+        Record("FITS", holds, "world", world, True, False, refined=_on_a_finer_grid),
     )
+
+
+def _on_a_finer_grid(world: list[Any], factors: Sequence[int]) -> list[Any]:
+    """A pixel p becomes f (p − 1) + 1. Where a card is left out, its default changes too."""
+    header, factor = fits.Header(world, copy=True), max(factors)
+    numbers = [str(n) for n, own in enumerate(reversed(factors), 1) if own > 1]
+    systems = {found[1] for key in header if (found := re.fullmatch(r"CTYPE\d+([A-Z]?)", key))}
+    for number, system in itertools.product(numbers, systems):
+        header.setdefault(f"CRPIX{number}{system}", 0.0)
+        if not any(re.fullmatch(rf"CD\d+_\d+{system}", key) for key in header):
+            header.setdefault(f"CDELT{number}{system}", 1.0)
+    axis = f"({'|'.join(numbers)})"
+    for key in header:
+        if re.fullmatch(rf"(CRPIX|LTV){axis}[A-Z]?", key):
+            header[key] = factor * (header[key] - 1) + 1
+        elif re.fullmatch(rf"(CDELT|CD\d+_){axis}[A-Z]?", key):
+            header[key] /= factor
+        elif re.fullmatch(rf"LTM{axis}_\d+|[AB]_DMAX", key):
+            header[key] *= factor
+        elif powers := re.fullmatch(r"[AB]P?_(\d+)_(\d+)", key):  # SIP's distortion
+            header[key] *= float(factor) ** (1 - int(powers[1]) - int(powers[2]))
+    return list(header.cards)
 
 
 def _scaling_of(header: Any, stored: np.dtype) -> tuple[Scaling | None, np.dtype | None]:
@@ -106,12 +133,10 @@ def _scaling_of(header: Any, stored: np.dtype) -> tuple[Scaling | None, np.dtype
     slope, intercept = header.get("BSCALE", 1), header.get("BZERO", 0)
     blank = header.get("BLANK") if stored.kind != "f" else None
     blank = blank if isinstance(blank, int) else None
-    if slope == 1 and blank is None:
-        if intercept == 0:
-            return None, None
-        if stored.kind != "f" and intercept == _offset_of(other := _other_sign(stored)):
-            return None, other
-    return Scaling(stored, float(slope), float(intercept), blank), None
+    is_offset = slope == 1 and blank is None and stored.kind != "f"
+    if is_offset and intercept == _offset_of(other := _other_sign(stored)):
+        return None, other
+    return Scaling.of(stored, slope, intercept, [blank] * (blank is not None), home="FITS"), None
 
 
 def _other_sign(dtype: np.dtype) -> np.dtype:
@@ -171,19 +196,18 @@ def _axis_of(header: Any, number: int) -> Axis:
 
 
 def write(picture: Picture, file: Path, is_packed: bool = False, is_tiled: bool = False) -> None:
-    origin, place = picture.native("origin"), picture.native("place", 0)
-    world = picture.native("world")
+    origin, world = picture.native("origin"), picture.native("world")
+    header, place = picture.native("header", (fits.Header(), 0))
+    header, place = header.copy(), place if origin else 0
     if world is None:
         picture = picture.stored_in(outermost_first(picture.stored_axes))
     with ExitStack() as stack:
-        hdus = list(stack.enter_context(_opened(origin.file))) if origin else [fits.PrimaryHDU()]
-        header = hdus[place].header.copy()
-        has_checksum = "CHECKSUM" in header
+        hdus = list(stack.enter_context(_opened(origin.file, is_raw=True))) if origin else []
+        has_checksum = any("CHECKSUM" in one for one in (header, *(hdu.header for hdu in hdus)))
         for key in set(header):
-            if key in _STALE or (world is None and _WORLD.match(key)):
+            if key in _STALE or _WORLD.match(key):
                 header.remove(key, remove_all=True)
-        if not origin or world is None:
-            header.extend(_new_world(picture.stored_axes) if world is None else world)
+        header.extend(_new_world(picture.stored_axes) if world is None else world)
         hdus[place : place + 1] = _new_hdus(picture, header, place == 0, is_tiled)
         with file.open("wb") as stream, packing(stream, is_packed) as out:
             fits.HDUList(hdus).writeto(out, output_verify="silentfix+ignore", checksum=has_checksum)
@@ -218,6 +242,6 @@ def _new_hdus(picture: Picture, header: Any, is_first: bool, is_tiled: bool) -> 
         hdu = kind(numbers, header, do_not_scale_image_data=True)
     if (slope, intercept) != (1, 0):
         hdu.header.update(BSCALE=slope, BZERO=intercept)
-    if scaling and scaling.blank is not None:
-        hdu.header["BLANK"] = scaling.blank
+    if scaling and scaling.blanks:
+        hdu.header["BLANK"] = int(scaling.blanks[0])
     return [fits.PrimaryHDU()] * (is_tiled and is_first) + [hdu]

@@ -1,4 +1,4 @@
-"""GIF. Its frames are a time axis, if the result is a GIF too."""
+"""GIF. Its frames are a time axis."""
 
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,12 +17,11 @@ _RESTORE_TO_BACKGROUND = 2
 def read(file: Path, request: Request) -> Picture:
     image: Any
     with pillow.opened(file, "GIF", request.limit) as image:
-        count, frames, durations = image.n_frames, [], []
-        records, loop = pillow.texts_of(image), image.info.get("loop")
-        wanted, has_alpha = count if request.all_frames else 1, False
-        for k in range(wanted):
+        count, frames, durations, has_alpha = image.n_frames, [], [], False
+        records, loop = pillow.texts_of(image, "GIF"), image.info.get("loop")
+        for k in range(count):
             image.seek(k)  # a frame may be larger than the header says
-            request.limit.check(wanted * image.width * image.height, 3)
+            request.limit.check(count * image.width * image.height, 3)
             frames.append(np.asarray(image.convert("RGBA")))
             has_alpha |= image.has_transparency_data
             durations.append(image.info.get("duration", 0))
@@ -34,12 +33,11 @@ def read(file: Path, request: Request) -> Picture:
     if len(frames) > 1:
         timing = {"duration": durations} | ({} if loop is None else {"loop": loop})
         records += (Record("GIF", "its timing", "timing", timing),)
-    remarks = [pillow.FIRST_FRAME] * (len(frames) < count)
     return Picture.of_samples(
         samples[..., channels if len(channels) > 1 else 0],
         kinds="tyx" if len(frames) > 1 else "yx",
         records=records,
-        remarks=(*remarks, *["its palette becomes true colour"] * (not is_grey)),
+        remarks=("its palette becomes true colour",) * (not is_grey),
     )
 
 

@@ -11,16 +11,24 @@ import h5py
 import numpy as np
 
 from ..axes import Axes, Axis, are_bare, as_attributes, completed, outermost_first, with_attributes
+from ..errors import Refused
 from ..limits import check_chunk
 from ..picture import Picture, Record
 from ..request import Request
+from . import conventions
 from .containers import DEFAULT_NAME, Origin, from_container
+from .conventions import PACKING
 
 _LONGEST_SCALE = 2**20
 _GEOMETRY = {"element_size_um", "voxel_size", "offset"}
 # They link a dataset with its dimension scales, and so cannot be copied.
 _LINKS = {"DIMENSION_LIST", "REFERENCE_LIST"}
 _NAMES = {"DIMENSION_LABELS", "axistags", "axes", "channel_names"}
+# Each has rules of its own for its values or its extent.
+_CONVENTIONS = {
+    "minc-2.0": "MINC, which is not read; mnc2nii converts it",
+    "DataSet/ResolutionLevel 0": "Imaris, which is not read; export it as OME-TIFF",
+}
 
 with suppress(ImportError):  # it registers further compressions
     import hdf5plugin  # noqa: F401
@@ -28,42 +36,50 @@ with suppress(ImportError):  # it registers further compressions
 
 def read(file: Path, request: Request) -> Picture:
     with h5py.File(file, "r") as root:
-        datasets = dict(_datasets(root, set()))
-        shapes = {
-            name: one.shape or () for name, one in datasets.items() if one.dtype.kind in "biufc"
-        }
+        for mark, convention in _CONVENTIONS.items():
+            if mark in root:
+                raise Refused(f"is {convention}")
+        datasets: dict[Any, Any] = {}
+        for name, item in _links(root, {root.id}):
+            if item is None and not request.array:
+                raise Refused(f"links {name} to a file that is missing; name an array to use that")
+            datasets.setdefault(item, name)
+        datasets = {name: item for item, name in datasets.items() if item is not None}
         if request.array and isinstance(linked := root.get(request.array), h5py.Dataset):
-            datasets[request.array], shapes[request.array] = linked, linked.shape or ()
-        data = datasets[name := request.chosen(shapes)]
+            datasets = {name: one for name, one in datasets.items() if one != linked}
+            datasets[request.array] = linked
+        shapes = {name: one.shape or () for name, one in datasets.items()}
+        numeric = {name: shapes[name] for name in shapes if datasets[name].dtype.kind not in "SO"}
+        data = datasets[name := request.chosen(numeric)]
         axes = request.admitted(data.shape or (), data.dtype, _axes_of(data))
         check_chunk(data.chunks, data.dtype)
         _check_available(data)
-        fill = np.ravel(data.attrs.get("_FillValue", []))
         picture = request.picture(
             data[...],
             axes,
-            blank=float(fill[0]) if fill.size and fill.dtype.kind in "iuf" else None,
             channel_names=tuple(_words(data.attrs.get("channel_names"))),
+            records=(Record("HDF5", None, "same grid", True, is_of_grid=True),),
         )
+        # netCDF fills what was never written, whether it says so or not.
+        fill = "_NCProperties" in root.attrs and data.dtype.itemsize > 1 and data.fillvalue
+        picture = conventions.declared_by(data.attrs, picture, "HDF5", fill or None)
+        has_more = (set(data.attrs) | set(root.attrs)) - _GEOMETRY - _LINKS - _NAMES - {"units"}
         # Writing through a link would change the file at its other end.
-        form = "HDF5" if data.file == root else None
-        if (set(data.attrs) | set(root.attrs)) - _GEOMETRY - _LINKS - _NAMES - {"units"}:
-            picture = picture.recording(Record(form, "its attributes"))
-        rest = file.stat().st_size - data.id.get_storage_size()
-    picture = picture.recording(Record("HDF5", None, "same grid", True, is_of_grid=True))
-    return from_container(picture, request, form, Origin(file, name), datasets, rest)
+        can_copy, rest = data.file == root, file.stat().st_size - data.id.get_storage_size()
+    picture = from_container(picture, request, "HDF5", Origin(file, name), shapes, rest, can_copy)
+    copy = picture.records[-1]
+    attributes = Record(copy.format, "its attributes", is_of_grid=copy.is_of_grid)
+    return picture.recording(attributes) if has_more - PACKING else picture
 
 
-def _datasets(group: Any, seen: set[Any], path: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield each once, under its first name. Links may form a circle."""
+def _links(group: Any, seen: set[Any], path: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each name with its dataset, or None if that is missing. Groups may form a circle."""
     for name in group:
-        item = group.get(name)
-        if item is not None and item.id not in seen:
+        if not isinstance(item := group.get(name), h5py.Group):
+            yield from [(f"{path}{name}", item)] * (not isinstance(item, h5py.Datatype))
+        elif item.id not in seen:
             seen.add(item.id)
-            if isinstance(item, h5py.Group):
-                yield from _datasets(item, seen, f"{path}{name}/")
-            elif isinstance(item, h5py.Dataset):
-                yield f"{path}{name}", item
+            yield from _links(item, seen, f"{path}{name}/")
 
 
 def _check_available(data: Any) -> None:
@@ -131,29 +147,41 @@ def write(picture: Picture, stream: BinaryIO) -> None:
         stream.seek(0)
     with h5py.File(stream, "r+" if origin else "w") as root:
         if origin is None:
-            _describe(root.create_dataset(DEFAULT_NAME, data=values), picture)
+            _describe(data := root.create_dataset(DEFAULT_NAME, data=values), picture)
         else:
-            _overwrite(root, origin.name, values, picture)
+            data = _overwritten(root, origin.name, values, picture)
+        for key in conventions.stale(picture) & set(data.attrs):
+            del data.attrs[key]
+        if picture.scaling:
+            fills = {"_FillValue": picture.scaling.blanks[0]} if picture.scaling.blanks else {}
+            wanted = (fills if origin is None else {}) | picture.native("packing", {})
+            data.attrs.update({key: wanted[key] for key in wanted.keys() - set(data.attrs)})
 
 
-def _overwrite(root: Any, name: str, values: np.ndarray, picture: Picture) -> None:
+def _overwritten(root: Any, name: str, values: np.ndarray, picture: Picture) -> Any:
     old, is_same_grid = root[name], picture.native("same grid")
     is_same = old.shape == values.shape and old.dtype.newbyteorder("=") == values.dtype
     if is_same and not (old.is_virtual or old.external):  # those lie in other files
         old[...] = values
-        return
+        return old
     stale = _LINKS if is_same_grid else _LINKS | _GEOMETRY
     attributes = {key: old.attrs[key] for key in old.attrs if key not in stale}
     scales = [(k, scale) for k, one in enumerate(old.dims) for scale in one.values()]
     for k, scale in scales:
         old.dims[k].detach_scale(scale)
-    del root[name]
-    new = root.create_dataset(name, data=values)
+    names = [one for one, item in _links(root, {root.id}) if item == old]
+    names = [one for one in names if isinstance(root.get(one, getlink=True), h5py.HardLink)]
+    fill = old.fillvalue if picture.scaling else None
+    new = root.create_dataset(None, data=values, fillvalue=fill)
+    for one in names:
+        del root[one]
+        root[one] = new
     if not is_same_grid:
         _describe(new, picture)
     new.attrs.update(attributes)
     for k, scale in scales if is_same_grid else ():
         new.dims[k].attach_scale(scale)
+    return new
 
 
 def _describe(data: Any, picture: Picture) -> None:

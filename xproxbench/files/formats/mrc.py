@@ -1,5 +1,6 @@
 """MRC, of electron microscopy and crystallography."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,7 +16,7 @@ from .packing import packing, unpacked
 
 _HEADER = 1024
 _STACK_OF_IMAGES = 0
-# IMOD's bytes are unsigned, unless the first of its flags is set.
+# IMOD's bytes are unsigned, unless the first of its flags is set. Others say so by their range.
 _IMOD_STAMP, _IMOD_PLACE = 1146047817, slice(152, 160)
 # These follow from the values.
 _COMPUTED = ("mode", "dmin", "dmax", "dmean", "rms", "map", "machst", "nsymbt", "nx", "ny", "nz")
@@ -36,9 +37,27 @@ def read(file: Path, request: Request) -> Picture:
     return Picture.of_array(
         values,
         axes,
-        records=(Record("MRC", "the rest of its MRC header", "header", native, True),),
+        records=(
+            Record(
+                "MRC",
+                "the rest of its MRC header",
+                "header",
+                native,
+                True,
+                refined=_on_a_finer_grid,
+            ),
+        ),
         remarks=("its header says that it lists images; --axes zyx makes it a volume",) * is_stack,
     )
+
+
+def _on_a_finer_grid(native: tuple[Any, Any], factors: Sequence[int]) -> tuple[Any, Any]:
+    """The cell stays, and is sampled more finely. An extended header describes each section."""
+    header, factors = native[0].copy(), (1, 1, *factors)[-3:]
+    for axis, letter, factor in zip(_axes_of(header, 3), "zyx", factors, strict=True):
+        header[f"m{axis.kind if axis.is_spatial else 'z'}"] *= factor
+        header[f"n{letter}start"] *= factor
+    return header, native[1] if factors[0] == 1 else None
 
 
 def _check_extension(start: bytes) -> None:
@@ -52,9 +71,8 @@ def _check_extension(start: bytes) -> None:
 def _dtype_of(header: Any) -> np.dtype:
     dtype: np.dtype = mrcfile.utils.data_dtype_from_header(header)
     stamp, flags = np.frombuffer(header.tobytes()[_IMOD_PLACE], header.mode.dtype)
-    return (
-        np.dtype(np.uint8) if dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1 else dtype
-    )
+    is_unsigned = not flags & 1 if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > 127
+    return np.dtype(np.uint8) if dtype == np.int8 and is_unsigned else dtype
 
 
 def _axes_of(header: Any, count: int) -> Axes:

@@ -4,48 +4,34 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
+import netpbmfile
 import numpy as np
 
 from ..picture import Picture, Record
-from ..request import Request
-from . import pillow
+from ..request import Request, check_one_frame
 
-_GAP = rb"(?:\s|#[^\r\n]*+)++"
-_HEADER = re.compile(rb"P([2356])" + 3 * (_GAP + rb"(\d+)") + rb"(?:#[^\r\n]*+)?\s")
-_COMMENT = re.compile(rb"#[^\r\n]*")
-_LONGEST_HEADER = 2**16
+_COMMENT, _ANOTHER = re.compile(rb"#[^\r\n]*"), re.compile(rb"(?m)^\s*P[1-6]\s")
 
 
 def read(file: Path, request: Request) -> Picture:
-    with file.open("rb") as stream:
-        start = stream.read(_LONGEST_HEADER)
-        if start[1] not in b"2356":  # one bit or floats, which have no maximum
-            return pillow.read(file, "PPM", request.limit)
-        if not (header := _HEADER.match(start)):
-            raise ValueError("its header is truncated or damaged")
-        kind, width, height, maximum = map(int, header.groups())
-        if not 0 < maximum < 2**16:
-            raise ValueError(f"its maximum is {maximum}, and not from 1 to 65535")
-        dtype, channels = np.dtype("u1" if maximum < 256 else ">u2"), 1 if kind in (2, 5) else 3
-        request.limit.check(width * height, channels, dtype)
-        stream.seek(header.end())
-        count = width * height * channels
-        if kind in (5, 6):
-            samples = np.fromfile(stream, dtype, count)
-            has_more = re.match(rb"\s*P[1-6]\s", stream.read(8)) is not None
-        else:
-            words = _COMMENT.sub(b"", stream.read()).split(maxsplit=count)
-            samples, has_more = np.array(words[:count]).astype(np.uint32), len(words) > count
-    if samples.size < count:
-        raise ValueError("it is truncated")
-    if samples.max(initial=0) > maximum:
-        raise ValueError(f"it has values above its stated maximum of {maximum}")
-    comments = _COMMENT.findall(header[0])
+    with file.open("rb") as stream, netpbmfile.NetpbmFile(stream) as image:
+        request.limit.check(image.width * image.height, image.depth, image.dtype)
+        is_text = image.magicnumber in ("P1", "P2", "P3")
+        row = -(-image.width // 8) if image.dtype == bool else image.width * image.dtype.itemsize
+        end = image.dataoffset + (not is_text) * image.height * row * image.depth
+        if end > file.stat().st_size:
+            raise ValueError("it is truncated")
+        stream.seek(end)
+        check_one_frame(image.frames > 1 or bool(_ANOTHER.search(stream.read())))
+        samples = image.asarray(copy=False)
+    is_whole, comments = samples.dtype.kind == "u", _COMMENT.findall(image.header.encode())
+    if is_whole and samples.max() > image.maxval:
+        raise ValueError(f"it has values above its stated maximum of {image.maxval}")
     return Picture.of_samples(
-        samples.astype(dtype).reshape((height, width, 3)[: 2 if channels == 1 else 3]),
-        maximum=None if maximum == np.iinfo(dtype).max else maximum,
+        # A bit that is set is black, and floats start at the bottom.
+        samples if is_whole else ~samples if samples.dtype == bool else samples[::-1],
+        maximum=image.maxval if is_whole and image.maxval < np.iinfo(samples.dtype).max else None,
         records=(Record("Netpbm", "its comments", "comments", comments),) * bool(comments),
-        remarks=(pillow.FIRST_FRAME,) * has_more,
     )
 
 
@@ -54,10 +40,10 @@ def write(picture: Picture, stream: BinaryIO, kind: str = "pnm") -> None:
     is_colour = picture.colour == "RGB"
     if (kind == "pgm" and is_colour) or (kind == "pbm" and picture.maximum != 1):
         raise ValueError(f"{kind.upper()} cannot hold it; write .{'ppm' if is_colour else 'pgm'}")
-    if picture.maximum == 1 and kind in ("pbm", "pnm"):
-        pillow.write(picture, stream, "PPM")
-        return
-    height, width = picture.shape
-    lines = [b"P6" if is_colour else b"P5", *picture.native("comments", [])]
-    stream.write(b"\n".join([*lines, f"{width} {height}\n{picture.white}\n".encode()]))
-    stream.write(np.ascontiguousarray(picture.samples(), f">u{picture.pixels.itemsize}").data)
+    (height, width), samples = picture.shape, picture.samples()
+    is_bits = picture.maximum == 1 and kind in ("pbm", "pnm")
+    lines = [b"P4" if is_bits else b"P6" if is_colour else b"P5", *picture.native("comments", [])]
+    sizes = f"{width} {height}\n" + f"{picture.white}\n" * (not is_bits)
+    stream.write(b"\n".join([*lines, sizes.encode()]))
+    raster = np.packbits(samples == 0, axis=1) if is_bits else samples
+    stream.write(np.ascontiguousarray(raster, f">u{samples.itemsize}").data)

@@ -1,6 +1,7 @@
 """NIfTI, whose array has x first."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,8 +12,9 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from .. import units
 from ..axes import Axes, Axis, are_bare, kinds_of, lettered, sizes_in_words
-from ..picture import SAMPLES, Picture, Record, Scaling
+from ..picture import SAMPLES, Picture, Record
 from ..request import Request
+from ..scaling import Scaling
 from .packing import packing, unpacked
 
 _KINDS = "xyztcqq"
@@ -42,26 +44,38 @@ def read(file: Path, request: Request) -> Picture:
         stated, shape, colours = _axes_of(header), image.shape, dtype.names
         if colours:
             stated, shape, dtype = (*stated, SAMPLES), (*shape, len(colours)), np.dtype(np.uint8)
-        scaling = None
-        if (data.slope, data.inter) != (1, 0) and not colours:
-            scaling = Scaling(dtype.newbyteorder("="), float(data.slope), float(data.inter))
+        scaling = None if colours else Scaling.of(dtype, data.slope, data.inter)
         axes = request.admitted(shape, scaling.floats if scaling else dtype, stated)
         values = np.array(data.get_unscaled())  # a copy, since it may be mapped
     has_place = header["sform_code"] or header["qform_code"]
     picture = Picture.of_array(
-        structured_to_unstructured(values) if colours else _scaled(values, scaling),
+        structured_to_unstructured(values) if colours else values,
         axes,
         colour="RGB" if colours else "grey",
         scaling=scaling,
-        blank=np.nan if dtype.kind == "f" else None,
         affine=image.affine if has_place and kinds_of(axes[:3]) == kinds_of(stated[:3]) else None,
-        records=(Record("NIfTI", "the rest of its NIfTI header", "header", header, True),),
+        records=(
+            Record(
+                "NIfTI",
+                "the rest of its NIfTI header",
+                "header",
+                header,
+                True,
+                refined=_on_a_finer_grid,
+            ),
+        ),
     )
     return picture.with_alpha() if len(colours or ()) == 4 else picture
 
 
-def _scaled(values: np.ndarray, scaling: Scaling | None) -> np.ndarray:
-    return scaling.applied(values) if scaling else values
+def _on_a_finer_grid(header: Any, factors: Sequence[int]) -> Any:
+    """Both transforms keep their codes. The qform follows from the voxel's sides."""
+    header, factors = header.copy(), (*factors, 1, 1)[:3]
+    header["pixdim"][1:4] /= factors
+    for letter in "xyz":
+        header[f"srow_{letter}"][:3] /= factors
+    header["slice_code"] = 0  # the slices are no longer those that were timed
+    return header
 
 
 def _axes_of(header: Any) -> Axes:

@@ -6,6 +6,7 @@ from typing import IO, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
+from ..errors import Refused
 from ..picture import Picture
 from ..request import Request
 
@@ -24,7 +25,10 @@ def read_from(stream: IO[bytes], request: Request) -> Picture:
 
 def read(file: Path, request: Request) -> Picture:
     with file.open("rb") as stream:
-        return read_from(stream, request)
+        picture = read_from(stream, request)
+        if stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
+            raise Refused("holds several arrays, one after another; save them as .npz")
+    return picture
 
 
 def write(picture: Picture, stream: BinaryIO | IO[bytes]) -> None:

@@ -19,12 +19,16 @@ def read(file: Path, request: Request) -> Picture:
             if member.filename.endswith(".npy"):
                 with archive.open(member) as stream:
                     headers[name] = npy.header_of(stream)
-        shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufc"}
+        shapes = {
+            name: shape for name, (shape, dtype) in headers.items() if dtype.kind not in "SUO"
+        }
         name = request.chosen(shapes or {name: shape for name, (shape, _) in headers.items()})
         with archive.open(members[name]) as stream:
             picture = npy.read_from(stream, request)
     rest = sum(member.file_size for other, member in members.items() if other != name)
-    return from_container(picture, request, ".npz", Origin(file, name), members, rest)
+    return from_container(
+        picture, request, ".npz", Origin(file, name), dict.fromkeys(members, ()) | shapes, rest
+    )
 
 
 def write(picture: Picture, stream: BinaryIO) -> None:

@@ -1,12 +1,12 @@
-"""Files that may come in gzip."""
+"""Files that may come in gzip or bzip2."""
 
+import bz2
 import gzip
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
-GZIP_SIGNATURE = b"\x1f\x8b"
 # Higher levels take longer than the solve, for a file that is hardly smaller.
 _LEVEL = 1
 
@@ -16,11 +16,12 @@ def start_of(file: Path, length: int) -> bytes:
         return stream.read(length)
 
 
-@contextmanager
-def unpacked(file: Path) -> Iterator[Any]:
-    is_packed = start_of(file, len(GZIP_SIGNATURE)) == GZIP_SIGNATURE
-    with gzip.open(file) if is_packed else file.open("rb") as stream:
-        yield stream
+def packer_of(start: bytes) -> Any:
+    return gzip if start.startswith(b"\x1f\x8b") else bz2 if start[4:10] == b"1AY&SY" else None
+
+
+def unpacked(file: Path) -> Any:
+    return packer.open(file) if (packer := packer_of(start_of(file, 10))) else file.open("rb")
 
 
 @contextmanager

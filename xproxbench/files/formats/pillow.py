@@ -9,11 +9,12 @@ from PIL import Image, UnidentifiedImageError
 
 from ..limits import Limit
 from ..picture import Picture, Record, lost
+from ..request import check_one_frame
 from .exif import with_exif
 
 _MODES = ("1", "L", "LA", "I", "F", "RGB", "RGBA", "CMYK")
 _TEXTS = {"xmp": "its XMP record", "comment": "its comment", "photoshop": "its IPTC record"}
-FIRST_FRAME = "it has several frames, and only the first is read"
+_WRITTEN = ("JPEG", "JPEG", "xmp"), ("JPEG", "JPEG", "comment"), ("WEBP", "WebP", "xmp")
 
 # `Limit` does this job, and its limit can be raised.
 Image.MAX_IMAGE_PIXELS = None
@@ -33,14 +34,17 @@ def opened(file: Path, kind: str, limit: Limit) -> Image.Image:
     return image
 
 
-def texts_of(image: Image.Image) -> tuple[Record, ...]:
-    return tuple(lost(holds) for key, holds in _TEXTS.items() if image.info.get(key))
+def texts_of(image: Image.Image, kind: str) -> tuple[Record, ...]:
+    homes = {key: home for own, home, key in _WRITTEN if own == kind}
+    found = ((key, holds) for key, holds in _TEXTS.items() if image.info.get(key))
+    return tuple(Record(homes.get(key), holds, key, image.info[key]) for key, holds in found)
 
 
 def read(file: Path, kind: str, limit: Limit, is_lossy: bool = False) -> Picture:
     with opened(file, kind, limit) as image:
         # A phone's JPEG may carry a preview or a gain map as further frames.
-        remarks = [FIRST_FRAME] * (getattr(image, "is_animated", False) and image.format != "MPO")
+        has_more, remarks = getattr(image, "is_animated", False), []
+        check_one_frame(has_more and image.format != "MPO")
         image.load()
         facts, shown = image.info, image
         if image.mode not in _MODES:
@@ -55,7 +59,7 @@ def read(file: Path, kind: str, limit: Limit, is_lossy: bool = False) -> Picture
         profile=None if kind == "TIFF" else facts.get("icc_profile") or None,
         resolution=(across, down) if across > 0 and down > 0 else None,
         is_lossy=is_lossy,
-        records=texts_of(image),
+        records=texts_of(image, kind) + (lost("its further pictures"),) * has_more,
         remarks=tuple(remarks),
     )
     return with_exif(picture, facts.get("exif"))
@@ -77,4 +81,5 @@ def save(image: Image.Image, stream: BinaryIO, kind: str, **options: Any) -> Non
 
 def write(picture: Picture, stream: BinaryIO, kind: str, **options: Any) -> None:
     known = {"icc_profile": picture.profile, "dpi": picture.resolution, "exif": picture.exif}
+    known |= {key: picture.native(key) for key in _TEXTS}
     save(as_image(picture), stream, kind, **{k: v for k, v in known.items() if v}, **options)

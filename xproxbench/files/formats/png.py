@@ -11,17 +11,16 @@ from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 from ..picture import Picture, Record, lost
-from ..request import Request
+from ..request import Request, check_one_frame, listed
 from . import exif
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER_END, _PALETTE, _INCH = 33, 3, 0.0254
 # They describe colour without a profile.
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
-_TEXT_CHUNKS = {b"tEXt", b"zTXt", b"iTXt"}
 _LARGEST_PROFILE = 2**26
 # Level 6 takes several times as long as a solve, for a file that is a tenth smaller.
 _COMPRESSION = 3
@@ -46,6 +45,7 @@ def read(file: Path, request: Request) -> Picture:
         request.limit.check(width * height, 3 if kind & 2 else 1, "u2" if bits > 8 else "u1")
         whole = list(_chunks(header + stream.read()))
     chunks = {name: bytes(chunk[8:-4]) for name, chunk in whole if name != b"IDAT"}
+    check_one_frame(b"fdAT" in chunks)
     # libpng would give up on a damaged profile or text.
     needed = (chunk for name, chunk in whole if name[:1].isupper() or name == b"tRNS")
     samples = imagecodecs.png_decode(b"".join([SIGNATURE, *needed]))
@@ -56,8 +56,6 @@ def read(file: Path, request: Request) -> Picture:
         picture = picture.remarking("its palette becomes true colour")
     elif bits < 8 and picture.maximum is None:
         picture = picture.remarking(f"its {bits}-bit samples become 8-bit")
-    if b"acTL" in chunks:
-        picture = picture.remarking("it is animated, and only its first frame is read")
     if b"iCCP" in chunks:
         picture = _with_profile(picture, chunks[b"iCCP"].partition(b"\0")[2][1:])
     if len(chunks.get(b"pHYs", b"")) == 9:
@@ -65,12 +63,15 @@ def read(file: Path, request: Request) -> Picture:
         unit = _INCH if in_metres else 1
         resolution = (across * unit, down * unit) if across and down else None
         picture = replace(picture, resolution=resolution, per_inch=in_metres)
-    if colour := {name: chunks[name] for name in _COLOUR_CHUNKS if name in chunks}:
-        holds = "PNG's gamma and colour chunks" if colour.keys() - {b"sRGB"} else None
-        picture = picture.recording(Record("PNG", holds, "colour", colour))
-    if chunks.keys() & _TEXT_CHUNKS:
-        picture = picture.recording(lost("its text chunks"))
+    copied = [(name, bytes(chunk[8:-4])) for name, chunk in whole if _is_copied(name)]
+    holds = listed({name.decode("latin-1"): 0 for name, _ in copied if name != b"sRGB"})
+    picture = picture.recording(Record("PNG", holds and f"its chunks {holds}", "chunks", copied))
     return exif.with_exif(picture, chunks.get(b"eXIf"))
+
+
+def _is_copied(name: bytes) -> bool:
+    """PNG lets an editor copy each chunk whose last letter is small."""
+    return name in _COLOUR_CHUNKS or (name[3:].islower() and name not in (b"pHYs", b"eXIf"))
 
 
 def _with_profile(picture: Picture, packed: bytes) -> Picture:
@@ -79,7 +80,7 @@ def _with_profile(picture: Picture, packed: bytes) -> Picture:
         profile = unpacker.decompress(packed, _LARGEST_PROFILE)
         if unpacker.eof and profile[36:40] == b"acsp":
             return replace(picture, profile=profile)
-    return picture.remarking("its colour profile is damaged, and is left out")
+    return picture.recording(lost("its colour profile, which is damaged"))
 
 
 def write(picture: Picture, stream: BinaryIO) -> None:
@@ -89,7 +90,7 @@ def write(picture: Picture, stream: BinaryIO) -> None:
         content = encoded.getvalue()
     else:
         content = bytes(imagecodecs.png_encode(samples, level=_COMPRESSION))
-    chunks = dict(picture.native("colour", {}))
+    chunks = {}
     if picture.profile:
         chunks[b"iCCP"] = b"profile\0\0" + zlib.compress(picture.profile)
     if picture.resolution:
@@ -99,7 +100,6 @@ def write(picture: Picture, stream: BinaryIO) -> None:
     if picture.exif:
         chunks[b"eXIf"] = picture.exif.removeprefix(exif.PREFIX)
     stream.write(content[:_HEADER_END])
-    for kind, body in chunks.items():
-        checksum = zlib.crc32(kind + body)
-        stream.write(struct.pack(">I", len(body)) + kind + body + struct.pack(">I", checksum))
+    for kind, body in (*chunks.items(), *picture.native("chunks", ())):
+        PngImagePlugin.putchunk(stream, kind, body)
     stream.write(memoryview(content)[_HEADER_END:])

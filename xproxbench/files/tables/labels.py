@@ -20,6 +20,10 @@ def numbers_in(rows: Rows) -> tuple[np.ndarray, list[str]]:
     rows, words = _without_titles(rows)
     first, *later = rows
     width, labels = max(map(len, rows.values())), []
+    notes = [row[-1] for row in rows.values() if len(row) == width and row[-1]]
+    if len(words) == width > 2 and all(map(is_word, notes)):  # a last column of remarks
+        width, words = width - 1, words[:-1]
+        rows = {line: row[:width] for line, row in rows.items()}
     # With white space between cells, a header over an index is short of its corner.
     top = rows[first] if len(rows[first]) == width else ["", *rows[first]]
     column = [rows[line][0] for line in later]
@@ -142,7 +146,7 @@ def _starts_with_labels(table: np.ndarray, noun: str) -> bool:
     elif start == 0:
         is_doubtful = len(line) > 2 or len(rest) > 1 or has_decimals
     elif start == 1:
-        is_doubtful = table.shape not in ((2, 2), (3, 3))  # these often start with 1, 2 or 1, 2, 3
+        is_doubtful = table.shape != (2, 2)  # one of those often starts with 1, 2
     else:
         is_a_profile = len(rest) == 1 and len(line) > 3 and _are_labels(list(line))
         is_doubtful = is_a_profile or (leaves_a_square and _is_centred(numbers[0]))

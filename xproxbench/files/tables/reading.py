@@ -5,11 +5,11 @@ import re
 import zipfile
 from pathlib import Path
 
+import chardet
 import numpy as np
 
 from ..errors import BadFile, naming
 from ..request import Request
-from ..text import decoded
 from . import delimited, literals, xlsx
 from .labels import Ambiguous, numbers_in
 
@@ -27,7 +27,7 @@ def read_table(file: Path, request: Request) -> tuple[np.ndarray, list[str]]:
     if zipfile.is_zipfile(file):
         with naming(file):
             rows = xlsx.rows_of(file, request)
-    elif file.stat().st_size > _LARGEST_FILE or "\0" in (text := decoded(file.read_bytes())):
+    elif file.stat().st_size > _LARGEST_FILE or "\0" in (text := _text_of(file.read_bytes())):
         raise BadFile(f"{file} is neither an image nor text; save a spreadsheet as CSV or xlsx")
     elif request.array:
         raise BadFile(f"{file} holds a single table, and so none named {request.array}")
@@ -39,6 +39,11 @@ def read_table(file: Path, request: Request) -> tuple[np.ndarray, list[str]]:
         ) from None
     except (ValueError, csv.Error) as error:
         raise BadFile(f"{file} is neither an image nor a table of numbers: {error}") from None
+
+
+def _text_of(content: bytes) -> str:
+    encoding = chardet.detect(content)["encoding"]
+    return content.decode(encoding, "replace") if encoding else "\0"
 
 
 def _of_text(text: str) -> tuple[np.ndarray, list[str]]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...axes import Axes, Axis
 
-# In millimetres: positions are stored with few digits.
-_SAME_PLACE, _UNEVEN = 1e-3, 0.02
+# As shares of a voxel's side: positions are stored with few digits.
+_SAME_PLACE, _UNEVEN = 0.01, 0.02
 _TO_RIGHT_AND_FRONT = np.diag([-1.0, -1.0, 1.0, 1.0])
 _ORDERS = ("TemporalPositionIdentifier", "EchoNumbers", "AcquisitionNumber", "InstanceNumber")
 
@@ -59,7 +59,9 @@ class Frame:
     @property
     def order(self) -> tuple[float, ...]:
         firsts = (np.ravel(self.header.get(keyword) or 0)[0] for keyword in _ORDERS)
-        return (*map(float, firsts), self.index)
+        own = ("DimensionIndexValues", "TemporalPositionIndex", "InStackPositionNumber")
+        indices = (k for key in own for k in np.ravel(self.get(key, "FrameContent") or 0))
+        return (*map(float, firsts), *map(float, indices), self.index)
 
 
 def frames_of(headers: Sequence[Any]) -> Iterator[Frame]:
@@ -97,20 +99,24 @@ def grid_of(frames: list[Frame], takes_uneven: bool) -> Grid:
         return Grid(frames, (len(frames), *sides), (Axis("q", "image"), *rows), None)
     heights = np.array(positions) @ plane[2]
     upward = np.argsort(heights, kind="stable")
-    slices = np.split(upward, 1 + np.flatnonzero(np.diff(heights[upward]) > _SAME_PLACE))
+    gaps, thickness = np.diff(heights[upward]), first.get("SliceThickness", "PixelMeasures")
+    finest = min(
+        (float(side) for side in (down, across, thickness) if side), default=gaps.max(initial=0)
+    )
+    slices = np.split(upward, 1 + np.flatnonzero(gaps > _SAME_PLACE * finest))
     if len({len(one) for one in slices}) > 1:
         raise ValueError("its slices do not all have the same number of images; is one missing?")
     order = np.sort(slices, axis=1).T  # the repeats, and then the slices
     places = np.array(positions)[order[0]]
-    step = _step(places, takes_uneven)
+    step = _step(places, finest, takes_uneven)
     if len(places) == 1:
-        step = plane[2] * float(first.get("SliceThickness", "PixelMeasures") or 1)
+        step = plane[2] * float(thickness or 1)
     affine = None
     if step is not None and rows[0].step and rows[1].step:
         affine = np.eye(4)
         affine[:3] = np.array([plane[0] * rows[1].step, plane[1] * rows[0].step, step, places[0]]).T
         affine = _TO_RIGHT_AND_FRONT @ affine
-    depth = Axis("z", "z").sized(None if step is None else round(np.linalg.norm(step), 6), "mm")
+    depth = Axis("z", "z").sized(None if step is None else f"{np.linalg.norm(step):.7g}", "mm")
     outer_axes = (_repeats(frames), depth)
     outer_kept = [k for k in (0, 1) if order.shape[k] > 1]
     return Grid(
@@ -121,12 +127,14 @@ def grid_of(frames: list[Frame], takes_uneven: bool) -> Grid:
     )
 
 
-def _step(places: np.ndarray, takes_uneven: bool) -> np.ndarray | None:
+def _step(places: np.ndarray, finest: float, takes_uneven: bool) -> np.ndarray | None:
     """Return the move from slice to slice, which under a tilted gantry is not along the normal."""
     if len(places) == 1:
         return None
     moves, mean = np.diff(places, axis=0), (places[-1] - places[0]) / (len(places) - 1)
-    if np.abs(moves - mean).max() <= _UNEVEN * max(float(np.linalg.norm(mean)), 1):
+    if np.abs(moves - mean).max() <= _UNEVEN * max(
+        length := float(np.linalg.norm(mean)), min(finest, 5 * length)
+    ):
         return np.asarray(mean)
     if takes_uneven:
         return None

@@ -11,9 +11,10 @@ import pydicom
 from pydicom import pixels, uid
 
 from ...errors import Refused, naming
-from ...picture import SAMPLES, Picture, Scaling, lost
+from ...picture import SAMPLES, Picture, lost
 from ...registry import dicom_files
 from ...request import Request, listed
+from ...scaling import Scaling
 from .frames import Frame, count_of, frames_of, grid_of
 from .series import contents_of, header_of
 
@@ -25,6 +26,9 @@ _DECODERS = {
     uid.JPEGExtended12Bit: imagecodecs.jpeg_decode,
     uid.JPEGLSLossless: imagecodecs.jpegls_decode,
     uid.JPEGLSNearLossless: imagecodecs.jpegls_decode,
+    **dict.fromkeys(
+        [uid.HTJ2K, uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL], imagecodecs.jpeg2k_decode
+    ),
 }
 
 
@@ -51,23 +55,19 @@ def read(file: Path, request: Request) -> Picture:
     stored = _dtype_of(first)
     request.limit.check(math.prod(_shape_of(headers)), channels, stored)
     grid = grid_of(list(frames_of(headers)), takes_uneven="z" not in (request.axes or "z"))
-    rescales = {frame.rescale for frame in grid.frames} if channels == 1 else {(1.0, 0.0)}
-    has_table = channels == 1 and "ModalityLUTSequence" in first
-    is_plain = rescales == {(1.0, 0.0)} and not has_table
-    scaling = (
-        None if is_plain or has_table or len(rescales) > 1 else Scaling(stored, *min(rescales))
-    )
-    dtype = stored if is_plain else scaling.floats if scaling else np.dtype(np.float32)
+    each = {_scaling_of(frame, stored) for frame in grid.frames} if channels == 1 else {None}
+    is_shared = len(each) == 1 and not (channels == 1 and "ModalityLUTSequence" in first)
+    scaling, dtype = (each.pop(), stored) if is_shared else (None, np.dtype(np.float32))
     shape, stated = (
         grid.shape + (channels,) * (channels > 1),
         grid.axes + (SAMPLES,) * (channels > 1),
     )
-    axes = request.admitted(shape, dtype, stated)
+    axes = request.admitted(shape, scaling.floats if scaling else dtype, stated)
     values, places = None, {(id(f.header), f.index): k for k, f in enumerate(grid.frames)}
     for header in headers:
         with naming(Path(header.filename)):
             for index, plane in zip(range(count_of(header)), _planes(header), strict=False):
-                plane = plane if channels > 1 else _in_units(plane, Frame(header, index))
+                plane = plane if is_shared else _in_units(plane, Frame(header, index))
                 if values is None:
                     dtype = plane.dtype if channels > 1 else dtype
                     values = np.empty((len(places), *plane.shape), dtype)
@@ -111,7 +111,7 @@ def _decoded(frame: bytes, header: Any) -> np.ndarray:
     decode: Any = _DECODERS[header.file_meta.TransferSyntaxUID]
     dtype, look = _dtype_of(header), header.PhotometricInterpretation
     if header.SamplesPerPixel > 1:
-        if look != "RGB":
+        if look not in ("RGB", "YBR_RCT", "YBR_ICT"):  # JPEG 2000 undoes those two itself
             raise ValueError(f"{look} is not read in this compression")
         samples: np.ndarray = decode(frame)
         return samples if samples.shape[-1] == 3 else np.moveaxis(samples, 0, -1)
@@ -120,11 +120,24 @@ def _decoded(frame: bytes, header: Any) -> np.ndarray:
     return np.asarray((plane << spare).view(dtype) >> spare)
 
 
+def _scaling_of(frame: Frame, stored: np.dtype) -> Scaling | None:
+    """Padding lies outside the scan. Writers store its value with either sign."""
+    keywords = ("PixelPaddingValue", "PixelPaddingRangeLimit")
+    if stored.kind == "f":
+        keywords = ("FloatPixelPaddingValue", "DoubleFloatPixelPaddingValue")
+    ends = [value for key in keywords if isinstance(value := frame.header.get(key), int | float)]
+    if ends and stored.kind != "f":
+        low, high = np.sort(np.array(ends).astype(stored))[[0, -1]].tolist()
+        ends = list(range(low, high + 1))
+    return Scaling.of(stored, *frame.rescale, ends)
+
+
 def _in_units(plane: np.ndarray, frame: Frame) -> np.ndarray:
-    if "ModalityLUTSequence" in frame.header:
-        return np.asarray(pixels.apply_modality_lut(plane, frame.header))
-    slope, intercept = frame.rescale
-    return plane if (slope, intercept) == (1, 0) else plane * np.float64(slope) + intercept
+    scaling = _scaling_of(frame, plane.dtype)
+    values = scaling.applied(plane) if scaling else plane
+    if "ModalityLUTSequence" not in frame.header:
+        return values
+    return np.where(np.isnan(values), np.nan, pixels.apply_modality_lut(plane, frame.header))
 
 
 def _remarks(headers: list[Any], outermost: str) -> Iterator[str]:

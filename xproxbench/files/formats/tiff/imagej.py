@@ -6,11 +6,13 @@ import numpy as np
 from tifffile import RESUNIT
 
 from ... import units
+from ...errors import Refused
 from ...picture import Picture, Record
 
 # tifffile works these out from the array, or takes them for its own keywords.
 _LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
 _KEYWORDS = ("axes", "shape", "rgb", "colormapped")
+_STRAIGHT_LINE, _UNCALIBRATED, _CALIBRATION = 0, 20, ("cf", "c0", "c1")
 _DISPLAY = ("min", "max", "Ranges")
 _BINARY = ("Info", "Labels", "Properties")
 _ORDER = "TZCYXS"
@@ -39,8 +41,21 @@ def sizes_of(facts: dict[str, Any], page: Any) -> Sizes:
     return sizes
 
 
+def calibration_of(facts: dict[str, Any]) -> tuple[float, float] | None:
+    """Return the slope and the intercept. ImageJ stores signed 16 bits by these too."""
+    if facts.get("cf", _UNCALIBRATED) == _UNCALIBRATED:
+        return None
+    if facts["cf"] != _STRAIGHT_LINE:
+        raise Refused("has a calibration that is no straight line; save it from ImageJ in 32 bits")
+    return facts.get("c1", 1), facts.get("c0", 0)
+
+
 def record_of(facts: dict[str, Any], letters: str, dtype: np.dtype) -> Record:
-    kept = {key: value for key, value in facts.items() if key not in (*_LAYOUT, *_KEYWORDS)}
+    kept = {
+        key: value
+        for key, value in facts.items()
+        if key not in (*_LAYOUT, *_KEYWORDS, *_CALIBRATION)
+    }
     # To ImageJ, a plain run of pages is slices.
     letters = letters if "Z" in letters else letters.replace("I", "Z")
     return Record("TIFF", "the rest of its ImageJ record", "ImageJ", (kept, letters, dtype), True)

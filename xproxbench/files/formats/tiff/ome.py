@@ -90,6 +90,14 @@ def companion_of(file: Path, xml: str | None) -> Path | None:
     return file.with_name(Path(pointers[0].get("MetadataFile") or "?").name) if pointers else None
 
 
+def set_of(companion: Path) -> tuple[Path, str]:
+    """Return the first of the files that it describes, and its XML."""
+    root = ElementTree.parse(companion).getroot()
+    if not (names := [name for one in root.iter() if (name := one.get("FileName"))]):
+        raise ValueError("it is OME's XML, but names no TIFF file")
+    return companion.with_name(Path(names[0]).name), ElementTree.tostring(root, "unicode")
+
+
 def share_of(file: Path, companion: Path, pages: int) -> tuple[Image, dict[str, int]] | None:
     """Return the image of which the file is a part, and its pages' extents along Z, C and T."""
     if not companion.is_file():

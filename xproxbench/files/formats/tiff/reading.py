@@ -16,7 +16,8 @@ from ...errors import CAMERA_RAW, Refused
 from ...limits import Limit, check_chunk
 from ...picture import SAMPLES, Picture, Record, lost
 from ...request import Request
-from . import colours, ome, tags
+from ..packing import start_of
+from . import colours, imagej, ome, tags
 from .description import Description, described
 
 UNITS_IN_AN_INCH = {RESUNIT.INCH: 1, RESUNIT.CENTIMETER: 2.54, RESUNIT.MILLIMETER: 25.4}
@@ -48,8 +49,16 @@ def _failing_on_logged_damage() -> Iterator[None]:
             raise ValueError(f"it is truncated or damaged ({serious[0]})")
 
 
+def _opened(file: Path) -> Any:
+    """A companion's XML stands for its whole set."""
+    if start_of(file, 2) in (b"II", b"MM"):
+        return tifffile.TiffFile(file)
+    first, xml = ome.set_of(file)
+    return tifffile.TiffFile(first, omexml=xml)
+
+
 def read(file: Path, request: Request) -> Picture:
-    with _failing_on_logged_damage(), tifffile.TiffFile(file) as tiff:
+    with _failing_on_logged_damage(), _opened(file) as tiff:
         if not tiff.pages:
             raise ValueError("it is truncated or holds no image")
         _check_not_raw(tiff.pages.first)
@@ -67,9 +76,11 @@ def read(file: Path, request: Request) -> Picture:
             shape, axes = (len(series), *told.shape), (Axis(), *told.axes)
             told = told._replace(shape=shape, letters="Q" + told.letters, axes=axes)
         picture = _picture(file, tiff, series, told, replace(request, channel_axis="auto"))
-        picture = _with_details(picture, page).remarking(*_remarks(tiff, series, request))
-        if len(series[0].levels) > 1:
-            picture = picture.recording(lost("its pyramid"))
+        left = ["its other images"] * (len(series) < len(tiff.series))
+        left += ["its pyramid"] * (len(series[0].levels) > 1)
+        picture = _with_details(picture, page, tiff.imagej_metadata).recording(*map(lost, left))
+        if series[0].is_multifile:
+            picture = picture.remarking("its planes come from all the files of its set")
         is_turned = page.compression in _FOR_LIBTIFF  # by Pillow
         return picture if is_turned else _upright(picture, page.tags.valueof("Orientation"))
 
@@ -84,26 +95,16 @@ def _check_not_raw(first: Any) -> None:
 def _chosen(tiff: Any, request: Request) -> list[Any]:
     if not (every := tiff.series):
         raise ValueError("it is truncated or holds no image")
-    if request.array:
-        names = [one.name for one in every]
-        number = str(names.index(request.array)) if request.array in names else request.array
-        shapes = {str(k): one.shape for k, one in enumerate(every)}
-        return [every[int(replace(request, array=number).chosen(shapes, "image"))]]
-    first = next((one for one in every if not one.keyframe.is_reduced), every[0])
+    first, names = every[0], [one.name for one in every]
     # Pages that were appended one at a time each count as a series.
     are_alike = all((one.shape, one.dtype) == (first.shape, first.dtype) for one in every)
-    return list(every) if are_alike and first.kind != "ome" else [first]
-
-
-def _remarks(tiff: Any, series: list[Any], request: Request) -> Iterator[str]:
-    count, own = len(tiff.series), tiff.series.index(series[0])
-    if len(series) < count and not request.array:
-        yield (
-            f"only {f'image {own}' if own else 'the first'} of its {count} images is read; "
-            f"FILE:{int(not own)} names another"
-        )
-    if series[0].is_multifile:
-        yield "its planes come from all the files of its set"
+    if are_alike and first.kind != "ome" and not request.array:
+        return list(every)
+    is_named = request.array and request.array in names
+    number = str(names.index(request.array)) if is_named else request.array
+    whole = [one for one in every if request.array or not one.keyframe.is_reduced] or every[:1]
+    shapes = {str(every.index(one)): one.shape for one in whole}
+    return [every[int(replace(request, array=number).chosen(shapes, "image"))]]
 
 
 def _picture(
@@ -170,18 +171,20 @@ def _by_libtiff(file: Path, series: list[Any], limit: Limit) -> np.ndarray:
     return np.asarray(np.stack(planes) ^ is_inverted)  # as the file has them
 
 
-def _with_details(picture: Picture, page: Any) -> Picture:
+def _with_details(picture: Picture, page: Any, facts: Any) -> Picture:
     (across, down), scale = page.resolution, UNITS_IN_AN_INCH.get(page.resolutionunit)
     is_stated = across > 0 and down > 0 and (across, down) != (1, 1)
-    blank = None
-    with suppress(TypeError, ValueError):
-        blank = float(page.tags.valueof(tags.NO_DATA))
+    scaling = tags.scaling_of(page, picture.pixels.dtype, imagej.calibration_of(facts or {}))
+    if scaling and picture.native("miniswhite"):
+        raise Refused(
+            "has white for its zero, beside a scaling or a no-data value; save it with black"
+        )
     return replace(
         picture,
         profile=page.iccprofile,
         resolution=(across * (scale or 1), down * (scale or 1)) if is_stated else None,
         per_inch=bool(scale),
-        blank=blank,
+        scaling=scaling,
     ).recording(Record("TIFF", None, "resolution unit", page.resolutionunit, is_of_values=False))
 
 

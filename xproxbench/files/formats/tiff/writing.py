@@ -14,7 +14,7 @@ from . import colours, imagej, ome
 from .description import AXIS_NAMES, CHANNEL_NAMES
 from .letters import letter_of
 from .reading import UNITS_IN_AN_INCH
-from .tags import NO_DATA
+from .tags import texts_for
 
 _PHOTOMETRICS = {"grey": "minisblack", "RGB": "rgb", "CMYK": "separated"}
 # Beyond this, the result might not fit TIFF's offsets of 32 bits.
@@ -50,10 +50,6 @@ def write(picture: Picture, stream: BinaryIO, is_ome: bool = False) -> list[str]
             options["colormap"] = table
         else:
             remarks.append("left out: its look-up table")
-    texts = picture.native("texts", [])
-    if picture.blank is None and any(code == NO_DATA for code, *_ in texts):
-        texts = [tag for tag in texts if tag[0] != NO_DATA]
-        remarks.append("left out: its no-data value, since the values are rescaled")
     options = {"compression": "zlib"} | _resolution(picture) | options
     tifffile.imwrite(
         stream,
@@ -61,7 +57,7 @@ def write(picture: Picture, stream: BinaryIO, is_ome: bool = False) -> list[str]
         photometric=photometric,
         iccprofile=picture.profile,
         bigtiff=samples.nbytes > _LARGEST_CLASSIC and "imagej" not in options,
-        extratags=[*picture.native("GeoTIFF", []), *texts],
+        extratags=[*picture.native("GeoTIFF", []), *texts_for(picture)],
         **options,
     )
     return remarks

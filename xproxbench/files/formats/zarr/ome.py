@@ -4,13 +4,16 @@ import math
 from copy import deepcopy
 from typing import Any
 
+import numpy as np
+
 from ... import units
 from ...axes import Axes, Axis
 from ...picture import Picture
 from .nodes import Node
+from .pyramid import factor_of
 
 _TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
-_COARSEST_SIDE = 512
+_COARSEST_SIDE, _CHANGES = 512, "coordinateTransformations"
 #: A level's path and shape.
 Level = tuple[str, tuple[int, ...]]
 
@@ -27,7 +30,7 @@ def axes_of(image: Node, level: int = 0) -> Axes:
         raise ValueError(f"it names {len(given)} axes, but its array has {count}")
     steps, origins = [1.0] * count, [0.0] * count
     for holder in (pyramid["datasets"][level], pyramid):
-        for change in holder.get("coordinateTransformations") or ():
+        for change in holder.get(_CHANGES) or ():
             factors, shifts = (
                 change.get("scale", [1] * count),
                 change.get("translation", [0] * count),
@@ -58,14 +61,29 @@ def channel_names(image: Node) -> tuple[str, ...]:
     return names if any(names) else ()
 
 
-def rebuilt(image: Node) -> dict[str, Any]:
+def rebuilt(image: Node, levels: list[Level]) -> dict[str, Any]:
     """Return the attributes, with the first pyramid alone, and the way in which we build it."""
     copied = Node(image.place, image.version, deepcopy(image.attributes), None)
     del copied.ome["multiscales"][1:]
     if len(image.levels) > 1:
         copied.ome["multiscales"][0].pop("metadata", None)
         copied.ome["multiscales"][0]["type"] = "mean"
+        datasets = copied.ome["multiscales"][0]["datasets"]
+        given = {one["type"]: one for one in datasets[0].get(_CHANGES) or ()}
+        if steps := given.get("scale", {}).get("scale"):
+            shifts = given.get("translation", {}).get("translation") or [0.0] * len(steps)
+            _place(datasets, [shape for _, shape in levels], steps, shifts)
     return copied.attributes
+
+
+def _place(datasets: list[Any], shapes: list[Any], steps: list[float], origin: list[float]) -> None:
+    """Give each level its transforms. A mean lies in the middle of its block."""
+    scale = steps
+    for dataset, finer, own in zip(datasets, [shapes[0], *shapes], shapes, strict=False):
+        scale = [s * factor_of(*pair) for s, *pair in zip(scale, finer, own, strict=True)]
+        shift = [o + (s - first) / 2 for o, s, first in zip(origin, scale, steps, strict=True)]
+        changes = {"scale": scale, "translation": shift}
+        dataset[_CHANGES] = [{"type": kind, kind: numbers} for kind, numbers in changes.items()]
 
 
 def described(picture: Picture, version: int) -> tuple[dict[str, Any], list[Level]]:
@@ -78,21 +96,14 @@ def described(picture: Picture, version: int) -> tuple[dict[str, Any], list[Leve
             "a name that ends in a plain .zarr takes any"
         )
     count = 1 + max(0, math.ceil(math.log2(max(shape[-2:]) / _COARSEST_SIDE)))
-    levels, datasets = [], []
-    for level in range(count):
-        factors = [1] * (len(shape) - 2) + [2**level] * 2
-        levels.append((str(level), tuple(-(-n // f) for n, f in zip(shape, factors, strict=True))))
-        scale = [(axis.step or 1.0) * f for axis, f in zip(axes, factors, strict=True)]
-        # A mean lies in the middle of its block.
-        shift = [
-            (a.origin or 0) + (s - (a.step or 1)) / 2 for a, s in zip(axes, scale, strict=True)
-        ]
-        changes = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
-        datasets.append({"path": str(level), "coordinateTransformations": changes})
+    shapes = [(*shape[:-2], *(-(-n // 2**k) for n in shape[-2:])) for k in range(count)]
+    levels = [(str(k), own) for k, own in enumerate(shapes)]
+    datasets: list[Any] = [{"path": path} for path, _ in levels]
+    _place(datasets, shapes, [a.step or 1.0 for a in axes], [a.origin or 0.0 for a in axes])
     pyramid = {"axes": list(map(_entry, axes)), "datasets": datasets, "type": "mean"}
     ome: dict[str, Any] = {"multiscales": [pyramid]}
     if picture.channel_names:
-        top = float(picture.white or picture.pixels.max())
+        top = float(picture.white or np.nanmax(picture.pixels))
         window = {"min": 0.0, "max": top, "start": 0.0, "end": top}
         shown = {"color": "FFFFFF", "window": window, "active": True}
         ome["omero"] = {"channels": [{"label": name} | shown for name in picture.channel_names]}

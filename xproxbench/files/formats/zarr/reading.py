@@ -11,6 +11,7 @@ from ...limits import check_chunk
 from ...picture import Picture, Record, lost
 from ...registry import is_zarr
 from ...request import Request, listed
+from .. import conventions
 from . import ome
 from .nodes import Node, open_array
 
@@ -41,9 +42,10 @@ def holds_one_image(place: Path) -> bool:
         return False
 
 
-def _beside_the_levels(image: Node) -> list[str]:
-    own = {Path(level).parts[0] for level in image.levels}
-    return [child.place.name for child in image.children() if child.place.name not in own]
+def _beside_the_levels(image: Node) -> list[Path]:
+    own = {*(Path(level).parts[0] for level in image.levels), "zarr.json"}
+    others = sorted(image.place.glob("[!.]*")) if image.levels else []
+    return [place for place in others if place.name not in own]
 
 
 def read(file: Path, request: Request) -> Picture:
@@ -68,10 +70,16 @@ def described(file: Path, request: Request) -> tuple[Picture, Path]:
     records.append(Record("Zarr", None, "storage", storage))
     has_sizes = any(axis.step for axis in stated)
     attributes = {k: v for k, v in node.attributes.items() if not (has_sizes and k in SIZES)}
-    holds = "its attributes" if attributes.keys() - {DIMENSIONS, "channel_names"} else None
+    holds = (
+        "its attributes"
+        if attributes.keys() - {DIMENSIONS, "channel_names", *conventions.PACKING}
+        else None
+    )
     records.append(Record("Zarr", holds, "attributes", attributes))
     if image.levels:
         records += _records_of_a_pyramid(image)
+    # xarray has the fill value of version 2 for a blank. Zero is only Zarr's default.
+    fill = node.version == 2 and DIMENSIONS in node.attributes and not whole and array.fill_value
     is_boolean = array.dtype == bool
     picture = request.picture(
         np.broadcast_to(np.zeros((), "u1" if is_boolean else array.dtype.type), array.shape),
@@ -81,7 +89,7 @@ def described(file: Path, request: Request) -> tuple[Picture, Path]:
         records=tuple(records),
         remarks=tuple(remarks),
     )
-    return picture, node.place
+    return conventions.declared_by(attributes, picture, "Zarr", fill or None), node.place
 
 
 def _names(attributes: dict[str, Any]) -> tuple[str, ...]:
@@ -127,10 +135,13 @@ def _records_of_a_pyramid(image: Node) -> list[Record]:
     levels = [(path, Node.at(image.place / path).shape or ()) for path in image.levels]
     if missing := [path for path, shape in levels if len(shape) != len(levels[0][1])]:
         raise ValueError(f"level {missing[0]} of its pyramid is missing or damaged")
-    pyramid = Pyramid(ome.rebuilt(image), levels)
+    pyramid = Pyramid(ome.rebuilt(image, levels), levels)
     holds = "the rest of its OME-Zarr record" + ", and its pyramid" * (len(levels) > 1)
     records = [Record("Zarr", holds, "pyramid", pyramid, is_of_grid=True)]
     records.append(Record("Zarr", None, "is OME", True, is_of_values=False))
     if others := _beside_the_levels(image):
-        records.append(lost(f"the rest of the store ({listed(others, 5)})"))
+        holds = f"the rest of the store ({listed((place.name for place in others), 5)})"
+        records.append(Record("Zarr", holds, "rest", others, True, needed_in="Zarr"))
+    if len(image.ome["multiscales"]) > 1:
+        records.append(lost("its other pyramids"))
     return records

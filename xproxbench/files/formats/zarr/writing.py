@@ -1,5 +1,6 @@
 """Make a store. It is a bare array, unless the source was OME or the name asks for that."""
 
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ...axes import are_bare, as_attributes
 from ...picture import Picture
+from .. import conventions
 from . import ome, pyramid
 from .nodes import library, open_array
 from .reading import DIMENSIONS, Storage
@@ -19,7 +21,7 @@ def write(picture: Picture, place: Path, is_ome: bool = False) -> list[str]:
     picture = in_order(picture, is_ome)
     levels = create(picture, place, is_ome)
     open_array(levels[0], "r+")[...] = picture.values()
-    for step, regions in pyramid.steps(levels):
+    for step, regions in pyramid.steps(levels, picture.scaling):
         for region in regions:
             step(region)
     return remarks_on(picture)
@@ -53,6 +55,8 @@ def create(
     axes, shape = picture.stored_axes, picture.stored_shape
     storage = picture.native("storage", Storage(3, 0, None, ()))
     attributes, names = dict(picture.native("attributes", {})), storage.names
+    for key in conventions.stale(picture):
+        attributes.pop(key, None)
     dtype = np.dtype(bool) if picture.maximum == 1 else picture.pixels.dtype
     if native := picture.native("pyramid"):
         group, levels = native
@@ -70,6 +74,8 @@ def create(
     options: dict[str, Any] = {"zarr_format": storage.version, "dtype": dtype}
     if group is not None:
         library().create_group(place, zarr_format=storage.version, attributes=group)
+    for other in picture.native("rest", ()):
+        (shutil.copytree if other.is_dir() else shutil.copy)(other, place / other.name)
     if storage.version == 3:
         options["dimension_names"] = names
     else:
@@ -79,7 +85,8 @@ def create(
         # Not all readers of version 2 know Zstandard alone.
         options["compressors"] = {"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1}
     is_fill_kept = storage.fill_value is None or np.asarray(storage.fill_value).dtype == dtype
-    options |= {"fill_value": storage.fill_value} if is_fill_kept else {}
+    if is_fill_kept or dtype.kind == "f":  # xarray would take the default of zero for a blank
+        options["fill_value"] = storage.fill_value if is_fill_kept else np.nan
     sides = chunks or storage.chunks
     for path, own in levels:
         own_chunks = tuple(map(min, sides, own)) if sides else "auto"
