@@ -2,15 +2,19 @@
 
 import numpy as np
 import pytest
+import skimage.data
 import tifffile
 from astropy.io import fits
 from scipy.ndimage import gaussian_filter, maximum_filter, median_filter
 from skimage.restoration import richardson_lucy
 
+import xproxbench as xb
 from tests.support.command import error_of
 from tests.support.noise import counted, white
 from tests.support.scans import CROP, REAL, automatic, blurred, gaussian, needs_real_data, rms
 from xproxbench.files import limits
+from xproxbench.losses import Poisson
+from xproxbench.regularizers import TV
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 PSF = gaussian(1.5, 1.5)
@@ -102,3 +106,13 @@ def test_a_real_star_field_keeps_its_sources_and_the_flux_of_faint_ones(is_deblu
     added[tuple(places.T)] = np.linspace(5, 10, len(places)) * told["sigma"] / psf.max()
     more = automatic(sky + blurred(added, psf, 0), **flags)[0] - x
     assert fluxes(more, places).sum() > 0.8 * added.sum()
+
+
+@pytest.mark.slow
+def test_a_search_on_smooth_counts_is_short_and_finds_their_heavy_weight():
+    clean = skimage.data.cell()[200:456, 250:506] / 8
+    y = np.float32(np.random.default_rng(1).poisson(clean))
+    found = xb.choose_weight(y, loss=Poisson(), regularizer=TV())
+    others = [xb.restore(y, factor * found.weight, loss=Poisson()) for factor in (0.5, 1, 2)]
+    assert rms(found.x - clean) < 1.03 * min(rms(one.x - clean) for one in others)
+    assert found.iterations < 5 * others[1].iterations

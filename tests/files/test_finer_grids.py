@@ -4,6 +4,7 @@ import mrcfile
 import nibabel
 import numpy as np
 import pytest
+import xarray
 from astropy.io import fits
 from astropy.wcs import WCS
 from numpy.testing import assert_allclose
@@ -72,3 +73,10 @@ def test_a_megametre_is_no_millimetre_and_a_compressed_image_keeps_a_checksum():
     notes_of("i.fits.fz", "o.fits.fz", weight=9)
     with fits.open("o.fits.fz", memmap=False, disable_image_compression=True) as hdus:
         assert hdus[1].verify_checksum() == 1
+
+
+def test_netcdf_does_not_read_a_finer_array_by_its_old_dimensions():
+    xarray.Dataset({"t": (("y", "x"), VOLUME[0])}, {"x": 2.0 * np.arange(6)}).to_netcdf("i.nc")
+    notes_of("i.nc", "o.h5", *FINER, weight=1)
+    with xarray.open_dataset("o.h5", engine="netcdf4") as result:
+        assert (result.t.shape, result.t.voxel_size[-1]) == ((10, 12), 1)

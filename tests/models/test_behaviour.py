@@ -111,7 +111,8 @@ def test_a_weight_of_zero_refits_nothing():
 @pytest.mark.parametrize("operator", [None, Blur(ASYMMETRIC_PSF)], ids=["denoise", "deblur"])
 @pytest.mark.parametrize(("scale", "shift"), [(1e-30, 0), (1 / 255, 0), (1e30, 0), (1, 3e4)])
 def test_scale_and_offset_do_not_loosen_the_stop(model, level, operator, scale, shift):
-    plain = model(np.float32(Y), level, operator=operator)
+    # Both get the same rounding, which can move a block into a refit's support.
+    plain = model(np.float32(Y + shift) - shift, level, operator=operator)
     changed = model(np.float32(scale * Y + shift), scale * level, operator=operator)
     assert changed.iterations == plain.iterations
     assert relative_error((changed.x.astype(float) - shift) / scale, plain.x) < 1e-4

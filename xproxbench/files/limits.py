@@ -60,7 +60,7 @@ class Limit:
         if needed > free:
             raise TooLarge(
                 f"has {pixels:,} pixels and {shortage(needed, free, 'memory')}; "
-                "from Zarr to Zarr, TV denoising works in tiles"
+                "from Zarr to Zarr, TV denoising with no blanks or scaling works in tiles"
             )
         if self.target:
             check_disk(self.target, pixels * channels * self.bytes_written(np.dtype(stored)))

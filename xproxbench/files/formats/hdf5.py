@@ -20,7 +20,7 @@ from .containers import DEFAULT_NAME, Origin, from_container
 from .conventions import PACKING
 
 _LONGEST_SCALE = 2**20
-_GEOMETRY = {"element_size_um", "voxel_size", "offset"}
+_GEOMETRY = {"element_size_um", "voxel_size", "offset", "_Netcdf4Coordinates", "_Netcdf4Dimid"}
 # They link a dataset with its dimension scales, and so cannot be copied.
 _LINKS = {"DIMENSION_LIST", "REFERENCE_LIST"}
 _NAMES = {"DIMENSION_LABELS", "axistags", "axes", "channel_names"}
