@@ -6,7 +6,6 @@ from pathlib import Path
 import h5py
 import imagecodecs
 import mrcfile
-import netCDF4
 import nibabel
 import numpy as np
 import pydicom
@@ -22,6 +21,7 @@ from ome_types import from_tiff
 from tests.support.command import error_of, restored
 from tests.support.files import notes_of, write_dicom
 
+netCDF4 = pytest.importorskip("netCDF4")  # not every macOS has a wheel of it
 pytestmark = pytest.mark.usefixtures("elsewhere")
 BLANK, VOXEL = -32768, (3.0, 0.5, 0.25)
 

@@ -76,6 +76,7 @@ def test_a_megametre_is_no_millimetre_and_a_compressed_image_keeps_a_checksum():
 
 
 def test_netcdf_does_not_read_a_finer_array_by_its_old_dimensions():
+    pytest.importorskip("netCDF4")
     xarray.Dataset({"t": (("y", "x"), VOLUME[0])}, {"x": 2.0 * np.arange(6)}).to_netcdf("i.nc")
     notes_of("i.nc", "o.h5", *FINER, weight=1)
     with xarray.open_dataset("o.h5", engine="netcdf4") as result:
