@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 import xproxbench as xb
 from tests.support.command import command, error_of
 from tests.support.images import noisy_blocks
-from xproxbench.cli import progress
 
 Y = noisy_blocks((20, 24))
 SHORT = "--weight", 9, "--max-iter", 2
@@ -69,8 +68,9 @@ def test_a_segmentation_is_unconverged_only_if_it_was_given_a_tolerance():
     assert statuses(*words) == (0, ["written"])
 
 
-def test_a_long_solve_reports_its_progress_through_a_pipe(monkeypatch):
-    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
-    result = command("restore", "in/y.npy", "-o", "x.npy", *SHORT, "--json")
+def test_a_long_solve_reports_its_progress_through_a_pipe():
+    result = command(
+        "restore", "in/y.npy", "-o", "x.npy", *SHORT, "--json", seconds_between_lines=0
+    )
     assert result.stderr.splitlines() == ["restoring, iteration 1", "restoring, iteration 2"]
     assert json.loads(result.stdout)["iterations"] == 2

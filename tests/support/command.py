@@ -1,16 +1,21 @@
 """Run the command as a user would, in this process or in one of its own."""
 
 import json
+import math
 import subprocess
 import sys
+from unittest import mock
 
 from typer.testing import CliRunner
 
+from xproxbench.cli import progress
 from xproxbench.cli.main import app
 
 
-def command(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+def command(*arguments, seconds_between_lines=math.inf):
+    """By default it writes no progress, so that its output does not hang on the machine's speed."""
+    with mock.patch.object(progress, "_SECONDS_BETWEEN_LINES", seconds_between_lines):
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def restored(source, target, *flags, weight=0):
