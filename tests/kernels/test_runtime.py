@@ -198,3 +198,11 @@ def test_a_repeated_launch_follows_a_change_of_dtype_layout_or_absent_arguments(
             assert_allclose(result, x + 2 * y + 3 * has_z * z, atol=1e-5)
     with pytest.raises(ValueError, match=r"y must be float64 of shape \(5, 7\), got .*\(4, 7\)"):
         linear_combination(x, 2.0, y[:4])
+
+
+def test_with_no_home_there_is_no_cache_folder(monkeypatch):
+    for name in ("XPROXBENCH_CACHE_DIR", "XDG_CACHE_HOME", "HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", lambda uid: {}[uid])
+    with pytest.raises(OSError, match="no home folder"):
+        cache.location()

@@ -19,10 +19,14 @@ def _digest(content: bytes) -> str:
 
 
 def location() -> Path:
+    if chosen := os.environ.get("XPROXBENCH_CACHE_DIR"):
+        return Path(chosen).absolute()
     import platformdirs  # slow to import
 
-    chosen = os.environ.get("XPROXBENCH_CACHE_DIR")
-    return Path(chosen).absolute() if chosen else platformdirs.user_cache_path("xproxbench")
+    with suppress(RuntimeError):
+        if (folder := platformdirs.user_cache_path("xproxbench")).is_absolute():
+            return folder
+    raise OSError("there is no home folder")
 
 
 def directory() -> Path:
