@@ -14,15 +14,13 @@ from ..operators.observation import Observation
 
 # Outliers lie this many interquartile ranges beyond the quartiles of a sample of this size.
 _FENCE, _SAMPLE = 5.0, 2048
+# A fill value is at least the first. All others are under the second share of it, and so under
+# the third share of its rounding.
+_LEAST_FILL, _GAP, _LOST = 1e9, 1e-6, 0.1
 
 
 def _column(values: Array, batch: Stencil) -> Array:
     return namespace(values).reshape(values, (-1, *[1] * batch.axes))
-
-
-# A fill value is at least the first. All others are under the second share of it, and so under
-# the third share of its rounding.
-_LEAST_FILL, _GAP, _LOST = 1e9, 1e-6, 0.1
 
 
 def without_outliers(y: Array, keep: Array, batch: Stencil | None) -> Array:

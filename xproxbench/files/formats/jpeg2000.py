@@ -8,7 +8,7 @@ import imagecodecs
 import numpy as np
 
 from ..limits import Limit
-from ..picture import Picture, lost
+from ..picture import LEFT_OUT, Picture, lost
 from ..request import Request
 from .boxes import body_of, boxed, boxes
 
@@ -65,7 +65,7 @@ def write(picture: Picture, stream: BinaryIO, is_bare: bool = False) -> list[str
     )
     if is_bare or not picture.profile:
         stream.write(content)
-        return ["left out: its colour profile, which .jp2 would keep"] * bool(picture.profile)
+        return [f"{LEFT_OUT}its colour profile, which .jp2 would keep"] * bool(picture.profile)
     for kind, body in boxes(bytes(content)):
         if kind == b"jp2h":
             parts = dict(boxes(body)) | {b"colr": bytes([_BY_PROFILE, 0, 0]) + picture.profile}

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..axes import Axes, Axis, are_bare, outermost_first, sizes_in_words
 from ..limits import check_chunk
-from ..picture import Picture, Record
+from ..picture import LEFT_OUT, Picture, Record
 from ..request import Request
 from .packing import packing, unpacked
 
@@ -114,7 +114,7 @@ def _fill_as_it_was(mrc: Any, picture: Picture) -> list[str]:
     if header.mode.dtype.isnative and extension is not None:
         mrc.set_extended_header(extension)
         return []
-    return ["left out: its extended header"] * bool(header.nsymbt)
+    return [f"{LEFT_OUT}its extended header"] * bool(header.nsymbt)
 
 
 def _fill_anew(mrc: Any, picture: Picture) -> list[str]:
@@ -133,7 +133,7 @@ def _fill_anew(mrc: Any, picture: Picture) -> list[str]:
     mrc.voxel_size = tuple(axis.step_in("Å") or 0.0 for axis in space)
     mrc.header.origin = tuple(axis.origin_in("Å") or 0.0 for axis in space)
     left = sizes_in_words([a for a in axes if not (a.is_spatial and a.step_in("Å"))])
-    remarks = [f"left out: the step of {left}"] * bool(left)
+    remarks = [f"{LEFT_OUT}the step of {left}"] * bool(left)
     if lists and not are_bare(axes):
         remarks.append(f"in MRC its axis {lists[0].label} becomes a list with no name")
     return remarks

@@ -12,7 +12,7 @@ from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_s
 
 from .. import units
 from ..axes import Axes, Axis, are_bare, kinds_of, lettered, sizes_in_words
-from ..picture import SAMPLES, Picture, Record
+from ..picture import LEFT_OUT, SAMPLES, Picture, Record
 from ..request import Request
 from ..scaling import Scaling
 from .packing import packing, unpacked
@@ -143,7 +143,7 @@ def _new_image(picture: Picture) -> tuple[Any, list[str]]:
     image.header.set_xyzt_units(_UNIT_NAMES.get(length or ""), _UNIT_NAMES.get(period or ""))
     kept = [axis for axis, step in zip((*space, time), steps, strict=True) if step]
     left = sizes_in_words([axis for axis in axes if axis not in kept])
-    return image, [f"left out: the step of {left}"] * bool(left)
+    return image, [f"{LEFT_OUT}the step of {left}"] * bool(left)
 
 
 def _unit_for(unit: str | None, usual: str, small: str) -> str:

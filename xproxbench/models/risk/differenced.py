@@ -56,13 +56,13 @@ class Differenced(RiskCurve):
             settings = replace(settings, tol=0.0, max_iter=budget)
         super().__init__(posed, disturbance, estimator.kind, placed, settings)
         self._usual = super().guess()
-        self._moved = [
-            partial(_with_data_moved, posed, _STEP * self.noise * probe) for probe in self._probes
-        ]
         if made_from:
             ys = (inputs.y + to_device_of(_STEP * disturbance.sigma * z, inputs.y) for z in probes)
             anew = (pose(replace(inputs, y=y, regularizer=made_from(y))) for y in ys)
             self._moved = [partial(_as_posed, one) for one in anew]
+        else:
+            moves = (_STEP * self.noise * probe for probe in self._probes)
+            self._moved = [partial(_with_data_moved, posed, move) for move in moves]
 
     def guess(self) -> float:
         return self._usual

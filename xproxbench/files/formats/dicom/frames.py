@@ -132,9 +132,8 @@ def _step(places: np.ndarray, finest: float, takes_uneven: bool) -> np.ndarray |
     if len(places) == 1:
         return None
     moves, mean = np.diff(places, axis=0), (places[-1] - places[0]) / (len(places) - 1)
-    if np.abs(moves - mean).max() <= _UNEVEN * max(
-        length := float(np.linalg.norm(mean)), min(finest, 5 * length)
-    ):
+    length = float(np.linalg.norm(mean))
+    if np.abs(moves - mean).max() <= _UNEVEN * max(length, min(finest, 5 * length)):
         return np.asarray(mean)
     if takes_uneven:
         return None

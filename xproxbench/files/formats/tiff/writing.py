@@ -9,7 +9,7 @@ import tifffile
 from tifffile import RESUNIT
 
 from ...axes import are_bare, as_attributes, outermost_first, sizes_in_words
-from ...picture import CHANNELS, SAMPLES, Picture
+from ...picture import CHANNELS, LEFT_OUT, SAMPLES, Picture
 from . import colours, imagej, ome
 from .description import AXIS_NAMES, CHANNEL_NAMES
 from .letters import letter_of
@@ -49,7 +49,7 @@ def write(picture: Picture, stream: BinaryIO, is_ome: bool = False) -> list[str]
             photometric = "palette" if is_whole else photometric
             options["colormap"] = table
         else:
-            remarks.append("left out: its look-up table")
+            remarks.append(f"{LEFT_OUT}its look-up table")
     options = {"compression": "zlib"} | _resolution(picture) | options
     tifffile.imwrite(
         stream,
@@ -85,16 +85,16 @@ def _described(
     if picture.native("ImageJ"):
         if not is_ome and (found := imagej.arguments(picture)):
             return found
-        remarks.append("left out: the rest of its ImageJ record")
+        remarks.append(f"{LEFT_OUT}the rest of its ImageJ record")
     if picture.native("OME") and not (xml := ome.continued(picture)):
-        remarks.append("left out: the rest of its OME record")
+        remarks.append(f"{LEFT_OUT}the rest of its OME record")
     wants_ome = picture.channel_names or any(axis.step for axis in axes)
     if xml is None and (is_ome or (wants_ome and not picture.native("JSON"))):
         xml = ome.described(picture, "".join(letter_of(replace(a, is_guessed=False)) for a in axes))
         if xml is None:
             remarks.append("OME cannot describe it, so its axes are in tifffile's JSON alone")
         elif left := list(_beyond_ome(picture)):
-            remarks.append(f"left out: {'; '.join(left)}")
+            remarks.append(f"{LEFT_OUT}{'; '.join(left)}")
     if xml:
         return picture.values(), {"description": xml, "metadata": None}
     facts = picture.native("JSON", {}) | {"axes": letters} | as_attributes(axes)
