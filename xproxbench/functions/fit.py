@@ -136,6 +136,13 @@ class Fit(Function):
     def with_data(self, y: Array) -> Self:
         return replace(self, y=y)
 
+    def losses(self, z: Array) -> Array | None:
+        """Return each datum's, without `weight`. The loss is infinite at some lost ones."""
+        values = self.loss._value(z, self.y, self.parameter)
+        if values is None or self.weights is None:
+            return values
+        return self.weights * namespace(z).where(self.weights > 0, values, 0.0)
+
     def least_squares(self, operator: Observation) -> LeastSquares | None:
         if not self.loss._is_quadratic:
             return None

@@ -42,6 +42,11 @@ class Loss(ABC):
         """Return z less the prox of step · loss(·, y) at z. A step may be zero."""
 
     @staticmethod
+    def _value(z: Array, y: Array, parameter: Array) -> Array | None:
+        """Return loss(z, y) for each datum. Without it, a result has no objective."""
+        return None
+
+    @staticmethod
     def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
         """Return the derivatives of that in z and in y."""
         raise ValueError("loss has no derivative, so no risk can be estimated")
@@ -88,6 +93,10 @@ class L2(Loss):
     def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
         return step / (1 + step) * (z - y)
 
+    @staticmethod
+    def _value(z: Array, y: Array, parameter: Array) -> Array:
+        return (z - y) ** 2 / 2
+
 
 @dataclass(frozen=True)
 class L1(Loss):
@@ -107,6 +116,10 @@ class L1(Loss):
     @staticmethod
     def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
         return clamp(z - y, step)
+
+    @staticmethod
+    def _value(z: Array, y: Array, parameter: Array) -> Array:
+        return abs(z - y)
 
     @staticmethod
     def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
@@ -143,6 +156,11 @@ class Huber(Loss):
     @staticmethod
     def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
         return clamp(step / (1 + step) * (z - y), step * parameter)
+
+    @staticmethod
+    def _value(z: Array, y: Array, parameter: Array) -> Array:
+        near = clamp(z - y, parameter)
+        return near * (z - y - near / 2)
 
     @staticmethod
     def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
@@ -188,6 +206,13 @@ class Poisson(Loss):
         reach = at_least(abs(mean + step) + xp.sqrt((mean - step) ** 2 + 4 * step * y), 0.0)
         below = -0.5 * reach * xp.sign(step + xp.zeros_like(z))
         return xp.where(mean + step > 0, 2 * step * (mean - y) / reach, below)
+
+    @staticmethod
+    def _value(z: Array, y: Array, parameter: Array) -> Array:
+        xp, mean = namespace(z), z if parameter is None else z + parameter
+        is_finite = (y > 0) & (mean > 0)
+        ratio = xp.where(is_finite, y, 1.0) / xp.where(is_finite, mean, 1.0)
+        return xp.where((y > 0) & ~is_finite, xp.inf, y * xp.log(ratio) - y + mean)
 
     @staticmethod
     def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:

@@ -47,6 +47,12 @@ class OfModuli(Function):
     def times(self, factor: Any) -> Self:
         return replace(self, inner=self.inner.times(factor))
 
+    def with_data(self, y: Array) -> Self:
+        return replace(self, centre=y)
+
+    def losses(self, z: Array) -> Array | None:
+        return self.inner.losses(self._parts_and_moduli(z)[1])
+
     def curvature_on(self, mean: float, misfit: float) -> float:
         return float(self.inner.curvature_on(mean, misfit))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..operators.layout import Batch
 from ..operators.measurement import acts_on_a_batch
 from ..regularizers.base import checked_regularizer, takes_a_batch
 from .posing import Inputs
-from .results import R, Result, ending_in
+from .results import R, Result, ending_in, with_objective
 
 
 def batched(inputs: Inputs, batch_axis: Any) -> Inputs:
@@ -97,7 +98,13 @@ def each_image(inputs: Inputs, values: Sequence[Any], solve: Callable[[Inputs, A
         elif hasattr(parts[0], "shape"):
             axis = _among_sites(inputs, worst.x.ndim) if field.metadata else batch.axis
             merged[field.name] = _stacked(parts, axis)
-    return ending_in(((*one._endings, None)[0] for one in results), replace(worst, **merged))
+    whole = ending_in(((*one._endings, None)[0] for one in results), replace(worst, **merged))
+    return with_objective(partial(_sum_of, [one._objective for one in results]), whole)
+
+
+def _sum_of(objectives: list[Any]) -> float | None:
+    values = [objective() for objective in objectives]
+    return None if None in values else float(sum(values))
 
 
 def _among_sites(inputs: Inputs, ndim: int) -> int:

@@ -1,6 +1,7 @@
 """Restoration under a bound on the regularizer."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..backend import checks
@@ -14,7 +15,8 @@ from ..planning.plan import check_solver
 from ..regularizers.base import Regularizer
 from .batches import batched, each_image, per_image
 from .flat import best_flat_image
-from .posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, pose
+from .objective import Objective
+from .posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
 from .results import Result
 from .settings import Callback, Settings, default_tol
 from .solving import exactly, solve
@@ -64,9 +66,15 @@ def restore_constrained(
     checks.one_of(method, "method", ("auto", "epigraph", "direct", "direct-sort"))
     checks.one_of(solver, "solver", ("auto", "pd", "mlfbf"))
     settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
-    result = each_image(
-        inputs, radii, lambda one, r: _constrained(one, r, method, solver, settings)
-    )
+
+    def of_one(one: Inputs, radius: Any) -> Result:
+        posed = pose(one, centred=solver != "mlfbf")
+        if len(posed.prior) > 1:
+            raise ValueError(f"regularizer must be no sum in a constraint, got {regularizer!r}")
+        objective = Objective(posed.frame, [posed.data], posed.data.function.degree)
+        return objective.given_to(partial(_constrained, posed, radius, method, solver), settings)
+
+    result = each_image(inputs, radii, of_one)
     settings.warn_if_unfinished(result.reason)
     return result
 
@@ -83,12 +91,7 @@ def _constraint(prior: Term, radius: Any, method: str, likes_epigraphs: bool) ->
     return Ball(norm, radius, by_sorting=method == "direct-sort")
 
 
-def _constrained(
-    inputs: Inputs, radius: Any, method: str, solver: str, settings: Settings
-) -> Result:
-    posed = pose(inputs, centred=solver != "mlfbf")
-    if len(posed.prior) > 1:
-        raise ValueError(f"regularizer must be no sum in a constraint, got {inputs.regularizer!r}")
+def _constrained(posed: Posed, radius: Any, method: str, solver: str, settings: Settings) -> Result:
     prior: Any = posed.prior[0]
     frame, guess, level = posed.frame, posed.problem.guess, prior.function.level
     radius = frame.scaled(radius / level, -prior.function.degree) if level else HIGHEST_LEVEL

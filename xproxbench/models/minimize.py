@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..backend import checks
@@ -24,9 +25,10 @@ from ..regularizers.base import Regularizer, terms_of
 from ..solvers.statement import Constraint, DataTerm, EpigraphConstraint, Penalty, SquaredError
 from .centring import best_constant
 from .frame import Frame, checked_bounds
+from .objective import Objective
 from .penalised import penalised
 from .posing import DEFAULT_LOSS, Inputs, pose
-from .results import Result, ending_in
+from .results import Result
 from .settings import Callback, Settings, default_tol
 from .solving import solve
 
@@ -84,14 +86,16 @@ def minimize(
         is_flat = not peak(x - namespace(x).reshape(x, (-1,))[0])
         inputs = Inputs(y, fit.operator, sum(priors[1:], priors[0]), channel_axis, bounds, fit.loss)
         posed = pose(inputs if is_flat else replace(inputs, x0=x), image=x)
-        result = penalised(posed, 1 / fit.weight, solver, settings)
-        result = ending_in(
-            result._endings, replace(result, gap=result.gap and result.gap * fit.weight)
-        )
+        result = penalised(posed, 1 / fit.weight, solver, settings, fit.weight)
     else:
         problem = _problem(stated, x, layout, bounds)
         check_solver(problem, solver)
-        result = solve(problem, Frame(layout, problem.bounds), solver, settings)
+        frame, has_a_penalty = (
+            Frame(layout, problem.bounds),
+            any(isinstance(t, Penalty) for t in stated),
+        )
+        valued = [term for term in problem.terms if has_a_penalty or not term.function.is_foreign]
+        result = Objective(frame, valued).given_to(partial(solve, problem, frame, solver), settings)
         checks.finite_peak(result.x, FOREIGN_RESULT)
     settings.warn_if_unfinished(result.reason)
     return result

@@ -11,8 +11,9 @@ from ..backend.gradients import as_float, detached, is_tracked
 from ..functions.base import UNBOUNDED
 from ..planning.plan import check_solver
 from .frame import Frame
+from .objective import Objective
 from .posing import Posed
-from .results import Result
+from .results import Result, following
 from .settings import Settings
 from .solving import exactly, solve
 
@@ -42,8 +43,17 @@ def known_minimiser(posed: Posed, weight: Any, settings: Settings) -> Array | No
     return detached(exact) + (flattened - detached(flattened))
 
 
-def penalised(posed: Posed, weight: Any, solver: str, settings: Settings) -> Result:
+def penalised(
+    posed: Posed, weight: Any, solver: str, settings: Settings, factor: float = 1.0
+) -> Result:
+    """`factor` multiplies the objective and the gap that are reported."""
     check_solver(problem := posed.penalised(weight), solver)
-    if (exact := known_minimiser(posed, weight, settings)) is not None:
-        return exactly(exact, gap=0.0)
-    return solve(problem, posed.frame, solver, settings)
+
+    def solved(settings: Settings) -> Result:
+        if (exact := known_minimiser(posed, weight, settings)) is not None:
+            return exactly(exact, gap=0.0)
+        result = solve(problem, posed.frame, solver, settings)
+        return following(result, replace(result, gap=result.gap and factor * result.gap))
+
+    objective = Objective(posed.frame, problem.terms, posed.data.function.degree, factor)
+    return objective.given_to(solved, settings)

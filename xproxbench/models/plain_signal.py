@@ -1,12 +1,13 @@
 """The commonest call on a signal, whose exact solution takes less time than posing it would."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..kernels import cpu, taut_string
 from ..regularizers import TV
-from .results import Result
+from .results import Result, with_objective
 
 _LARGEST_WEIGHT = 1e280  # as for the data, in taut_string.h
 
@@ -25,4 +26,10 @@ def denoised_signal(y: Any, weight: Any, regularizer: Any) -> Result | None:
     x, is_finite = taut_string.denoised(y, weight)
     if not is_finite:
         return None
-    return Result(x=x, iterations=1, converged=True, reason="exact", gap=0.0)
+    result = Result(x=x, iterations=1, converged=True, reason="exact", gap=0.0)
+    return with_objective(partial(_objective, x, y.copy(), weight), result)
+
+
+def _objective(x: np.ndarray, y: np.ndarray, weight: float) -> float:
+    x = x.astype(np.float64)
+    return float(np.square(x - y).sum() / 2 + weight * np.abs(np.diff(x)).sum())

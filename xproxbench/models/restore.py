@@ -74,8 +74,8 @@ def restore(
             mean; 1e-3 by default. For "mlfbf" it is the relative length of a step, and 1e-4 by
             default. With 0, exactly `max_iter` iterations run.
         max_iter: 20,000 by default. Reaching it before `tol` brings a ConvergenceWarning.
-        callback: Called after each iteration with an object that has `.iteration` and `.x`. It
-            may raise StopIteration to end the solve.
+        callback: Called after each iteration with an object that has `.iteration`, `.x` and
+            `.objective`. It may raise StopIteration to end the solve.
 
     >>> restore([[0.0, 1.0]], 0.1).x.round(2)
     array([[0.1, 0.9]])

@@ -23,6 +23,21 @@ class Ending(NamedTuple):
     warm: Warm | None
 
 
+class _Lazy:
+    """It is worked out once. A pickle holds the value, and not the problem."""
+
+    def __init__(self, value: Callable[[], float | None] | float | None = None) -> None:
+        self._value = value
+
+    def __call__(self) -> float | None:
+        if callable(value := self._value):
+            value = self._value = value()
+        return value
+
+    def __reduce__(self) -> tuple[type["_Lazy"], tuple[float | None]]:
+        return _Lazy, (self(),)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """The outcome of a solve."""
@@ -37,6 +52,15 @@ class Result:
     gap: float | None = None
     #: One for each solve. It is no field, so `dataclasses.asdict` gives only what is documented.
     _endings = cast(tuple[Ending | None, ...], ())
+    _objective = _Lazy()
+
+    @property
+    def objective(self) -> float | None:
+        """The value at `x` of what was minimised, constraints aside, or None if it has none.
+
+        It is worked out when it is first asked for. That of a batch is its images' sum.
+        """
+        return self._objective()
 
 
 R = TypeVar("R", bound=Result)
@@ -47,9 +71,19 @@ def ending_in(endings: Iterable[Ending | None], result: R) -> R:
     return result
 
 
+def with_objective(value: Callable[[], float | None] | float | None, result: R) -> R:
+    vars(result)["_objective"] = _Lazy(value)
+    return result
+
+
+def following(solved: Result, result: R) -> R:
+    """Give `result` what is no field of the solve that it was made from."""
+    return with_objective(solved._objective, ending_in(solved._endings, result))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RefitResult(Result):
-    """`x` is the refitted image."""
+    """`x` is the refitted image, and `objective` that of `biased`."""
 
     #: The solution before refitting.
     biased: Array = field(repr=False)
@@ -101,8 +135,14 @@ class Progress:
 
     iteration: int
     _image: Callable[[], Array] = field(repr=False)
+    _objective: Callable[[], float | None] = field(repr=False)
 
     @cached_property
     def x(self) -> Array:
         """A copy of the current image, made only if it is asked for."""
         return self._image()
+
+    @cached_property
+    def objective(self) -> float | None:
+        """Its value at the current image, as for a result."""
+        return self._objective()

@@ -33,6 +33,8 @@ class Settings:
     earlier: int = 0
     #: Whether `max_iter` is the caller's own.
     is_limited: bool = False
+    #: It takes the caller's image to the value that a callback may ask for.
+    objective: Callable[[Array], float | None] | None = None
 
     @classmethod
     def checked(cls, tol: Any, default_tol: float, max_iter: Any, callback: Any) -> "Settings":
@@ -62,7 +64,8 @@ class Settings:
         def observe(iteration: int, z: Array) -> None:
             assert self.callback is not None
             make_image = for_the_caller(functools.partial(image, z))
-            call_users(self.callback, Progress(self.earlier + iteration, make_image))
+            value = for_the_caller(lambda: self.objective(image(z)) if self.objective else None)
+            call_users(self.callback, Progress(self.earlier + iteration, make_image, value))
 
         with queueing(like):
             observer = None if self.callback is None else observe

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..backend import checks
@@ -16,6 +17,7 @@ from ..planning.primal_dual import CONTRAST
 from ..regularizers.base import Regularizer
 from .batches import batched, each_image, per_image
 from .flat import best_flat_image
+from .objective import Objective
 from .posing import DEFAULT_REGULARIZER, Inputs, Posed, pose
 from .results import Result
 from .settings import Callback, Settings, default_tol
@@ -69,6 +71,11 @@ def restore_within(
 
 
 def within(posed: Posed, epsilon: Any, solver: str, settings: Settings) -> Result:
+    objective = Objective(posed.frame, posed.weighted(1.0, 1), 1)
+    return objective.given_to(partial(_solved, posed, epsilon, solver), settings)
+
+
+def _solved(posed: Posed, epsilon: Any, solver: str, settings: Settings) -> Result:
     guess, bound = posed.problem.guess, posed.frame.level(epsilon)
     data, prior = (
         replace(posed.data, function=ResidualBall(posed.fit.y, bound)),

@@ -20,10 +20,15 @@ _CHECKS = tuple(round(50 * 1.5**k) for k in range(16))
 _SETTLED = 3e-4
 
 
+def _whole(term: Term, unknown: Array) -> Array:
+    """A batch has a value for each image."""
+    return total(term.value(unknown)) if term.operator.stencil.batch else term.value(unknown)
+
+
 def least_value(term: Term, image: Array) -> Any:
     """Return the term over its level: a float, or a 0-d array if the image needs a gradient."""
     stencil: Any = term.operator.stencil
-    upper = float_unless_tracked(term.value(stencil.lifted(image)))
+    upper = float_unless_tracked(_whole(term, stencil.lifted(image)))
     if not (stencil.has_auxiliary and stencil.zeta and upper):
         return upper
     x, values = detached(image), [float(detached(upper))]
@@ -36,7 +41,7 @@ def least_value(term: Term, image: Array) -> Any:
         start = parts.state(*parts.problem.first_iterate(parts.stack)[:2])
         for count, state in enumerate(chambolle_pock(start, parts.half_steps, steps), 1):
             if count in _CHECKS:
-                values.append(scale * float(norm.value(state.unknown)))
+                values.append(scale * float(_whole(norm, state.unknown)))
                 has_settled = len(values) > 3 and max(values[-3:]) <= (1 + _SETTLED) * min(values)
                 if has_settled or count == _CHECKS[-1]:
                     break

@@ -15,9 +15,10 @@ from ...prox.refit import HARD, PENALTIES
 from ...regularizers.base import Regularizer
 from ...solvers.driver import CALLBACK, MAX_ITER, Outcome
 from ..batches import batched, each_image, per_image
+from ..objective import Objective
 from ..penalised import known_minimiser
 from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
-from ..results import RefitResult, Result
+from ..results import RefitResult, Result, with_objective
 from ..settings import Callback, Settings, default_tol
 from .stopping import REFIT_GOES_ON, JointlySettled, RefitSettled
 
@@ -86,9 +87,12 @@ def refit(
             )
         check_solver(problem := posed.penalised(weight), solver)
         if (exact := known_minimiser(posed, weight, settings)) is not None:
-            return _unchanged(posed, exact)
-        refit = _Refit(posed, SupportSearch(problem, solver, settings.tol), penalty)
-        return refit.jointly(settings) if mode == "joint" else refit.afterwards(settings)
+            result = _unchanged(posed, exact)
+        else:
+            refit = _Refit(posed, SupportSearch(problem, solver, settings.tol), penalty)
+            result = refit.jointly(settings) if mode == "joint" else refit.afterwards(settings)
+        objective = Objective(posed.frame, problem.terms, posed.data.function.degree)
+        return with_objective(objective.at(result.biased), result)
 
     result = each_image(inputs, weights, of_one)
     advice = _ON_HARD_PENALTIES.format(penalty) if penalty in HARD else None

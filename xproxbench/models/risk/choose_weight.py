@@ -18,7 +18,7 @@ from ...solvers.driver import CALLBACK, MAX_ITER
 from ..noise.estimate_noise import estimate_noise, pixels_of
 from ..noise.model import MODELS, Noise, white_noise
 from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
-from ..results import Result, WeightResult, ending_in
+from ..results import Result, WeightResult, following
 from ..settings import Callback, Settings, default_tol
 from .channels import are_unlike, each_channel
 from .curve import Estimator
@@ -118,7 +118,7 @@ def choose_weight(
         result = each_channel(outliers.y, axis, of_channel, settings)
     else:
         result = _chosen(tuner, inputs, found, is_given)
-    return ending_in(result._endings, replace(result, x=outliers.put_back(result.x)))
+    return following(result, replace(result, x=outliers.put_back(result.x)))
 
 
 def _are_apart(inputs: Inputs, axis: int, noise: Noise) -> bool:
@@ -156,7 +156,7 @@ def _chosen(tuner: Tuner, inputs: Inputs, found: Noise, is_given: bool) -> Weigh
         regularizer=main.penalty.regularizer,
         regularizer_risks=tuple(rival.risk for rival in main.rivals),
     )
-    return ending_in(result._endings, chosen)
+    return following(result, chosen)
 
 
 def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> tuple[Noise, bool]:

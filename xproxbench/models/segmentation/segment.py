@@ -11,7 +11,7 @@ from ...operators.blur import Blur, periodic_twin
 from ...operators.wavelet import checked_name
 from ...solvers.sasl_blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
 from ...solvers.sasl_pam import PamState, SmallChange, sasl_pam
-from ..results import SegmentationResult
+from ..results import SegmentationResult, with_objective
 from ..settings import Callback, Settings
 from .border import Extended
 from .labels import MOST_REGIONS, labels_of
@@ -125,7 +125,7 @@ def restore_and_segment(
     outcome = settings.run(image, recorded(), [SmallChange(settings.tol, start)])
     settings.warn_if_unfinished(outcome.reason)
     point, shift = outcome.state.point, math.prod(extended.y.shape) * math.log(problem.unit)
-    return SegmentationResult(
+    result = SegmentationResult(
         x=image(point.x),
         iterations=outcome.iterations,
         converged=outcome.converged,
@@ -136,6 +136,7 @@ def restore_and_segment(
         objectives=tuple(value + shift for value in objectives),
         rejected_steps=outcome.state.rejected,
     )
+    return with_objective(result.objectives[-1], result)
 
 
 def _checked_steps(steps: Any) -> list[float]:
