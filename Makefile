@@ -5,10 +5,12 @@ GPU_RESULTS ?= results/gpu
 # The releases that `make test-cupy` tries, each as CUDA's version and CuPy's.
 CUPYS ?= 12-14.0 12-14.3 13-14.0 13-14.1 13-14.2
 BIN := $(VENV)/bin
-# The short asv pass: the three comparisons' timings at one size. tools/track.py has it too.
+# The short asv pass: times at one size, and some of the gate's cases. tools/track.py has it too.
 ASV_SHORT := '(epigraph|backends|refit\.Refit).*time_.*\(256,'
+ASV_CASES := denoise shake ball ball-epigraph joint
+ASV_COUNTS := '^gate.*_(solve|instructions|iterations|error)\(.(denoise|shake|ball|ball-epigraph|joint).\)'
 
-.PHONY: bench test test-all test-cupy lint installs docs compare history gpu bench-asv bench-kernels
+.PHONY: bench test test-all test-cupy lint installs docs compare cases history gpu bench-asv bench-kernels
 
 # A copy that git does not know has no commit to keep a history by.
 bench: $(VENV)/with-asv asv-machine
@@ -44,18 +46,25 @@ docs: $(VENV)/with-$(if $(QUICK),docs,gallery)
 in_gpu_venv = extra=$(or $(CUDA),$$($(PYTHON) tools/cuda_extra.py)) && \
 	$(MAKE) --no-print-directory VENV=$(VENV)/$$extra $(VENV)/$$extra/with-$$extra $(1)
 
-compare: $(VENV)/with-asv $(VENV)/with-simulator asv-machine
-	@test -n "$(BASE)" || { echo "Name the commit to compare with: make compare BASE=main~1"; exit 2; }
+gate = -m tools.compare $(if $(CASES),--case '$(CASES)') $(ARGS) $(if $(BASE),-- '$(BASE)')
+
+# It installs the extras that the chosen cases need, and no others.
+compare: $(VENV)/with-nothing
+	@extras=$$($(BIN)/python $(subst tools.compare,tools.compare --extras,$(gate))) && \
+	for extra in $$extras; do $(MAKE) --silent $(VENV)/with-$$extra || exit; done
 ifeq ($(filter --gpu,$(ARGS)),)
-	$(BIN)/python -m tools.compare $(ARGS) -- '$(BASE)'
+	@$(BIN)/python $(gate)
 else
-	@$(call in_gpu_venv,$(VENV)/$$extra/with-asv) && \
-	$(VENV)/$$extra/bin/python -m tools.compare $(ARGS) -- '$(BASE)'
+	@$(call in_gpu_venv,$(VENV)/$$extra/with-asv) && $(VENV)/$$extra/bin/python $(gate)
 endif
+
+cases: $(VENV)/with-nothing
+	@$(BIN)/python -m tools.compare --list
 
 # The short pass on each commit of COMMITS that lacks it, and then its plots and asv's own pages.
 history: $(VENV)/with-asv asv-machine
-	$(BIN)/asv run --skip-existing-successful --bench $(ASV_SHORT) $(ARGS) '$(COMMITS)'
+	XPROXBENCH_CASES='$(ASV_CASES)' $(BIN)/asv run --record-samples --skip-existing-successful \
+		--bench $(ASV_SHORT) --bench $(ASV_COUNTS) $(ARGS) '$(COMMITS)'
 	$(BIN)/xproxbench report --history .asv/results --out results/local/history
 	$(BIN)/asv publish
 
@@ -77,5 +86,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter nothing,$*),,[$*])'
 	touch $@

@@ -50,8 +50,12 @@ def _library(path: str) -> Any:
     return np
 
 
-def _is_simulated(cupy: Any) -> bool:
-    return cupy.cuda.runtime.getDeviceProperties(0)["name"].startswith(b"Simulated GPU")
+def library_for(path: str, may_simulate: bool) -> Any:
+    xp = _library(path)
+    name = b"" if xp is np else xp.cuda.runtime.getDeviceProperties(0)["name"]
+    if name.startswith(b"Simulated GPU") and not may_simulate:
+        raise NotImplementedError("no GPU: this one is simulated")
+    return xp
 
 
 class Case(ABC):
@@ -73,9 +77,8 @@ class Case(ABC):
     def setup(self, size: int, path: str, *variant: str) -> None:
         if self._prepared_for == (size, path, *variant):  # asv calls this before every sample
             return
-        self.xp, self.kernels, self._size = _library(path), path.endswith("kernels"), size
-        if self.xp is not np and _is_simulated(self.xp) and not self._may_simulate:
-            raise NotImplementedError("no GPU: this one is simulated")
+        self.xp = library_for(path, self._may_simulate)
+        self.kernels, self._size = path.endswith("kernels"), size
         with xb.use_kernels(False):
             self.call = self.prepare(_WARM_UP_SIZE, *variant)
             self.run()
@@ -131,7 +134,7 @@ class ToTheDefaultStop(Solve):
     def track_error(self, *_: Any) -> float:
         """The distance from a solve with a tolerance ten times tighter, relative to its norm."""
         with xb.use_kernels(self.kernels):
-            x, closer = self.call().x, self.call(tol=1e-4).x
+            x, closer = self.call().x, self.call(tol=1e-4, max_iter=None).x
         return math.sqrt(float(((x - closer) ** 2).mean() / (closer**2).mean()))
 
     track_error.unit = "relative distance"

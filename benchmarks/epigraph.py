@@ -7,7 +7,7 @@ from typing import Any
 import xproxbench as xb
 from xproxbench.regularizers import TV
 
-from .common import KERNEL_PATHS, NORMS, SIZES, Case, Solve, stop_for
+from .common import KERNEL_PATHS, NORMS, SIZES, Case, Solve, ToTheDefaultStop, stop_for
 from .inputs import catalogue, clean
 
 METHODS = ["epigraph", "direct", "direct-sort"]
@@ -53,7 +53,7 @@ class PaperSolve(Solve):
         return self.posed(problem, method=method, solver="mlfbf", **stop_for(size))
 
 
-class DefaultSolve(Solve):
+class DefaultSolve(ToTheDefaultStop):
     """The same problem, with the default method, solver and stop."""
 
     version = "1"

@@ -1,23 +1,24 @@
-"""Run asv on one commit's package, with this checkout's benchmarks and this Python's libraries."""
+"""One commit's package, to be measured by this checkout's benchmarks and libraries."""
 
 import io
 import itertools
 import json
 import math
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tarfile
 import time
 from collections.abc import Iterable
-from importlib.util import find_spec
 from pathlib import Path
 
-from . import traffic
+from xproxbench.experiments.regressions import figure_of
+
+from .verdicts import Values
 
 _TIMING = ("-a", "rounds=1", "-a", "repeat=(3, 12, 0.4)")
-_SIMULATOR = "tests/support/simulated_gpu/startup"
 
 
 class Failure(Exception):
@@ -31,59 +32,41 @@ def git(repository: Path, *arguments: str) -> bytes:
     return done.stdout
 
 
-def why_no_simulator(repository: Path) -> str | None:
-    if not ((repository / _SIMULATOR).is_dir() and find_spec("cupy")):
-        return "it needs Linux on x86-64, and the simulator extra"
-    return None
-
-
 class Commit:
     """Its results stay in `folder`, unless it is given asv's `history` to add them to."""
 
     def __init__(
         self, repository: Path, name: str, folder: Path, history: Path | None = None
     ) -> None:
-        self._repository, self._history = repository, history
+        self.site, self._history = folder / "site", history
         revision = git(
             repository, "rev-parse", "--verify", "--end-of-options", f"{name}^{{commit}}"
         )
         self.hash, self._folder = revision.decode().strip(), folder
         package = git(repository, "archive", self.hash, "xproxbench")
         with tarfile.open(fileobj=io.BytesIO(package)) as archive:
-            archive.extractall(folder / "site", filter="data")
+            archive.extractall(self.site, filter="data")
         settings = {"version": 1, "project": "xproxbench", "environment_type": "existing"}
         places = {"repo": str(repository), "benchmark_dir": str(repository / "benchmarks")}
         places |= {"results_dir": str(history or folder / "results")}
         content = json.dumps(settings | places | {"branches": [self.hash]})
         (folder / "asv.conf.json").write_text(content, encoding="utf-8")
 
-    def counted(self, patterns: Iterable[str]) -> dict[str, float]:
-        """Return the matching counts of an iteration on the simulated GPU."""
-        if not (solves := traffic.solves_among(list(patterns))):
-            return {}
-        places = self._folder / "site", self._repository / _SIMULATOR, self._repository
-        done = subprocess.run(
-            [sys.executable, "-m", "tools.traffic", *solves],
-            cwd=self._folder,
-            env=os.environ
-            | {"PYTHONPATH": os.pathsep.join(map(str, places)), "CUDA_VISIBLE_DEVICES": "0"},
-            stdout=subprocess.PIPE,
-            check=False,
-        )
-        if done.returncode:
-            raise Failure(f"the simulated GPU failed on {self.hash[:8]}")
-        return dict(json.loads(done.stdout))
+    def timed_again(self, cases: Iterable[str]) -> Values:
+        return self.asv(f"^{re.escape(case)}$" for case in cases)
 
-    def timed(self, patterns: Iterable[str], timing: Iterable[str] = _TIMING) -> dict[str, float]:
-        """Return each matching case's value from asv. That of a time is its shortest sample."""
+    def asv(self, patterns: Iterable[str], timing: Iterable[str] = _TIMING) -> Values:
+        """Return each matching case's figure. That of a time is its shortest sample."""
         shutil.rmtree(self._folder / "results", ignore_errors=True)
         command = [sys.executable, "-m", "asv", "run", "--python=same", "--show-stderr", *timing]
         began = time.time()
+        if not Path.home().joinpath(".asv-machine.json").exists():
+            subprocess.run([*command[:3], "machine", "--yes"], capture_output=True, check=True)
         command += ["--record-samples", "--set-commit-hash", self.hash]
         done = subprocess.run(
             [*command, *(f"--bench={pattern}" for pattern in patterns)],
             cwd=self._folder,
-            env=os.environ | {"ASV_PYTHONPATH": str(self._folder / "site")},
+            env=os.environ | {"ASV_PYTHONPATH": str(self.site)},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -101,7 +84,7 @@ class Commit:
         return _values(files[0])
 
 
-def _values(file: Path) -> dict[str, float]:
+def _values(file: Path) -> Values:
     """asv stores null for a case that failed, and NaN for one that was skipped or not chosen."""
     stored, values = json.loads(file.read_bytes()), {}
     for name, row in stored["results"].items():
@@ -112,7 +95,7 @@ def _values(file: Path) -> dict[str, float]:
         )
         for case, result, times in zip(cases, results, samples, strict=True):
             if result is None:
-                values[case] = math.nan
+                values[case] = {figure_of(name): math.nan}
             elif not math.isnan(result):
-                values[case] = min(times or [result])
+                values[case] = {figure_of(name): min(times or [result])}
     return values

@@ -1,98 +1,154 @@
 """Compare two commits. The exit status is 1 after a regression, and 2 if nothing was compared."""
 
 import argparse
-import re
+import fnmatch
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from . import summary, traffic
-from .commits import Commit, Failure, git, why_no_simulator
-from .verdicts import LEEWAYS, Change, is_timed, with_round
+from benchmarks.counting import measure
+from benchmarks.counting.cases import CASES
+from xproxbench.experiments.regressions import BETTER, WORSE
 
-Measure: TypeAlias = Callable[[Iterable[str]], dict[str, float]]
+from . import summary
+from .commits import Commit, Failure, git
+from .verdicts import Changes, Values, is_regression, verdicts, with_round
 
-#: A class, a side, and its other parameters: every paper's methods, at sides that are quick.
-_CASES = (
-    ("backends.Denoising", 1024),
-    ("backends.Deblurring", 512),
-    ("epigraph.DefaultSolve", 256, "l2"),
-    ("epigraph.PaperSolve", 256, "linf", "epigraph"),
-    ("nltv.TenIterations", 256, "l2"),
-    ("refit.Refit", 256, "sd", "joint"),
-    ("gsure.ChooseWeight", 256, "denoise"),
-    ("groups.Splittings", 256, "gfb"),
-    ("segmentation.Speckle", 64),
-)
+Measure: TypeAlias = Callable[[Sequence[str]], Values]
+
 # A slow spell of the machine can hide a regression as well as mimic one.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 10
 _SUMMARY = Path("results/local/compare.md")
+_KINDS = ("results", "instructions", "traffic", "time")
 
 
-def patterns(path: str) -> list[str]:
-    methods = "|".join(LEEWAYS)
-    return [
-        rf"^{name}\.({methods})\w*\({side}, {', '.join(map(repr, [path, *others]))}\)"
-        for name, side, *others in _CASES
-    ]
+def counted(base: Measure, head: Measure, cases: Sequence[str], order: int = 1) -> Changes:
+    """Counts cannot disturb each other, so both commits run at once."""
+    with ThreadPoolExecutor() as pool:
+        before, after = pool.submit(base, cases[::order]), pool.submit(head, cases)
+    return with_round({}, cases, before.result(), after.result())
 
 
-def compared(
-    base: Measure, head: Measure, chosen: Sequence[str], rounds: int = _MOST_ROUNDS
-) -> list[Change]:
-    """Times are taken in rounds, on each commit in turn, and for longer if they seem changed."""
-    found = with_round({}, base(chosen), head(chosen))
+def timed(base: Measure, head: Measure, found: Changes, rounds: int = _MOST_ROUNDS) -> Changes:
+    """After a first round, time each commit in turn, and for longer where they seem to differ."""
     for done in range(1, rounds):
         again = [
-            f"^{re.escape(case)}$"
-            for case, change in found.items()
-            if is_timed(case) and (done < _FEWEST_ROUNDS or change.signs & {"worse", "better"})
+            change.case
+            for change in found.values()
+            if change.figure == "time" and (done < _FEWEST_ROUNDS or change.signs & {WORSE, BETTER})
         ]
         if not again:
             break
-        print(f"Round {done + 1}: timing {len(again)} again", flush=True)
         values = {measure: measure(again) for measure in (base, head)[:: -1 if done % 2 else 1]}
-        found = with_round(found, values[base], values[head])
-    return list(found.values())
+        found = with_round(found, again, values[base], values[head])
+    return found
 
 
-def main(arguments: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(prog="make compare", description=__doc__)
-    parser.add_argument("base")
-    parser.add_argument("head", nargs="?", default="HEAD")
-    parser.add_argument("--gpu", action="store_true", help="measure the CUDA kernels instead")
-    parser.add_argument("--bench", action="append", help="asv's pattern, in place of our cases")
-    parser.add_argument("--rounds", type=int, default=_MOST_ROUNDS, help="the most to time")
-    parser.add_argument("--summary", type=Path, default=_SUMMARY, help="the Markdown file to write")
-    given, repository = parser.parse_args(arguments), Path.cwd()
-    counts = [p for p in given.bench or ["^simulated"] if traffic.solves_among([p])]
-    chosen = given.bench or patterns("cuda-kernels" if given.gpu else "cpu-kernels")
-    chosen, notes = [p for p in chosen if not p.lstrip("^").startswith("simulated")], []
-    if counts and (reason := why_no_simulator(repository)):
-        counts, notes = [], [f"Nothing was counted on the simulated GPU: {reason}."]
+def _chosen(given: argparse.Namespace) -> dict[str, list[str]]:
+    """Return the cases for each kind of figure."""
+    patterns = [word for words in given.case or ["*"] for word in words.replace(",", " ").split()]
+    if unknown := [pattern for pattern in patterns if not fnmatch.filter(CASES, pattern)]:
+        raise Failure(f"no case is named {unknown[0]}: 'make cases' lists them")
+    names = [name for name in CASES if any(fnmatch.fnmatch(name, p) for p in patterns)]
+    on_gpu = [name for name in names if CASES[name].on_gpu]
+    plan = {"results": names, "instructions": names, "traffic": on_gpu}
+    plan |= {"time": [name for name in names if CASES[name].timed_side]}
+    if given.gpu:
+        plan = {"gpu results": on_gpu, "gpu time": on_gpu}
+    wanted = given.only or _KINDS
+    return {kind: cases for kind, cases in plan.items() if cases and kind.split()[-1] in wanted}
+
+
+def _extras(given: argparse.Namespace) -> list[str]:
+    if given.bench:
+        return ["asv", *["simulator"] * any("simulated" in pattern for pattern in given.bench)]
+    return ["simulator"] * ("traffic" in _chosen(given))
+
+
+def _our_cases(base: Commit, head: Commit, given: argparse.Namespace, notes: list[str]) -> Changes:
+    found: Changes = {}
+    for kind, cases in _chosen(given).items():
+        if reason := measure.why_not(kind):
+            notes.append(f"Not measured: {kind}, since {reason}.")
+            continue
+        print(f"Measuring {kind}, on {len(cases)} of {len(CASES)} cases", flush=True)
+        old, new = (partial(measure.measured, kind, site=one.site) for one in (base, head))
+        if kind == "results":  # in opposite orders, each commit compiles half of the kernels
+            warm_ups = (partial(measure.measured, "warm-up", site=one.site) for one in (base, head))
+            counted(next(warm_ups), next(warm_ups), cases, order=-1)
+        if kind.endswith("time"):
+            own = timed(old, new, with_round({}, cases, old(cases), new(cases)), given.rounds)
+        else:
+            own = counted(old, new, cases)
+        if all(change.verdict == "new" for change in own.values()):
+            raise Failure(f"no {kind} could be measured on {base.hash[:8]}")
+        found |= own
+    return found
+
+
+def _benchmarks(base: Commit, head: Commit, given: argparse.Namespace) -> Changes:
+    before, after = base.asv(given.bench), head.asv(given.bench)
+    found = with_round({}, sorted({*before, *after}), before, after)
+    return timed(base.timed_again, head.timed_again, found, given.rounds) if before else {}
+
+
+def _compare(given: argparse.Namespace) -> int:
+    if not given.base:
+        raise Failure("name the commit to compare with: make compare BASE=main~1")
+    repository, notes = Path.cwd(), list[str]()
     given.summary.unlink(missing_ok=True)
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            base = Commit(repository, given.base, Path(folder, "base"))
-            head = Commit(repository, given.head, Path(folder, "head"))
-            if git(repository, "status", "--porcelain", "xproxbench"):
-                print("Changes that are not committed are not measured.")
-            print(f"Comparing {head.hash[:8]} with {base.hash[:8]}", flush=True)
-            timed = compared(base.timed, head.timed, chosen, given.rounds) if chosen else []
-            counted = list(with_round({}, base.counted(counts), head.counted(counts)).values())
-        if all(change.verdict == "new" for change in (timed if chosen else counted)):
-            raise Failure("no case ran on both commits; they need a compiler, or with --gpu a GPU")
-    except Failure as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    found = timed + counted
+    with tempfile.TemporaryDirectory() as folder:
+        base = Commit(repository, given.base, Path(folder, "base"))
+        head = Commit(repository, given.head, Path(folder, "head"))
+        if git(repository, "status", "--porcelain", "xproxbench"):
+            print("Changes that are not committed are not measured.")
+        print(f"Comparing {head.hash[:8]} with {base.hash[:8]}", flush=True)
+        changes = (
+            _benchmarks(base, head, given) if given.bench else _our_cases(base, head, given, notes)
+        )
+    if not (found := verdicts(changes)):
+        raise Failure(" ".join(["no case was measured on both commits.", *notes]))
     print(summary.as_text(found, notes))
     given.summary.parent.mkdir(parents=True, exist_ok=True)
     given.summary.write_text(summary.as_markdown(found, notes, base.hash, head.hash), "utf-8")
     print(f"Summary: {given.summary}")
-    return int(any(change.is_regression for change in found))
+    return int(any(map(is_regression, found.values())))
+
+
+def _list() -> None:
+    for name, case in CASES.items():
+        more = ", timed" * bool(case.timed_side) + ", on a GPU too" * case.on_gpu
+        print(f"{name:16}{case.what} ({case.side}²{more})")
+
+
+def main(arguments: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(prog="make compare", description=__doc__)
+    parser.add_argument("base", nargs="?")
+    parser.add_argument("head", nargs="?", default="HEAD")
+    parser.add_argument("--list", action="store_true", help="list the cases")
+    parser.add_argument("--case", action="append", help="cases by name, such as shake or 'ball*'")
+    parser.add_argument("--only", action="append", choices=_KINDS, help="one kind of figure")
+    parser.add_argument("--gpu", action="store_true", help="measure the CUDA kernels instead")
+    parser.add_argument("--bench", action="append", help="asv's pattern, in place of our cases")
+    parser.add_argument("--rounds", type=int, default=_MOST_ROUNDS, help="the most to time")
+    parser.add_argument("--summary", type=Path, default=_SUMMARY, help="the Markdown file to write")
+    parser.add_argument("--extras", action="store_true", help="name the extras that it would need")
+    given = parser.parse_args(arguments)
+    try:
+        if given.extras:
+            print(*_extras(given) if given.base and not given.list else ())
+        elif given.list:
+            _list()
+        else:
+            return _compare(given)
+    except Failure as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    return 0
 
 
 if __name__ == "__main__":

@@ -1,51 +1,25 @@
 """Decide which of two commits' differences are regressions."""
 
 import math
-import statistics
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
-#: Each case's value: NaN if it failed. A case that was skipped is left out.
-Values: TypeAlias = Mapping[str, float]
+from xproxbench.experiments import regressions
+from xproxbench.experiments.regressions import BETTER, LESS_EXACT, OF_ACCURACY, SAME
 
+#: Each case's figures. One that failed is NaN, and a case that failed has none.
+Values: TypeAlias = Mapping[str, Mapping[str, float]]
 
-@dataclass(frozen=True)
-class Leeway:
-    """How far a value may move the wrong way: by this share of it, and then by this much."""
-
-    share: float = 0.0
-    amount: float = 0.0
-    higher_is_better: bool = False
-
-    def is_exceeded(self, before: float, after: float) -> bool:
-        loss = before - after if self.higher_is_better else after - before
-        return loss > self.share * abs(before) + self.amount
-
-
-# Only times are noisy. The others allow for rounding, which a compiler may change.
-LEEWAYS = {
-    "time_": Leeway(share=0.15),
-    "peakmem_": Leeway(share=0.1),
-    "count_": Leeway(amount=0.01),
-    "track_iterations": Leeway(share=0.02),
-    "track_error": Leeway(share=0.1),
-    "track_psnr": Leeway(amount=0.02, higher_is_better=True),
-    "track_accuracy": Leeway(amount=0.2, higher_is_better=True),
-}
-
-
-def method_of(case: str) -> str:
-    return case.partition("(")[0].rpartition(".")[2]
-
-
-def is_timed(case: str) -> bool:
-    return method_of(case).startswith("time_")
+NEW, FAILS = "new", "fails"
+# The share of the rounds that must agree on a time.
+_AGREEMENT = 0.8
 
 
 @dataclass(frozen=True)
 class Change:
     case: str
+    figure: str
     #: Its value on each commit, in each round.
     rounds: tuple[tuple[float, float], ...]
 
@@ -56,13 +30,9 @@ class Change:
 
     def _judged(self, before: float, after: float) -> str:
         if math.isnan(after):
-            return "fails on both" if math.isnan(before) else "fails"
-        if math.isnan(before):
-            return "new"
-        (leeway,) = (v for k, v in LEEWAYS.items() if method_of(self.case).startswith(k))
-        if leeway.is_exceeded(before, after):
-            return "worse"
-        return "better" if leeway.is_exceeded(after, before) else "same"
+            return FAILS
+        verdict = regressions.judged(self.figure, before, after)
+        return NEW if math.isnan(before) and verdict == SAME else verdict
 
     @property
     def signs(self) -> set[str]:
@@ -71,23 +41,68 @@ class Change:
         One lucky round misleads the first, and slow spells on one commit the second.
         """
         votes = [self._judged(*values) for values in self.rounds]
-        most = statistics.mode(votes)
-        return {self._judged(*self.least), most if 2 * votes.count(most) > len(votes) else "same"}
+        most = (vote for vote in votes if 2 * votes.count(vote) > len(votes))
+        return {self._judged(*self.least), next(most, SAME)}
 
     @property
     def verdict(self) -> str:
-        """Return "same", "better", "worse", "fails", "new", or "fails on both"."""
-        return "same" if len(self.signs) > 1 else self.signs.pop()
-
-    @property
-    def is_regression(self) -> bool:
-        return self.verdict not in ("same", "better", "new")
+        verdict = self._judged(*self.least)
+        votes = sum(self._judged(*values) == verdict for values in self.rounds)
+        return verdict if votes >= _AGREEMENT * len(self.rounds) else SAME
 
 
-def with_round(known: Mapping[str, Change], before: Values, after: Values) -> dict[str, Change]:
-    """A case that only the second commit skips has stopped working, and so fails."""
+Changes: TypeAlias = dict[tuple[str, str], Change]
+
+
+def with_round(known: Changes, cases: Iterable[str], before: Values, after: Values) -> Changes:
     found = dict(known)
-    for case in sorted({*before, *after}):
-        values = before.get(case, math.nan), after.get(case, math.nan)
-        found[case] = Change(case, (*known[case].rounds, values) if case in known else (values,))
+    for case in cases:
+        for figure, values in _paired(before.get(case, {}), after.get(case, {})):
+            earlier = known[case, figure].rounds if (case, figure) in known else ()
+            found[case, figure] = Change(case, figure, (*earlier, values))
     return found
+
+
+def _paired(
+    before: Mapping[str, float], after: Mapping[str, float]
+) -> Iterator[tuple[str, tuple[float, float]]]:
+    """A kernel that one commit does not run costs it nothing, if that commit names its kernels."""
+    if not after:
+        yield "", (math.nan, math.nan)
+        return
+    unused = 0.0 if any(":" in figure for figure in before) else math.nan
+    for figure in {**before, **after}:
+        if ":" not in figure:
+            yield figure, (before.get(figure, math.nan), after.get(figure, math.nan))
+        elif figure in after:
+            yield figure, (before.get(figure, unused), after[figure])
+
+
+def is_regression(verdict: str) -> bool:
+    return verdict not in (SAME, BETTER, NEW, LESS_EXACT)
+
+
+def verdicts(found: Changes) -> dict[Change, str]:
+    """Judge each figure beside the others of its case."""
+    less_exact = {
+        change.case
+        for change in found.values()
+        if change.figure in OF_ACCURACY and is_regression(change.verdict)
+    }
+
+    def verdict(change: Change) -> str:
+        whole, colon, _ = change.figure.partition(":")
+        if colon:  # work that only moves from one kernel to another is no regression
+            rises = [
+                after - before for before, after in (change.least, found[change.case, whole].least)
+            ]
+            return (
+                change.verdict
+                if is_regression(change.verdict) and 2 * rises[1] > rises[0]
+                else SAME
+            )
+        return (
+            LESS_EXACT if change.verdict == BETTER and change.case in less_exact else change.verdict
+        )
+
+    return {change: verdict(change) for change in found.values()}

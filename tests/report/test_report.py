@@ -62,7 +62,7 @@ def test_what_was_not_measured_says_why_and_is_not_plotted():
     rows, footnotes = cells.laid_out(table)
     assert [row[1].text for row in rows] == ["not measured¹", "not measured²", "not measured¹"]
     assert footnotes == ["¹ no GPU", "² no compiler"]
-    assert plots.svg(table, table.plots[0]) is None
+    assert not list(plots.drawn(table, table.plots[0]))
 
 
 def test_an_unlisted_table_shows_only_its_plot_and_linear_axes_keep_negative_values():
@@ -70,7 +70,7 @@ def test_an_unlisted_table_shows_only_its_plot_and_linear_axes_keep_negative_val
     table.listed, table.plots = False, (Plot("size", ("time",), "dB", axes="linear"),)
     parsed = Parsed({"a": run_of(table)})
     assert (parsed.tags.count("table"), parsed.tags.count("img")) == (1, 1)  # the machine's
-    assert "−30" in plots.svg(table, table.plots[0]).decode()
+    assert "−30" in dict(plots.drawn(table, table.plots[0]))[""].decode()
 
 
 def test_the_page_is_offline_and_names_stay_text():
@@ -84,7 +84,7 @@ def test_the_page_is_offline_and_names_stay_text():
     (plot,) = [address for address in parsed.addresses if not address.startswith("#")]
     assert plot.startswith("data:image/svg+xml;base64,")
     drawing = base64.b64decode(plot.partition(",")[2]).decode()
-    assert ">other<" in drawing
+    assert "> other<" in drawing
     assert "\x1b" not in drawing  # XML forbids it, and a browser would drop the whole plot
 
 

@@ -7,7 +7,7 @@ it.
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,9 @@ class Problem:
     arguments: tuple[Any, ...]
     keywords: Mapping[str, Any] = field(default_factory=dict)
 
+    def but(self, **keywords: Any) -> "Problem":
+        return replace(self, keywords={**self.keywords, **keywords})
+
     def on(self, upload: Callable[[np.ndarray], Any], **more: Any) -> functools.partial[Any]:
         """Return the call, with its data on their device."""
         operator = {} if self.scene.operator is None else {"operator": self.scene.operator}
@@ -64,13 +67,13 @@ def square(pixels: np.ndarray, size: int) -> np.ndarray:
 
 # RandomState's streams are frozen for good. Those of default_rng may change with NumPy.
 @functools.lru_cache(maxsize=2)
-def noise(shape: tuple[int, ...]) -> np.ndarray:
-    return np.random.RandomState(0).standard_normal(shape).astype(np.float32)
+def noise(shape: tuple[int, ...], seed: int = 0) -> np.ndarray:
+    return np.random.RandomState(2 * seed).standard_normal(shape).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=2)
-def kept(shape: tuple[int, ...]) -> np.ndarray:
-    return np.random.RandomState(1).random_sample(shape) < KEPT_SHARE
+def kept(shape: tuple[int, ...], seed: int = 0) -> np.ndarray:
+    return np.random.RandomState(2 * seed + 1).random_sample(shape) < KEPT_SHARE
 
 
 def box(width: int) -> np.ndarray:
@@ -82,35 +85,38 @@ def gaussian(reach: int, width: float) -> np.ndarray:
     return np.asarray(np.outer(profile, profile) / profile.sum() ** 2)
 
 
-def observed(clean: np.ndarray, operator: Any, sigma: float) -> Scene:
+def observed(clean: np.ndarray, operator: Any, sigma: float, seed: int = 0) -> Scene:
     with xb.use_kernels(False):
         seen = operator(clean) if operator else clean
-    return Scene(clean, seen + sigma * noise(seen.shape) if sigma else seen, operator)
+    return Scene(clean, seen + sigma * noise(seen.shape, seed) if sigma else seen, operator)
 
 
-def noisy(clean: np.ndarray, sigma: float = NOISE) -> Scene:
-    return observed(clean, None, sigma)
+def noisy(clean: np.ndarray, sigma: float = NOISE, seed: int = 0) -> Scene:
+    return observed(clean, None, sigma, seed)
 
 
 def blurred(clean: np.ndarray, width: int, sigma: float) -> Scene:
     return observed(clean, xb.operators.Blur(box(width)), sigma)
 
 
-def blurred_and_decimated(clean: np.ndarray) -> Scene:
+def blurred_and_decimated(clean: np.ndarray, seed: int = 0) -> Scene:
     """Return the epigraph paper's: a 3×3 blur, 60% of the pixels lost, and noise 10."""
-    return observed(clean, xb.operators.Mask(kept(clean.shape)) @ xb.operators.Blur(box(3)), 10)
+    operator = xb.operators.Mask(kept(clean.shape, seed)) @ xb.operators.Blur(box(3))
+    return observed(clean, operator, 10, seed)
 
 
-def denoising(clean: np.ndarray, weight: float = DENOISING_WEIGHT, **keywords: Any) -> Problem:
-    return Problem(xb.restore, noisy(clean), (weight,), keywords)
+def denoising(
+    clean: np.ndarray, weight: float = DENOISING_WEIGHT, seed: int = 0, **keywords: Any
+) -> Problem:
+    return Problem(xb.restore, noisy(clean, seed=seed), (weight,), keywords)
 
 
 DEBLURRING_PSF = gaussian(4, 1.5)
 
 
-def deblurring(clean: np.ndarray) -> Problem:
+def deblurring(clean: np.ndarray, seed: int = 0) -> Problem:
     """A periodic 9×9 Gaussian PSF of width 1.5, noise 5 and weight 1."""
-    return Problem(xb.restore, observed(clean, xb.operators.Blur(DEBLURRING_PSF), 5), (1,))
+    return Problem(xb.restore, observed(clean, xb.operators.Blur(DEBLURRING_PSF), 5, seed), (1,))
 
 
 def shake(side: int = 19) -> np.ndarray:
@@ -166,8 +172,8 @@ def constrained(scene: Scene, regularizer: Any, fraction: float = 0.5) -> Proble
     return Problem(xb.restore_constrained, scene, (fraction * regularizer(scene.clean),), keywords)
 
 
-def paper_problem(clean: np.ndarray, regularizer: Any) -> Problem:
-    return constrained(blurred_and_decimated(clean), regularizer)
+def paper_problem(clean: np.ndarray, regularizer: Any, seed: int = 0) -> Problem:
+    return constrained(blurred_and_decimated(clean, seed), regularizer)
 
 
 def nltv_guide(clean: np.ndarray) -> np.ndarray:

@@ -56,12 +56,18 @@ class Plot(Struct, frozen=True):
     y_label: str
     panels: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
-    #: "diagonal" is linear, with the line y = x.
-    axes: Literal["log", "linear", "diagonal"] = "log"
+    #: "diagonal" is linear, with the line y = x. "profile" has steps, along a logarithmic x.
+    axes: Literal["log", "linear", "diagonal", "profile"] = "log"
     #: The label of column `x`, unless one is given.
     x_label: str = ""
     #: A column whose text labels the places along a linear x.
     x_names: str = ""
+    #: A figure of its own for each value of these keys.
+    figures: tuple[str, ...] = ()
+    #: The rows that differ in this column are repeats: a line is their median, in a band.
+    repeats: str = ""
+    #: Whether each of `ys` has a panel, and not a line. The cell `Y_step` then marks a point.
+    apart: bool = False
 
 
 class Table(Struct):
@@ -100,9 +106,11 @@ class Run(Struct):
     sections: list[Section] = []
     #: On a cluster, the description of each machine that a row names.
     workers: dict[str, dict[str, str]] = {}
-    #: For `xproxbench gpu` to go on from: the jobs that are done, and those that overran a call.
+    #: To go on from: the jobs that are done, and those that overran a call of `xproxbench gpu`.
     finished: list[str] = []
     overran: list[str] = []
+    #: The machine's load average over one minute, at the start and after each job.
+    loads: list[float] = []
 
     def rows_of(self, table: str) -> list[Row]:
         tables = (one for section in self.sections for one in section.tables)

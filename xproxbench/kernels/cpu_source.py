@@ -17,8 +17,14 @@ def packed_as(role: Role, shape: Shape | None, itemsize: int) -> str:
     return f"{math.prod(shape) * itemsize}s" if role.is_copied else "P"
 
 
+def _label(name: str) -> str:
+    """A library's file is named by a hash, so a profiler learns its kernel from this symbol."""
+    return f'extern "C" void xpb_kernel_{name}() {{}}\n'
+
+
 def own_source(header: str, dtype: str) -> str:
-    return f"typedef {_CPP_TYPES[dtype]} T;\n" + headers.expand(header)
+    label = _label(header.removesuffix(".h"))
+    return f"typedef {_CPP_TYPES[dtype]} T;\n" + headers.expand(header) + label
 
 
 def source(
@@ -55,4 +61,5 @@ extern "C" void run_rows(const void* call, Index first, Index last) {{
 }}
 }}
 """
+        + _label(signature.name)
     )

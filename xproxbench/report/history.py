@@ -1,100 +1,154 @@
-"""asv's saved times, as a section with a plot across commits for each benchmark."""
+"""asv's saved figures, as a section with their steps and their plots across commits."""
 
-import itertools
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import msgspec
+from msgspec.structs import replace
 
-from ..experiments.records import Column, Plot, Row, Section, Table
+from ..experiments import regressions
+from ..experiments.records import Column, Plot, Row, Section, Spread, Table
+from ..experiments.regressions import BETTER, LEAVES_TOL, LESS_EXACT, OF_ACCURACY, SAME, WORSE
+from . import asv_results
 
-_COLUMNS = (
-    Column("case", "case", "text"),
-    Column("line", "machine", "text"),
-    Column("commit", "commit", "text"),
-    Column("place", "commit", "count"),
+_COMMIT, _SUBJECT = Column("commit", "commit", "text"), Column("subject", "subject", "text")
+_CASE, _LINE = Column("case", "case", "text"), Column("line", "machine", "text")
+_FIGURES = (
     Column("time", "time", "seconds"),
+    Column("instructions", "instructions", "count"),
+    Column("iterations", "iterations", "count"),
+    Column("error", "error over tol", "number"),
+    Column("distance", "distance over tol", "number"),
+    Column("relative error", "relative error", "error"),
+    Column("psnr", "PSNR", "decibels"),
 )
-_PLOT = Plot("place", ("time",), "seconds", ("case",), ("line",), "linear", x_names="commit")
-_MOST_PANELS = 12
+_PLOT = Plot("place", (), "", (), ("line",), "linear", "commit", "commit")
+_MOST_PANELS, _MOST_LISTED_ROWS = 12, 30
+_ON_STEPS = (
+    "A count steps where it moves by more than the regression gate allows. A time steps only if "
+    "its samples lie clear of the earlier ones, and either its instructions moved the same way or "
+    "two commits on each side agree. The plots mark each step with a dotted line."
+)
 
 
-class _Saved(msgspec.Struct):
-    """One file of asv's format 2."""
-
-    commit_hash: str
-    #: The commit's, in milliseconds.
-    date: int
-    params: dict[str, Any]
-    result_columns: list[str]
-    results: dict[str, list[Any]]
-
-
-class _Point(NamedTuple):
-    date: int
-    commit: str
-    machine: str
-    version: str
-    benchmark: str
-    case: str
-    #: When it was measured.
-    started: int
-    seconds: float
+def _time_step(times: list[Spread], place: int, counted: str) -> str:
+    reach = 1 if counted in (BETTER, WORSE) else 2
+    if not reach <= place <= len(times) - reach:
+        return SAME
+    before, after = times[place - reach : place], times[place : place + reach]
+    at_best = regressions.judged("time", max(t.high for t in before), min(t.low for t in after))
+    at_worst = regressions.judged("time", min(t.low for t in before), max(t.high for t in after))
+    return at_best if at_best == at_worst and counted in (SAME, at_best) else SAME
 
 
-def _points(file: Path) -> Iterator[_Point]:
-    try:
-        # asv writes NaN, which is not JSON, for a case that it skipped.
-        saved = msgspec.convert(json.loads(file.read_bytes()), _Saved)
-        for name, row in saved.results.items():
-            if not name.rpartition(".")[2].startswith("time_"):
-                continue
-            own = dict(zip(saved.result_columns, row, strict=False))
-            cases = [
-                ", ".join(given).replace("'", "") for given in itertools.product(*own["params"])
-            ]
-            where = saved.date, saved.commit_hash, str(saved.params["machine"])
-            for case, seconds in zip(cases, own["result"] or (), strict=False):
-                if seconds is not None and seconds > 0:
-                    started = own.get("started_at") or 0
-                    yield _Point(*where, str(own.get("version")), name, case, started, seconds)
-    except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(f"{file} is not one of asv's results: {error}") from None
+def _steps(line: list[Any]) -> Iterator[Row]:
+    """Mark the steps in the rows of one case on one machine, and yield a row for each."""
+    steps = []
+    for figure in sorted(regressions.LEEWAYS, key=lambda figure: figure == "time"):
+        rows = [row for row in line if figure in row]
+        values = [row[figure] for row in rows]
+        for place, row in enumerate(rows[1:], 1):
+            before, after = (getattr(v, "median", v) for v in values[place - 1 : place + 1])
+            verdict = regressions.judged(figure, before, after)
+            if figure == "time":
+                verdict = _time_step(values, place, row.get("instructions_step", SAME))
+            elif verdict == LEAVES_TOL == regressions.judged(figure, before, before):
+                verdict = SAME
+            if verdict != SAME:
+                row[f"{figure}_step"] = verdict
+                steps.append((row, {"figure": figure, "before": before, "after": after}))
+    for row, step in steps:
+        key, lost = f"{step['figure']}_step", {row.get(f"{one}_step") for one in OF_ACCURACY}
+        if row[key] == BETTER and lost & {WORSE, LEAVES_TOL}:
+            row[key] = LESS_EXACT
+        row["step"] = "; ".join(filter(None, [row.get("step"), f"{step['figure']}: {row[key]}"]))
+        known = {name: row[name] for name in ("place", "commit", "subject", "line")}
+        yield known | step | {"verdict": row[key]}
 
 
 def section(folder: Path) -> Section:
     """A machine's results make one line, whichever of asv's environments they come from."""
-    if not folder.is_dir():
-        raise ValueError(f"--history takes the folder of asv's results, and {folder} is none")
-    files = sorted(file for file in folder.glob("*/*.json") if file.name != "machine.json")
-    points = sorted((point for file in files for point in _points(file)), key=lambda p: p.started)
-    if not points:
-        raise ValueError(f"{folder} holds no times from asv: 'make bench' saves some")
-    commits = sorted({(point.date, point.commit) for point in points})
-    places = {commit: place for place, (_, commit) in enumerate(commits)}
-    machines = sorted({point.machine for point in points})
-    rows: dict[str, dict[object, Row]] = defaultdict(dict)
-    for point in points:  # a later measurement replaces an earlier one
+    found = asv_results.read(folder)
+    dates = {one.commit: one.date for one in found}
+    subjects = asv_results.in_order(dates, folder)
+    commits: dict[str, Row] = {
+        commit: {"place": place, "commit": commit[:7], "subject": subject}
+        for place, (commit, subject) in enumerate(subjects.items())
+    }
+    machines = sorted({one.machine for one in found})
+    lines: dict[tuple[str, str, str], dict[str, Row]] = defaultdict(dict)
+    for one in found:  # a later measurement replaces an earlier one
         # A page may be passed on, so it names no host.
-        line = f"machine {machines.index(point.machine) + 1}, version {point.version}"
-        row: Row = {"case": point.case, "line": line, "commit": point.commit[:7]}
-        row |= {"place": places[point.commit], "time": point.seconds}
-        rows[point.benchmark][point.case, line, point.commit] = row
-    first, last = (datetime.fromtimestamp(commits[k][0] / 1000, UTC).date() for k in (0, -1))
-    days = " to ".join(dict.fromkeys(map(str, (first, last))))
-    method = f"asv's median time. The history's commits date from {days}."
-    tables = [_table(name, method, list(found.values())) for name, found in sorted(rows.items())]
-    return Section("history", "Across commits", tables)
+        line = f"machine {machines.index(one.machine) + 1}, version {one.version}"
+        benchmark = "gate" if one.benchmark.startswith("gate.") else one.benchmark
+        empty = commits[one.commit] | {"case": one.case, "line": line}
+        lines[benchmark, one.case, line].setdefault(one.commit, empty)[one.figure] = one.value
+    steps: list[Any] = []
+    rows: dict[tuple[bool, str], list[Row]] = defaultdict(list)
+    for (benchmark, case, _), by_commit in lines.items():
+        in_order = [by_commit[commit] for commit in commits if commit in by_commit]
+        is_gated = benchmark == "gate"
+        name = case if is_gated else f"{benchmark}({case})"
+        steps += [step | {"case": name} for step in _steps(in_order)]
+        rows[not is_gated, case if is_gated else benchmark] += in_order
+    tables = [
+        (_of_a_class if is_a_class else _of_a_gated_case)(name, own)
+        for (is_a_class, name), own in sorted(rows.items())
+    ]
+    steps.sort(key=lambda step: step["place"])
+    return Section(
+        "history", "Across commits", [_of_steps(steps), *tables, _of_commits(commits, dates)]
+    )
 
 
-def _table(name: str, method: str, rows: list[Row]) -> Table:
+def _of_steps(steps: list[Row]) -> Table:
+    values = (Column(key, key, "number") for key in ("before", "after"))
+    figure, verdict = (Column(key, key, "text") for key in ("figure", "verdict"))
+    columns = _COMMIT, _SUBJECT, _CASE, figure, *values, verdict, _LINE
+    method = _ON_STEPS + " There are none." * (not steps)
+    return Table("history-steps", "Steps", method, columns, rows=steps, listed=bool(steps))
+
+
+def _of_commits(commits: dict[str, Row], dates: dict[str, int]) -> Table:
+    rows = [
+        row | {"date": str(datetime.fromtimestamp(dates[commit] / 1000, UTC).date())}
+        for commit, row in commits.items()
+    ]
+    method = "In git's order, oldest first."
+    if any(row["subject"] is None for row in rows):
+        method += " Those with no subject are in no repository at hand, and go by their dates."
+    columns = _COMMIT, Column("date", "date", "text"), _SUBJECT
+    return Table("history-commits", "Commits", method, columns, rows=rows)
+
+
+def _figures_in(rows: list[Row]) -> list[Column]:
+    return [column for column in _FIGURES if any(column.key in row for row in rows)]
+
+
+def _of_a_gated_case(name: str, rows: list[Row]) -> Table:
+    figures = _figures_in(rows)
+    return Table(
+        f"history-{name}",
+        f"The gate's case {name}",
+        "A time is asv's median, with the range of its samples. Counts have no noise.",
+        (_COMMIT, _SUBJECT, *figures, Column("step", "steps", "text"), _LINE),
+        (replace(_PLOT, ys=tuple(column.key for column in figures), apart=True),),
+        rows,
+        listed=len(rows) <= _MOST_LISTED_ROWS,
+    )
+
+
+def _of_a_class(name: str, rows: list[Row]) -> Table:
     counts = Counter(row["case"] for row in rows)
     shown = dict(counts.most_common(_MOST_PANELS))
+    method = "A time is asv's median, in a band that holds its samples or else their quartiles."
     if len(shown) < len(counts):
         method += f" These {len(shown)} of its {len(counts)} cases have the longest history."
     rows = [row for row in rows if row["case"] in shown]
-    return Table(f"history-{name}", name, method, _COLUMNS, (_PLOT,), rows, listed=False)
+    figures = _figures_in(rows)
+    labels = {c.key: "seconds" if c.key == "time" else c.label for c in figures}
+    plots = tuple(replace(_PLOT, ys=(y,), y_label=labels[y], panels=("case",)) for y in labels)
+    columns = _CASE, _COMMIT, _SUBJECT, *figures, _LINE
+    return Table(f"history-{name}", name, method, columns, plots, rows, listed=False)

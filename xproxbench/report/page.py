@@ -40,7 +40,7 @@ def render(runs: Mapping[str, Run], history: Section | None = None) -> bytes:
         answers=[(name, *pair) for name, run in runs.items() for pair in answers_of(run)],
         sections=[*merged_sections(runs), *filter(None, [history])],
         laid_out=cells.laid_out,
-        svg=plots.svg,
+        drawn=plots.drawn,
         spread_note=cells.SPREAD_NOTE,
     )
     return page.encode(errors="replace")

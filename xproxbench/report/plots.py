@@ -2,7 +2,9 @@
 
 import io
 import math
-from collections import defaultdict
+import textwrap
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import matplotlib
@@ -10,64 +12,45 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ..experiments.records import Cell, Plot, Row, Spread, Table
+from ..experiments.records import Plot, Table
+from ..experiments.regressions import BETTER
 from .cells import printable
+from .series import Lines, Panels, figures_of
 
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "xproxbench", "text.parse_math": False}
+_STYLE["pdf.fonttype"] = 42  # journals refuse the default, Type 3
+_UNDATED: Any = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 _MOST_MARKED_POINTS = 12
 _PANELS_ACROSS = 3
 
-#: x, then the median, lowest and highest y.
-Point = tuple[float, float, float, float]
 
-
-def _point(x: Cell, y: Cell, floor: float) -> Point | None:
-    x = x.median if isinstance(x, Spread) else x
-    if not isinstance(x, int | float) or x <= floor:
-        return None
-    if isinstance(y, Spread):
-        return x, y.median, y.low, y.high
-    return (x, y, y, y) if isinstance(y, int | float) and y > floor else None
-
-
-def _named(row: Row, keys: tuple[str, ...]) -> list[str]:
-    return [printable(str(row.get(key))) for key in keys]
-
-
-def _panels(table: Table, plot: Plot) -> dict[str, dict[str, list[Point]]]:
-    labels = {column.key: column.label for column in table.columns}
-    panels: dict[str, dict[str, list[Point]]] = defaultdict(lambda: defaultdict(list))
-    for row in table.rows:
-        for key in plot.ys:
-            if point := _point(
-                row.get(plot.x), row.get(key), 0 if plot.axes == "log" else -math.inf
-            ):
-                line = _named(row, plot.lines) + [labels.get(key, key)] * (len(plot.ys) > 1)
-                panels[", ".join(_named(row, plot.panels))][", ".join(line)].append(point)
-    return panels
-
-
-def _draw(axes: Axes, lines: dict[str, list[Point]], plot: Plot, colours: list[str]) -> None:
-    """`colours` lists every panel's lines, so that each keeps its colour."""
+def _draw(axes: Axes, lines: Lines, plot: Plot, colours: list[str]) -> dict[str, Any]:
+    """Return each line by its label. `colours` lists every panel's, so that each keeps its own."""
+    handles = {}
     for label, points in lines.items():
-        xs, medians, lows, highs = zip(*sorted(points), strict=True)
-        marker = "o" if len(xs) <= _MOST_MARKED_POINTS else ""
-        index, is_scatter = (
-            colours.index(label),
-            plot.axes == "diagonal" and len(xs) > _MOST_MARKED_POINTS,
-        )
-        style: Any = {"marker": "o" if is_scatter else marker, "color": f"C{index % 10}"}
+        xs, medians, lows, highs, _ = zip(*points, strict=True)
+        index, is_long = colours.index(label), len(xs) > _MOST_MARKED_POINTS
+        is_scatter, is_profile = plot.axes == "diagonal" and is_long, plot.axes == "profile"
+        style: Any = {"marker": "o" * (is_scatter or not (is_long or is_profile))}
         style["linestyle"] = "" if is_scatter else ("-", "--", ":")[index // 10 % 3]
-        (line,) = axes.plot(xs, medians, markersize=4, label=label, **style)
-        axes.fill_between(xs, lows, highs, color=line.get_color(), alpha=0.2, linewidth=0)
-    if plot.axes == "log":
+        style["drawstyle"], colour = "steps-post" if is_profile else "default", f"C{index % 10}"
+        (handles[label],) = axes.plot(xs, medians, markersize=4, color=colour, **style)
+        axes.fill_between(xs, lows, highs, color=colour, alpha=0.2, linewidth=0)
+        for point in (point for point in points if point.step):
+            axes.axvline(point.x, color="C2" if point.step == BETTER else "C3", linestyle=":")
+    if plot.axes == "profile":
+        axes.set(xscale="log", ylim=(0, 1.03))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    elif plot.axes == "log":
         _make_logarithmic(axes, lines)
     elif plot.axes == "diagonal":
         axes.axline((axes.get_xlim()[0],) * 2, slope=1, color="grey", linewidth=0.8)
     axes.grid(alpha=0.3)
+    return handles
 
 
-def _make_logarithmic(axes: Axes, lines: dict[str, list[Point]]) -> None:
+def _make_logarithmic(axes: Axes, lines: Lines) -> None:
     axes.set(xscale="log", yscale="log")
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         decades = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
@@ -87,32 +70,38 @@ def _name_places(axes: Axes, table: Table, plot: Plot) -> None:
     axes.set(xlim=(min(names) - 0.5, max(names) + 0.5), ylim=(0, 1.1 * axes.get_ylim()[1]))
 
 
-def svg(table: Table, plot: Plot) -> bytes | None:
-    """Return the plot, or None if nothing in it was measured."""
-    panels = _panels(table, plot)
-    if not panels:
-        return None
-    across = 2 if len(panels) == 4 else min(len(panels), _PANELS_ACROSS)
+def _figure(table: Table, plot: Plot, panels: Panels) -> Figure:
+    across = 4 if plot.apart else 2 if len(panels) == 4 else _PANELS_ACROSS
+    across = min(len(panels), across)
     down = -(-len(panels) // across)
     x_label = plot.x_label or next((c.label for c in table.columns if c.key == plot.x), plot.x)
-    with matplotlib.rc_context(_STYLE):
-        labels = list(dict.fromkeys(label for lines in panels.values() for label in lines))
-        width = max(5.5, 4 * across)
-        columns = max(1, int(width / (0.6 + 0.07 * max(map(len, labels)))))
-        height = 3.2 * down + 0.2 * math.ceil(len(labels) / columns)
-        figure, handles = Figure(figsize=(width, height), layout="constrained"), dict[str, Any]()
-        for index, (title, lines) in enumerate(panels.items()):
-            axes = figure.add_subplot(down, across, index + 1)
-            _draw(axes, lines, plot, labels)
-            axes.set(title=title, xlabel=x_label, ylabel=plot.y_label)
-            handles |= dict(zip(lines, axes.lines, strict=False))
-            if plot.x_names:
-                _name_places(axes, table, plot)
-            if all(c.kind == "ratio" for c in table.columns if c.key in plot.ys):
-                axes.axhline(1, color="grey", linewidth=0.8)
-        if any(labels):
-            legend: Any = {"loc": "outside lower center", "frameon": False, "fontsize": 8}
-            figure.legend(handles.values(), handles, ncols=columns, **legend)
+    labels = list(dict.fromkeys(label for lines in panels.values() for label in lines))
+    width = max(5.5, 4 * across)
+    columns = max(1, int(width / (0.6 + 0.07 * max(map(len, labels)))))
+    height = 3.2 * down + 0.2 * math.ceil(len(labels) / columns)
+    figure, handles = Figure(figsize=(width, height), layout="constrained"), dict[str, Any]()
+    for index, (title, lines) in enumerate(panels.items()):
+        axes = figure.add_subplot(down, across, index + 1)
+        handles |= _draw(axes, lines, plot, labels)
+        axes.set(xlabel=x_label, ylabel=plot.y_label)
+        axes.set_title(textwrap.fill(title, 44), fontsize=10)
+        if plot.x_names:
+            _name_places(axes, table, plot)
+        if all(c.kind == "ratio" for c in table.columns if c.key in plot.ys):
+            axes.axhline(1, color="grey", linewidth=0.8)
+    if any(labels):
+        style: Any = {"loc": "outside lower center", "frameon": False, "fontsize": 8}
+        # A space, since Matplotlib before 3.10 drops a label that starts with an underscore.
+        figure.legend(handles.values(), [f" {label}" for label in handles], ncols=columns, **style)
+    return figure
+
+
+def drawn(table: Table, plot: Plot, suffix: str = "svg") -> Iterator[tuple[str, bytes]]:
+    """Yield the name and the file of each of the plot's figures in which something was measured."""
+    for name, panels in figures_of(table, plot).items():
         file = io.BytesIO()
-        figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
-    return file.getvalue()
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            if suffix == "svg":  # the browser has the fonts
+                warnings.filterwarnings("ignore", "Glyph .* missing")
+            _figure(table, plot, panels).savefig(file, format=suffix, metadata=_UNDATED[suffix])
+        yield name, file.getvalue()

@@ -1,0 +1,144 @@
+"""Measure cases, each kind of figure in a process of its own.
+
+`measured` starts this module on one commit's package, and reads the JSON that it writes.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import traceback
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import xproxbench as xb
+
+from ..common import library_for
+from . import accuracy, callgrind, memory
+from .cases import CASES
+
+Figures = dict[str, float]
+
+_CHECKOUT = Path(__file__).parents[2]
+_SIMULATOR = _CHECKOUT / "tests/support/simulated_gpu/startup"
+#: Counts repeat only on one thread, and with one order of sets.
+_STEADY = dict.fromkeys(("XPROXBENCH_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_STEADY["PYTHONHASHSEED"] = "0"
+# For memory and traffic the stopping tests run and never pass, so that the counts do not move with
+# the iterations. On a small image Python's own objects would hide an array.
+_FIXED_COUNT = {"tol": 1e-30, "max_iter": 60}
+_SIDE_FOR_MEMORY, _SIDE_FOR_TRAFFIC, _SIDE_ON_A_GPU = 128, 32, 1024
+_SAMPLES = 5
+
+
+def why_not(kind: str) -> str | None:
+    """Say why figures of this kind cannot be measured here."""
+    if kind == "instructions":
+        return callgrind.why_not()
+    if kind == "traffic" and not (_SIMULATOR.is_dir() and find_spec("cupy")):
+        return "that needs Linux on x86-64, and the simulator extra"
+    if kind.startswith("gpu"):
+        try:
+            library_for("cuda-kernels", may_simulate=kind != "gpu time")
+        except NotImplementedError as error:
+            return f"there is {error}"
+    return None
+
+
+def _for_a_fixed_count(name: str, side: int, xp: Any) -> tuple[Callable[[], Any], int]:
+    """Return the call, which has made whatever is kept between calls, and its data's bytes."""
+    with xb.use_kernels(xp is np):
+        problem = CASES[name].problem(side)
+    (call := problem.on(xp.asarray, **_FIXED_COUNT | problem.keywords))()
+    return call, problem.scene.y.nbytes
+
+
+def _results(name: str, xp: Any = np) -> Figures:
+    problem = CASES[name].problem()
+    result = problem.on(xp.asarray)()
+    if xp is not np:
+        arrays = {k: v.get() for k, v in vars(result).items() if isinstance(v, xp.ndarray)}
+        return accuracy.figures(name, problem, replace(result, **arrays))
+    held = memory.figures(*_for_a_fixed_count(name, _SIDE_FOR_MEMORY, np))
+    return accuracy.figures(name, problem, result) | held
+
+
+def _traffic(name: str) -> Figures:
+    call, _ = _for_a_fixed_count(name, _SIDE_FOR_TRAFFIC, import_module("cupy"))
+    with import_module("tests.support.simulated_gpu.runtime").counting() as tally:
+        call()
+    return {kind: tally[kind] for kind in ("launches", "uploads", "reads", "waits")}
+
+
+def _time(name: str, xp: Any = np) -> Figures:
+    problem = CASES[name].problem(CASES[name].timed_side if xp is np else _SIDE_ON_A_GPU)
+    call, samples = problem.on(xp.asarray), []
+    for _ in range(_SAMPLES):
+        start = perf_counter()
+        float(call().x.flat[0])  # to wait for a GPU
+        samples.append(perf_counter() - start)
+    return {"time": min(samples)}
+
+
+def _warmed_up(name: str) -> Callable[[], Any]:
+    (call := CASES[name].problem().on(np.asarray))()
+    return call
+
+
+def _each(measure: Callable[[str], Any], names: Iterable[str]) -> dict[str, Any]:
+    """A case that fails is left out."""
+    found = {}
+    for name in names:
+        try:
+            found[name] = measure(name)
+        except Exception:
+            print(f"The case {name} failed:", traceback.format_exc(limit=-3), file=sys.stderr)
+    return found
+
+
+_KINDS: dict[str, Callable[[list[str]], dict[str, Figures]]] = {
+    "warm-up": lambda names: {name: {} for name in _each(_warmed_up, names)},
+    "results": lambda names: _each(_results, names),
+    "instructions": lambda names: callgrind.count(_each(_warmed_up, names)),
+    "traffic": lambda names: _each(_traffic, names),
+    "time": lambda names: _each(_time, names),
+    "gpu results": lambda names: _each(partial(_results, xp=import_module("cupy")), names),
+    "gpu time": lambda names: _each(partial(_time, xp=import_module("cupy")), names),
+}
+
+
+def measured(kind: str, names: Iterable[str], site: Path) -> dict[str, Figures]:
+    """Return each case's figures for the package in the folder `site`. One that fails has none."""
+    places = [site, *[_SIMULATOR] * (kind == "traffic"), _CHECKOUT, os.environ.get("PYTHONPATH")]
+    variables = {"PYTHONPATH": os.pathsep.join(str(place) for place in places if place)}
+    variables["PYTHONDONTWRITEBYTECODE"] = ""  # valgrind would take long to compile the package
+    with tempfile.TemporaryDirectory() as folder:
+        command, file = [], Path(folder, "figures.json")
+        if not kind.endswith("time"):
+            variables |= _STEADY
+        if kind == "traffic":
+            variables |= {"CUDA_VISIBLE_DEVICES": "0"}
+        if kind in ("warm-up", "results", "instructions") and not callgrind.why_not():
+            variables |= callgrind.environment()  # so that both take the same kernels
+        if kind == "instructions":
+            command, more = callgrind.prefix(Path(folder))
+            variables |= more
+        command += [sys.executable, "-P", "-m", "benchmarks.counting.measure", kind, file, *names]
+        subprocess.run(command, env=os.environ | variables, stdin=subprocess.DEVNULL, check=False)
+        return json.loads(file.read_bytes()) if file.exists() else {}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", xb.ConvergenceWarning)
+    _, kind, target, *chosen = sys.argv
+    Path(target).write_text(json.dumps(_KINDS[kind](chosen), default=float), encoding="utf-8")
