@@ -69,9 +69,11 @@ def _extras(given: argparse.Namespace) -> list[str]:
     return ["simulator"] * ("traffic" in _chosen(given))
 
 
-def _our_cases(base: Commit, head: Commit, given: argparse.Namespace, notes: list[str]) -> Changes:
+def _our_cases(
+    base: Commit, head: Commit, plan: dict[str, list[str]], rounds: int, notes: list[str]
+) -> Changes:
     found: Changes = {}
-    for kind, cases in _chosen(given).items():
+    for kind, cases in plan.items():
         if reason := measure.why_not(kind):
             notes.append(f"Not measured: {kind}, since {reason}.")
             continue
@@ -81,7 +83,7 @@ def _our_cases(base: Commit, head: Commit, given: argparse.Namespace, notes: lis
             warm_ups = (partial(measure.measured, "warm-up", site=one.site) for one in (base, head))
             counted(next(warm_ups), next(warm_ups), cases, order=-1)
         if kind.endswith("time"):
-            own = timed(old, new, with_round({}, cases, old(cases), new(cases)), given.rounds)
+            own = timed(old, new, with_round({}, cases, old(cases), new(cases)), rounds)
         else:
             own = counted(old, new, cases)
         if all(change.verdict == "new" for change in own.values()):
@@ -99,7 +101,7 @@ def _benchmarks(base: Commit, head: Commit, given: argparse.Namespace) -> Change
 def _compare(given: argparse.Namespace) -> int:
     if not given.base:
         raise Failure("name the commit to compare with: make compare BASE=main~1")
-    repository, notes = Path.cwd(), list[str]()
+    repository, notes, plan = Path.cwd(), list[str](), _chosen(given)
     given.summary.unlink(missing_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         base = Commit(repository, given.base, Path(folder, "base"))
@@ -107,9 +109,10 @@ def _compare(given: argparse.Namespace) -> int:
         if git(repository, "status", "--porcelain", "xproxbench"):
             print("Changes that are not committed are not measured.")
         print(f"Comparing {head.hash[:8]} with {base.hash[:8]}", flush=True)
-        changes = (
-            _benchmarks(base, head, given) if given.bench else _our_cases(base, head, given, notes)
-        )
+        if given.bench:
+            changes = _benchmarks(base, head, given)
+        else:
+            changes = _our_cases(base, head, plan, given.rounds, notes)
     if not (found := verdicts(changes)):
         raise Failure(" ".join(["no case was measured on both commits.", *notes]))
     print(summary.as_text(found, notes))

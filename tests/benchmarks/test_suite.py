@@ -105,7 +105,7 @@ def test_a_path_runs_what_its_name_says(name):
 
 def test_asv_finds_every_benchmark_with_a_pinned_version():
     found = list(disc_benchmarks(str(FOLDER)))
-    names = {c.__name__ for c in (*CLASSES, command.Photograph)}
+    names = {c.__name__ for c in (*CLASSES, command.Photograph)} | {"Counts", "Time", "Traffic"}
     assert {benchmark.name.split(".")[1] for benchmark in found} == names
     assert {benchmark.type for benchmark in found} == {"time", "peakmemory", "track"}
     assert all(benchmark.version.isdecimal() and len(benchmark.version) < 4 for benchmark in found)
@@ -114,17 +114,17 @@ def test_asv_finds_every_benchmark_with_a_pinned_version():
 
 
 def test_the_suite_and_its_catalogue_use_only_public_names():
-    modules = xb, xb.losses, xb.operators, xb.prox, xb.regularizers
+    modules = xb, xb.losses, xb.operators, xb.prox, xb.regularizers, xb.solvers
     public = {module.__name__: module.__all__ for module in modules}
-    for file in (*FOLDER.glob("*.py"), Path(inputs.catalogue.__file__)):
+    for file in (*FOLDER.rglob("*.py"), Path(inputs.catalogue.__file__)):
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("xproxbench"):
                 assert {alias.name for alias in node.names} <= set(public[node.module])
             elif isinstance(node, ast.ImportFrom):
-                assert not node.level or file.parent == FOLDER
+                assert not node.level or FOLDER in file.parents
             elif isinstance(node, ast.Attribute):
                 owner = re.sub(r"^xb\b", "xproxbench", ast.unparse(node.value))
-                assert node.attr in public.get(owner, [node.attr])
+                assert node.attr in ("__file__", *public.get(owner, [node.attr]))
 
 
 def test_every_released_benchmark_keeps_its_name_parameters_and_version():

@@ -1,7 +1,5 @@
-"""The regression gate. Times are made up here, so that no test depends on the clock."""
+"""The regression gate and the history, on a copy of the project in which faults are planted."""
 
-import itertools
-import math
 import re
 import shutil
 import subprocess
@@ -9,92 +7,28 @@ import sys
 from pathlib import Path
 
 import pytest
-from asv_runner.discovery import disc_benchmarks
 
+from benchmarks.counting import measure
+from benchmarks.counting.cases import CASES
 from tools import compare, track
-from tools.commits import why_no_simulator
-from tools.verdicts import Change, with_round
 from xproxbench.report import history
 
 ROOT = Path(__file__).parents[2]
-TIME = "backends.Denoising.time_solve(1024, 'cpu-kernels')"
-
-
-@pytest.mark.parametrize(
-    ("method", "before", "after", "verdict"),
-    [
-        ("time_solve", 1, 1.1, "same"),
-        ("time_solve", 1, 1.3, "worse"),
-        ("time_solve", 1, 0.5, "better"),
-        ("peakmem_solve", 1e8, 2e8, "worse"),
-        ("track_iterations", 100, 105, "worse"),
-        ("count_reads", 0.1, 0.125, "worse"),
-        ("track_error", 1e-4, 2e-4, "worse"),
-        ("track_psnr", 30, 29.9, "worse"),
-        ("track_psnr", 30, 30.1, "better"),
-        ("track_accuracy", 99, 98, "worse"),
-        ("time_solve", 1, math.nan, "fails"),
-        ("time_solve", math.nan, math.nan, "fails on both"),
-        ("time_solve", math.nan, 1, "new"),
-    ],
-)
-def test_verdicts(method, before, after, verdict):
-    change = Change(f"a.B.{method}(64, 'x.y')", ((before, after),))
-    assert (change.verdict, change.is_regression) == (verdict, verdict[:4] in ("wors", "fail"))
-
-
-def test_a_case_that_is_no_longer_run_is_a_regression():
-    assert with_round({}, {TIME: 1.0}, {})[TIME].is_regression
-
-
-@pytest.mark.parametrize(
-    ("times", "verdict"), [([2, 1.9, *[1.05] * 8], "same"), (itertools.cycle([1.6, 1.5]), "worse")]
-)
-def test_a_slow_spell_is_no_regression_but_a_lasting_one_is(times, verdict):
-    times = iter(times)
-
-    def head(patterns):
-        assert any(re.search(pattern, TIME) for pattern in patterns)
-        return {TIME: next(times)}
-
-    (change,) = compare.compared(lambda _: {TIME: 1.0}, head, compare.patterns("cpu-kernels"))
-    assert change.verdict == verdict
-
-
-def test_one_lucky_round_of_the_base_is_no_regression():
-    times = itertools.chain([0.7], itertools.repeat(1.0))
-    (change,) = compare.compared(lambda _: {TIME: next(times)}, lambda _: {TIME: 1.0}, [""])
-    assert change.verdict == "same"
-
-
-def test_a_slow_spell_of_the_base_hides_no_regression():
-    times = itertools.chain([1.5, 1.5], itertools.repeat(1.0))
-    (change,) = compare.compared(lambda _: {TIME: next(times)}, lambda _: {TIME: 1.5}, [""])
-    assert change.verdict == "worse"
-
-
-@pytest.mark.parametrize("path", ["cpu-kernels", "cuda-kernels"])
-def test_each_pattern_finds_one_time_in_the_suite(path):
-    cases = [
-        f"{benchmark.name}({', '.join(given)})"
-        for benchmark in disc_benchmarks(str(ROOT / "benchmarks"))
-        if benchmark.type == "time"
-        for given in itertools.product(*benchmark.params)
-    ]
-    for pattern in compare.patterns(path):
-        assert sum(bool(re.search(pattern, case)) for case in cases) == 1
 
 
 def run(*command):
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
-def commit(file=None, more=""):
+def commit(file=None, more="", before=""):
+    """Add `more` to the end of a file, or else where it has the text `before`."""
     if file:
-        with Path(file).open("a", encoding="utf-8") as stream:
-            stream.write(more)
+        text = Path(file).read_text(encoding="utf-8")
+        assert before in text
+        text = text.replace(before, more + before) if before else text + more
+        Path(file).write_text(text, encoding="utf-8")
     identity = ("-c", "user.name=test", "-c", "user.email=test@example.org")
-    for arguments in (("init",), ("add", "."), (*identity, "commit", "-m", "A change")):
+    for arguments in (("init",), ("add", "."), (*identity, "commit", "-m", f"Change {file}")):
         assert run("git", *arguments).returncode == 0
 
 
@@ -103,58 +37,158 @@ def clone(tmp_path, monkeypatch):
     ignored = shutil.ignore_patterns("__pycache__")
     for name in ("xproxbench", "benchmarks", "tools", "tests/support"):
         shutil.copytree(ROOT / name, tmp_path / "clone" / name, ignore=ignored)
-    shutil.copy(ROOT / "asv.conf.json", tmp_path / "clone")
+    for name in ("asv.conf.json", ".gitignore"):
+        shutil.copy(ROOT / name, tmp_path / "clone")
     monkeypatch.chdir(tmp_path / "clone")
     monkeypatch.setenv("HOME", str(tmp_path))
-    run(sys.executable, "-m", "asv", "machine", "--yes")
     commit()
 
 
-@pytest.mark.slow
-def test_asv_sees_each_commits_own_code_and_fails_on_more_iterations(clone):
-    commit("xproxbench/solvers/accelerated.py", "_RELAXATION = 1.0\n")
-    gate = sys.executable, "-m", "tools.compare", r"--bench=Denoising.track_iterations\(64, 'cpu"
-    worse = run(*gate, "HEAD~1")
-    assert worse.returncode == 1, worse.stderr
-    assert re.search(r"worse .*track_iterations\(64, 'cpu-kernels'\)", worse.stdout)
-    summary = Path("results/local/compare.md").read_text(encoding="utf-8")
-    assert re.match(r"### The regression gate fails\n[^|]*(\|.*\n){2}\| worse \|", summary)
-    unknown = run(*gate, "nowhere")
-    assert (unknown.returncode, unknown.stderr[:7]) == (2, "error: ")
-    assert not Path("results/local/compare.md").exists()
+def gate(*flags):
+    """Return the exit status, and each listed figure's verdict and values."""
+    done = run(sys.executable, "-m", "tools.compare", *flags, "HEAD~1")
+    assert done.returncode in (0, 1), done.stderr
+    assert not done.stderr
+    lines = Path("results/local/compare.md").read_text(encoding="utf-8").splitlines()
+    rows = [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in lines if "`" in row]
+    return done.returncode, {(r[4], r[5]): (r[0], float(r[1]), float(r[2])) for r in rows}
 
 
+def needs(kind):
+    if reason := measure.why_not(kind):
+        pytest.skip(reason)
+
+
+LOOSER_FOR_CONSTRAINTS = """
+_strict = restore_constrained
+
+def restore_constrained(*arguments, tol={}, **keywords):
+    return _strict(*arguments, tol=tol, **keywords)
+"""
+ONE_WASTED_FFT = """
+_frugal = Passes.filter
+
+def _wasteful(self, x, *arguments, **keywords):
+    if not self._calls:
+        __import__("scipy.fft").fft.rfft2(x)
+    return _frugal(self, x, *arguments, **keywords)
+
+Passes.filter = _wasteful
+"""
 ONE_MORE_READ = """
-_quiet = chambolle_pock
+_quiet = restore
 
-def chambolle_pock(*arguments):
-    for state in _quiet(*arguments):
-        float(state.x[0, 0])
-        yield state
+def restore(*arguments, **keywords):
+    float((result := _quiet(*arguments, **keywords)).x[0, 0])
+    return result
+"""
+ONE_MORE_COPY = """
+_lean = restore
+
+def restore(y, *arguments, **keywords):
+    {}
 """
 
 
 @pytest.mark.slow
-def test_the_gate_fails_on_one_more_read_an_iteration_with_no_gpu(clone):
-    if reason := why_no_simulator(ROOT):
-        pytest.skip(reason)
-    commit("xproxbench/solvers/chambolle_pock.py", ONE_MORE_READ)
-    done = run(sys.executable, "-m", "tools.compare", "--bench=simulated.*'denoising'", "HEAD~1")
-    assert done.returncode == 1, done.stderr
-    ((before, after),) = re.findall(r"worse +(\S+) +(\S+) .*count_reads", done.stdout)
-    assert float(after) - float(before) == pytest.approx(1)
-    assert "count_launches" not in done.stdout
+@pytest.mark.parametrize(("tol", "verdict"), [(2e-3, "worse"), (2e-2, "leaves tol")])
+def test_a_looser_tol_for_constraints_is_named_and_is_no_gain(clone, tol, verdict):
+    commit("xproxbench/__init__.py", LOOSER_FOR_CONSTRAINTS.format(tol))
+    status, found = gate("--case=ball,denoise", "--only=results")
+    assert (status, found["ball", "error"][0]) == (1, verdict)
+    assert found["ball", "iterations"][0] == "less exact"
+    assert {case for case, _ in found} == {"ball"}
 
 
 @pytest.mark.slow
-def test_the_history_keeps_each_commits_times(clone, monkeypatch):
+def test_one_wasted_fft_in_a_whole_solve_is_named(clone):
+    needs("instructions")
+    commit("xproxbench/kernels/fft.py", ONE_WASTED_FFT)
+    status, found = gate("--case=shake", "--only=instructions")
+    assert (status, found["shake", "compiled: FFT library"][0]) == (1, "worse")
+
+
+@pytest.mark.slow
+def test_a_few_per_cent_more_work_in_a_kernel_names_the_kernel(clone):
+    needs("instructions")
+    header, line = "xproxbench/kernels/include/primal_dual.h", "  if constexpr (Given<Data>"
+    commit(header, "  move = move + T(0) * image;\n", before=line)
+    status, found = gate("--case=denoise", "--only=instructions")
+    verdict, before, after = found["denoise", "compiled: primal_descent"]
+    assert (status, verdict) == (1, "worse")
+    assert after < 1.06 * before
+    assert sum(":" in figure for _, figure in found) == 1
+
+
+@pytest.mark.slow
+def test_one_more_host_read_is_named_with_no_gpu(clone):
+    needs("traffic")
+    commit("xproxbench/__init__.py", ONE_MORE_READ)
+    status, found = gate("--case=denoise", "--only=traffic")
+    verdict, before, after = found["denoise", "reads"]
+    assert (status, verdict, after - before) == (1, "worse", 1)
+    assert ("denoise", "launches") not in found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("body", "figure"),
+    [
+        ("return _lean(y.copy(), *arguments, **keywords)", "memory"),
+        ("y.copy(); return _lean(y, *arguments, **keywords)", "allocated"),
+    ],
+)
+def test_one_more_copy_of_the_image_is_named_even_if_it_is_soon_freed(clone, body, figure):
+    commit("xproxbench/__init__.py", ONE_MORE_COPY.format(body))
+    status, found = gate("--case=denoise", "--only=results")
+    verdict, before, after = found["denoise", figure]
+    assert (status, verdict, after - before) == (1, "worse", pytest.approx(1, abs=0.2))
+
+
+@pytest.mark.slow
+def test_a_comment_moves_no_count(clone):
+    commit("xproxbench/solvers/chambolle_pock.py", "# A comment.\n")
+    assert gate("--case=shake,joint", "--only=results", "--only=instructions") == (0, {})
+    unknown = run(sys.executable, "-m", "tools.compare", "nowhere")
+    assert (unknown.returncode, unknown.stderr[:7]) == (2, "error: ")
+    assert not Path("results/local/compare.md").exists()
+
+
+@pytest.mark.slow
+def test_asvs_benchmarks_can_be_gated_too(clone):
+    commit("xproxbench/solvers/accelerated.py", "_RELAXATION = 1.0\n")
+    status, found = gate(r"--bench=Denoising.track_iterations\(64, 'cpu")
+    assert (status, [verdict for verdict, *_ in found.values()]) == (1, ["worse"])
+
+
+@pytest.mark.slow
+def test_the_history_has_each_commits_counts_and_marks_lost_accuracy(clone, monkeypatch):
     monkeypatch.setattr(track, "PATTERN", r"backends\.Denoising.time_.*\(64,")
-    for _ in range(2):
-        commit("xproxbench/__init__.py", "\n")
+    monkeypatch.setattr(track, "CASES", "ball")
+    monkeypatch.setenv("XPROXBENCH_CASES", "")
+    for more in ("# A comment.\n", LOOSER_FOR_CONSTRAINTS.format(2e-2)):
+        commit("xproxbench/__init__.py", more)
         assert track.main() == 0
-    (table,) = history.section(Path(".asv/results")).tables
-    assert sorted(row["place"] for row in table.rows) == [0, 1]
+    tables = {table.key: table for table in history.section(Path(".asv/results")).tables}
+    first, second = tables["history-ball"].rows
+    assert first["error"] < 1 < second["error"]
+    assert second["subject"] == "Change xproxbench/__init__.py"
+    assert "iterations: less exact; error: leaves tol" in second["step"]
+    assert ("instructions" in second) == (not measure.why_not("instructions"))
 
 
-def test_make_bench_and_make_history_time_the_same_cases():
-    assert f"ASV_SHORT := '{track.PATTERN}'" in (ROOT / "Makefile").read_text(encoding="utf-8")
+def test_make_bench_and_make_history_measure_the_same_cases():
+    settings = dict(re.findall(r"(ASV_\w+) := '?(.*?)'?\n", (ROOT / "Makefile").read_text("utf-8")))
+    assert list(settings.values()) == [track.PATTERN, track.CASES, track.COUNTS]
+    assert set(track.CASES.split()) < set(CASES)
+
+
+def test_cases_are_listed_and_chosen_and_a_narrow_run_needs_no_extra(capsys):
+    def said(*arguments):
+        compare.main(arguments)
+        return "".join(capsys.readouterr()).strip()
+
+    assert [line.split()[0] for line in said("--list").splitlines()] == list(CASES)
+    assert said("--extras", "main") == "simulator"
+    assert said("--extras", "--case=tgv,blur*", "main") == ""
+    assert said("--case=shaky", "main").startswith("error: no case is named shaky")
