@@ -4,7 +4,7 @@ A solver of your own in the race
 
 A solver is a file with one function. The race finds the fewest iterations that bring it within
 1e-3 of the minimiser, and times it beside ours and each peer that is installed. The times below
-are those of the machine that built this page, on a small image.
+are those of the machine that built this page, on a small image. :doc:`/race` has the rest.
 """
 
 import json
@@ -35,7 +35,7 @@ def solve(problem, iterations):
 
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "mine.py").write_text(SOLVER)
-    words = "run peers --quick --sizes 64 --solver mine.py --out race"
+    words = "run peers --quick --sizes 64 --solver mine.py --only denoising --out race"
     subprocess.check_output([sys.executable, "-m", "xproxbench", *words.split()], cwd=folder)
     results = json.loads(Path(folder, "race/results.json").read_bytes())
 

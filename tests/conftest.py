@@ -9,7 +9,7 @@ from tests.support import gpus
 from tests.support.paths import REAL, running_on
 from tests.support.thinning import quick_cases
 from xproxbench.experiments import paper_data
-from xproxbench.experiments.cpu_jax import keep_jax_on_the_cpu
+from xproxbench.experiments.jax_device import keep_jax_on_the_cpu
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

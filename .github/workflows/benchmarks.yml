@@ -36,6 +36,7 @@ jobs:
           path: .kernel_cache
           key: kernels-${{ hashFiles('xproxbench/kernels/**', 'tests/support/**') }}
           restore-keys: kernels-
+      - run: sudo apt-get update && sudo apt-get install -y valgrind
       - run: make installs test
       - run: make compare
       - name: Show the gate's summary on the run's page
@@ -74,6 +75,9 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
+      - run: >-
+          sudo apt-get update &&
+          sudo apt-get install -y valgrind texlive-latex-base poppler-utils
       - run: make test-all test-cupy
 
   # Set the repository variable GPU_RUNNER to the label of a runner with a driver for CUDA 12 or later.

@@ -72,14 +72,15 @@ def test_a_second_run_keeps_the_first_and_report_shows_both(tmp_path):
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, MemoryError])
 def test_a_run_that_is_cut_short_keeps_its_finished_rows(tmp_path, failure):
-    perform = runner.perform
+    measured, begun = runner.measured, []
 
-    def first_job_only(job, name, run):
-        if run.sections:
+    def first_job_only(job):
+        if begun:
             raise failure
-        perform(job, name, run)
+        begun.append(job)
+        return measured(job)
 
-    with mock.patch.object(runner, "perform", first_job_only):
+    with mock.patch.object(runner, "measured", first_job_only):
         assert command(*TINY_RUN, "--out", ".").exit_code == (1 if failure is MemoryError else 130)
     results = stored(tmp_path)
     assert not results["complete"]

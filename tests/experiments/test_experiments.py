@@ -10,6 +10,7 @@ from tests.support.experiments import CLEAN, distance, row, tables, watched_run
 from xproxbench.backend.gpu import why_no_gpu
 from xproxbench.experiments import runner, scenes
 from xproxbench.experiments.accuracy import fewest_iterations
+from xproxbench.experiments.epigraph.problem import SCALED, in_form
 from xproxbench.experiments.records import NotMeasured, Spread
 from xproxbench.report import answers
 
@@ -45,16 +46,24 @@ def test_whole_solves_report_their_true_error_and_speed_up():
         y, radius=radius, forward=lambda x: keep * oracle.blur(x, psf), bounds=(0, 255)
     )
     operator = xb.operators.Mask(keep) @ xb.operators.Blur(psf)
+    scaled = in_form(SCALED, xb.regularizers.TV(), y)
     split = row("epigraph-solve", norm="ℓ2", method="epigraph")
     for method in ("epigraph", "direct"):
         result = xb.restore_constrained(
-            y, radius, method, operator=operator, bounds=(0, 255), solver="mlfbf"
+            y,
+            radius / 8**0.5,
+            method,
+            operator=operator,
+            bounds=(0, 255),
+            solver="mlfbf",
+            regularizer=scaled,
         )
         shown = row("epigraph-solve", norm="ℓ2", method=method)
         assert shown["iterations"] == pytest.approx(result.iterations, abs=1)
         assert shown["error"] == pytest.approx(distance(result.x, minimiser), rel=0.02)
         assert shown["snr"] == pytest.approx(-20 * np.log10(distance(result.x, CLEAN)), abs=0.01)
     assert shown["speed_up"].median == pytest.approx(shown["time"].median / split["time"].median)
+    assert "as its authors scale it" in answers.answer_to(watched_run("epigraph")[0]).sentence
     assert split["reads"] == 1 < shown["reads"]
 
 

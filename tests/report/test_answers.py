@@ -48,8 +48,26 @@ def test_the_headline_is_our_default_stop_against_the_best_rival():
     rows = [{"problem": "p", "size": 9, "solver": n, "time": spread(t)} for n, t in times.items()]
     rows.append({"problem": "p", "size": 9, "solver": "C", "time": NotMeasured("it failed")})
     text = sentence("peers", "peers-solvers", rows)
-    assert "those raced (A, B)" in text
-    assert text.endswith("2.00× slower than B (p).")
+    assert "those raced (A slow, B)" in text
+    assert text.endswith("2.00× slower (p).")
+
+
+def test_over_several_pictures_the_headline_has_the_mean_and_the_worst():
+    rows = [
+        {"problem": "p", "size": 9, "picture": picture, "solver": solver, "time": spread(time)}
+        for picture, rival in (("camera", 8), ("gravel", 0.5))
+        for solver, time in (("xproxbench, default stop", 1), ("B", rival))
+    ]
+    text = sentence("peers", "peers-solvers", rows)
+    assert text.endswith("is 2.00× as fast (p; at worst 2.00× slower, on gravel).")
+
+
+def test_a_released_runs_headline_still_names_the_form_that_it_ran():
+    rows = [{"size": 9, "method": m, "speed_up": spread(2)} for m in ("direct", "direct-sort")]
+    table = Table(
+        "epigraph-solve", "", "The first three rows are Algorithm 1 as printed.", (), rows=rows
+    )
+    assert "Algorithm 1 as printed" in answers.answer_to(Section("epigraph", "", [table])).sentence
 
 
 def test_a_run_without_the_rows_has_no_sentence():

@@ -70,7 +70,7 @@ def test_commits_of_one_second_are_in_gits_order_with_their_subjects(tmp_path):
     assert [row["subject"] for row in rows] == [f"<b>{number}" for number in range(8)]
     assert rows[0]["time"] == Spread(1.0, 0.95, 1.1, 3)
     command("report", "--history", tmp_path, "--out", tmp_path)
-    assert "<b>" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<b>0" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from rich.console import Console
 
 from xproxbench.experiments.records import Column, NotMeasured, Plot, Run, Section, Spread, Table
-from xproxbench.report import cells, page, plots, terminal
+from xproxbench.report import cells, page, plots, series, terminal
 
 HOSTILE = "<script>[bold red]$\\x$\x1b[2J"
 
@@ -39,7 +39,7 @@ class Parsed(HTMLParser):
 @pytest.mark.parametrize(
     ("kind", "cell", "text"),
     [
-        ("seconds", Spread(0.0123, 0.0009, 0.25, 3), "12.3 ms (0.900–250)"),
+        ("seconds", Spread(0.0123, 0.0009, 0.25, 3), "12.3 ms† (0.900–250)"),
         ("seconds", 1234.5, "1234 s"),
         ("seconds", 2e-7, "0.200 µs"),
         ("ratio", Spread(0.876, 0.5, 12.34, 3), "0.88× (0.50–12.3)"),
@@ -103,3 +103,33 @@ def test_a_terminal_of_any_width_shows_whole_numbers_and_plain_names(width):
     terminal.show_facts(console, {"CPU": HOSTILE})
     text = console.file.getvalue()
     assert all(part in text for part in ("12.3", "(11.1–15.5)", "<script>[bold red]$\\x$\\x1b[2J"))
+
+
+def test_a_noisy_time_is_marked_and_many_of_them_or_a_busy_machine_bring_a_warning():
+    steady, noisy = Spread(1e-3, 9e-4, 2e-3, 7), Spread(864e-6, 553e-6, 17056e-6, 7)
+    one, many = (Parsed({"a": run_of(table_of(noisy, *[steady] * n))}).text for n in (30, 3))
+    assert all(words in one for words in ("864 µs†", "† Its slowest round"))
+    assert ("too noisy to trust" in one, "too noisy to trust: 1 of its 4" in many) == (False, True)
+    run = run_of(table_of(steady))
+    run.machine, run.loads = {"cores": "2", "kernel threads": "2"}, [0.0, 1.0, 0.9]
+    assert "too noisy to trust: other programs kept 0.9 cores busy" in Parsed({"a": run}).text
+    run.machine["cores"] = "16"
+    assert "too noisy" not in (text := Parsed({"a": run}).text)
+    assert "kept 0.9 cores busy" in text
+
+
+def test_the_page_cites_its_paper_and_defines_the_terms_that_it_uses():
+    run = run_of(table_of(1.0, method="Algorithm 1 on NLTV."))
+    run.sections[0].key = "epigraph"
+    text = Parsed({"a": run}).text
+    assert all(words in text for words in ("hal-00744603", "Non-local TV", "M+LFBF, the primal"))
+    assert "Stein" not in text
+
+
+def test_a_line_is_the_median_over_the_seeds_in_a_band_that_holds_them():
+    rows = [{"x": x, "y": c / x, "seed": c} for c in (1, 2, 8) for x in (c, 100 * c)]
+    plot = Plot("x", ("y",), "", repeats="seed")
+    points = series.figures_of(Table("", "", "", (), rows=rows), plot)[""][""][""]
+    assert (points[0].x, points[-1].x) == pytest.approx((8, 100))
+    for point in points:
+        assert [point.x * y for y in point[1:4]] == pytest.approx([2, 1, 8])

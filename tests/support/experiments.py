@@ -47,7 +47,7 @@ def watched_run(experiment):
         mock.patch.object(plan, "race", cold_race),
     ):
         for job in runner.planned([experiment], OPTIONS)[experiment]:
-            runner.perform(job, experiment, run)
+            runner.record(job.table, runner.measured(job), experiment, run)
     return run.sections[0], loads, timed_loads
 
 

@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from ..backend import checks
-from ..backend.errors import Misuse
 from ..backend.gpu import require
 from . import flags, restore, segment
 from .flags import Backend
@@ -34,6 +33,7 @@ class Comparison(StrEnum):
     real = "real"
 
 
+_RACE = "For 'peers'"
 _BY_DEFAULT = (Comparison.epigraph, Comparison.refit, Comparison.backends)
 #: What a checkout that was never installed may lack, by module and by the name of its wheel.
 _FOR_THE_GPU = {
@@ -58,10 +58,11 @@ def run(
     quick: Annotated[bool, typer.Option("--quick", help="Small images, few rounds.")] = False,
     full: Annotated[bool, typer.Option("--full", help="Images up to 2048², more rounds.")] = False,
     image: Annotated[
-        Path | None, typer.Option(help="A photograph to use, in grey, for scikit-image's camera.")
+        list[Path] | None,
+        typer.Option(help="A photograph to use, in grey, in place of ours. 'peers' takes several."),
     ] = None,
     sizes: Annotated[
-        str | None, typer.Option(help="Sides of the square images, such as 128,256.")
+        list[str] | None, typer.Option(help="Sides of the square images, such as 128,256.")
     ] = None,
     backend: Annotated[
         Backend, typer.Option(help="Where to solve. 'backends' measures every one it finds.")
@@ -69,13 +70,27 @@ def run(
     out: Annotated[Path, typer.Option(help="The folder for results.json and report.html.")] = Path(
         "results/local"
     ),
+    problem: Annotated[
+        list[Path] | None,
+        flags.option(_RACE, "A file with problems(image, rng), in place of ours."),
+    ] = None,
     solver: Annotated[
         list[Path] | None,
-        typer.Option(help="For 'peers': a file with solve(problem, iterations), to race too."),
+        flags.option(_RACE, "A file with solve(problem, iterations), to race too."),
+    ] = None,
+    seeds: Annotated[
+        int | None, flags.option(_RACE, "How many draws of the noise each picture gets (1).")
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        flags.option(_RACE, "Race only the problems or solvers that start so.", metavar="NAME"),
     ] = None,
     time_limit: Annotated[
-        float | None, typer.Option(help="For 'peers': the seconds that one solve may take (30).")
+        float | None, flags.option(_RACE, "The seconds that one solve may take (30).")
     ] = None,
+    force: Annotated[
+        bool, flags.option(_RACE, "Run the cases that --out holds already, again.", "--force")
+    ] = False,
     pairs: Annotated[
         list[Path] | None,
         typer.Option(
@@ -91,7 +106,9 @@ def run(
     from ..files.limits import Limit
     from ..tasks.workers import connected
     from .each_file import checked_numbers
-    from .run import checked_options, measure, with_pairs, with_rivals
+    from .images import read_photograph
+    from .race import Race, with_race
+    from .run import checked_options, measure, with_pairs
 
     with one_line_errors():
         # A cluster may have GPUs where this machine has none.
@@ -99,14 +116,14 @@ def run(
         path = paths.CUDA_KERNELS if is_remote_gpu else paths.fastest_on(backend.value)
         with checking_flags():
             limit = Limit(checked_numbers(max_pixels))
-        options = checked_options(quick, full, image, limit, sizes, path, bool(comparisons))
+        photographs = [read_photograph(file, limit) for file in image or ()]
+        options = checked_options(quick, full, photographs, sizes or [], path, bool(comparisons))
         names = list(dict.fromkeys(c.value for c in comparisons or _BY_DEFAULT))
-        if solver and scheduler:  # a worker may not start the process that tries a solver
-            raise Misuse("--solver runs on this machine, so it takes no --scheduler")
-        options = with_rivals(options, names, solver or [], time_limit)
+        race = Race(problem or None, solver or None, seeds, only or None, time_limit)
+        options = with_race(options, names, photographs, race)
         options = with_pairs(options, names, pairs or [])
         with connected(scheduler, backend is Backend.cupy) as workers:
-            measure(names, options, out, workers, history)
+            measure(names, options, out, workers, history, force)
 
 
 @app.command(epilog="Example: xproxbench gpu --minutes 8 --sizes 512,4096")
@@ -140,7 +157,15 @@ def report(
     folders: Annotated[list[Path] | None, typer.Argument(help="Folders that 'run' wrote.")] = None,
     out: Annotated[
         Path | None,
-        typer.Option(help="The folder for report.html: a single run's own, or else this one."),
+        typer.Option(help="The folder to write to: a single run's own, or else this one."),
+    ] = None,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format",
+            help="html is one page. csv, tex and pdf write a file for each table or plot.",
+            metavar="FORMAT",
+        ),
     ] = None,
     history: flags.History = None,
 ) -> None:
@@ -148,7 +173,7 @@ def report(
     from .report import rebuild
 
     with one_line_errors():
-        rebuild(folders or [], out, history)
+        rebuild(folders or [], out, history, formats or ["html"])
 
 
 @app.command()

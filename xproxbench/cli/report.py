@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..backend.errors import Misuse
 from ..experiments import storage
 from ..experiments.records import Run, Section
 from ..files import atomic
-from ..report import answers, history, page
+from ..report import answers, exports, history, merge, noise, page
 from .output import say
+
+_FORMATS = ("html", "csv", "tex", "pdf")
 
 
 def write_page(runs: Mapping[str, Run], folder: Path, past: Section | None) -> None:
@@ -27,11 +30,26 @@ def conclude(run: Run, out: Path, past: Section | None = None) -> None:
     say("")
     for _, answer in answers.answers_of(run):
         say(answer.sentence)
+    if warning := noise.warning(run):
+        say(warning)
     say(f"Results: {out / storage.RESULTS}")
     write_page({out.resolve().name: run}, out, past)
 
 
-def rebuild(places: list[Path], out: Path | None, asv_results: Path | None) -> None:
+def _export(sections: list[Section], suffix: str, folder: Path) -> None:
+    if not (files := exports.files(sections, suffix)):
+        raise ValueError(f"these results have nothing to write as {suffix}")
+    for name, content in files.items():
+        atomic.write_bytes(folder / name, content)
+        say(f"Wrote {folder / name}")
+
+
+def rebuild(
+    places: list[Path], out: Path | None, asv_results: Path | None, formats: list[str]
+) -> None:
+    suffixes = dict.fromkeys(part.strip().lower() for one in formats for part in one.split(","))
+    if unknown := [suffix for suffix in suffixes if suffix not in _FORMATS]:
+        raise Misuse(f"--format takes {', '.join(_FORMATS)}; got {unknown[0]!r}")
     if not (places or asv_results):
         raise ValueError("name a folder that 'run' wrote, or asv's results with --history")
     past = None if asv_results is None else history.section(asv_results)
@@ -42,4 +60,11 @@ def rebuild(places: list[Path], out: Path | None, asv_results: Path | None) -> N
     runs = dict(zip(names, map(storage.load, places), strict=True))
     out = out or (folders[0] if len(runs) == 1 else Path())
     out.mkdir(parents=True, exist_ok=True)
-    write_page(runs, out, past)
+    for suffix in suffixes:
+        if suffix == "html":
+            write_page(runs, out, past)
+        else:
+            _export([*merge.merged_sections(runs), *filter(None, [past])], suffix, out)
+    for name, run in runs.items():
+        if warning := noise.warning(run):
+            say(f"{name}: {warning}")

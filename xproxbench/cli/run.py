@@ -1,24 +1,23 @@
 """`xproxbench run`."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import typer
 
-from ..backend import checks
 from ..backend.errors import Misuse
 from ..experiments import paper_data, paths, plan, runner, scenes, storage, sweep
 from ..experiments.pairs import pairs_in
-from ..experiments.peers import outsiders
 from ..experiments.real.methods import Case
 from ..experiments.records import Run
-from ..files.limits import Limit
+from ..experiments.reuse import Finished
 from ..report import cells, history, terminal
 from ..tasks.workers import HERE, Workers
 from .flags import sides_of
-from .images import read_photograph
-from .output import INTERRUPTED, checking_flags, console, say
+from .output import INTERRUPTED, console, say
 from .progress import progress_bar
 from .report import begin, conclude
 
@@ -26,23 +25,22 @@ from .report import begin, conclude
 def checked_options(
     quick: bool,
     full: bool,
-    image: Path | None,
-    limit: Limit,
-    sizes: str | None,
+    photographs: list[scenes.Photograph],
+    sizes: list[str],
     path: paths.Path,
     named: bool,
 ) -> plan.Options:
     if quick and full:
         raise Misuse("--quick and --full exclude each other")
     effort = plan.QUICK if quick else plan.FULL if full else plan.NORMAL
-    sides = effort.sizes if sizes is None else sides_of(sizes)
-    photograph = scenes.camera() if image is None else read_photograph(image, limit)
-    for side in sides:
-        if np.ptp(photograph.square(side)) == 0:
-            raise ValueError(f"{image} is flat at {side}², so there is nothing to restore")
-    others = scenes.other_samples() if image is None else ()
+    sides = sides_of(",".join(sizes)) if sizes else effort.sizes
+    for one, side in itertools.product(photographs, sides):
+        if np.ptp(one.square(side)) == 0:
+            raise ValueError(f"{one.name} is flat at {side}², so there is nothing to restore")
+    photograph = photographs[0] if photographs else scenes.camera()
+    others = () if photographs else scenes.other_samples()
     options = plan.Options(effort, sides, photograph, path, named or full, others)
-    if image is None:
+    if not photographs:
         culicoidae = paper_data.culicoidae()
     elif paper_data.is_culicoidae(photograph.pixels):
         culicoidae = replace(photograph, is_the_papers=True)
@@ -50,21 +48,6 @@ def checked_options(
     else:
         culicoidae = None  # the user's photograph serves in every table
     return replace(options, culicoidae=culicoidae, simulations=paper_data.simulations())
-
-
-def with_rivals(
-    options: plan.Options, names: list[str], files: list[Path], time_limit: float | None
-) -> plan.Options:
-    if (files or time_limit is not None) and "peers" not in names:
-        raise Misuse("--solver and --time-limit are for 'xproxbench run peers'")
-    with checking_flags():
-        limit = (
-            plan.TIME_LIMIT if time_limit is None else checks.positive(time_limit, "--time-limit")
-        )
-    solvers = tuple(map(outsiders.read, files))
-    if len({solver.name for solver in solvers}) < len(solvers):
-        raise Misuse("--solver names two files alike, and each is raced under its name")
-    return replace(options, solver_files=solvers, time_limit=limit)
 
 
 def with_pairs(options: plan.Options, names: list[str], folders: list[Path]) -> plan.Options:
@@ -79,17 +62,34 @@ def with_pairs(options: plan.Options, names: list[str], folders: list[Path]) -> 
 
 
 def measure(
-    names: list[str], options: plan.Options, out: Path, workers: Workers, asv_results: Path | None
+    names: list[str],
+    options: plan.Options,
+    out: Path,
+    workers: Workers,
+    asv_results: Path | None,
+    force: bool,
 ) -> None:
-    runner.planned(names, options)  # what cannot be run is refused before anything is written
+    planned = runner.planned(names, options)  # what cannot run is refused before any is written
     past = None if asv_results is None else history.section(asv_results)
-    run = runner.new_run(options)
+    run, keyed = (
+        runner.new_run(options),
+        [job for own in planned.values() for job in own if job.key],
+    )
+    finished = Finished(run, out if keyed and not force else None, workers is not HERE)
     begin(run, out)
     terminal.show_facts(console(), run.settings | run.machine)
     say(cells.SPREAD_NOTE)
+    if count := sum(job in finished for job in keyed):
+        say(f"{count} of {len(keyed)} cases were finished before. --force would run them again.")
     try:
         for name in names:
-            _perform_all(name, options, run, out, workers)
+            _perform_all(
+                name,
+                len(planned[name]),
+                sweep.work(name, options, run, workers, finished),
+                run,
+                out,
+            )
             terminal.show_section(console(), run.sections[-1])
         run.complete = True
     except KeyboardInterrupt:
@@ -99,13 +99,14 @@ def measure(
         raise typer.Exit(INTERRUPTED)
 
 
-def _perform_all(name: str, options: plan.Options, run: Run, out: Path, workers: Workers) -> None:
-    jobs = runner.planned([name], options)[name]
-    with progress_bar(len(jobs)) as bar:
-        bar.show(name)
-        for job in jobs if workers is HERE else sweep.spread(name, options, run, workers):
-            bar.show(f"{name}: {job.label}")
-            if workers is HERE:
-                runner.perform(job, name, run)
-            storage.save(run, out)
-            bar.advance()
+def _perform_all(name: str, count: int, work: Iterator[plan.Job], run: Run, out: Path) -> None:
+    try:
+        with progress_bar(count) as bar:
+            bar.show(name)
+            for job in work:
+                storage.save(run, out)
+                bar.show(f"{name}: {job.label}")
+                bar.advance()
+    finally:
+        if run.sections and run.sections[-1].key == name:
+            runner.summarise(run.sections[-1])

@@ -1,16 +1,20 @@
 """Describe the machine and the software. The description names no host, user or folder."""
 
+import hashlib
 import os
 import platform
 import subprocess
 from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 
 from .. import __version__
 from ..backend import gpu
 from ..kernels import compiler, cpu
 
 _LIBRARIES = {"numpy": "numpy", "scipy": "scipy", "scikit-image": "skimage"}
+_PACKAGE = Path(__file__).parents[1]
+_SECONDS_OF_A_LOOK = 0.1
 
 
 def describe() -> dict[str, str]:
@@ -26,6 +30,33 @@ def describe() -> dict[str, str]:
         "Python": platform.python_version(),
         **{name: import_module(module).__version__ for name, module in _LIBRARIES.items()},
     }
+
+
+def _commit() -> str:
+    def git(*arguments: str) -> str:
+        command = ["git", "-C", str(_PACKAGE), *arguments]
+        return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
+
+    with suppress(OSError, subprocess.SubprocessError):
+        git("ls-files", "--error-unmatch", "__init__.py")  # it may lie in another's repository
+        changes = git("--no-optional-locks", "status", "--porcelain", ".")
+        return git("rev-parse", "--short=10", "HEAD") + ", with changes" * bool(changes)
+    return "unknown: the package is not in a clone"
+
+
+def code() -> dict[str, str]:
+    """Return the package's commit, and a digest that any change to its files changes."""
+    source = hashlib.sha256()
+    for file in sorted(f for f in _PACKAGE.rglob("*") if f.suffix in (".py", ".h", ".cpp")):
+        source.update(file.read_bytes())
+    return {"commit": _commit(), "source": source.hexdigest()[:12]}
+
+
+def load() -> float:
+    """Return how many cores others keep busy, while this process waits."""
+    import psutil  # `xproxbench gpu` does without it
+
+    return round(float(sum(psutil.cpu_percent(_SECONDS_OF_A_LOOK, percpu=True))) / 100, 1)
 
 
 def _gpu() -> dict[str, str]:

@@ -1,13 +1,14 @@
 """What an experiment is: a list of jobs, each of which adds rows and pictures to a table."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeAlias
 
+from .line_up import LineUp
 from .pairs import Pair
 from .paper_data import Simulations
 from .paths import Path
-from .records import Column, Picture, Row, Table
+from .records import Column, Picture, Row, Section, Table
 from .scenes import Photograph
 from .timer import Rival, Timing, race
 
@@ -16,16 +17,6 @@ ITERATIONS = Column("iterations", "iterations", "count")
 TIME = Column("time", "time", "seconds")
 
 _PICTURE_SIZE, _LARGEST_SMALL_SIZE = 256, 512
-TIME_LIMIT = 30.0
-
-
-@dataclass(frozen=True)
-class SolverFile:
-    """It is read once, so that an edit during the run changes no row."""
-
-    name: str
-    text: bytes
-    path: str
 
 
 @dataclass(frozen=True)
@@ -41,6 +32,9 @@ class Effort:
     slow_side: int = 128
     #: Whether a paper's tables get only a sample of their rows.
     sampled: bool = False
+
+    def race(self, rivals: Mapping[str, Rival]) -> dict[str, Timing]:
+        return race(rivals, self.most_rounds, self.patience)
 
 
 QUICK = Effort("quick", (32, 64), 3, 0.0, sampled=True)
@@ -64,9 +58,8 @@ class Options:
     #: The papers' own data, where they are present. Stand-ins serve otherwise.
     culicoidae: Photograph | None = None
     simulations: Simulations | None = None
-    #: The files of outsiders' solvers, and the seconds that any peer may take for one solve.
-    solver_files: tuple[SolverFile, ...] = ()
-    time_limit: float = TIME_LIMIT
+    #: What `peers` races.
+    line_up: LineUp = field(default_factory=LineUp)
     #: The pictures with a truth that `real` scores. Stand-ins serve otherwise.
     pairs: tuple[Pair, ...] = ()
 
@@ -84,10 +77,26 @@ class Options:
         return own if self.sizes == self.effort.sizes and not self.effort.sampled else self.sizes
 
     def race(self, rivals: Mapping[str, Rival]) -> dict[str, Timing]:
-        return race(rivals, self.effort.most_rounds, self.effort.patience)
+        return self.effort.race(rivals)
 
 
-Findings: TypeAlias = Iterable[Row | Picture]
+class Aside(NamedTuple):
+    """A row that names its table, which need not be its job's."""
+
+    table: Table
+    row: Row
+
+    @staticmethod
+    def of(found: "Finding", table: Table) -> "Aside":
+        assert not isinstance(found, Picture)
+        return found if isinstance(found, Aside) else Aside(table, found)
+
+    def but(self, cells: Row) -> "Aside":
+        return Aside(self.table, self.row | cells)
+
+
+Finding: TypeAlias = Row | Aside | Picture
+Findings: TypeAlias = Iterable[Finding]
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,8 @@ class Job:
     follows: bool = False
     #: That of its image, in a table across sizes.
     side: int = 0
+    #: The digest of its inputs, if a later run may take its rows and not run it again.
+    key: str = ""
 
 
 def in_series(jobs: Iterable[Job]) -> Iterator[Job]:
@@ -111,3 +122,5 @@ def in_series(jobs: Iterable[Job]) -> Iterator[Job]:
 class Experiment:
     title: str
     jobs: Callable[[Options], Iterable[Job]]
+    #: The tables that are worked out from the measured ones.
+    summary: Callable[[Section], Iterable[Table]] = lambda _: ()

@@ -17,7 +17,7 @@ _LARGEST_PICTURE = 512
 
 def _length(x: np.ndarray) -> float:
     # Not `linalg.norm`: its BLAS threads go on spinning, and would slow the next timing.
-    return math.sqrt(np.sum(np.square(x, dtype=np.float64)))
+    return math.sqrt(np.sum(np.square(abs(x) if x.dtype.kind == "c" else x, dtype=np.float64)))
 
 
 def relative_error(x: Array, reference: np.ndarray) -> float:

@@ -109,7 +109,7 @@ class Run(Struct):
     #: To go on from: the jobs that are done, and those that overran a call of `xproxbench gpu`.
     finished: list[str] = []
     overran: list[str] = []
-    #: The machine's load average over one minute, at the start and after each job.
+    #: The cores that other programs kept busy, each time that the run looked between its jobs.
     loads: list[float] = []
 
     def rows_of(self, table: str) -> list[Row]:

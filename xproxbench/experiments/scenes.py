@@ -1,6 +1,6 @@
 """The photographs that problems are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 
 import numpy as np
@@ -28,11 +28,20 @@ def camera() -> Photograph:
         return Photograph("scikit-image's camera", np.array(Image.open(file)))
 
 
-def other_samples() -> tuple[Photograph, ...]:
-    """Return more of the photographs that scikit-image ships, in grey."""
-    names = ("astronaut", "coins", "chelsea", "coffee", "brick")
+def samples(*names: str) -> tuple[Photograph, ...]:
+    """Return photographs that scikit-image ships, in grey."""
     pictures = {name: getattr(skimage.data, name)() for name in names}
     return tuple(
         Photograph(f"scikit-image's {name}", np.array(Image.fromarray(pixels).convert("L")))
         for name, pixels in pictures.items()
     )
+
+
+def other_samples() -> tuple[Photograph, ...]:
+    return samples("astronaut", "coins", "chelsea", "coffee", "brick")
+
+
+def for_the_race() -> tuple[Photograph, ...]:
+    """Edges, a face, a smooth scene and a texture. The iterations differ threefold among them."""
+    found = samples("camera", "astronaut", "moon", "gravel")
+    return tuple(replace(one, name=one.name.split()[-1]) for one in found)

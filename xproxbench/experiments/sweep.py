@@ -1,24 +1,28 @@
-"""Spread an experiment's jobs over workers. A job's rivals stay together, on one of them."""
+"""Work through an experiment's jobs, here or on a cluster. A job's rivals stay together."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from time import monotonic
 
 from msgspec.structs import replace
 
-from ..tasks.workers import Workers, worker_name
+from ..tasks.workers import HERE, Workers, worker_name
 from . import machine, runner
-from .plan import Job, Options
-from .records import Column, Picture, Row, Run, Table
+from .plan import Aside, Finding, Findings, Job, Options
+from .records import Column, Picture, Run, Table
+from .reuse import Finished
 
 _MACHINE = Column("_machine", "machine", "text")
+_SECONDS_BETWEEN_LOADS = 10
 
 
 @dataclass(frozen=True)
 class _Measured:
     name: str
     machine: dict[str, str]
-    findings: list[list[Row | Picture]]
+    load: float
+    findings: list[Findings]
 
 
 def _series(jobs: list[Job]) -> list[slice]:
@@ -30,29 +34,58 @@ def _measure(experiment: str, options: Options, series: slice) -> _Measured:
     """Jobs are planned again here, since they hold closures and state."""
     if reason := options.path.why_unavailable():
         raise ValueError(f"{worker_name()} cannot run {options.path.label}: {reason}")
-    jobs = runner.planned([experiment], options)[experiment][series]
-    return _Measured(str(worker_name()), machine.describe(), [list(j.measure()) for j in jobs])
+    jobs, load = runner.planned([experiment], options)[experiment][series], machine.load()
+    return _Measured(str(worker_name()), machine.describe(), load, [[*j.measure()] for j in jobs])
 
 
-def spread(experiment: str, options: Options, run: Run, workers: Workers) -> Iterator[Job]:
-    """Yield each job once `run` has its findings, which stand in the order of the plan."""
+def _here(experiment: str, jobs: list[Job], run: Run, finished: Finished) -> Iterator[Job]:
+    looked = -float("inf")
+    for job in jobs:
+        yield job
+        if job in finished:
+            runner.record(job.table, finished.findings(job), experiment, run)
+            continue
+        if monotonic() - looked > _SECONDS_BETWEEN_LOADS:
+            run.loads, looked = [*run.loads, machine.load()], monotonic()
+        runner.record(job.table, finished.marked(job, runner.measured(job)), experiment, run)
+
+
+def work(
+    experiment: str, options: Options, run: Run, workers: Workers, finished: Finished
+) -> Iterator[Job]:
+    """Yield each job, as it begins here or ends on a cluster. Rows keep the order of the plan."""
     jobs, earlier = runner.planned([experiment], options)[experiment], len(run.sections)
-    all_series, done = _series(jobs), {}
-    for index, measured in workers.each(partial(_measure, experiment, options), all_series):
-        done[index], run.workers[measured.name] = measured, measured.machine
+    if workers is HERE:
+        yield from _here(experiment, jobs, run, finished)
+        return
+    done: dict[int, Findings] = {
+        k: finished.findings(j) for k, j in enumerate(jobs) if j in finished
+    }
+
+    def record_all() -> None:
         del run.sections[earlier:]
-        for place, one in sorted(done.items()):
-            for job, findings in zip(jobs[all_series[place]], one.findings, strict=True):
-                tagged = [_tagged(finding, one.name) for finding in findings]
-                runner.record(_with_machine(job.table), tagged, experiment, run)
-        yield from jobs[all_series[index]]
+        for place, findings in sorted(done.items()):
+            runner.record(_with_machine(jobs[place].table), findings, experiment, run)
+
+    record_all()
+    yield from (jobs[place] for place in list(done))
+    left = [series for series in _series(jobs) if series.start not in done]
+    for index, one in workers.each(partial(_measure, experiment, options), left):
+        run.workers[one.name] = one.machine
+        run.loads.append(one.load)
+        for place, findings in enumerate(one.findings, left[index].start):
+            tagged = [_tagged(finding, jobs[place].table, one.name) for finding in findings]
+            done[place] = finished.marked(jobs[place], tagged)
+        record_all()
+        yield from jobs[left[index]]
 
 
 def _with_machine(table: Table) -> Table:
     return replace(table, columns=(*table.columns, _MACHINE))
 
 
-def _tagged(finding: Row | Picture, name: str) -> Row | Picture:
+def _tagged(finding: Finding, table: Table, name: str) -> Finding:
     if isinstance(finding, Picture):
         return replace(finding, caption=f"{finding.caption} ({name})")
-    return finding | {_MACHINE.key: name}
+    table, row = Aside.of(finding, table)
+    return Aside(_with_machine(table), row | {_MACHINE.key: name})

@@ -189,6 +189,16 @@ def sole_psf(operator: Any) -> np.ndarray | None:
     return lone_psf(Composition(others))
 
 
+def mask_and_periodic_psf(operator: Any, shape: Shape) -> tuple[Any, Any] | None:
+    """Return those of `Mask(keep) @ Blur(psf)`, which may lack either. Otherwise None."""
+    factors, keep, psf = list(factors_of(operator)), None, None
+    if factors and type(mask := factors[0]) is Mask and mask._pattern.shape == shape:
+        keep, factors = mask._pattern, factors[1:]
+    if factors and type(blur := factors[0]) is Blur and blur._boundary == "periodic":
+        psf, factors = blur._pattern, factors[1:]
+    return None if factors or (psf is not None and psf.ndim != len(shape)) else (keep, psf)
+
+
 def only_loses(operator: Any) -> bool:
     """Say whether each datum is one pixel's value."""
     return all(isinstance(factor, Mask | Subsample) for factor in factors_of(operator))

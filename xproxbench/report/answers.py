@@ -12,11 +12,12 @@ from msgspec.structs import replace
 
 from ..experiments import claims
 from ..experiments.gpu.agreement import AGREES
+from ..experiments.peers import summary
+from ..experiments.peers.contest import DEFAULT_STOP, OURS
 from ..experiments.records import Plot, Run, Section, Spread, Table
 from .cells import ratio_text
 
 Tables = Mapping[str, Table]
-_DEFAULT_STOP = "xproxbench, default stop"
 
 
 class Answer(NamedTuple):
@@ -45,7 +46,7 @@ def _speed(ratios: list[Spread]) -> str:
     verdicts, medians = set(map(claims.on_being_faster, ratios)), [r.median for r in ratios]
     if verdicts == {claims.TIE}:
         return f"level ({_span(medians)}) with"
-    if verdicts == {claims.FAILS}:
+    if verdicts == {claims.REVERSE}:
         return f"{_span(1 / median for median in medians)} slower than"
     return f"{_span(medians)} as fast as"
 
@@ -53,8 +54,9 @@ def _speed(ratios: list[Spread]) -> str:
 def _epigraph(tables: Tables) -> Answer:
     table = tables["epigraph-solve"]
     sorting, newton = (_timed(table, "speed_up", method=m) for m in ("direct-sort", "direct"))
+    form = "as printed" if "as printed" in table.method else "as its authors scale it"
     sentence = (
-        f"{_sides(newton)}, in Algorithm 1 as printed and to its stop, the epigraph method is "
+        f"{_sides(newton)}, in Algorithm 1 {form} and to its stop, the epigraph method is "
         f"{_speed([row['speed_up'] for row in sorting])} direct projection by sorting, and "
         f"{_speed([row['speed_up'] for row in newton])} direct projection by Newton's method."
     )
@@ -119,27 +121,36 @@ def _backends(tables: Tables) -> Answer:
     return Answer(sentence, table, Plot("size", ys, "gain over the array API", lines=("solver",)))
 
 
+def _lead(ratio: float) -> str:
+    return f"{ratio_text(ratio)} as fast" if ratio >= 1 else f"{ratio_text(1 / ratio)} slower"
+
+
 def _peers(tables: Tables) -> Answer:
     table, clauses = tables["peers-solvers"], []
     side = max(row["size"] for row in _timed(table, "time"))
-    rivals = [
-        r for r in _timed(table, "time", size=side) if not r["solver"].startswith("xproxbench")
-    ]
-    for problem in dict.fromkeys(row["problem"] for row in rivals):
-        best = min((r for r in rivals if r["problem"] == problem), key=lambda r: r["time"].median)
-        (ours,) = _timed(table, "time", size=side, problem=problem, solver=_DEFAULT_STOP)
-        quotient = best["time"].median / ours["time"].median
-        ratio = best.get("by_default") or Spread(quotient, quotient, quotient, 1)
-        clauses.append(f"{_speed([ratio])} {best['solver']} ({problem})")
-    names = dict.fromkeys(row["solver"].split()[0].strip(",") for row in rivals)
+    rows: list[Any] = [row for row in table.rows if row["size"] == side]
+    means: list[Any] = [row for row in summary.means(rows) if row["solver"] == summary.FASTEST]
+    cases = len({(row.get("picture"), row.get("seed")) for row in rows})
+    for row in means:
+        if "mean" not in row:
+            clauses.append(f"short of the accuracy ({row['problem']})")
+            continue
+        worst = f"; at worst {_lead(row['worst'])}, on {row['where']}" * (cases > 1)
+        clauses.append(f"{_lead(row['mean'])} ({row['problem']}{worst})")
+    rivals = (r["solver"] for r in _timed(table, "time") if r["solver"] not in (OURS, DEFAULT_STOP))
+    names = ", ".join(dict.fromkeys(name.split(", traced")[0] for name in rivals))
+    over = f" in the geometric mean over {cases} cases of picture and seed," * (cases > 1)
     sentence = (
-        f"At {side}², against the fastest of those raced ({', '.join(names)}), which is told when "
-        f"to stop, our default call is {'; '.join(clauses)}."
+        f"At {side}²,{over} against the fastest of those raced ({names}), which is told when to "
+        f"stop, our default call is {', '.join(clauses)}."
     )
-    curves, first = tables.get("peers-curves", table), rivals[0]["problem"]
-    rows = [row for row in curves.rows if (row["size"], row["problem"]) == (side, first)]
+    lost = sum(r["solver"] == DEFAULT_STOP and not isinstance(r["time"], Spread) for r in rows)
+    sentence += f" That leaves out {lost} cases in which our call did not finish." * bool(lost)
+    curves, first = tables.get("peers-curves", table), means[0]["problem"]
+    shown = side, first, next(row.get("picture") for row in rows if row["problem"] == first)
+    rows = [r for r in curves.rows if (r["size"], r["problem"], r.get("picture")) == shown]
     plot = Plot("time", ("error",), "error", ("problem",), ("solver",), x_label="seconds")
-    return Answer(sentence, replace(curves, rows=rows), plot)
+    return Answer(sentence, replace(curves, rows=rows), replace(plot, repeats="seed"))
 
 
 def _gsure(tables: Tables) -> Answer:

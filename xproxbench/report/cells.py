@@ -8,6 +8,8 @@ _MARKS = "¹²³⁴⁵⁶⁷⁸⁹"
 _FORMATS = {"count": ",.0f", "number": ".3g", "error": ".1e", "share": ".0%", "similarity": ".3f"}
 _TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"))
 
+_NOISY, _NOISY_NOTE = "†", "† Its slowest round took over three times as long as its fastest."
+
 SPREAD_NOTE = (
     "A time or a ratio is a median, with the lowest and highest round in brackets. "
     "One without brackets is from a single round."
@@ -17,6 +19,10 @@ SPREAD_NOTE = (
 def printable(text: str) -> str:
     """Spell out control characters, which would drive a terminal or break an SVG."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def is_noisy(time: Spread) -> bool:
+    return time.high > 3 * time.low
 
 
 def _three_digits(value: float) -> str:
@@ -61,7 +67,8 @@ def _shown(cell: Cell, kind: Kind, reasons: list[str]) -> Shown:
         return Shown("not measured" + _mark(reasons.index(cell.why)))
     if isinstance(cell, Spread):
         (median, low, high), unit = _parts([cell.median, cell.low, cell.high], kind)
-        return Shown(median + unit, f"({low}–{high})" if cell.rounds > 1 else "")
+        mark = _NOISY * (kind == "seconds" and is_noisy(cell))
+        return Shown(median + unit + mark, f"({low}–{high})" if cell.rounds > 1 else "")
     (value,), unit = _parts([cell], kind)
     return Shown(value + unit)
 
@@ -71,7 +78,9 @@ def _mark(index: int) -> str:
 
 
 def laid_out(table: Table) -> tuple[list[list[Shown]], list[str]]:
-    """Return the rows as text, and a footnote for each reason that a cell was not measured."""
+    """Return the rows as text, and the footnotes on cells that are noisy or not measured."""
     reasons: list[str] = []
     rows = [[_shown(row.get(c.key), c.kind, reasons) for c in table.columns] for row in table.rows]
-    return rows, [f"{_mark(index)} {reason}" for index, reason in enumerate(reasons)]
+    has_noise = any(shown.aside and shown.text.endswith(_NOISY) for row in rows for shown in row)
+    footnotes = [f"{_mark(index)} {reason}" for index, reason in enumerate(reasons)]
+    return rows, footnotes + [_NOISY_NOTE] * has_noise

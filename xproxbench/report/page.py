@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import jinja2
 
 from ..experiments.records import Run, Section
-from . import cells, plots
+from . import cells, glossary, noise, plots
 from .answers import answers_of
 from .merge import merged_sections
 
@@ -28,17 +28,22 @@ def render(runs: Mapping[str, Run], history: Section | None = None) -> bytes:
     )
     environment.filters["data_url"] = _data_url
     facts = {
-        name: {"started": run.started} | run.settings | run.machine for name, run in runs.items()
+        name: {"started": run.started} | run.settings | run.machine | noise.load_of(run)
+        for name, run in runs.items()
     }
     for name, run in runs.items():
         prefix = f"{name}: " if len(runs) > 1 else ""
         facts |= {f"{prefix}worker {worker}": known for worker, known in run.workers.items()}
+    sections = [*merged_sections(runs), *filter(None, [history])]
     page = environment.get_template("page.html").render(
         runs=runs,
         facts=facts,
         fact_names=dict.fromkeys(key for known in facts.values() for key in known),
         answers=[(name, *pair) for name, run in runs.items() for pair in answers_of(run)],
-        sections=[*merged_sections(runs), *filter(None, [history])],
+        sections=sections,
+        sources=glossary.SOURCES,
+        terms=glossary.terms_in(sections),
+        noise=noise.warning,
         laid_out=cells.laid_out,
         drawn=plots.drawn,
         spread_note=cells.SPREAD_NOTE,

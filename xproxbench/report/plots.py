@@ -10,6 +10,8 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..experiments.records import Plot, Table
@@ -25,7 +27,7 @@ _PANELS_ACROSS = 3
 
 
 def _draw(axes: Axes, lines: Lines, plot: Plot, colours: list[str]) -> dict[str, Any]:
-    """Return each line by its label. `colours` lists every panel's, so that each keeps its own."""
+    """Return each line by its label. `colours` lists every figure's, so that each keeps its own."""
     handles = {}
     for label, points in lines.items():
         xs, medians, lows, highs, _ = zip(*points, strict=True)
@@ -53,7 +55,9 @@ def _draw(axes: Axes, lines: Lines, plot: Plot, colours: list[str]) -> dict[str,
 def _make_logarithmic(axes: Axes, lines: Lines) -> None:
     axes.set(xscale="log", yscale="log")
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-        decades = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+        decades = LogLocator(
+            subs=(1, 2, 5) if high < (30 if axis is axes.xaxis else 300) * low else (1,)
+        )
         axis.set_major_locator(MaxNLocator(5) if high < 4 * low else decades)
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
@@ -70,7 +74,7 @@ def _name_places(axes: Axes, table: Table, plot: Plot) -> None:
     axes.set(xlim=(min(names) - 0.5, max(names) + 0.5), ylim=(0, 1.1 * axes.get_ylim()[1]))
 
 
-def _figure(table: Table, plot: Plot, panels: Panels) -> Figure:
+def _figure(table: Table, plot: Plot, panels: Panels, colours: list[str]) -> Figure:
     across = 4 if plot.apart else 2 if len(panels) == 4 else _PANELS_ACROSS
     across = min(len(panels), across)
     down = -(-len(panels) // across)
@@ -82,7 +86,7 @@ def _figure(table: Table, plot: Plot, panels: Panels) -> Figure:
     figure, handles = Figure(figsize=(width, height), layout="constrained"), dict[str, Any]()
     for index, (title, lines) in enumerate(panels.items()):
         axes = figure.add_subplot(down, across, index + 1)
-        handles |= _draw(axes, lines, plot, labels)
+        handles |= _draw(axes, lines, plot, colours)
         axes.set(xlabel=x_label, ylabel=plot.y_label)
         axes.set_title(textwrap.fill(title, 44), fontsize=10)
         if plot.x_names:
@@ -96,12 +100,25 @@ def _figure(table: Table, plot: Plot, panels: Panels) -> Figure:
     return figure
 
 
+def _spell_out_missing_glyphs(figure: Figure) -> None:
+    known = {ord("\n"), *get_font(findfont(FontProperties())).get_charmap()}
+    for text in figure.findobj(Text):
+        signs = (c if ord(c) in known else f"[U+{ord(c):04X}]" for c in text.get_text())
+        text.set_text("".join(signs))
+
+
 def drawn(table: Table, plot: Plot, suffix: str = "svg") -> Iterator[tuple[str, bytes]]:
     """Yield the name and the file of each of the plot's figures in which something was measured."""
-    for name, panels in figures_of(table, plot).items():
+    figures = figures_of(table, plot)
+    lines = (lines for panels in figures.values() for lines in panels.values())
+    colours = list(dict.fromkeys(label for own in lines for label in own))
+    for name, panels in figures.items():
         file = io.BytesIO()
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            figure = _figure(table, plot, panels, colours)
             if suffix == "svg":  # the browser has the fonts
                 warnings.filterwarnings("ignore", "Glyph .* missing")
-            _figure(table, plot, panels).savefig(file, format=suffix, metadata=_UNDATED[suffix])
+            else:
+                _spell_out_missing_glyphs(figure)
+            figure.savefig(file, format=suffix, metadata=_UNDATED[suffix])
         yield name, file.getvalue()

@@ -6,18 +6,16 @@ from functools import partial
 from ..accuracy import iterations_within
 from ..paths import CPU_KERNELS, CUDA_KERNELS, NUMPY, PATHS
 from ..peers import problems, with_skimage
-from ..peers.tuning import LIMIT, Goal
+from ..peers.tuning import ACCURACY, LIMIT, Goal
 from ..plan import ITERATIONS, SIZE, TIME, Findings, Job, Options
 from ..quality import relative_error
 from ..records import Column, NotMeasured, Plot, Table
 from ..timer import Rival
 
-_WEIGHT = 15
-
 _TABLE = Table(
     "backends-denoising",
     "TV denoising to within 1e-3 of the minimiser",
-    f"Noise 20, weight {_WEIGHT}. Each solver runs the fewest iterations that reach the accuracy, "
+    "Noise 20, weight 15. Each solver runs the fewest iterations that reach the accuracy, "
     "found beforehand. The default stop is not told the minimiser: it runs until the duality gap "
     "proves a stricter accuracy. The speed-up is over scikit-image's denoise_tv_chambolle.",
     (
@@ -33,13 +31,13 @@ _TABLE = Table(
 
 
 def _compare(options: Options, size: int) -> Findings:
-    problem = problems.denoising(options.photograph.square(size), _WEIGHT)
+    problem = problems.built_in(problems.DENOISING, options.photograph.square(size))
     minimiser = problem.minimiser(options.path)
     peer = with_skimage.entry(problem, Goal(minimiser))
     rivals = {peer.name: Rival(peer.solve, NUMPY.wait, lambda: None)}  # tuning has warmed it up
     for path in PATHS:
         if not path.why_unavailable():
-            count = iterations_within(problem.ours(path), minimiser, problems.ACCURACY, LIMIT)
+            count = iterations_within(problem.ours(path), minimiser, ACCURACY, LIMIT)
             rivals[path.label] = path.rival(problem.ours(path), tol=0, max_iter=count or LIMIT)
     default = options.path.rival(problem.ours(options.path))
     timings = options.race(rivals | {f"{options.path.label}, default stop": default})

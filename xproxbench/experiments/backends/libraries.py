@@ -7,7 +7,7 @@ from typing import Any
 
 from ...models.restore import restore
 from .. import catalogue
-from ..cpu_jax import keep_jax_on_the_cpu
+from ..jax_device import keep_jax_on_the_cpu
 from ..paths import fastest_on
 from ..plan import SIZE, TIME, Findings, Job, Options
 from ..records import Column, NotMeasured, Row, Table

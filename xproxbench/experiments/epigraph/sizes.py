@@ -15,7 +15,7 @@ from ..plan import ITERATIONS, SIZE, TIME, Findings, Job, Options
 from ..quality import picture, relative_error, snr
 from ..records import Column, Plot, Table
 from ..timer import Rival
-from .problem import METHODS, NORMS, degraded
+from .problem import METHODS, NORMS, SCALED, bounded, degraded
 
 _NORM, _METHOD = Column("norm", "norm", "text"), Column("method", "method", "text")
 _SPEED_UP = Column("speed_up", "epigraph's speed-up", "ratio")
@@ -44,9 +44,9 @@ _SOLVE = Table(
     "epigraph-solve",
     "Whole solves",
     "A 3×3 blur, 60% of the pixels lost, noise 10, and a radius of half the true image's TV. The "
-    "first three rows are Algorithm 1 as printed, at the paper's stop, which leaves them "
-    "at different errors from the minimiser. The last is restore_constrained with its defaults. "
-    "Reads are the times an iteration makes the host wait, stopping tests included.",
+    "first three rows are Algorithm 1, scaled as its authors run it, at the paper's stop. That "
+    "leaves them at different errors from the minimiser. The last is restore_constrained with its "
+    "defaults. Reads are the times an iteration makes the host wait, stopping tests included.",
     (
         _NORM,
         SIZE,
@@ -104,9 +104,9 @@ def _compare_solves(options: Options, p: float, size: int) -> Findings:
     problem = catalogue.paper_problem(clean, TV(p))
     solve = path.posed(problem)
     minimiser = to_host(solve(tol=1e-4).x)
-    counted = partial(_counted, solve)
-    rivals = {method: path.rival(counted, method=method, solver="mlfbf") for method in METHODS}
-    timings = options.race(rivals | {"defaults": path.rival(counted)})
+    scaled = partial(_counted, bounded(problem.scene, TV(p), path, form=SCALED), solver="mlfbf")
+    rivals = {method: path.rival(scaled, method=method) for method in METHODS}
+    timings = options.race(rivals | {"defaults": path.rival(partial(_counted, solve))})
     pictured = size == options.picture_size and not options.in_depth  # else Figure 1 has them
     if pictured and p == 2:
         yield picture("Original", clean)

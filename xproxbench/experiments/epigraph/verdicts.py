@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from .. import claims
-from ..claims import FAILS, HOLDS, verdict_row
+from ..claims import NOT_REACHED, REPRODUCED, verdict_row
 from ..plan import Findings, Job, Options
 from ..records import Row, Spread, Table
 from ..traces import time_to
@@ -88,7 +88,8 @@ def _on_the_tables(speed_ups: SpeedUps) -> Iterator[Row]:
     yield _ahead("TV: epigraph “requires more iterations”", local, _COUNT_NOISE, "+.0%")
     shares = [share for case, share in more.items() if case.constraint == L2_NLTV]
     row = _ahead("ℓ2-NLTV: it takes “about the same number of iterations”", shares, 0, "+.0%")
-    yield row | {"verdict": HOLDS if max(map(abs, shares)) <= _ABOUT_THE_SAME_COUNT else FAILS}
+    is_alike = max(map(abs, shares)) <= _ABOUT_THE_SAME_COUNT
+    yield row | {"verdict": REPRODUCED if is_alike else NOT_REACHED}
 
 
 def _on_the_factors(baselines: Baselines) -> Iterator[Row]:
@@ -102,8 +103,7 @@ def _on_the_factors(baselines: Baselines) -> Iterator[Row]:
             )
             if case.constraint.p != 2:
                 measured += f" (an estimate), and {sound.median:.3g}× without the quadratic step"
-                if verdict != FAILS == claims.on_a_factor(sound, factor):
-                    verdict += ", but only through that step"
+                verdict += f". Without that step, {claims.on_a_factor(sound, factor)}"
             yield verdict_row(f"{name}: {_FACTORS[case.constraint]}", measured, verdict)
         assert isinstance(equal, Spread)
         claim = f"{name}: “the epigraphical method converges faster”, if direct is Newton's method"

@@ -1,6 +1,5 @@
 """Work through a run's jobs until a deadline, and go on from there in a later call."""
 
-import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -13,15 +12,10 @@ from ..plan import Job, Options
 from ..records import NotMeasured, Run
 from . import agreement, checks, timings
 
-_PACKAGE = Path(__file__).parents[2]
-
 
 def new_run(options: Options) -> Run:
-    run, source = runner.new_run(options), hashlib.sha256()
-    for file in sorted(file for file in _PACKAGE.rglob("*") if file.suffix in (".py", ".h")):
-        source.update(file.read_bytes())
+    run = runner.new_run(options)
     del run.settings["papers' data"]
-    run.settings["source"] = source.hexdigest()[:12]
     return run
 
 
@@ -34,7 +28,7 @@ def stored_in(folder: Path) -> Run | None:
 def changes(earlier: Run, fresh: Run) -> list[str]:
     """Name what differs. One run's figures must all be of the same code on the same machine."""
     old, new = (run.settings | run.machine for run in (earlier, fresh))
-    return [name for name in new | old if old.get(name) != new.get(name)]
+    return [name for name in new | old if old.get(name) != new.get(name) and name != "commit"]
 
 
 def _name(job: Job) -> str:

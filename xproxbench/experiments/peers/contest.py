@@ -1,21 +1,23 @@
-"""Race our entries against those of every rival. One that cannot finish gets a row that says so."""
+"""Race every entrant's entries. One that cannot finish gets a row that says so."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...backend.extras import MissingExtra
-from ..paths import NUMPY, Path, fastest_on
-from ..plan import ITERATIONS, SIZE, TIME, Options
+from ..plan import ITERATIONS, SIZE, TIME, Effort
 from ..records import Column, NotMeasured, Row
 from ..timer import Rival, Timing
-from . import with_prox_tv, with_pyproximal, with_scico, with_skimage
-from .outsiders import failure
-from .problems import ACCURACY
-from .tuning import Entrant, Entry, Goal
+from ..watchdog import working
+from . import with_jax, with_mlfbf, with_prox_tv, with_pyproximal, with_scico, with_skimage
+from .scripts import failure
+from .tuning import ACCURACY, Entrant, Entry, Goal, Unfinished
 
-PEERS: tuple[Any, ...] = (with_skimage, with_pyproximal, with_scico, with_prox_tv)
+PEERS: tuple[Any, ...] = (
+    *(with_skimage, with_pyproximal, with_scico),
+    *(with_prox_tv, with_jax, with_mlfbf),
+)
+OURS, DEFAULT_STOP = "xproxbench", "xproxbench, default stop"
 
 COLUMNS = (
     Column("problem", "problem", "text"),
@@ -31,58 +33,49 @@ COLUMNS = (
 _HAIR = 1.02
 
 
-def our_path() -> Path:
-    """The peers run on the CPU, so we do too."""
-    return fastest_on("numpy")
+class Finisher(NamedTuple):
+    entry: Entry
+    timing: Timing
+    error: float
 
 
 @dataclass(frozen=True)
 class Outcome:
-    #: Those that finished, with ours first.
-    finishers: list[tuple[Entry, Timing, float]]
-    #: The rows of the others.
-    others: list[Row]
+    finishers: dict[str, Finisher]
+    others: dict[str, Unfinished]
 
     def rows(self) -> list[Row]:
-        first = self.finishers[0][1]
-        return [
-            {
-                "solver": entry.name,
-                "settings": entry.settings,
-                "time": timing.seconds(),
-                "ratio": None if timing is first else first.times_faster_than(timing),
-                "error": error,
-                **({"iterations": entry.iterations} if entry.iterations else {}),
-            }
-            for entry, timing, error in self.finishers
-        ]
+        rows: list[Row] = []
+        for name, (entry, timing, error) in self.finishers.items():
+            row: Row = {"solver": name, "settings": entry.settings, "time": timing.seconds()}
+            row |= {"iterations": entry.iterations} if entry.iterations else {}
+            for key, ours in (("ratio", OURS), ("by_default", DEFAULT_STOP)):
+                if ours in self.finishers and name not in (OURS, ours):
+                    row[key] = self.finishers[ours].timing.times_faster_than(timing)
+            rows.append(row | {"error": error})
+        return rows + [{"solver": n, "time": NotMeasured(str(e))} for n, e in self.others.items()]
 
 
-def held(options: Options, ours: list[Entry], entrants: Iterable[Entrant], goal: Goal) -> Outcome:
-    entries, reasons = [], dict[str, str]()
-    for name, find in entrants:
-        try:
-            entries += find()
-        except (Exception, SystemExit) as error:
-            reasons[name] = str(error if isinstance(error, MissingExtra) else failure(error))
+def held(effort: Effort, entrants: Iterable[Entrant], goal: Goal) -> Outcome:
+    others: dict[str, Unfinished] = {}
 
-    def guarded(entry: Entry) -> Any:
-        try:
-            return None if entry.name in reasons else entry.solve()
-        except (Exception, SystemExit) as error:
-            reasons[entry.name] = str(failure(error))
+    def guarded(name: str, call: Any) -> Any:
+        if name not in others:
+            try:
+                goal.check_admitted(name)
+                with working(name):
+                    return call()
+            except (Exception, SystemExit) as error:
+                others[name] = Unfinished(failure(error), getattr(error, "trials", ()))
+        return None
 
-    rivals = {entry.name: Rival(entry.solve, NUMPY.wait) for entry in ours}
-    timings = options.race(
-        rivals | {e.name: Rival(partial(guarded, e), NUMPY.wait) for e in entries}
-    )
-    finishers = [(e, timings[e.name], goal.error(timings[e.name].result)) for e in ours]
-    for entry in (entry for entry in entries if entry.name not in reasons):
-        timing = timings[entry.name]
-        if (away := goal.error(timing.result)) <= _HAIR * ACCURACY:
-            finishers.append((entry, timing, away))
-        else:
-            reasons[entry.name] = f"it ended {away:.1e} away, in the race"
-    return Outcome(
-        finishers, [{"solver": n, "time": NotMeasured(why)} for n, why in reasons.items()]
-    )
+    def judged(entry: Entry, timing: Timing) -> Finisher:
+        if (away := goal.error(timing.result)) > _HAIR * ACCURACY:
+            raise Unfinished(f"it ended {away:.1e} away, in the race")
+        return Finisher(entry, timing, away)
+
+    entries = [entry for name, find in entrants for entry in guarded(name, find) or ()]
+    rivals = {e.name: Rival(partial(guarded, e.name, e.solve), goal.path.wait) for e in entries}
+    timings = effort.race(rivals)
+    found = {e.name: guarded(e.name, partial(judged, e, timings[e.name])) for e in entries}
+    return Outcome({name: one for name, one in found.items() if one}, others)

@@ -1,134 +1,103 @@
-"""An outsider's solver: a file with one function, `solve(problem, iterations)`.
+"""An outsider's solver: a file with `solve(problem, iterations)`, and perhaps `parameters`."""
 
-Its count is searched for in a process of its own, which may hang or crash and be ended. Only a
-solver that has reached the accuracy there is loaded here, to be raced with the others.
-"""
-
-import ast
-import contextlib
-import multiprocessing
-import sys
-import types
-from collections.abc import Callable
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
-from multiprocessing.connection import Connection
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from ..plan import SolverFile
+from ...backend.arrays import to_host
+from ..line_up import Script
+from ..watchdog import working
+from . import scripts
 from .problems import Problem
-from .tuning import Entrant, Entry, Goal, Unfinished, enough_iterations
+from .tuning import Entrant, Entry, Goal, Trial, Unfinished, quickest, ready, searched
 
-# For a new process to start, and to import whatever the file does.
-_SECONDS_TO_LOAD = 120
-
-
-def read(file: Path) -> SolverFile:
-    """Refuse now what is no solver at all."""
-    text = file.read_bytes()
-    try:
-        tree = ast.parse(text, file.name)
-    except (SyntaxError, ValueError) as error:
-        raise ValueError(f"{file} is not Python: {error}") from None
-    named = (
-        getattr(node, key, None) for node in ast.walk(tree) for key in ("name", "asname", "id")
-    )
-    if not {"solve", "*"} & set(named):
-        raise ValueError(f"{file} defines no function solve(problem, iterations)")
-    return SolverFile(file.name.encode(errors="replace").decode(), text, str(file.absolute()))
+_LARGEST_GRID = 1000
+# A trial runs up to four times the last one's count, so one that takes this many times as long as
+# the best settings cannot win. Shorter trials than the second are too noisy to judge.
+_HOPELESS, _SECONDS_TO_JUDGE = 8, 0.5
 
 
-def _loaded(file: SolverFile, problem: Problem) -> Callable[[int], Any]:
-    """As for a script, the file may import those beside it."""
-    module = types.ModuleType(f"xproxbench_outsider_{Path(file.name).stem}")
-    module.__file__, sys.modules[module.__name__] = file.path, module
-    if (folder := str(Path(file.path).parent)) not in sys.path:
-        sys.path.append(folder)
-    with contextlib.redirect_stdout(None):
-        exec(compile(file.text, file.path, "exec"), vars(module))
-
-    def after(count: int) -> Any:
-        with contextlib.redirect_stdout(None):  # it may write into its data, and may print
-            return np.asarray(module.solve(replace(problem, y=problem.y.copy()), count))
-
-    return after
+def _grid(parameters: Any) -> list[dict[str, Any]]:
+    if not isinstance(parameters, Mapping):
+        raise Unfinished("its parameters must be a dict, such as {'tau': [0.5, 2.0]}")
+    values = [
+        list(own) if isinstance(own, Iterable) and not isinstance(own, str) else [own]
+        for own in parameters.values()
+    ]
+    if not 0 < (count := math.prod(map(len, values))) <= _LARGEST_GRID:
+        raise Unfinished(f"its grid has {count:,} points, and may have 1 to {_LARGEST_GRID:,}")
+    return [dict(zip(parameters, point, strict=True)) for point in itertools.product(*values)]
 
 
-def _checked(x: np.ndarray, problem: Problem) -> np.ndarray:
-    if x.dtype.kind not in "fiu" or x.shape != problem.y.shape:
-        what = "None" if x.shape == () and x.item() is None else f"{x.dtype} of shape {x.shape}"
-        raise Unfinished(f"it returned {what}, for an image of shape {problem.y.shape}")
-    if not np.isfinite(x).all():
-        raise Unfinished("it returned NaN or infinity")
+def _shown(point: Mapping[str, Any]) -> str:
+    def text(value: Any) -> str:
+        return f"{value:g}" if isinstance(value, float) else getattr(value, "__name__", str(value))
+
+    return ", ".join(f"{name}={text(value)}" for name, value in point.items())
+
+
+def _finished(x: Any, goal: Goal) -> Any:
+    """Return the image once it is computed. On a GPU it stays there."""
+    x = ready(x) if goal.path.on_gpu and hasattr(x, "shape") else to_host(x)
+    is_numeric = not isinstance(x, np.ndarray) or x.dtype.kind in "fiuc"
+    if not is_numeric or tuple(x.shape) != goal.minimiser.shape:
+        is_none = x.shape == () and x.item() is None
+        what = "None" if is_none else f"{x.dtype} of shape {tuple(x.shape)}"
+        raise Unfinished(f"it returned {what}, for an image of shape {goal.minimiser.shape}")
     return x
 
 
-def failure(error: BaseException) -> Unfinished:
-    if isinstance(error, Unfinished):
-        return error
-    text = " ".join(str(error).split())[:200]
-    return Unfinished(f"it failed with {type(error).__name__}" + f": {text}" * bool(text))
-
-
-def _serve(parent: Connection, file: SolverFile, problem: Problem) -> None:
-    try:
-        after = _loaded(file, problem)
-        parent.send(None)
-        while True:
-            count, start = parent.recv(), perf_counter()
-            x, seconds = after(count), perf_counter() - start
-            parent.send((_checked(x, problem), seconds))
-    except (EOFError, KeyboardInterrupt):
-        pass
-    except NotImplementedError:
-        parent.send(NotImplementedError())
-    except BaseException as error:
-        parent.send(failure(error))
-
-
-def _count_elsewhere(file: SolverFile, problem: Problem, goal: Goal) -> int:
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs, file, problem))
-
-    def answer(seconds: float, if_late: Unfinished) -> Any:
-        if not ours.poll(seconds):
-            raise if_late
+def _after(solve: Callable[..., Any], who: str, problem: Problem, goal: Goal, count: int) -> Any:
+    vars(own := copy(problem))["y"] = problem.y.copy()  # it may write into its data
+    with working(who, goal.time_limit):
         try:
-            found = ours.recv()
-        except (EOFError, ConnectionError):
-            process.join()
-            raise Unfinished(f"its process ended with status {process.exitcode}") from None
-        if isinstance(found, Exception):
-            raise found
-        return found
-
-    def trial(count: int) -> Any:
-        ours.send(count)
-        return answer(goal.time_limit, goal.overrun())
-
-    process.start()
-    try:
-        theirs.close()
-        answer(_SECONDS_TO_LOAD, Unfinished(f"it did not load in {_SECONDS_TO_LOAD} s"))
-        return enough_iterations(trial, goal)
-    finally:
-        process.kill()
-        process.join()
-        ours.close()
+            return _finished(solve(own, count), goal)
+        except NotImplementedError:
+            raise Unfinished("it sits this problem out") from None
 
 
-def _entries(file: SolverFile, problem: Problem, goal: Goal) -> list[Entry]:
-    try:
-        count = _count_elsewhere(file, problem, goal)
-    except NotImplementedError:
-        raise Unfinished("it sits this problem out") from None
-    return [Entry(file.name, _loaded(file, problem), count)]
+def _on_the_device(problem: Problem, goal: Goal) -> Problem:
+    """Its attributes are worked out now, so that no solve is charged for that."""
+    moved = replace(problem, y=goal.path.put(problem.y))
+    psf = None if problem.psf is None else goal.path.put(problem.psf.copy())
+    vars(moved).update(p=problem.p, psf=psf)
+    return moved
 
 
-def solvers(files: tuple[SolverFile, ...], problem: Problem, goal: Goal) -> list[Entrant]:
-    return [(file.name, partial(_entries, file, problem, goal)) for file in files]
+def _closest(faults: list[tuple[str, Sequence[Trial], str]]) -> Unfinished:
+    """If the grid's points fail in different ways, the row speaks of the one that came closest."""
+    why, trials, settings = min(faults, key=lambda f: min([math.inf, *(t.error for t in f[1])]))
+    return Unfinished(why + f", with {settings}" * any(f[0] != why for f in faults), trials)
+
+
+def _entries(script: Script, problem: Problem, goal: Goal) -> list[Entry]:
+    with working(script.name, max(goal.time_limit, scripts.SECONDS_TO_LOAD)):
+        grid = _grid(getattr(module := scripts.loaded(script), "parameters", {}))
+    problem, entries, faults, soon = _on_the_device(problem, goal), [], [], goal
+    for number, point in enumerate(grid):
+        who, settings = f"{script.name}/{number}", _shown(point)
+        after = partial(_after, partial(module.solve, **point), who, problem, goal)
+        try:
+            goal.check_admitted(who)
+            entries.append(entry := searched(script.name, after, soon, settings))
+            start = perf_counter()
+            entry.solve()
+            seconds = max(_HOPELESS * (perf_counter() - start), _SECONDS_TO_JUDGE)
+            soon = replace(soon, time_limit=min(soon.time_limit, seconds))
+        except (Exception, SystemExit) as error:
+            faults.append((scripts.failure(error), getattr(error, "trials", ()), settings))
+    if not entries:
+        raise _closest(faults)
+    best, rank = quickest(entries, goal), f" (the best of {len(grid)})" * (len(grid) > 1)
+    return [replace(best, settings=best.settings + rank)]
+
+
+def solvers(script: Script, problem: Problem, goal: Goal) -> list[Entrant]:
+    return [(script.name, partial(_entries, script, problem, goal))]

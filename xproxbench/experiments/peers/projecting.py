@@ -37,12 +37,12 @@ def _compare(options: Options, ball: str, side: int) -> Findings:
     halves = {"ℓ1": np.abs(wide).sum() / 2, "ℓ2": np.sqrt(np.square(wide).sum()) / 2}
     radius = float(halves.get(ball, _RADIUS_OF_A_PIXEL))
     goal = Goal(_ours(ball, wide, radius))
-    ours = Entry("xproxbench", lambda _: _ours(ball, blocks, radius))
+    ours = Entry(contest.OURS, lambda _: _ours(ball, blocks, radius))
     entrants = [
         one for peer in contest.PEERS for one in peer.projections(ball, blocks, radius, goal)
     ]
-    outcome = contest.held(options, [ours], entrants, goal)
-    return [row | {"problem": ball, "size": side} for row in outcome.rows() + outcome.others]
+    outcome = contest.held(options.effort, [(ours.name, lambda: [ours]), *entrants], goal)
+    return [row | {"problem": ball, "size": side} for row in outcome.rows()]
 
 
 def jobs(options: Options, side: int) -> Iterator[Job]:

@@ -5,10 +5,11 @@ from functools import partial
 
 from ...backend.extras import MissingExtra
 from ...models.restore import restore
+from .. import catalogue
 from ..plan import TIME, Findings, Job, Options
 from ..records import Column, NotMeasured, Row, Table
 from ..timer import Rival
-from . import problems, with_prox_tv
+from . import with_prox_tv
 
 _WEIGHTS, _SHORT = (0.01, 1, 36, 2000, 1e5, 1e8), 10_000
 
@@ -29,7 +30,7 @@ _TABLE = Table(
 
 
 def _compare(options: Options, side: int) -> Findings:
-    whole = problems.denoising(options.photograph.square(side)).y.ravel().astype(float)
+    whole = catalogue.noisy(options.photograph.square(side)).y.ravel().astype(float)
     try:
         theirs = with_prox_tv.library().tv1_1d
     except MissingExtra as error:

@@ -1,107 +1,120 @@
-"""Time to the same accuracy, on the same problem."""
+"""Time to the same accuracy, on the same problem. Each case has a process of its own."""
 
-import math
-import tempfile
-from collections.abc import Iterator
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from time import perf_counter
+from time import monotonic
+from typing import Any
 
-import numpy as np
+import msgspec
 
-from ..accuracy import iterations_within
-from ..fresh import time_fresh
-from ..plan import SIZE, Findings, Job, Options, in_series
-from ..records import Column, Plot, Row, Table
-from ..timer import Timing
-from . import contest, outsiders, problems
-from .tuning import LIMIT, Entry, Goal
+from ...models.results import ConvergenceWarning
+from ..line_up import Case, Rules
+from ..paths import Path
+from ..plan import Aside, Effort, Findings, Job, Options
+from ..records import Column, NotMeasured, Plot, Row, Table
+from ..reuse import digest
+from ..watchdog import overrun, still_working, watched, working
+from . import cases, contest, curves, outsiders, problems, scripts
+from .contest import DEFAULT_STOP, OURS
+from .tuning import Entrant, Entry, Goal, Unfinished, told_when_to_stop
 
+_PROBLEM, _SIZE, *_OF_A_SOLVER, _ERROR = contest.COLUMNS
+_CASE = _PROBLEM, Column("picture", "picture", "text"), _SIZE, Column("seed", "seed", "count")
+_METHOD = (
+    "Each solver runs the fewest iterations that reach the accuracy, found beforehand, and "
+    "nobody's compilation is timed. The rivals' settings are searched on this very case. Ours are "
+    "the defaults, and our time includes checking the input. Our default stop is not told the "
+    "minimiser, and runs until it is sure of a stricter accuracy. It is what a user gets."
+)
 _SOLVES = Table(
     "peers-solvers",
-    "TV restoration to within 1e-3 of the minimiser",
-    f"{problems.DESCRIPTION} Each solver runs the fewest iterations that reach the accuracy, found "
-    "beforehand, and nobody's compilation is timed. The peers' settings are searched on this very "
-    "problem. Ours are the defaults, and our time includes checking the input. Our default stop "
-    "is not told the minimiser, and runs until it is sure of a stricter accuracy. It is what a "
-    "user gets.",
-    (*contest.COLUMNS[:-1], Column("by_default", "over our default", "ratio"), contest.COLUMNS[-1]),
+    "Time to come within 1e-3 of the minimiser",
+    _METHOD,
+    (*_CASE, *_OF_A_SOLVER, Column("by_default", "over our default", "ratio"), _ERROR),
 )
+_CURVE = Plot("time", ("error",), "error", ("picture",), ("solver",), x_label="seconds")
+_CURVE = msgspec.structs.replace(_CURVE, figures=("problem", "size"), repeats="seed")
 _CURVES = Table(
     "peers-curves",
-    "Error against time",
-    "Each point is one whole solve, with a share or a multiple of the iterations above.",
-    tuple(c for c in contest.COLUMNS if c.key in ("problem", "size", "solver", "time", "error")),
-    (Plot("time", ("error",), "error", ("problem", "size"), ("solver",), x_label="seconds"),),
+    "Error against time and against iterations",
+    "Each point is a whole solve, with a share or a multiple of the iterations that reach the "
+    "accuracy. A quick one is the shortest of three. A line is the median over the seeds, in a "
+    "band that holds them all.",
+    (*_CASE, *(c for c in _OF_A_SOLVER if c.key in ("solver", "iterations", "time")), _ERROR),
+    (_CURVE, msgspec.structs.replace(_CURVE, x="iterations", x_label="")),
     listed=False,
 )
-_SHARES_OF_THE_COUNT = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 2)
-DEFAULT_STOP = "xproxbench, default stop"
-_FIRST_CALL = Table(
-    "peers-first-call",
-    "Our first call",
-    "TV denoising with weight 15, to the default stop, in a new process that has imported the "
-    "package. With an empty cache it compiles its kernels.",
-    (
-        SIZE,
-        Column("empty", "empty cache", "seconds"),
-        Column("filled", "filled cache", "seconds"),
-        Column("second", "second call", "seconds"),
-    ),
-)
+# The reference is solved far more closely than the race, and so may take this many time limits.
+_LIMITS_OF_A_REFERENCE = 100
 
 
-def _curve(entry: Entry, timing: Timing, error: float, goal: Goal) -> Iterator[Row]:
-    yield {"time": timing.seconds().median, "error": error}
-    if entry.iterations is None or entry.name == DEFAULT_STOP:
+def rivals_names(rules: Rules) -> list[str]:
+    return [*(script.name for script in rules.solver_files), *(p.NAME for p in contest.PEERS)]
+
+
+def _entrants(problem: problems.Problem, rules: Rules, goal: Goal) -> Iterator[Entrant]:
+    solve = problem.ours(goal.path)
+    yield OURS, lambda: [told_when_to_stop(OURS, solve, goal)]
+    yield DEFAULT_STOP, lambda: [Entry(DEFAULT_STOP, lambda _: solve().x, solve().iterations)]
+    finders = [partial(outsiders.solvers, script) for script in rules.solver_files]
+    finders += [peer.solvers for peer in contest.PEERS]
+    for name, find in zip(rivals_names(rules), finders, strict=True):
+        if rules.chosen is None or name in rules.chosen:
+            yield from find(problem, goal)
+
+
+def _with_its_goal(case: Case, rules: Rules, path: Path) -> tuple[problems.Problem, Goal]:
+    """A user's operator may hang in any iteration, so each starts the clock again."""
+    seconds, start = max(rules.time_limit, scripts.SECONDS_TO_LOAD), monotonic()
+
+    def on_an_iteration(_: Any) -> None:
+        still_working()
+        if monotonic() - start > _LIMITS_OF_A_REFERENCE * seconds:
+            raise Unfinished(overrun(_LIMITS_OF_A_REFERENCE * seconds))
+
+    with working("", seconds):
+        problem = cases.posed(case)
+        return problem, Goal(problem.minimiser(path, on_an_iteration), rules.time_limit, path)
+
+
+def _raced(
+    case: Case, rules: Rules, effort: Effort, path: Path, barred: Mapping[str, str]
+) -> Findings:
+    warnings.simplefilter("ignore", ConvergenceWarning)  # a row says how far each solve got
+    try:
+        problem, goal = _with_its_goal(case, rules, path)
+    except (Exception, SystemExit) as error:
+        yield _unposed(scripts.failure(error))
         return
-    counts = {math.ceil(share * entry.iterations) for share in _SHARES_OF_THE_COUNT}
-    with suppress(Exception, SystemExit):  # the points so far are kept
-        for count in sorted(counts - {entry.iterations}):
-            start = perf_counter()
-            x, seconds = entry.after(count), perf_counter() - start
-            yield {"time": seconds, "error": goal.error(x)}
+    goal = replace(goal, barred=barred)
+    outcome = contest.held(effort, _entrants(problem, rules, goal), goal)
+    yield from outcome.rows()
+    yield from (Aside(_CURVES, point) for point in curves.of_all(outcome, goal))
 
 
-def _compare(options: Options, points: list[Row], name: str, side: int) -> Findings:
-    problem, path = problems.PROBLEMS[name](options.photograph.square(side)), contest.our_path()
-    solve, goal = problem.ours(path), Goal(problem.minimiser(path), options.time_limit)
-    count = iterations_within(solve, goal.minimiser, problems.ACCURACY, LIMIT) or LIMIT
-    ours = [
-        Entry("xproxbench", lambda n: solve(tol=0, max_iter=n).x, count),
-        Entry(DEFAULT_STOP, lambda _: solve().x, solve().iterations),
-    ]
-    entrants = [entrant for peer in contest.PEERS for entrant in peer.solvers(problem, goal)]
-    entrants += outsiders.solvers(options.solver_files, problem, goal)
-    outcome = contest.held(options, ours, entrants, goal)
-    case: Row = {"problem": name, "size": side}
-    default = outcome.finishers[1][1]
-    for row, (entry, timing, error) in zip(outcome.rows(), outcome.finishers, strict=True):
-        ratio = None if entry in ours else default.times_faster_than(timing)
-        yield case | row | {"by_default": ratio}
-        points += [case | {"solver": entry.name} | p for p in _curve(entry, timing, error, goal)]
-    yield from (case | row for row in outcome.others)
+def _unposed(why: str) -> Row:
+    return {"solver": "", "time": NotMeasured(f"the problem cannot be raced: {why}")}
 
 
-def _first_call(options: Options, side: int) -> Findings:
-    timings = {"empty": Timing(), "filled": Timing(), "second": Timing()}
-    y, call = problems.denoising(options.photograph.square(side)).y, "xb.restore(y, 15)"
-    for _ in range(min(options.effort.most_rounds, 3)):
-        with tempfile.TemporaryDirectory() as folder:
-            np.save(file := Path(folder, "y.npy"), y)
-            setup = f"import numpy, xproxbench as xb\ny = numpy.load({str(file)!r})\n"
-            for key, timing in timings.items():
-                before = setup + call * (key == "second")
-                time_fresh(timing, call, before, XPROXBENCH_CACHE_DIR=str(Path(folder, "cache")))
-    yield {"size": side, **{key: timing.seconds() for key, timing in timings.items()}}
+def _compare(options: Options, table: Table, case: Case) -> Findings:
+    race = partial(_raced, case, options.line_up.rules, options.effort, options.path)
+    findings, fault = ([], case.fault) if case.fault else watched(race)
+    where: Row = {"problem": case.problem, "picture": case.photograph.name}
+    where |= {"size": case.side, "seed": case.seed}
+    for found in [_unposed(fault)] if fault else findings:
+        aside = Aside.of(found, table)
+        yield aside._replace(row=where | aside.row)
 
 
-def jobs(options: Options, side: int) -> Iterator[Job]:
-    points: list[Row] = []
-    races = [
-        Job(_SOLVES, f"{name}, {side}²", partial(_compare, options, points, name, side))
-        for name in problems.PROBLEMS
-    ]
-    yield from in_series([*races, Job(_CURVES, "error against time", lambda: points)])
-    yield Job(_FIRST_CALL, "our first call", partial(_first_call, options, side))
+def jobs(options: Options) -> Iterator[Job]:
+    rules = options.line_up.rules
+    rivals = [script.digest for script in rules.solver_files], rules.chosen, rules.time_limit
+    for case in options.line_up.cases:
+        method = _METHOD if case.script else f"{problems.DESCRIPTION} {_METHOD}"
+        table, photograph = msgspec.structs.replace(_SOLVES, method=method), case.photograph
+        label = f"{case.problem}, {photograph.name}, {case.side}², seed {case.seed}"
+        made = case.script and case.script.digest, case.digest, case.fault
+        key = digest(label, photograph.square(case.side).tobytes(), made, rivals)
+        yield Job(table, label, partial(_compare, options, table, case), key=key)

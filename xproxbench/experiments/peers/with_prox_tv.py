@@ -9,18 +9,12 @@ import numpy as np
 
 from ...backend.extras import MissingExtra
 from ...kernels.cpu import thread_count
-from ..timer import Rival, race
 from .problems import Problem
-from .tuning import Entrant, Entry, Goal, Unfinished, searched
+from .tuning import Entrant, Entry, Goal, Unfinished, quickest, searched
 
 NAME = "prox_tv"
 _ON_A_SIGNAL = ("hybridtautstring", "condat", "linearizedtautstring", "dp")
 _ON_A_PLANE = ("dr", "kolmogorov", "chambolle-pock-acc")
-
-
-def _quickest(entries: list[Entry]) -> list[Entry]:
-    timings = race({entry.settings: Rival(entry.solve, lambda: None) for entry in entries}, 3, 0.0)
-    return [min(entries, key=lambda entry: min(timings[entry.settings].samples))]
 
 
 def library() -> Any:
@@ -41,17 +35,18 @@ def _entries(problem: Problem, goal: Goal) -> list[Entry]:
         return theirs.tv1_2d(y, weight, thread_count(), count, method)
 
     if y.ndim == 1:
-        return _quickest([Entry(NAME, partial(signal, m), settings=m) for m in _ON_A_SIGNAL])
+        return [quickest([Entry(NAME, partial(signal, m), settings=m) for m in _ON_A_SIGNAL], goal)]
     first, *others = _ON_A_PLANE
     entries = [searched(NAME, partial(plane, first), goal, first)]
     for method in others:
         with suppress(Unfinished):
             entries.append(searched(NAME, partial(plane, method), goal, method))
-    return _quickest(entries)
+    return [quickest(entries, goal)]
 
 
 def solvers(problem: Problem, goal: Goal) -> list[Entrant]:
-    can_solve = problem.operator is None and (problem.p == 1 or problem.y.ndim == 1)
+    is_denoising = problem.is_textbook and problem.operator is None and not goal.path.on_gpu
+    can_solve = is_denoising and (problem.p == 1 or problem.y.ndim == 1)
     return [(NAME, partial(_entries, problem, goal))] * can_solve
 
 

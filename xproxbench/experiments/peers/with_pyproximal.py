@@ -10,9 +10,10 @@ import scipy.fft
 
 from ...backend.extras import optional
 from ...kernels.cpu import thread_count
-from .problems import ACCURACY, Problem
-from .tuning import Entrant, Entry, Goal, primal_dual_steps, tuned
+from .problems import Problem
+from .tuning import ACCURACY, Entrant, Entry, Goal, primal_dual_steps, tuned
 
+NAME = "PyProximal"
 _TOLERANCES = (1.0, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-5)
 
 
@@ -59,7 +60,8 @@ def _primal_dual(problem: Problem, goal: Goal) -> list[Entry]:
 
 
 def solvers(problem: Problem, goal: Goal) -> list[Entrant]:
-    return [("PyProximal", partial(_primal_dual, problem, goal))]
+    can_solve = problem.is_textbook and not goal.path.on_gpu
+    return [(NAME, partial(_primal_dual, problem, goal))] * can_solve
 
 
 def _projection(ball: str, blocks: np.ndarray, radius: float, goal: Goal) -> list[Entry]:
@@ -78,4 +80,4 @@ def _projection(ball: str, blocks: np.ndarray, radius: float, goal: Goal) -> lis
 
 
 def projections(ball: str, blocks: np.ndarray, radius: float, goal: Goal) -> list[Entrant]:
-    return [("PyProximal", partial(_projection, ball, blocks, radius, goal))]
+    return [(NAME, partial(_projection, ball, blocks, radius, goal))]

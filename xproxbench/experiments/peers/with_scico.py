@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 
 from ...backend.extras import optional
-from ..cpu_jax import keep_jax_on_the_cpu
+from ..jax_device import jax_for
 from .problems import Problem
 from .tuning import Entrant, Entry, Goal, primal_dual_steps, tuned
 
-_TRACED = ", traced by jax.jit"
+NAME, _TRACED = "SCICO", ", traced by jax.jit"
+_PURPOSE = "the comparison with SCICO"
 
 
 def _imported(module: str) -> Any:
-    keep_jax_on_the_cpu()
     with warnings.catch_warnings(action="ignore"):
-        return optional(module, "peers", "the comparison with SCICO")
+        return optional(module, "peers", _PURPOSE)
 
 
 class _Stepper:
@@ -58,8 +58,9 @@ def _both(
     ]
 
 
-def _stated(problem: Problem) -> tuple[Any, Any, Any]:
+def _stated(problem: Problem, goal: Goal) -> tuple[Any, Any, Any]:
     """Return the library, the data and the weighted norm."""
+    jax_for(goal.path.on_gpu, _PURPOSE)
     for module in ("functional", "linop", "loss", "optimize.admm"):
         _imported(f"scico.{module}")
     scico, is_separable = _imported("scico"), problem.p == 1 or problem.y.ndim == 1
@@ -68,7 +69,7 @@ def _stated(problem: Problem) -> tuple[Any, Any, Any]:
 
 
 def _primal_dual(problem: Problem, goal: Goal) -> list[Entry]:
-    scico, y, norm = _stated(problem)
+    scico, y, norm = _stated(problem, goal)
     gradient = scico.linop.FiniteDifference(y.shape, y.dtype, append=0)
     data = scico.loss.SquaredL2Loss(y)
     stepper = _Stepper(scico.optimize.PDHG(data, norm, gradient, 1.0, 1.0, x0=y), "x", "z")
@@ -85,7 +86,7 @@ def _primal_dual(problem: Problem, goal: Goal) -> list[Entry]:
 
 def _admm(problem: Problem, goal: Goal) -> list[Entry]:
     """Its exact solve needs differences that wrap around, so the norm leaves those out."""
-    (scico, y, norm), jnp = _stated(problem), _imported("jax.numpy")
+    (scico, y, norm), jnp = _stated(problem, goal), _imported("jax.numpy")
     inside = jnp.stack([index < index.max() for index in jnp.indices(y.shape)]).astype(y.dtype)
     shrink = norm.prox
     norm.prox = lambda v, step, **_: shrink(inside * v, step) + (1 - inside) * v
@@ -108,12 +109,14 @@ def _admm(problem: Problem, goal: Goal) -> list[Entry]:
 
 
 def solvers(problem: Problem, goal: Goal) -> list[Entrant]:
+    if not problem.is_textbook:
+        return []
     entrants: list[Entrant] = [("SCICO PDHG", partial(_primal_dual, problem, goal))]
     return [*entrants * (problem.psf is None), ("SCICO ADMM", partial(_admm, problem, goal))]
 
 
 def _projection(ball: str, blocks: np.ndarray, radius: float) -> list[Entry]:
-    functional, jax = _imported("scico.functional"), _imported("jax")
+    jax, functional = jax_for(False, _PURPOSE), _imported("scico.functional")
     if ball == "ℓ2":
         name, project = "SCICO L2BallIndicator", functional.L2BallIndicator(radius).prox
     else:
@@ -126,4 +129,4 @@ def _projection(ball: str, blocks: np.ndarray, radius: float) -> list[Entry]:
 
 
 def projections(ball: str, blocks: np.ndarray, radius: float, _: Goal) -> list[Entrant]:
-    return [] if ball == "ℓ1" else [("SCICO", partial(_projection, ball, blocks, radius))]
+    return [] if ball == "ℓ1" else [(NAME, partial(_projection, ball, blocks, radius))]

@@ -21,7 +21,8 @@ def entry(problem: Problem, goal: Goal) -> Entry:
 
 
 def solvers(problem: Problem, goal: Goal) -> list[Entrant]:
-    can_solve = problem.operator is None and problem.p == 2
+    is_denoising = problem.is_textbook and problem.operator is None and not goal.path.on_gpu
+    can_solve = is_denoising and problem.p == 2
     return [(NAME, lambda: [entry(problem, goal)])] * can_solve
 
 

@@ -133,7 +133,11 @@ def _judge(supports: list[Any], times: list[Any]) -> Findings:
     measured = f"{dual:.1f}% misplaced, against {plain:.1f}%; {min(cut):.1f}% at the best threshold"
     claim = "“it is far more stable to detect the support” with the dual variable"
     verdict = claims.on_leads([plain - dual], 100 * _NOISE_OF_A_SUPPORT)
-    if verdict == claims.HOLDS != claims.on_leads([min(cut) - dual], 100 * _NOISE_OF_A_SUPPORT):
+    if (
+        verdict
+        == claims.REPRODUCED
+        != claims.on_leads([min(cut) - dual], 100 * _NOISE_OF_A_SUPPORT)
+    ):
         verdict += ", though a threshold that is tuned does as well"
     yield claims.verdict_row(claim, measured, verdict)
     posterior: Spread = times[-1]["posterior_cost"]
