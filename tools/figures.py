@@ -73,11 +73,9 @@ def _decibels(run: Reference, sets: Iterable[str], better: str, worse: str) -> s
 
 
 def _readme(run: Reference) -> Iterator[str]:
-    def over(method: str) -> str:
-        return _span(row["speed_up"] for row in run.rows("epigraph-solve", method=method))
-
-    yield f"{over('direct-sort')} as fast as projection by sorting"
-    yield f"{over('direct')} as fast as projection by Newton's method"
+    local = [row for row in run.rows("epigraph-factors") if row["constraint"].endswith("-TV")]
+    for key, rival in (("theirs", "their projectors"), ("newton", "Newton's method")):
+        yield f"{' and '.join(_times(row[key].median) for row in local)} over {rival}"
     own = run.rows("epigraph-auto", solver="auto, default stop")
     yield f"{_span(row['speed_up'] for row in own)} as fast as that algorithm"
     joint = run.rows("refit-modes", mode="joint")

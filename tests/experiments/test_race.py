@@ -256,6 +256,7 @@ def test_the_manuals_page_leads_to_a_table_that_compiles_and_a_plot():
         ("refit --solver mine.py", 2, "--solver is for 'xproxbench run peers'"),
         ("refit --seeds 2", 2, "--seeds is for 'xproxbench run peers'"),
         ("--image a.png --image a.png", 2, "only 'xproxbench run peers' takes several"),
+        ("peers --solver mine.py --solver b/other.py", 1, "each import a different helper.py"),
         ("peers --time-limit 0", 2, "--time-limit"),
         ("peers --seeds 0", 2, "--seeds takes"),
         ("peers --only nobody", 2, "names no problem and no solver. There are: denoising"),
@@ -264,5 +265,6 @@ def test_the_manuals_page_leads_to_a_table_that_compiles_and_a_plot():
 )
 def test_misuse_is_refused_before_the_run(mine, flags, status, message):
     written("broken.py", "def solve(:"), picture("a.png", skimage.data.coins())
+    Path("b").mkdir(), written("b/other.py", GOOD), written("b/helper.py", "")
     assert message in error_of("run", *flags.split(), status=status)
     assert not Path("results").exists()

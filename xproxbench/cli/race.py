@@ -63,6 +63,7 @@ def with_race(
     if len(set(rivals := [contest.OURS, *solving.rivals_names(rules)])) < len(rivals):
         raise Misuse("--solver names two files alike, and each is raced under its name")
     files = [scripts.read(file, "problems(image, rng)") for file in race.problem or ()]
+    scripts.check_helpers([*solvers, *files])
     pictures = photographs or scenes.for_the_race()[: 1 if options.effort.sampled else None]
     own_names = cases.distinct(picture.name for picture in pictures)
     pictures = [replace(one, name=name) for one, name in zip(pictures, own_names, strict=True)]

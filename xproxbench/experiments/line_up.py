@@ -16,6 +16,8 @@ class Script:
     path: str
     #: That of its text, and of the files beside it that it imports.
     digest: str
+    #: Each of those, by its path from the script's folder, and its digest.
+    helpers: tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)

@@ -130,16 +130,17 @@ def _peers(tables: Tables) -> Answer:
     side = max(row["size"] for row in _timed(table, "time"))
     rows: list[Any] = [row for row in table.rows if row["size"] == side]
     means: list[Any] = [row for row in summary.means(rows) if row["solver"] == summary.FASTEST]
-    cases = len({(row.get("picture"), row.get("seed")) for row in rows})
+    counts = {key: len({row.get(key) for row in rows}) for key in ("picture", "seed")}
+    several = " and ".join(f"{count} {key}s" for key, count in counts.items() if count > 1)
     for row in means:
         if "mean" not in row:
             clauses.append(f"short of the accuracy ({row['problem']})")
             continue
-        worst = f"; at worst {_lead(row['worst'])}, on {row['where']}" * (cases > 1)
+        worst = f"; at worst {_lead(row['worst'])}, on {row['where']}" * bool(several)
         clauses.append(f"{_lead(row['mean'])} ({row['problem']}{worst})")
     rivals = (r["solver"] for r in _timed(table, "time") if r["solver"] not in (OURS, DEFAULT_STOP))
     names = ", ".join(dict.fromkeys(name.split(", traced")[0] for name in rivals))
-    over = f" in the geometric mean over {cases} cases of picture and seed," * (cases > 1)
+    over = f" in the geometric mean over {several}," * bool(several)
     sentence = (
         f"At {side}²,{over} against the fastest of those raced ({names}), which is told when to "
         f"stop, our default call is {', '.join(clauses)}."

@@ -4,7 +4,7 @@ import ast
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -51,9 +51,22 @@ def read(file: Path, function: str) -> Script:
     )
     if not {function.partition("(")[0], "*"} & set(named):
         raise ValueError(f"{file} defines no function {function}")
-    texts = [own for _, own in sorted(_with_its_imports(file).items())]
+    others = sorted(pair for pair in _with_its_imports(file).items() if pair[0] != file)
+    helpers = tuple((one.relative_to(file.parent).as_posix(), digest(own)) for one, own in others)
     name = file.name.encode(errors="replace").decode()
-    return Script(name, text, str(file.absolute()), digest(name, text, *texts))
+    return Script(name, text, str(file.absolute()), digest(name, text, helpers), helpers)
+
+
+def check_helpers(scripts: Iterable[Script]) -> None:
+    """All files load into one process, where a module's name can mean only one text."""
+    first: dict[str, tuple[str, Script]] = {}
+    for script in scripts:
+        for helper, own in script.helpers:
+            theirs, other = first.setdefault(helper, (own, script))
+            if theirs != own:
+                raise ValueError(
+                    f"{other.name} and {script.name} each import a different {helper}: rename one"
+                )
 
 
 def loaded(script: Script) -> types.ModuleType:
