@@ -20,10 +20,7 @@ SOURCES = {
     "variational approach for joint image recovery and feature extraction based on spatially "
     "varying generalised Gaussian models”, hal-03591742.",
 }
-SOURCES["peers"] = (
-    f"{SOURCES['epigraph']} E. D. Dolan and J. J. Moré (2002): “Benchmarking optimization software "
-    "with performance profiles”, Mathematical Programming 91."
-)
+SOURCES["peers"] = SOURCES["epigraph"]  # of its constrained problem, and of Algorithm 1
 
 _TERMS = {
     "Algorithm 1": "M+LFBF, the primal-dual method of Chierchia et al. (2012). Scaled, it has the "

@@ -99,8 +99,8 @@ def tables(section: Section) -> Iterator[Table]:
     yield Table(
         "peers-profile",
         "Performance profile",
-        "As by Dolan and Moré (2002): the share of all cases that a solver finished within a "
-        "factor of the fastest. A problem that it does not take counts as unfinished.",
+        "The share of all cases that a solver finished within a factor of the fastest solver's "
+        "time. A problem that it does not take counts as unfinished.",
         _PROFILE,
         (Plot("factor", ("share",), "share of the cases", lines=("solver",), axes="profile"),),
         list(profile(rows)),
