@@ -75,7 +75,7 @@ def test_a_plain_install_and_a_png_need_no_library_of_the_other_formats(tmp_path
     assert "imageio" in installed
     assert not extra & installed
     script = (
-        "import sys, PIL.Image; from xproxbench.cli.main import app\n"
+        "import sys, PIL.Image; from xproxbench.__main__ import app\n"
         "PIL.Image.new('L', (9, 9)).save('i.png')\n"
         "app('restore i.png -o o.png --blur box:3'.split(), standalone_mode=False)\n"
         "print(*sys.modules)"

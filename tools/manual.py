@@ -11,7 +11,7 @@ import typer
 from docutils import nodes
 from latex2mathml.converter import convert
 
-from xproxbench.cli.main import app as command
+from xproxbench.__main__ import app as command
 
 _FLAGS = "<!-- flags -->"
 _EXAMPLES = [

@@ -2,6 +2,7 @@
 
 from . import losses, operators, prox, regularizers, solvers
 from .backend.switch import use_kernels
+from .cli.too_large import restore
 from .models.constrained import restore_constrained
 from .models.minimize import minimize
 from .models.noise.estimate_noise import estimate_noise
@@ -10,7 +11,6 @@ from .models.results import ConvergenceWarning
 from .models.risk.choose_weight import choose_weight
 from .models.segmentation.segment import restore_and_segment
 from .models.within import restore_within
-from .tasks.too_large import restore
 
 __version__ = "0.1.0"
 

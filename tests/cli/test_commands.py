@@ -9,9 +9,9 @@ from PIL import Image
 from tests.support.command import command, error_of
 from tests.support.images import noisy_blocks
 from xproxbench.backend import gpu
-from xproxbench.cli.images import read_photograph
-from xproxbench.cli.main import Comparison
 from xproxbench.experiments import runner
+from xproxbench.experiments.commands.declared import Comparison
+from xproxbench.experiments.commands.images import read_photograph
 from xproxbench.experiments.refit import modes
 from xproxbench.files.limits import Limit
 
@@ -38,7 +38,7 @@ def test_every_experiment_can_be_named():
     ("arguments", "has_tables"), [("", False), ("--full", True), ("epigraph", True)]
 )
 def test_naming_a_comparison_adds_the_papers_tables(arguments, has_tables):
-    with mock.patch("xproxbench.cli.run.measure") as measure:
+    with mock.patch("xproxbench.experiments.commands.run.measure") as measure:
         command("run", *arguments.split())
     names, options, *_ = measure.call_args.args
     keys = [job.table.key for job in runner.planned(names, options)["epigraph"]]

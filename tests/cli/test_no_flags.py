@@ -14,8 +14,8 @@ import xproxbench as xb
 from tests.support.command import command, error_of
 from tests.support.noise import COLOUR, GREY, cells, counted, of_a_camera, psnr, white
 from tests.support.scans import REAL, needs_real_data
+from xproxbench.cli import choosing
 from xproxbench.files import limits
-from xproxbench.tasks import choosing
 
 PHOTOGRAPH = COLOUR + of_a_camera(COLOUR.shape)
 TWO_TONES = np.where(np.arange(48) < 24, 40, 220) * np.ones((48, 1))

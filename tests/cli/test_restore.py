@@ -19,11 +19,11 @@ from PIL import Image
 import xproxbench as xb
 from tests.support.command import command, error_of, misuse_of, restored, started
 from tests.support.images import noisy_blocks
+from xproxbench.cli import sample
 from xproxbench.files.registry import WRITTEN
 from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.operators import Blur, Mask, Subsample
 from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
-from xproxbench.tasks import sample
 
 Y = np.float32(abs(noisy_blocks((16, 18))))
 KEEP = np.random.default_rng(1).random(Y.shape) < 0.7

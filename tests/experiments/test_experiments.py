@@ -12,7 +12,7 @@ from xproxbench.experiments import runner, scenes
 from xproxbench.experiments.accuracy import fewest_iterations
 from xproxbench.experiments.epigraph.problem import SCALED, in_form
 from xproxbench.experiments.records import NotMeasured, Spread
-from xproxbench.report import answers
+from xproxbench.experiments.report import answers
 
 NOISY = CLEAN + 20 * np.random.RandomState(0).standard_normal(CLEAN.shape)
 # The peers bring JAX, whose threads would stay. They run in a process of their own.

@@ -189,7 +189,8 @@ def test_every_picture_and_seed_is_raced_and_only_what_has_changed_runs_again(mi
 
 def test_by_default_the_race_has_four_pictures(monkeypatch):
     monkeypatch.setattr(
-        "xproxbench.cli.run.measure", lambda _, options, *more: seen.append(options)
+        "xproxbench.experiments.commands.run.measure",
+        lambda _, options, *more: seen.append(options),
     )
     seen = []
     command("run", "peers", "--seeds", 2)

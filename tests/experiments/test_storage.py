@@ -6,7 +6,7 @@ import pytest
 from tests.support.experiments import RECORDED
 from xproxbench.experiments import storage
 from xproxbench.experiments.records import Run
-from xproxbench.report import page
+from xproxbench.experiments.report import page
 
 # Stored runs stay here unchanged, one for each format that was ever written.
 STORED = sorted(Path(__file__).parent.glob("format_*.json"))

@@ -32,7 +32,7 @@ def no_solve(monkeypatch):
     def fail(*_, **__):
         pytest.fail("the solve was started")
 
-    monkeypatch.setattr("xproxbench.tasks.solving.Solver.tune", fail)
+    monkeypatch.setattr("xproxbench.cli.solving.Solver.tune", fail)
 
 
 @pytest.mark.slow
@@ -85,7 +85,7 @@ def test_an_empty_store_does_not_start_to_fill_the_disk(shape):
 
 def test_tiles_shrink_to_fit_the_memory_and_keep_the_stores_chunks(monkeypatch):
     zarr.create_array("i.zarr", data=(y := random(400, 300, dtype=np.float32)), chunks=(50, 50))
-    monkeypatch.setattr("xproxbench.tasks.room.free_memory", lambda: 4 * 10**6)
+    monkeypatch.setattr("xproxbench.cli.room.free_memory", lambda: 4 * 10**6)
     line = error_of("restore", "i.zarr", "-o", "o.zarr", "--weight", 9, "--tile", 300)
     assert "in tiles of side 300 needs about" in line
     restored("i.zarr", "o.zarr", *BRIEFLY, weight=90)

@@ -15,9 +15,9 @@ from tests.support.command import command, error_of
 from tests.support.images import noisy_blocks
 from xproxbench.backend import gpu
 from xproxbench.backend.errors import cause_of
+from xproxbench.cli import workers
 from xproxbench.experiments import storage
 from xproxbench.experiments.records import NotMeasured, Spread
-from xproxbench.tasks import workers
 
 Y = np.float32(noisy_blocks((40, 36)))
 ON_GPU = "--backend", "cupy"

@@ -213,7 +213,7 @@ def from_a_checkout(root, *words, setup=""):
         "found = metadata.Distribution.from_name\n"
         "metadata.Distribution.from_name = lambda name: found(name.replace('xproxbench', 'none'))\n"
         f"{setup}\n"
-        "from xproxbench.cli.main import app; app()"
+        "from xproxbench.__main__ import app; app()"
     )
     return subprocess.run(
         [sys.executable, "-c", script, "gpu", "--out", OUT.absolute(), *words],

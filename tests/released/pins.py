@@ -16,7 +16,7 @@ from pathlib import Path
 import typer.main
 
 import xproxbench as xb
-from xproxbench.cli.main import app
+from xproxbench.__main__ import app
 from xproxbench.models import results
 
 

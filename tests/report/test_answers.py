@@ -6,7 +6,7 @@ import pytest
 
 from xproxbench.experiments import storage
 from xproxbench.experiments.records import NotMeasured, Section, Spread, Table
-from xproxbench.report import answers, page
+from xproxbench.experiments.report import answers, page
 
 STORED = Path(__file__).parents[1] / "experiments/format_1.json"
 

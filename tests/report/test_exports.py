@@ -11,7 +11,7 @@ from tests.support.command import command, misuse_of
 from tests.support.experiments import RECORDED
 from xproxbench.experiments import storage
 from xproxbench.experiments.records import Column, NotMeasured, Plot, Run, Section, Spread, Table
-from xproxbench.report import latex
+from xproxbench.experiments.report import latex
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 

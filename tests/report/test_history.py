@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.command import command, error_of
 from xproxbench.experiments.records import Spread
-from xproxbench.report import asv_results, history
+from xproxbench.experiments.report import asv_results, history
 
 STORED = Path(__file__).parents[1] / "benchmarks/histories"
 COLUMNS = ["result", "params", "version", "started_at", "samples"]

@@ -7,7 +7,7 @@ import pytest
 from rich.console import Console
 
 from xproxbench.experiments.records import Column, NotMeasured, Plot, Run, Section, Spread, Table
-from xproxbench.report import cells, page, plots, series, terminal
+from xproxbench.experiments.report import cells, page, plots, series, terminal
 
 HOSTILE = "<script>[bold red]$\\x$\x1b[2J"
 

@@ -8,8 +8,8 @@ from unittest import mock
 
 from typer.testing import CliRunner
 
+from xproxbench.__main__ import app
 from xproxbench.cli import progress
-from xproxbench.cli.main import app
 
 
 def command(*arguments, seconds_between_lines=math.inf):

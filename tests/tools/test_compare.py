@@ -11,7 +11,7 @@ import pytest
 from benchmarks.counting import measure
 from benchmarks.counting.cases import CASES
 from tools import compare, track
-from xproxbench.report import history
+from xproxbench.experiments.report import history
 
 ROOT = Path(__file__).parents[2]
 

@@ -10,8 +10,7 @@ import numpy as np
 from array_api_compat import device, is_cupy_array, is_jax_array, is_numpy_namespace, is_torch_array
 
 from .gradients import as_float, detached
-from .namespaces import Namespace as Namespace
-from .namespaces import namespace as namespace
+from .namespaces import Namespace, namespace
 from .pending import Pending, filled
 from .switch import kernels_wanted
 

@@ -17,13 +17,13 @@ from ..files.limits import MAX_PIXELS, Limit
 from ..files.psf import Psf, read_psf
 from ..files.request import listed, shape_in_words
 from ..operators.gradient import checked_spacing
-from ..tasks import batch, pairing
-from ..tasks.device import Device
-from ..tasks.outcome import Outcome, Watcher
-from ..tasks.workers import HERE, connected
+from . import batch, pairing
+from .device import Device
 from .flags import numbers
+from .outcome import Outcome, Watcher
 from .output import say
 from .progress import Bar, progress_bar
+from .workers import HERE, connected
 
 _UNCONVERGED = 3
 

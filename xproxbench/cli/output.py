@@ -12,7 +12,7 @@ from rich.console import Console
 
 from ..backend.errors import Misuse, cause_of, is_out_of_gpu_memory
 from ..files.errors import BadFile
-from ..report.terminal import plain
+from .text import plain
 
 # A file or a pipe has no width to respect.
 _WIDTH_OF_A_LOG = 150

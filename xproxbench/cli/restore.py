@@ -134,11 +134,11 @@ def restore(
         from ..files.reading import located
         from ..models.risk.estimate import RISKS
         from ..prox.refit import PENALTIES
-        from ..tasks.device import Device
-        from ..tasks.named_terms import NamedLoss, Prior
-        from ..tasks.recipe import Radius, Recipe
-        from ..tasks.restoring import is_tiled, restore_file
         from . import each_file
+        from .device import Device
+        from .named_terms import NamedLoss, Prior
+        from .recipe import Radius, Recipe
+        from .restoring import is_tiled, restore_file
 
         refitting = given(
             penalty=penalty and checks.one_of(penalty, "--penalty", PENALTIES),

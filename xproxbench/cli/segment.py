@@ -62,10 +62,9 @@ def segment(
         from ..files.axes import checked_letters
         from ..models.segmentation.labels import MOST_REGIONS
         from ..models.segmentation.segment import restore_and_segment
-        from ..tasks import keywords, pairing
-        from ..tasks.device import Device
-        from ..tasks.segmenting import Segmenting, segment_file
-        from . import each_file
+        from . import each_file, keywords, pairing
+        from .device import Device
+        from .segmenting import Segmenting, segment_file
 
         limit = each_file.checked_numbers(max_pixels, tol=tol)
         if not 1 <= regions <= MOST_REGIONS:

@@ -7,7 +7,7 @@ from time import monotonic
 
 from msgspec.structs import replace
 
-from ..tasks.workers import HERE, Workers, worker_name
+from ..cli.workers import HERE, Workers, worker_name
 from . import machine, runner
 from .plan import Aside, Finding, Findings, Job, Options
 from .records import Column, Picture, Run, Table

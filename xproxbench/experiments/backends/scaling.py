@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...tasks.device import Device
-from ...tasks.recipe import Recipe
-from ...tasks.restoring import restore_file
+from ...cli.device import Device
+from ...cli.recipe import Recipe
+from ...cli.restoring import restore_file
 from .. import catalogue
 from ..plan import ITERATIONS, TIME, Findings, Job, Options
 from ..records import Column, Plot, Table

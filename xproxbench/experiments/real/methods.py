@@ -12,16 +12,16 @@ import numpy as np
 from skimage import restoration
 
 from ...backend.arrays import to_host
+from ...cli.device import Device
+from ...cli.outcome import Outcome
+from ...cli.recipe import Recipe
+from ...cli.restoring import restore_file
 from ...files import reading
 from ...files.limits import Limit
 from ...files.picture import Picture
 from ...files.psf import Psf, read_psf
 from ...models.restore import restore
 from ...operators import Blur
-from ...tasks.device import Device
-from ...tasks.outcome import Outcome
-from ...tasks.recipe import Recipe
-from ...tasks.restoring import restore_file
 from ..pairs import Pair
 from ..paths import Path as Where
 from .lucy import richardson_lucy

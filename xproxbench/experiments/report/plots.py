@@ -14,9 +14,9 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ..experiments.records import Plot, Table
-from ..experiments.regressions import BETTER
-from .cells import printable
+from ...cli.text import printable
+from ..records import Plot, Table
+from ..regressions import BETTER
 from .series import Lines, Panels, figures_of
 
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "xproxbench", "text.parse_math": False}

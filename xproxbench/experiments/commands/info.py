@@ -1,10 +1,10 @@
 """`xproxbench info`."""
 
-from ..experiments import machine
-from ..experiments.paths import PATHS
-from ..kernels import cache
+from ...cli.output import console
+from ...kernels import cache
+from .. import machine
+from ..paths import PATHS
 from ..report.terminal import show_facts
-from .output import console
 
 
 def _cache_folder() -> str:

@@ -7,13 +7,9 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
-from ..experiments.records import Section, Table
-from .cells import Shown, laid_out, printable
-
-
-def plain(text: str, style: str = "") -> Text:
-    """Return text in which no markup and no control character has any effect."""
-    return Text(printable(text), style)
+from ...cli.text import plain
+from ..records import Section, Table
+from .cells import Shown, laid_out
 
 
 def show_facts(console: Console, facts: Mapping[str, str]) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..experiments.records import Cell, Kind, NotMeasured, Spread, Table
+from ..records import Cell, Kind, NotMeasured, Spread, Table
 
 _MARKS = "¹²³⁴⁵⁶⁷⁸⁹"
 _FORMATS = {"count": ",.0f", "number": ".3g", "error": ".1e", "share": ".0%", "similarity": ".3f"}
@@ -14,11 +14,6 @@ SPREAD_NOTE = (
     "A time or a ratio is a median, with the lowest and highest round in brackets. "
     "One without brackets is from a single round."
 )
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which would drive a terminal or break an SVG."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def is_noisy(time: Spread) -> bool:

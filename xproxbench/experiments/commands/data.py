@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..experiments import paper_data
-from .output import say
+from ...cli.output import say
+from .. import paper_data
 
 
 def fetch(origin: Path | None) -> None:

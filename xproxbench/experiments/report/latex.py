@@ -5,8 +5,9 @@ import textwrap
 import unicodedata
 from collections.abc import Iterator
 
-from ..experiments.records import Table
-from .cells import SPREAD_NOTE, Shown, laid_out, printable
+from ...cli.text import printable
+from ..records import Table
+from .cells import SPREAD_NOTE, Shown, laid_out
 
 _IN_MATHS = {"<": "<", ">": ">", "|": "|", "−": "-", "×": r"\times", "·": r"\cdot", "µ": r"\mu"}
 _IN_MATHS |= {"ℓ": r"\ell", "∞": r"\infty", "∇": r"\nabla", "‖": r"\|", "†": r"^\dagger"}

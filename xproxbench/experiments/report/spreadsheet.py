@@ -4,8 +4,8 @@ import csv
 import io
 from typing import Any
 
-from ..experiments.records import Cell, NotMeasured, Row, Spread, Table
-from .cells import printable
+from ...cli.text import printable
+from ..records import Cell, NotMeasured, Row, Spread, Table
 
 _STARTS_OF_A_FORMULA = tuple("=+-@")
 

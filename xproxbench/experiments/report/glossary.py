@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..experiments.records import Section
+from ..records import Section
 
 #: Each section's paper, which is "the paper" in its tables.
 SOURCES = {

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from ..experiments.records import Column, Run, Section, Table
+from ..records import Column, Run, Section, Table
 
 _RUN = Column("_run", "run", "text")
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..experiments.records import Cell, Plot, Row, Spread, Table
-from .cells import printable
+from ...cli.text import printable
+from ..records import Cell, Plot, Row, Spread, Table
 
 
 class Point(NamedTuple):

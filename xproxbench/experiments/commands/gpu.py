@@ -4,13 +4,13 @@ from pathlib import Path
 
 import typer
 
-from ..experiments import gpu, storage
-from ..experiments.gpu import agreement, resuming
-from ..experiments.plan import Options
-from ..experiments.records import Run
+from ...cli.output import INTERRUPTED, console, say
+from ...cli.progress import progress_bar
+from .. import gpu, storage
+from ..gpu import agreement, resuming
+from ..plan import Options
+from ..records import Run
 from ..report import terminal
-from .output import INTERRUPTED, console, say
-from .progress import progress_bar
 from .report import begin, conclude
 
 # The tables and the report take their time out of the budget.

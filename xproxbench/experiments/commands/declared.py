@@ -8,18 +8,13 @@ from typing import Annotated
 
 import typer
 
-from ..backend import checks
-from ..backend.gpu import require
-from . import flags, restore, segment
-from .flags import Backend
-from .output import checking_flags, one_line_errors
+from ...backend import checks
+from ...backend.gpu import require
+from ...cli import flags
+from ...cli.flags import Backend
+from ...cli.output import checking_flags, one_line_errors
 
-app = typer.Typer(
-    help="Proximal image restoration on NumPy and CuPy, and the benchmarks that measure it.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
+app = typer.Typer()
 
 
 class Comparison(StrEnum):
@@ -43,10 +38,6 @@ _FOR_THE_GPU = {
     "skimage": "scikit-image",
     **{name: name for name in ("jinja2", "matplotlib", "msgspec", "scipy")},
 }
-
-
-app.command(epilog=restore.EXAMPLES)(restore.restore)
-app.command(epilog=segment.EXAMPLES)(segment.segment)
 
 
 @app.command(epilog="Example: xproxbench run epigraph refit --image photo.png --sizes 128,256")
@@ -102,10 +93,10 @@ def run(
     max_pixels: flags.MaxPixels = None,
 ) -> None:
     """Measure the comparisons, print their tables, and write the results and a report."""
-    from ..experiments import paths
-    from ..files.limits import Limit
-    from ..tasks.workers import connected
-    from .each_file import checked_numbers
+    from ...cli.each_file import checked_numbers
+    from ...cli.workers import connected
+    from ...files.limits import Limit
+    from .. import paths
     from .images import read_photograph
     from .race import Race, with_race
     from .run import checked_options, measure, with_pairs

@@ -2,7 +2,7 @@
 
 import statistics
 
-from ..experiments.records import Run, Spread
+from ..records import Run, Spread
 from .cells import is_noisy
 
 # Two cores of a shared machine that is otherwise idle leave about 1% of the times marked.

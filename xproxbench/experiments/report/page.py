@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import jinja2
 
-from ..experiments.records import Run, Section
+from ..records import Run, Section
 from . import cells, glossary, noise, plots
 from .answers import answers_of
 from .merge import merged_sections
@@ -20,7 +20,7 @@ def _data_url(content: bytes, media_type: str) -> str:
 def render(runs: Mapping[str, Run], history: Section | None = None) -> bytes:
     """Return the page for one run, or for several by name."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("xproxbench.report", "."),
+        loader=jinja2.PackageLoader("xproxbench.experiments.report", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from ..experiments.peers.cases import distinct
-from ..experiments.records import Section, Table
+from ..peers.cases import distinct
+from ..records import Section, Table
 from . import latex, plots, spreadsheet
 
 _LONGEST_NAME = 100

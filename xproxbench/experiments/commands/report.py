@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..backend.errors import Misuse
-from ..experiments import storage
-from ..experiments.records import Run, Section
-from ..files import atomic
+from ...backend.errors import Misuse
+from ...cli.output import say
+from ...files import atomic
+from .. import storage
+from ..records import Run, Section
 from ..report import answers, exports, history, merge, noise, page
-from .output import say
 
 _FORMATS = ("html", "csv", "tex", "pdf")
 

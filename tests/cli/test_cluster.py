@@ -21,7 +21,7 @@ import xproxbench as xb
 from tests.support.command import command, error_of, started
 from tests.support.files import write_ome_zarr
 from tests.support.images import noisy_blocks
-from xproxbench.tasks import workers
+from xproxbench.cli import workers
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 

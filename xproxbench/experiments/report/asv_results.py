@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from ..experiments.records import Spread
-from ..experiments.regressions import figure_of
+from ..records import Spread
+from ..regressions import figure_of
 
 
 class _Saved(msgspec.Struct):

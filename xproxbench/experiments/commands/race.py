@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..backend import checks
-from ..backend.errors import Misuse
-from ..experiments import line_up, scenes
-from ..experiments.peers import cases, contest, scripts, solving
-from ..experiments.plan import Options
-from .output import checking_flags
+from ...backend import checks
+from ...backend.errors import Misuse
+from ...cli.output import checking_flags
+from .. import line_up, scenes
+from ..peers import cases, contest, scripts, solving
+from ..plan import Options
 
 _MOST_SEEDS = 1000
 

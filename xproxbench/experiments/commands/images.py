@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..experiments.catalogue import WHITE
-from ..experiments.scenes import Photograph
-from ..files import conversions, reading
-from ..files.limits import Limit
+from ...files import conversions, reading
+from ...files.limits import Limit
+from ..catalogue import WHITE
+from ..scenes import Photograph
 
 _SMALLEST_SIDE = 8
 

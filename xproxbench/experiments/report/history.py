@@ -8,9 +8,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from ..experiments import regressions
-from ..experiments.records import Column, Plot, Row, Section, Spread, Table
-from ..experiments.regressions import BETTER, LEAVES_TOL, LESS_EXACT, OF_ACCURACY, SAME, WORSE
+from .. import regressions
+from ..records import Column, Plot, Row, Section, Spread, Table
+from ..regressions import BETTER, LEAVES_TOL, LESS_EXACT, OF_ACCURACY, SAME, WORSE
 from . import asv_results
 
 _COMMIT, _SUBJECT = Column("commit", "commit", "text"), Column("subject", "subject", "text")

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from ..experiments import claims
-from ..experiments.gpu.agreement import AGREES
-from ..experiments.peers import summary
-from ..experiments.peers.contest import DEFAULT_STOP, OURS
-from ..experiments.records import Plot, Run, Section, Spread, Table
+from .. import claims
+from ..gpu.agreement import AGREES
+from ..peers import summary
+from ..peers.contest import DEFAULT_STOP, OURS
+from ..records import Plot, Run, Section, Spread, Table
 from .cells import ratio_text
 
 Tables = Mapping[str, Table]

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from ..backend.errors import Misuse
-from ..experiments import paper_data, paths, plan, runner, scenes, storage, sweep
-from ..experiments.pairs import pairs_in
-from ..experiments.real.methods import Case
-from ..experiments.records import Run
-from ..experiments.reuse import Finished
+from ...backend.errors import Misuse
+from ...cli.flags import sides_of
+from ...cli.output import INTERRUPTED, console, say
+from ...cli.progress import progress_bar
+from ...cli.workers import HERE, Workers
+from .. import paper_data, paths, plan, runner, scenes, storage, sweep
+from ..pairs import pairs_in
+from ..real.methods import Case
+from ..records import Run
 from ..report import cells, history, terminal
-from ..tasks.workers import HERE, Workers
-from .flags import sides_of
-from .output import INTERRUPTED, console, say
-from .progress import progress_bar
+from ..reuse import Finished
 from .report import begin, conclude
 
 

@@ -1,1 +1,0 @@
-"""The work behind `restore` and `segment`: from a file to a file, here or on a cluster."""
