@@ -14,8 +14,8 @@ from tests.support.images import paper_image
 from xproxbench.experiments import catalogue, claims, paths, traces
 from xproxbench.experiments.epigraph import ahead, published, tuned
 from xproxbench.experiments.epigraph.problem import CONSTRAINTS
+from xproxbench.models.risk.bracketing import best_parameter
 from xproxbench.regularizers import TV
-from xproxbench.solvers.climb import best_parameter
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import xproxbench as xb
 from tests.support.images import noisy_blocks, paper_image
+from xproxbench.models.risk.differentiated import DifferentiatedState
 from xproxbench.operators import Blur, CompressedSensing, Mask, Subsample
 from xproxbench.regularizers import TGV, TV, GroupSparsity
-from xproxbench.solvers.differentiated import DifferentiatedState
 
 CLEAN = skimage.data.camera().reshape(128, 4, 128, 4).mean((1, 3))
 BELL = np.exp(-(np.arange(-8, 9) ** 2) / 8)

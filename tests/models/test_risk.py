@@ -12,12 +12,12 @@ from tests.support.images import noisy_blocks, paper_image
 from tests.support.sensing import CosineSensing
 from xproxbench import choose_weight
 from xproxbench.models.posing import Inputs, pose
+from xproxbench.models.risk.differentiated import DifferentiatedState, differentiated
 from xproxbench.models.risk.estimate import Risk
 from xproxbench.operators import Blur, Mask, Subsample, Wavelet
 from xproxbench.planning.primal_dual import split
 from xproxbench.regularizers import TV, GroupSparsity
 from xproxbench.solvers.chambolle_pock import ChambollePock, Steps
-from xproxbench.solvers.differentiated import DifferentiatedState, differentiated
 from xproxbench.solvers.gfb_groups import GfbOnGroups
 
 SMALL = noisy_blocks((12, 12), sigma=0)

@@ -12,8 +12,9 @@ from tests.support.paths import KERNELS_ON, on
 from tests.support.splittings import nth
 from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.models.posing import Inputs, pose
+from xproxbench.models.risk.differentiated import with_derivatives
 from xproxbench.operators import Blur, CompressedSensing, Mask, Subsample
-from xproxbench.planning.fixed_steps import best_step, fixed_steps, prepared, with_derivatives
+from xproxbench.planning.fixed_steps import best_step, fixed_steps, prepared
 from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
 
 SHAPE, STEP, ITERATIONS = (12, 12), 1e-6, 40

@@ -11,8 +11,8 @@ from tests.support.paths import on
 from tests.support.splittings import refitted_by_douglas_rachford
 from xproxbench.models.posing import Inputs, pose
 from xproxbench.operators import Blur, Mask
-from xproxbench.steps.conjugate_gradients import ConjugateGradients, Gram
-from xproxbench.steps.resolvents import data_prox
+from xproxbench.planning.resolvents import data_prox
+from xproxbench.solvers.conjugate_gradients import ConjugateGradients, Gram
 
 Y = noisy_blocks((5, 8))
 SYMMETRIC_PSF = np.outer([1, 6, 1], [-1, 2, 10, 2, -1]) / 96

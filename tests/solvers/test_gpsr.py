@@ -7,9 +7,9 @@ import pytest
 from tests.support import oracle
 from tests.support.images import noisy_blocks
 from tests.support.paths import on
+from xproxbench.experiments.epigraph.gpsr import gpsr
 from xproxbench.models.posing import Inputs, pose
 from xproxbench.operators import Blur, Mask, Wavelet
-from xproxbench.solvers.gpsr import gpsr
 
 
 @pytest.mark.parametrize("gain", [1, 20])

@@ -8,9 +8,9 @@ import scipy.special
 from numpy.testing import assert_allclose
 
 from tests.support import oracle
+from xproxbench.models.segmentation.blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
 from xproxbench.models.segmentation.posing import Parameters, pose_speckle
 from xproxbench.operators import Wavelet
-from xproxbench.solvers.sasl_blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
 
 SHAPE, SIGMA, DAMPING, MEAN, WEIGHTS = (8, 8), 0.3, 0.4, 0.2, (0.3, 0.4)
 PSF = np.array([[-0.3, 0.1], [1.0, 0.6], [-0.4, 0.2]])

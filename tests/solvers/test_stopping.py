@@ -7,10 +7,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from xproxbench.models.refitting.stopping import Settled
 from xproxbench.solvers.accuracy import Accuracy
 from xproxbench.solvers.convergence import Converged, Verdicts
 from xproxbench.solvers.driver import drive
-from xproxbench.solvers.stopping import Settled, SmallStep
+from xproxbench.solvers.stopping import SmallStep
 
 LIMIT = np.array([-1.0, 1.0, -1.0, 1.0]) / 2  # its spread is 1
 AWAY = np.array([1.0, 1.0, -1.0, -1.0]) / 2

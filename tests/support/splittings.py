@@ -2,11 +2,11 @@
 
 import itertools
 
-from xproxbench.functions.refitting import Refitting
 from xproxbench.models.posing import Inputs, pose
+from xproxbench.models.refitting.joint import JointState, ascend_jointly, jointly
+from xproxbench.models.refitting.penalty import Refitting
+from xproxbench.planning.resolvents import Graph, data_prox
 from xproxbench.solvers.douglas_rachford import DouglasRachford
-from xproxbench.solvers.refitting import JointState, jointly
-from xproxbench.steps.resolvents import Graph, data_prox
 
 
 def nth(states, count):
@@ -21,6 +21,6 @@ def refitted_by_douglas_rachford(y, weight, penalty, tau, alpha, iterations):
     method = DouglasRachford(data_prox(problem.data, tau, x), Graph(stack, x), tau, alpha)
     start, refitting = method.start(x, stack.start(x)), Refitting(stack.terms[0].function, penalty)
     states = jointly(
-        JointState(start, start), method, method, lambda *a: stack.ascend_jointly(refitting, *a)
+        JointState(start, start), method, method, lambda *a: ascend_jointly(stack, refitting, *a)
     )
     return [posed.frame.image(state.x) for state in nth(states, iterations)]

@@ -25,10 +25,10 @@ from ..models.settings import Settings
 from ..operators import layout as solvers_layout
 from ..operators.analysis import Analysis
 from ..planning.denoising import gap_of
+from ..planning.gap import denoising_gap
 from ..planning.primal_dual import Split, split
 from ..regularizers.base import Regularizer
 from ..solvers.chambolle_pock import PrimalDualState, Steps, chambolle_pock
-from ..steps.gap import denoising_gap
 from .device import Device
 from .layout import Layout, Part
 from .observed import check_finite

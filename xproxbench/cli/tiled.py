@@ -25,8 +25,7 @@ from ..solvers.accelerated import accelerated_steps
 from ..solvers.accuracy import Accuracy
 from ..solvers.convergence import Converged, Verdicts
 from ..solvers.driver import Outcome, Rule
-from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap
-from ..steps.gap import gap_and_bound
+from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, gap_and_bound
 from .layout import Layout
 from .tile_steps import AHEAD, DATA, IMAGE, TileSteps, dual_names, write_tile
 from .workers import Workers

@@ -9,10 +9,11 @@ from ..functions.vectors import moments
 from ..solvers.accelerated import FIRST_STEP
 from ..solvers.accuracy import Accuracy
 from ..solvers.chambolle_pock import PrimalDualState, Scales
-from ..steps.gap import Gap, gap_and_bound
-from ..steps.stack import Stack
+from ..solvers.stopping import gap_and_bound
+from .gap import Gap
 from .primal_dual import Split
 from .problem import Problem, Warm
+from .stack import Stack
 
 # With a smooth regularizer, τ stops at this multiple of Algorithm 3's of Chambolle and Pock (2011).
 _SMOOTH_STEP = 1.0

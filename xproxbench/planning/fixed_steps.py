@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from ..backend.arrays import Array
@@ -10,15 +9,14 @@ from ..backend.literals import literal
 from ..functions.base import UNBOUNDED, Term
 from ..functions.windowed import WindowedNorm
 from ..solvers.chambolle_pock import ChambollePock
-from ..solvers.differentiated import DifferentiatedState, differentiated
 from ..solvers.douglas_rachford import DouglasRachford
 from ..solvers.gfb_graph import GfbOnGraph
 from ..solvers.gfb_groups import GfbOnGroups
-from ..solvers.splitting import Splitting, alone
-from ..steps.resolvents import Graph, data_prox
-from ..steps.stack import Iterate, Stack
+from ..solvers.splitting import Iterate, Splitting, alone
 from .primal_dual import Split, affine_split, split
 from .problem import Problem
+from .resolvents import Graph, data_prox
+from .stack import Stack
 
 #: The solvers that take no bounds, and one regularizer.
 SPLITTINGS = ("dr", "gfb", "gfb-graph")
@@ -140,15 +138,3 @@ def _douglas_rachford(problem: Problem, tau: float, is_affine: bool) -> FixedSte
     graph = Graph(stack, problem.guess)
     method = DouglasRachford(prox or (lambda point, _: point), graph, tau, _RELAXATION)
     return FixedSteps(problem, stack, method)
-
-
-def with_derivatives(
-    problem: Problem, probed: Sequence[Problem], solver: str, start: DifferentiatedState | None
-) -> Iterator[DifferentiatedState]:
-    """`probed` is the problem with each probe as its data. `start` may be another weight's."""
-    tau = best_step(problem)
-    value, *linear = (fixed_steps(one, solver, tau, is_affine=True) for one in (problem, *probed))
-    ascend = partial(value.stack.ascend_along, [one.stack for one in linear])
-    first = [start or DifferentiatedState(value.start(), [one.start() for one in linear])]
-    del start  # only the solver may hold an iterate, or its memory is never reused
-    yield from differentiated(first.pop(), value.method, [one.method for one in linear], ascend)

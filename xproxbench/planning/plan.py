@@ -19,18 +19,17 @@ from ..solvers.convergence import FIRST_TEST, Condition, Converged, Verdicts
 from ..solvers.driver import Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
 from ..solvers.optimality import Course, Feasible, Stationary, WithinBound
-from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, SmallStep
-from ..steps.forward_backward import ForwardSteps
-from ..steps.gap import gap_and_bound
-from ..steps.stack import Stack
+from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, SmallStep, gap_and_bound
 from .batch_steps import with_even_steps
 from .denoising import accelerated_scales, gap_of, gap_sums, warm_step
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
+from .forward_backward import ForwardSteps
 from .primal_dual import Split, split
 from .problem import Problem, Warm
 from .quickest import quickest_split
 from .shrinking import running_part, shrinking
 from .signals import exact_state, is_taut_string
+from .stack import Stack
 from .stages import Stages
 
 # A warm solve's first stretch, as a share of a cold one's iterations. Shorter ones hide slow modes.

@@ -25,10 +25,11 @@ from ..operators.padding import Cropping, PaddedConvolution, Padding
 from ..operators.transform import Transform, extended_axes, transform
 from ..solvers.balanced import Balance, spread_of
 from ..solvers.chambolle_pock import HalfSteps, Scales
-from ..steps.preconditioned import Metric, PreconditionedDescent
-from ..steps.stack import Duals, Stack
+from ..solvers.splitting import Duals
 from .primal_dual import Split, split
 from .problem import Problem, Warm
+from .spectral import Metric, PreconditionedDescent
+from .stack import Stack
 
 # How much the length of a smooth data term's dual counts. Fitted on deblurring and upscaling.
 _FOLLOWERS_GAUGE = 0.5

@@ -13,9 +13,10 @@ from ..functions.vectors import moments
 from ..operators.observation import Observation
 from ..solvers.balanced import Balance, balanced_step, spread_of
 from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Scales
-from ..steps.descents import descent, has_exact_prox
-from ..steps.stack import Duals, Stack
+from ..solvers.splitting import Duals
+from .primal_steps import descent, has_exact_prox
 from .problem import Problem, Warm
+from .stack import Stack
 
 # The part of the condition on the steps that goes to duals which follow a residual.
 _DATA_SHARE = 0.2

@@ -12,7 +12,8 @@ from ..functions.base import UNBOUNDED, Bounds, Term
 from ..kernels.stencils import Stencil, each_value
 from ..operators.coefficients import Coefficients
 from ..solvers.accuracy import Accuracy
-from ..steps.stack import Duals, Stack
+from ..solvers.splitting import Duals
+from .stack import Stack
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from ..backend.gradients import as_float
 from ..kernels import wavefront
 from ..solvers.balanced import Balance
 from ..solvers.chambolle_pock import HalfSteps, Scales
-from ..steps.local import LocalSteps
+from .local import LocalSteps
 from .preconditioning import preconditioned
 from .primal_dual import Split, split
 from .problem import Problem

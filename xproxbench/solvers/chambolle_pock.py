@@ -16,11 +16,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..backend.arrays import Array
-from ..steps.descents import Descend
-from ..steps.local import Factors, LocalSteps
-from ..steps.preconditioned import Metric
-from ..steps.stack import Duals
-from .splitting import Ascend
+from .splitting import Ascend, Descend, Duals
 
 
 class HalfSteps(NamedTuple):
@@ -30,9 +26,9 @@ class HalfSteps(NamedTuple):
     #: It takes the image out of the unknown, which may also hold auxiliary variables.
     image: Callable[[Array], Array]
     #: Where the primal step is a matrix.
-    metric: Metric | None = None
+    metric: Any = None
     #: Where each site may have steps of its own.
-    local: LocalSteps | None = None
+    local: Any = None
     #: Whether `ascend` may overwrite the duals, so that an earlier state's are gone.
     in_place: bool = False
 
@@ -46,7 +42,7 @@ class Steps(NamedTuple):
     relaxation: float = 1.0
     #: What stands in for τ, or else what multiplies the steps at each site.
     metric: Any = None
-    factors: Factors | None = None
+    factors: Any = None
 
 
 class Scales(NamedTuple):

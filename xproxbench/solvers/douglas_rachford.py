@@ -17,8 +17,7 @@ from typing import NamedTuple
 
 from ..backend.arrays import Array
 from ..functions.vectors import linear_combination
-from ..steps.resolvents import Graph
-from ..steps.stack import Duals
+from .splitting import Duals, Graph
 
 
 class DouglasRachfordState(NamedTuple):

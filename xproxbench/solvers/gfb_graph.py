@@ -16,8 +16,7 @@ from typing import NamedTuple
 from ..backend.arrays import Array, namespace
 from ..functions.base import Dual
 from ..functions.vectors import linear_combination
-from ..steps.resolvents import Graph
-from ..steps.stack import Duals
+from .splitting import Duals, Graph
 
 
 class GraphState(NamedTuple):

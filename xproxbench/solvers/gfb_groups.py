@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ..backend.arrays import Array
 from ..functions.vectors import linear_combination
-from ..steps.stack import Duals
+from .splitting import Duals
 
 
 class GroupsState(NamedTuple):

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..backend.arrays import Array
-from ..steps.stack import Duals
+from .splitting import Duals
 
 
 class FbfState(NamedTuple):

@@ -8,10 +8,26 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from ..backend.arrays import Array
-from ..steps.stack import Duals, Iterate
 
+#: One state for each term. Each has a `v`.
+Duals: TypeAlias = Sequence[Any]
 #: It takes the duals, the unknown, each σ and the relaxation.
 Ascend: TypeAlias = Callable[[Duals, Array, Sequence[Any], float], Duals]
+#: It takes the unknown, the duals, τ, θ and the relaxation. It returns the next unknown, and the
+#: one extrapolated for the next dual step.
+Descend: TypeAlias = Callable[[Array, Duals, Any, Any, float], tuple[Array, Array]]
+
+
+class Iterate(Protocol):
+    @property
+    def x(self) -> Array: ...
+
+    @property
+    def x_ahead(self) -> Array:
+        """The unknown at which the next dual step is taken."""
+
+    @property
+    def duals(self) -> Duals: ...
 
 
 class Splitting(Protocol):
@@ -24,6 +40,27 @@ class Splitting(Protocol):
     def start(self, unknown: Array, duals: Duals) -> Iterate: ...
 
     def descend(self, state: Any, duals: Duals) -> Iterate: ...
+
+
+class Graph(Protocol):
+    """The set {(u, ξ): ξ = L u}. `planning.resolvents` describes its members."""
+
+    factors: list[float]
+    image: Callable[[Array], Array]
+    lifted: Callable[[Array], Array]
+    invert: Callable[[Array], Array]
+
+    def plus_forward(self, v: Array, factor: float, x: Array) -> Array: ...
+
+    def plus_adjoint(self, x: Array, factor: float, v: Array) -> Array: ...
+
+    def move_to_projection(
+        self, u: Array, x: Array, mu: Array, duals: Duals, step: float
+    ) -> Array: ...
+
+    def moved(
+        self, u: Array, move: Array, x: Array, mu: Array, alpha: float
+    ) -> tuple[Array, Array]: ...
 
 
 def alone(state: Iterate, method: Splitting, ascend: Ascend) -> Iterator[Iterate]:

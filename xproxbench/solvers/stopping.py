@@ -4,20 +4,29 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ..backend.arrays import Array, contiguous, epsilon
+from ..backend.arrays import Array
 from ..backend.scalars import read, read_each
-from ..functions.vectors import moments, square
-from ..steps.gap import gap_and_bound
+from ..functions.vectors import moments
 from .accuracy import Accuracy
-from .convergence import Verdicts, tail
+from .convergence import Verdicts
 from .driver import HasImage
 
-FIRST_MEASURE = 24
 #: Rounding can keep the gap of a float32 solution from ever proving its accuracy.
 FIRST_ESTIMATE_BESIDE_A_GAP = 720
 _FIRST_PROOF, _SHORTEST_WAIT, _LATTICE = 10, 2, 32
 # The bound falls ever more slowly, so its last rate alone would call for a test too soon.
 _PATIENCE = 1.25
+
+
+def gap_and_bound(apart_squared: float, *shares: float) -> tuple[float, float]:
+    """Return the gap, and its bound on ‖x − x*‖, given ‖x − x(v)‖² and each term's share.
+
+    Strong convexity gives ‖x − x*‖² + ‖x(v) − x*‖² ≤ 2 gap. That confines x* to a ball around the
+    midpoint of x and x(v). The gap is a sum of terms that are each at least zero, so float32 does
+    not lose it to cancellation.
+    """
+    gap = max(sum(shares), 0.0)
+    return gap, math.sqrt(apart_squared) / 2 + math.sqrt(max(gap - apart_squared / 4, 0.0))
 
 
 class CertifiedByGap:
@@ -70,88 +79,6 @@ class CertifiedByGap:
         return math.ceil(min(max(wait if self._tested else longest, shortest), longest))
 
 
-class Settled:
-    """Stop a stage of a refit, when the image's moves alone say that it is near its limit."""
-
-    reason = "settled"
-
-    _GROWTH, _SAFETY = 1.3, 2.0
-    # A series that falls faster than this may be hiding a slower one.
-    _LEAST_RATIO = 0.6
-    # Moves this far below the tolerance may be rounding noise, which does not decay.
-    _NEGLIGIBLE = 0.03
-
-    def __init__(self, accuracy: Accuracy, first: int = FIRST_MEASURE) -> None:
-        self._accuracy, self._due = accuracy, first
-        self._last: Array | None = None
-        #: Each stretch's move, as a multiple of the allowed distance.
-        self._moves: list[float] = []
-
-    def __call__(self, iteration: int, state: HasImage) -> bool:
-        sums = self.sums(iteration, state)
-        return bool(sums) and self.is_met(read(*sums))
-
-    def sums(self, iteration: int, state: HasImage) -> list[Array]:
-        """Return what `is_met` needs the values of, or nothing if no test is due."""
-        if iteration < self._due:
-            return []
-        self._due = round(iteration * self._GROWTH)
-        last, self._last = self._last, self._accuracy.kept(state.x)
-        return [] if last is None else [*self._accuracy.sums(state.x, last), *self._more(state)]
-
-    def is_met(self, values: Sequence[float]) -> bool:
-        first, second, squared_move, *more = values
-        allowed = self._accuracy.allowed(first, second)
-        self._moves.append(math.sqrt(squared_move) / allowed)
-        return self._is_met(allowed, more)
-
-    def _more(self, state: Any) -> list[Array]:
-        """Return a subclass's own sums."""
-        return []
-
-    def _is_met(self, allowed: float, more: list[float]) -> bool:
-        return self._has_short_tail()
-
-    def _has_short_tail(self) -> bool:
-        if len(self._moves) < 3:
-            return False
-        is_still = max(self._moves[-3:]) <= self._NEGLIGIBLE
-        return is_still or self._SAFETY * tail(self._moves, self._LEAST_RATIO) <= 1
-
-
-class RoughlySettled:
-    """Stop one solve of a search for the weight, whose risk settles long before its image does.
-
-    The last third of the iterations must have moved the image little, both against the noise and
-    against all that it has moved since the last weight.
-    """
-
-    reason = "settled"
-
-    _FIRST, _GROWTH = 8, 1.5
-    # Each is a multiple of `tol`.
-    _OF_THE_WAY, _OF_THE_NOISE, _NEGLIGIBLE = 50, 10, 1
-
-    def __init__(self, tol: float, start: Array, noise: float) -> None:
-        """`noise` is a pixel's standard deviation."""
-        self._tol, self._start, self._due = tol, start, self._FIRST
-        self._noise = noise * math.sqrt(math.prod(start.shape))
-        self._last: Array | None = None
-
-    def __call__(self, iteration: int, state: HasImage) -> bool:
-        if iteration < self._due:
-            return False
-        self._due = round(iteration * self._GROWTH)
-        last, self._last, x = self._last, state.x, state.x
-        if last is None:
-            return False
-        squares = read(*moments(x, last)[1:], square(x, self._start))
-        length, move, way = map(math.sqrt, squares)
-        scale = min(self._OF_THE_WAY * way, self._OF_THE_NOISE * self._noise)
-        scale += self._NEGLIGIBLE * self._noise
-        return move <= self._tol * scale + 4 * epsilon(x) * length
-
-
 class SmallStep:
     """The stop of Chierchia et al. (2012), tested at every iteration: ‖x⁺ − x‖ ≤ tol · ‖x‖."""
 
@@ -164,25 +91,3 @@ class SmallStep:
         last, self._last = self._last, state.x
         length, move = map(math.sqrt, read(*moments(last, state.x)[1:]))
         return move <= self._tol * length
-
-
-class SmallBesideTheNoise:
-    """Stop a deconvolution once the change that its data can see is a small share of their noise.
-
-    What they cannot see goes on changing for thousands of iterations, to no gain.
-    """
-
-    reason = "settled"
-
-    _FIRST, _STRETCH = 50, 10
-
-    def __init__(self, forward: Callable[[Array], Array], allowed: float) -> None:
-        """`allowed` is the length of that change over a stretch."""
-        self._forward, self._allowed = forward, allowed
-        self._last: Array | None = None
-
-    def __call__(self, iteration: int, state: HasImage) -> bool:
-        if iteration % self._STRETCH or iteration < self._FIRST - self._STRETCH:
-            return False
-        last, self._last = self._last, self._forward(contiguous(state.x))
-        return last is not None and math.sqrt(*read(square(self._last, last))) <= self._allowed

@@ -11,14 +11,14 @@ import numpy as np
 from ...backend.arrays import Array, to_host
 from ...backend.buffers import recycling
 from ...models.posing import Inputs, pose
+from ...models.risk.bracketing import best_parameter
 from ...operators import Wavelet
-from ...solvers.climb import best_parameter
 from ...solvers.driver import drive
-from ...solvers.gpsr import gpsr
 from ...solvers.stopping import SmallStep
 from ..catalogue import Scene
 from ..paths import Path
 from ..quality import snr, ssim
+from .gpsr import gpsr
 from .problem import L2_TV, SCALED, Constraint, bounded
 
 # Enough of the default solver's iterations to rank radii. Algorithm 1 takes several times longer.

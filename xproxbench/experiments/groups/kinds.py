@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from ...models.restore import restore
+from ...models.risk.bracketing import best_parameter
 from ...models.risk.choose_weight import choose_weight
 from ...regularizers import GroupSparsity
-from ...solvers.climb import best_parameter
 from .. import catalogue
 from ..plan import Findings, Job, Options
 from ..quality import picture, psnr

@@ -9,9 +9,9 @@ import numpy as np
 from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
 
 from ...models.restore import restore
+from ...models.risk.bracketing import best_parameter
 from ...models.risk.choose_weight import choose_weight
 from ...regularizers import TV
-from ...solvers.climb import best_parameter
 from .. import catalogue, scenes
 from ..paths import NUMPY
 from ..plan import TIME, Findings, Job, Options

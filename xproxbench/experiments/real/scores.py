@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.climb import best_parameter
+from ...models.risk.bracketing import best_parameter
 from ..catalogue import WHITE
 from ..pairs import Pair
 from ..plan import TIME, Findings, Job, Options, in_series

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...backend.arrays import Array, to_host
-from ...functions.refitting import Refitting
 from ...kernels import cpu
 from ...models.posing import Inputs, pose
+from ...models.refitting.penalty import Refitting
+from ...models.refitting.support_search import SupportSearch
 from ...models.results import ConvergenceWarning
 from ...models.settings import Settings
 from ...operators import Gradient
-from ...planning.support_search import SupportSearch
 from .. import catalogue, claims
 from ..catalogue import REFIT_WEIGHT
 from ..plan import ITERATIONS, SIZE, Findings, Job, Options, in_series

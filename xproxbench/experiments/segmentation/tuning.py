@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ...solvers.climb import best_parameter
+from ...models.risk.bracketing import best_parameter
 from ..plan import Options
 
 _RATIO = 1.6

@@ -13,7 +13,7 @@ from scipy.special import expit, gammaln
 
 from ...backend.arrays import Array
 from ...operators.base import Operator
-from ...steps.conjugate_gradients import ConjugateGradients, Gram
+from ...solvers.conjugate_gradients import ConjugateGradients, Gram
 
 _ORDER_SLOPE, _SMALLEST_SIZE = 0.51, 1.0
 _DELTA, _SHAPES, _WIENER_ERROR = 1e-6, (0.2, 2.0), 1e-4

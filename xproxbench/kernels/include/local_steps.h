@@ -1,4 +1,4 @@
-// Chambolle-Pock with a step for each site. The twin is steps/local.py.
+// Chambolle-Pock with a step for each site. The twin is planning/local.py.
 #include "penalties.h"
 #include "primal_dual.h"
 namespace xpb {

@@ -8,9 +8,7 @@ from ...backend import checks
 from ...backend.arrays import Array, copied
 from ...backend.boundary import any_array
 from ...functions.losses import Loss
-from ...functions.refitting import Refitting, support_of
 from ...planning.plan import check_solver
-from ...planning.support_search import SOLVERS, SupportSearch
 from ...prox.refit import HARD, PENALTIES
 from ...regularizers.base import Regularizer
 from ...solvers.driver import CALLBACK, MAX_ITER, Outcome
@@ -20,7 +18,9 @@ from ..penalised import known_minimiser
 from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
 from ..results import RefitResult, Result, with_objective
 from ..settings import Callback, Settings, default_tol
+from .penalty import Refitting, support_of
 from .stopping import REFIT_GOES_ON, JointlySettled, RefitSettled
+from .support_search import SOLVERS, SupportSearch
 
 _ON_HARD_PENALTIES = (
     "penalty {!r} seldom converges on a photograph, and its result depends on max_iter; "

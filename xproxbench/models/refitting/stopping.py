@@ -1,13 +1,68 @@
 """When a refit has finished."""
 
+import math
+from collections.abc import Sequence
+from typing import Any
+
 from ...backend.arrays import Array
 from ...backend.scalars import read
 from ...functions.least_squares import LeastSquares
-from ...planning.support_search import SupportSearch
 from ...solvers.accuracy import Accuracy
+from ...solvers.convergence import tail
 from ...solvers.driver import HasImage
-from ...solvers.refitting import JointState
-from ...solvers.stopping import FIRST_MEASURE, Settled
+from .joint import JointState
+from .support_search import SupportSearch
+
+FIRST_MEASURE = 24
+
+
+class Settled:
+    """Stop a stage of a refit, when the image's moves alone say that it is near its limit."""
+
+    reason = "settled"
+
+    _GROWTH, _SAFETY = 1.3, 2.0
+    # A series that falls faster than this may be hiding a slower one.
+    _LEAST_RATIO = 0.6
+    # Moves this far below the tolerance may be rounding noise, which does not decay.
+    _NEGLIGIBLE = 0.03
+
+    def __init__(self, accuracy: Accuracy, first: int = FIRST_MEASURE) -> None:
+        self._accuracy, self._due = accuracy, first
+        self._last: Array | None = None
+        #: Each stretch's move, as a multiple of the allowed distance.
+        self._moves: list[float] = []
+
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        sums = self.sums(iteration, state)
+        return bool(sums) and self.is_met(read(*sums))
+
+    def sums(self, iteration: int, state: HasImage) -> list[Array]:
+        """Return what `is_met` needs the values of, or nothing if no test is due."""
+        if iteration < self._due:
+            return []
+        self._due = round(iteration * self._GROWTH)
+        last, self._last = self._last, self._accuracy.kept(state.x)
+        return [] if last is None else [*self._accuracy.sums(state.x, last), *self._more(state)]
+
+    def is_met(self, values: Sequence[float]) -> bool:
+        first, second, squared_move, *more = values
+        allowed = self._accuracy.allowed(first, second)
+        self._moves.append(math.sqrt(squared_move) / allowed)
+        return self._is_met(allowed, more)
+
+    def _more(self, state: Any) -> list[Array]:
+        """Return a subclass's own sums."""
+        return []
+
+    def _is_met(self, allowed: float, more: list[float]) -> bool:
+        return self._has_short_tail()
+
+    def _has_short_tail(self) -> bool:
+        if len(self._moves) < 3:
+            return False
+        is_still = max(self._moves[-3:]) <= self._NEGLIGIBLE
+        return is_still or self._SAFETY * tail(self._moves, self._LEAST_RATIO) <= 1
 
 
 class RefitSettled(Settled):

@@ -11,16 +11,16 @@ import numpy as np
 from ...backend import checks
 from ...backend.arrays import Array, to_device_of
 from ...functions.vectors import square
-from ...planning.fixed_steps import SPLITTINGS, prepared, with_derivatives
+from ...planning.fixed_steps import SPLITTINGS, prepared
 from ...planning.plan import check_solver, takes_one_step
-from ...solvers.climb import MOST_STEPS
-from ...solvers.differentiated import DifferentiatedState
 from ...solvers.driver import CALLBACK, MAX_ITER
-from ...solvers.stopping import RoughlySettled
 from ..posing import Posed
 from ..settings import Settings
+from .bracketing import MOST_STEPS
+from .differentiated import DifferentiatedState, with_derivatives
 from .estimate import RISKS, Risk
 from .probes import Disturbance, inward
+from .stopping import RoughlySettled
 
 # For each weight, unless the caller says how many.
 _MOST_ITERATIONS = 2000

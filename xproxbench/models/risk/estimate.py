@@ -20,7 +20,7 @@ from ...operators.convolution import Convolution
 from ...operators.cosine import CosineFilter
 from ...operators.observation import Observation
 from ...operators.padding import PaddedConvolution
-from ...steps.conjugate_gradients import ConjugateGradients, Gram
+from ...solvers.conjugate_gradients import ConjugateGradients, Gram
 
 RISKS = ("projected", "prediction")
 # As a share of A's norm. The inverse of a fainter frequency is mostly noise, and swamps the

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ...backend import checks
-from ...solvers.climb import MOST_STEPS, best_parameter
+from .bracketing import MOST_STEPS, best_parameter
 from .curve import RiskCurve
 
 _RATIO = 1.4

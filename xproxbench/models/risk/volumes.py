@@ -10,13 +10,13 @@ from ...functions.losses import L2
 from ...functions.vectors import spread_and_length
 from ...operators.measurement import sole_psf
 from ...planning.plan import check_solver
-from ...solvers.stopping import SmallBesideTheNoise
 from ..noise.brightness import kept_in, local_brightness
 from ..noise.model import Noise
 from ..posing import Inputs, pose
 from ..results import Result
 from ..settings import Settings, default_tol
 from ..solving import solve
+from .stopping import SmallBesideTheNoise
 
 # Fitted on simulated widefield stacks of cells, pollen, beads and fibres, for TV() + Hessian().
 _FACTOR = 0.7

@@ -17,8 +17,8 @@ from ...operators.layout import Layout
 from ...operators.observation import Observation, observation
 from ...regularizers import TV
 from ...regularizers.base import terms_of
-from ...steps.metric import Metric, fourier_metric, scalar_metric
-from ...steps.speckle import Point, Speckle
+from .metric import Metric, fourier_metric, scalar_metric
+from .speckle import Point, Speckle
 
 _LEVELS, _REFERENCE_SIDE = 4, 128
 # The paper's damping of 0.1 is for a PSF whose squares sum to 2.4.

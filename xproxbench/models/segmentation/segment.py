@@ -9,12 +9,12 @@ from ...backend.arrays import Array, namespace
 from ...backend.boundary import any_array
 from ...operators.blur import Blur, periodic_twin
 from ...operators.wavelet import checked_name
-from ...solvers.sasl_blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
-from ...solvers.sasl_pam import PamState, SmallChange, sasl_pam
 from ..results import SegmentationResult, with_objective
 from ..settings import Callback, Settings
+from .blocks import ImageStep, InnerLoops, ScaleStep, ShapeStep
 from .border import Extended
 from .labels import MOST_REGIONS, labels_of
+from .pam import PamState, SmallChange, sasl_pam
 from .posing import Parameters, pose_speckle
 
 _ITERATIONS, _ITERATIONS_WITH_TOL = 300, 10_000

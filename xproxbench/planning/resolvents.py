@@ -15,9 +15,10 @@ from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Differences, Stencil
 from ..operators.cosine import CosineFilter, frequencies
 from ..operators.gradient import stencil_adjoint, stencil_forward
-from .conjugate_gradients import ConjugateGradients, Gram
-from .descents import exact_prox, has_exact_prox
-from .stack import Duals, Stack, adjoint_step
+from ..solvers.conjugate_gradients import ConjugateGradients, Gram
+from ..solvers.splitting import Duals
+from .primal_steps import exact_prox, has_exact_prox
+from .stack import Stack, adjoint_step
 
 
 @kernel("douglas_rachford.h")

@@ -6,16 +6,16 @@ Its guide is frozen, or follows the biased iterate.
 from dataclasses import dataclass
 from typing import Any
 
-from ..backend.arrays import Array, epsilon, namespace
-from ..kernels.dispatch import kernel
-from ..kernels.groups import by_group
-from ..kernels.signature import Blocks, Pixels, Scalar
-from ..kernels.stencils import Stencil
-from ..operators.analysis import Analysis
-from ..prox.norms import at_least
-from ..prox.refit import Guide, guide_of, refit_prox
-from .base import Dual, Function, relax
-from .mixed_norm import MixedNorm
+from ...backend.arrays import Array, epsilon, namespace
+from ...functions.base import Dual, Function, relax
+from ...functions.mixed_norm import MixedNorm
+from ...kernels.dispatch import kernel
+from ...kernels.groups import by_group
+from ...kernels.signature import Blocks, Pixels, Scalar
+from ...kernels.stencils import Stencil
+from ...operators.analysis import Analysis
+from ...prox.norms import at_least
+from ...prox.refit import Guide, guide_of, refit_prox
 
 
 def _implied_guide(dual: Guide, sigma: Any, weight: float, edge: float) -> Guide:

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..backend.arrays import Array, namespace
-from ..functions.vectors import linear_combination, scaled_sum_and_move
-from ..kernels.stencils import each_value
-from ..operators.convolution import Convolution
+from ...backend.arrays import Array, namespace
+from ...functions.vectors import linear_combination, scaled_sum_and_move
+from ...kernels.stencils import each_value
+from ...operators.convolution import Convolution
 
 # Dual forward-backward converges below 2.
 _LONGEST_DUAL_STEP = 1.9

@@ -7,14 +7,14 @@ end of its loop.
 import math
 from dataclasses import dataclass
 
-from ..backend.arrays import Array, namespace
-from ..backend.scalars import read
-from ..functions.vectors import square
-from ..prox.generalised_gaussian import image_ascent, scale_descent, shape_ascent
-from ..steps.descents import fused_descent
-from ..steps.metric import Metric
-from ..steps.speckle import Point
-from ..steps.stack import Stack
+from ...backend.arrays import Array, namespace
+from ...backend.scalars import read
+from ...functions.vectors import square
+from ...planning.primal_steps import fused_descent
+from ...planning.stack import Stack
+from ...prox.generalised_gaussian import image_ascent, scale_descent, shape_ascent
+from .metric import Metric
+from .speckle import Point
 
 
 @dataclass(frozen=True)

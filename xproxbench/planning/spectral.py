@@ -19,7 +19,8 @@ from ..functions.vectors import linear_combination, scaled_sum, square
 from ..kernels.stencils import each_value
 from ..operators.gradient import stencil_adjoint
 from ..operators.transform import Transform
-from .stack import Duals, Stack, adjoint_step
+from ..solvers.splitting import Duals
+from .stack import Stack, adjoint_step
 
 _WHOLE_STEP = literal(1.0)
 # With these, `adjoint_step` adds Lᵀv.

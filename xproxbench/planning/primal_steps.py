@@ -12,11 +12,9 @@ from ..functions.losses import L2
 from ..functions.vectors import linear_combination
 from ..kernels.stencils import each_value
 from ..operators.convolution import Convolution
-from .stack import Duals, Stack
+from ..solvers.splitting import Descend, Duals
+from .stack import Stack
 
-#: It takes the unknown, the duals, τ, θ and the relaxation. It returns the next unknown, and the
-#: one extrapolated for the next dual step.
-Descend: TypeAlias = Callable[[Array, Duals, Any, Any, float], tuple[Array, Array]]
 #: It takes a point and a step.
 Prox: TypeAlias = Callable[[Array, Any], Array]
 

@@ -1,30 +1,15 @@
 """The terms that a solver handles through dual variables, as one term of one operator."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any
 
 from ..backend.arrays import Array
 from ..functions.base import Tangent, Term
-from ..functions.refitting import Refitting
 from ..functions.vectors import linear_combination
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Stencil
-
-#: One state for each term. Each has a `v`.
-Duals: TypeAlias = Sequence[Any]
-
-
-class Iterate(Protocol):
-    @property
-    def x(self) -> Array: ...
-
-    @property
-    def x_ahead(self) -> Array:
-        """The unknown at which the next dual step is taken."""
-
-    @property
-    def duals(self) -> Duals: ...
+from ..solvers.splitting import Duals, Iterate
 
 
 @kernel("forward_backward.h")
@@ -65,7 +50,7 @@ class Stack:
     def start(self, x: Array) -> Duals:
         return [term.function.start(term.operator, x) for term in self.terms]
 
-    def _ascend_others(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> list[Any]:
+    def ascend_others(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> list[Any]:
         image, stepped = self.stencil.image(x), []
         for k, ascend in self._other_ascents:
             stepped.append(ascend(duals[k], image, sigmas[k], relaxation))
@@ -76,7 +61,7 @@ class Stack:
         first = self._ascend_first(duals[0], x, sigmas[0], relaxation)
         if not self._others:
             return (first,)
-        return first, *self._ascend_others(duals, x, sigmas, relaxation)
+        return first, *self.ascend_others(duals, x, sigmas, relaxation)
 
     def ascend_in_place(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
         """The same, for an unknown with no auxiliary variables. It may overwrite `duals`."""
@@ -110,25 +95,6 @@ class Stack:
             duals.append(dual)
             changes.append(change)
         return duals, list(zip(*changes, strict=True))
-
-    def ascend_jointly(
-        self,
-        refitting: Refitting,
-        states: Sequence[Iterate],
-        sigmas: Sequence[Any],
-        relaxation: float,
-    ) -> list[Duals]:
-        """Step the biased solve's duals and the refit's, whose first term is `refitting`."""
-        (one, other), operator = states, self._first.operator
-        biased = one.duals[0], one.x_ahead, sigmas[0][0]
-        refitted = other.duals[0], other.x_ahead, sigmas[1][0]
-        firsts = refitting.ascend_jointly(operator, biased, refitted, relaxation)
-        if not self._others:
-            return [firsts[:1], firsts[1:]]
-        return [
-            (first, *self._ascend_others(state.duals, state.x_ahead, own, relaxation))
-            for first, state, own in zip(firsts, states, sigmas, strict=True)
-        ]
 
     def adjoint(self, duals: Duals, force: Array = None) -> tuple[Array, Array]:
         """Return Σ Lᵀv + force in two parts: blocks for the stencil's adjoint, and an image."""

@@ -10,7 +10,8 @@ from ..functions.vectors import linear_combination
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar
 from ..kernels.stencils import Stencil
-from .stack import Duals, Stack, adjoint_step
+from ..solvers.splitting import Duals
+from .stack import Stack, adjoint_step
 
 
 @kernel("forward_backward.h")

@@ -7,10 +7,10 @@ are kept, so the next try is more exact.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from ..backend.arrays import Array
-from ..backend.scalars import read
-from ..functions.vectors import square
-from ..steps.speckle import Point
+from ...backend.arrays import Array
+from ...backend.scalars import read
+from ...functions.vectors import square
+from .speckle import Point
 
 
 @dataclass(frozen=True, slots=True, eq=False)

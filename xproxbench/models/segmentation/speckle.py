@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
-from ..backend.arrays import Array
-from ..backend.scalars import read
-from ..functions.base import Term
-from ..functions.least_squares import LeastSquares
-from ..functions.vectors import square
-from ..kernels.stencils import Stencil, each_value
-from ..prox.generalised_gaussian import log_magnitude, prior_energy
+from ...backend.arrays import Array
+from ...backend.scalars import read
+from ...functions.base import Term
+from ...functions.least_squares import LeastSquares
+from ...functions.vectors import square
+from ...kernels.stencils import Stencil, each_value
+from ...prox.generalised_gaussian import log_magnitude, prior_energy
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,15 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..backend.arrays import Array
-from ..functions.refitting import Refitting
-from ..solvers.convergence import FIRST_TEST, Converged, Verdicts
-from ..solvers.optimality import Stationary
-from ..solvers.refitting import JointState, jointly
-from ..solvers.splitting import alone
-from ..steps.stack import Duals, Iterate
-from .fixed_steps import best_step, fixed_steps, papers_primal_dual, prepared
-from .problem import Problem
+from ...backend.arrays import Array
+from ...planning.fixed_steps import best_step, fixed_steps, papers_primal_dual, prepared
+from ...planning.problem import Problem
+from ...solvers.convergence import FIRST_TEST, Converged, Verdicts
+from ...solvers.optimality import Stationary
+from ...solvers.splitting import Duals, Iterate, alone
+from .joint import JointState, ascend_jointly, jointly
+from .penalty import Refitting
 
 SOLVERS = ("auto", "pd", "dr")
 
@@ -63,7 +62,7 @@ class SupportSearch:
         )
 
     def joint_states(self, refitting: Refitting) -> Iterator[JointState]:
-        ascend, self._length = partial(self.plain.stack.ascend_jointly, refitting), _JOINT_LENGTH
+        ascend, self._length = partial(ascend_jointly, self.plain.stack, refitting), _JOINT_LENGTH
         yield from jointly(JointState(*[self.plain.start()] * 2), self, self.plain.method, ascend)
 
     @property

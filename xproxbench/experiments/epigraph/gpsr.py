@@ -7,9 +7,9 @@ u, v ≥ 0. This is the monotone form, with Barzilai-Borwein steps and an exact 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..backend.arrays import Array, clip, namespace, smallest_normal
-from ..functions.least_squares import LeastSquares
-from ..operators.base import Operator
+from ...backend.arrays import Array, clip, namespace, smallest_normal
+from ...functions.least_squares import LeastSquares
+from ...operators.base import Operator
 
 _STEP_RANGE = 1e6
 

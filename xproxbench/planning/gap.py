@@ -1,6 +1,5 @@
 """The duality gap of a denoising problem, ½‖x − y‖² + Σ g(L x) within bounds."""
 
-import math
 from dataclasses import dataclass
 
 from ..backend.arrays import Array, clip
@@ -8,7 +7,8 @@ from ..functions.base import Bounds
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar, Total
 from ..kernels.stencils import Stencil
-from .stack import Duals, Iterate, Stack
+from ..solvers.splitting import Duals, Iterate
+from .stack import Stack
 
 
 @kernel("measures.h")
@@ -47,14 +47,3 @@ class Gap:
         own, apart = denoising_gap(stack.stencil, x, *stack.adjoint(duals), self.y, *self.bounds)
         pairs = zip(stack.terms, duals, strict=True)
         return apart, own, *(term.function.gap(term.operator, dual, x) for term, dual in pairs)
-
-
-def gap_and_bound(apart_squared: float, *shares: float) -> tuple[float, float]:
-    """Return the gap, and its bound on ‖x − x*‖, from the values of `Gap.sums`.
-
-    Strong convexity gives ‖x − x*‖² + ‖x(v) − x*‖² ≤ 2 gap. That confines x* to a ball around the
-    midpoint of x and x(v). The gap is a sum of terms that are each at least zero, so float32 does
-    not lose it to cancellation.
-    """
-    gap = max(sum(shares), 0.0)
-    return gap, math.sqrt(apart_squared) / 2 + math.sqrt(max(gap - apart_squared / 4, 0.0))

@@ -6,10 +6,12 @@ a tangent is the same algorithm run on the probe, but for the derivative of the 
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
-from ..backend.arrays import Array
-from ..steps.stack import Duals, Iterate
-from .splitting import Splitting
+from ...backend.arrays import Array
+from ...planning.fixed_steps import best_step, fixed_steps
+from ...planning.problem import Problem
+from ...solvers.splitting import Duals, Iterate, Splitting
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -36,3 +38,15 @@ def differentiated(
         tangents = [linear.descend(tangent, change) for linear, tangent, change in steps]
         state = DifferentiatedState(method.descend(state.value, duals), tangents)
         yield state
+
+
+def with_derivatives(
+    problem: Problem, probed: Sequence[Problem], solver: str, start: DifferentiatedState | None
+) -> Iterator[DifferentiatedState]:
+    """`probed` is the problem with each probe as its data. `start` may be another weight's."""
+    tau = best_step(problem)
+    value, *linear = (fixed_steps(one, solver, tau, is_affine=True) for one in (problem, *probed))
+    ascend = partial(value.stack.ascend_along, [one.stack for one in linear])
+    first = [start or DifferentiatedState(value.start(), [one.start() for one in linear])]
+    del start  # only the solver may hold an iterate, or its memory is never reused
+    yield from differentiated(first.pop(), value.method, [one.method for one in linear], ascend)

@@ -23,7 +23,8 @@ from ..kernels.signature import Blocks, Images, Pixels, Scalar, Sites, Total
 from ..kernels.stencils import Differences, Stencil, each_value
 from ..operators.direct_convolution import DirectConvolution
 from ..prox.norms import at_least
-from .stack import Duals, Stack
+from ..solvers.splitting import Duals
+from .stack import Stack
 
 # No step is more than this many times as long or as short as the usual one.
 _WIDEST = 10.0

@@ -1,1 +1,0 @@
-"""The half-steps that solvers take, for a sum of terms."""
