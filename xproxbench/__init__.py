@@ -2,11 +2,11 @@
 
 from . import losses, operators, prox, regularizers, solvers
 from .backend.switch import use_kernels
-from .cli.too_large import restore
 from .models.constrained import restore_constrained
 from .models.minimize import minimize
 from .models.noise.estimate_noise import estimate_noise
 from .models.refitting.refit import refit
+from .models.restore import restore
 from .models.results import ConvergenceWarning
 from .models.risk.choose_weight import choose_weight
 from .models.segmentation.segment import restore_and_segment

@@ -79,7 +79,7 @@ def test_a_dask_array_is_computed_once_and_keeps_its_chunks():
 @pytest.fixture
 def little_memory(monkeypatch, tmp_path):
     monkeypatch.setattr("xproxbench.backend.containers.free_memory", lambda: 1000)
-    monkeypatch.setattr("xproxbench.cli.tiled._VALUES_IN_A_TILE", 48**2)
+    monkeypatch.setattr("xproxbench.models.tiles.rounds._VALUES_IN_A_TILE", 48**2)
     with dask.config.set({"temporary-directory": str(tmp_path)}):
         yield tmp_path
 

@@ -49,7 +49,7 @@ def test_tiled_equals_untiled(shape, flags, keywords):
 
 
 def test_the_rule_for_long_solves_ends_both_alike(monkeypatch):
-    for module in ("planning.plan", "cli.tiled"):
+    for module in ("planning.plan", "models.tiles.rounds"):
         monkeypatch.setattr(f"xproxbench.{module}.FIRST_ESTIMATE_BESIDE_A_GAP", 20)
     monkeypatch.setattr(stopping.CertifiedByGap, "__call__", lambda *_: False)
     y = stored(1e12 * noisy_blocks((20, 22)))

@@ -73,12 +73,13 @@ def _is_array(value: Any) -> bool:
 
 
 def any_array(
-    name: str, axes: Callable[[Any, Axes], Axes] | None = None
+    name: str, axes: Callable[[Any, Axes], Axes] | None = None, may_stay_lazy: bool = False
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Let a public function take any array as `name`, and return that kind, on that device.
 
     The function must pass each array through `checks`. For a method whose result has other axes,
-    `axes` takes the object and the array's axes to those of the result.
+    `axes` takes the object and the array's axes to those of the result. If it `may_stay_lazy`, the
+    function gets a Dask array that is too large to compute as it is.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -90,7 +91,7 @@ def any_array(
             given = args[position] if is_positional else keywords.get(name)
             if given is None or (type(given) is np.ndarray and _crossing.get() is None):
                 return function(*args, **keywords)
-            array = contents(given, name)
+            array = contents(given, name, may_stay_lazy)
             if is_positional:
                 args = (*args[:position], array, *args[position + 1 :])
             else:

@@ -14,13 +14,6 @@ from .memory import free_memory
 _ARRAYS_IN_A_SOLVE = 12
 
 
-class TooLargeToCompute(MemoryError):
-    """A Dask array would not fit in memory, with the arrays that work on it needs."""
-
-    #: That of the argument.
-    name = ""
-
-
 class Axis(NamedTuple):
     """An axis of a result: every `step`-th place along the input's axis `source`."""
 
@@ -47,20 +40,25 @@ def dims_of(x: Any) -> tuple[Any, ...]:
     return tuple(x.dims) if is_labelled(x) else ()
 
 
-def contents(x: Any, name: str) -> Any:
-    """Return the array within `x`, computed if it is Dask's."""
+def too_large(x: Array, name: str) -> MemoryError | None:
+    """Return an error if a Dask array would not fit in memory, with the arrays of a solve."""
+    needed, free = _ARRAYS_IN_A_SOLVE * x.size * max(x.dtype.itemsize, 4), free_memory()
+    if needed <= free:
+        return None
+    return MemoryError(
+        f"{name} needs about {needed / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free; "
+        "only restore's TV denoising works in tiles"
+    )
+
+
+def contents(x: Any, name: str, may_stay_lazy: bool = False) -> Any:
+    """Return the array within `x`, computed if it is Dask's and fits the memory."""
     x = x.data if is_labelled(x) else x
     if not is_dask_array(x):
         return x
-    needed, free = _ARRAYS_IN_A_SOLVE * x.size * max(x.dtype.itemsize, 4), free_memory()
-    if needed > free:
-        error = TooLargeToCompute(
-            f"{name} needs about {needed / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free; "
-            "only restore's TV denoising works in tiles"
-        )
-        error.name = name
+    if (error := too_large(x, name)) and not may_stay_lazy:
         raise error
-    return x.compute()
+    return x if error else x.compute()
 
 
 def contained(values: Array, like: Any, axes: Axes | None = None) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backend.arrays import Shape
 from ..files.axes import Axes, channel_index, plane_last
-from ..files.regions import Region
+from ..models.tiles.regions import Region
 
 #: An index on each axis that is neither spatial nor the channels'.
 Part: TypeAlias = tuple[int, ...]

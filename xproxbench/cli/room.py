@@ -9,9 +9,9 @@ from ..backend.memory import free_memory
 from ..files import limits
 from ..files.limits import TooLarge
 from ..files.picture import Picture
+from ..models.tiles.rounds import tile_sides, widest_halo
 from .layout import Layout
 from .sample import Sample
-from .tiled import tile_sides, widest_halo
 
 # In arrays of a tile's size, with TV and with a smoother regularizer, and of the sample's.
 _ARRAYS_IN_MEMORY, _ARRAYS_OF_A_SEARCH = {False: 16, True: 36}, 40
@@ -41,7 +41,9 @@ class Room:
         limits.check_disk(self.target, scratch + result)
         free = free_memory()
         for halvings in range(1 if self.tile else 1 + _MOST_HALVINGS):
-            sides = self._in_whole_chunks(tile_sides(layout, self.tile, halvings))
+            sides = self._in_whole_chunks(
+                tile_sides(layout.space, layout.channels, self.tile, halvings)
+            )
             pairs = list(zip(layout.space, sides, strict=True))
             at_once = min(self.workers, math.prod(-(-n // side) for n, side in pairs))
             pixels = at_once * math.prod(min(n, side + 2 * widest_halo(side)) for n, side in pairs)

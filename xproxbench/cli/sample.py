@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..files.regions import Region, box_of, extents
+from ..models.tiles.regions import Region, box_of, extents
 from .layout import Layout, Part
 
 _MOST_PIXELS, _WINDOW_PIXELS, _LONE_WINDOW_PIXELS = 2**20, 2**15, 2**18

@@ -1,9 +1,11 @@
 """Denoise a Zarr store into another, in tiles."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,11 @@ from ..files.request import Request
 from ..models.frame import checked_bounds
 from ..models.noise.outliers import Usual
 from ..models.risk.treatment import Coordinates, Penalty, Treatment
+from ..models.settings import Settings
+from ..models.tiles.rounds import Rounds
+from ..models.tiles.steps import DATA
+from ..models.tiles.storage import Tiles
+from ..solvers import driver
 from .geometry import solver_for
 from .grouping import Grouping
 from .layout import Layout
@@ -30,9 +37,7 @@ from .removed import Removed
 from .room import Room
 from .sample import Sample
 from .solving import Solver
-from .tile_steps import TileSteps
-from .tiled import solve_in_tiles
-from .tiles import Tiles
+from .store_tiles import StoredImage
 from .workers import Workers
 
 
@@ -96,33 +101,42 @@ def denoise_in_tiles(
         levels = to_zarr.create(picture, result, is_ome, tuple(chunks[k] for k in order))
         for (images, treatment, usual), part in ((t, part) for t in treated for part in t[0].parts):
             with atomic.scratch_beside(target.absolute()) as scratch:
-                each = [
-                    TileSteps(
-                        place.absolute(),
-                        images,
-                        part,
-                        Tiles(scratch / str(k), images.space, sides),
-                        recipe.device,
-                        penalty.regularizer,
-                        penalty.weight or 0.0,
-                        checked_bounds(recipe.bounds, like),
-                        treatment.coordinates,
-                        k,
-                        usual,
-                    )
-                    for k, penalty in enumerate(treatment.penalties)
-                ]
-                ends, length = solve_in_tiles(
-                    each, workers, like, solver.settings(), levels[0], order
+                count, bounds = len(treatment.penalties), checked_bounds(recipe.bounds, like)
+                tiles = [Tiles(scratch / str(k), images.space, sides) for k in range(count)]
+                image = StoredImage(
+                    place.absolute(), images, part, tiles, recipe.device, treatment, bounds, usual
                 )
+                ends, length = _solved(image, workers, like, solver.settings(), levels[0], order)
                 removed.add_length(length, images.channels * math.prod(images.space))
-                for end, _ in ends:
+                for end in ends:
                     outcome.record_solve(end.iterations, end.converged, recipe.has_tol)
         for step, regions in pyramid.steps(levels):
             list(workers.each(step, regions))
     outcome.note(*picture.remarks, *to_zarr.remarks_on(picture))
     removed.tell(outcome)
     return True
+
+
+def _solved(
+    image: StoredImage,
+    workers: Workers,
+    like: np.ndarray,
+    settings: Settings,
+    target: Path,
+    order: Sequence[int],
+) -> tuple[list[driver.Outcome[Any]], float]:
+    """Write the image into the Zarr array `target`, which has the source's axes in this `order`.
+
+    Return how each solve ended, and the length of what was removed.
+    """
+    for tiles in image.tiles:
+        (tiles.folder / DATA).mkdir(parents=True)
+    list(workers.each(image.unpack, image.tiles[0].cores))
+    ends, solved = [], []
+    for steps in image.steps():
+        ends.append((rounds := Rounds(steps, like, workers.each)).run(settings)[0])
+        solved.append((rounds.steps, ends[-1].iterations))
+    return ends, math.hypot(*rounds.each_tile(partial(image.write, solved, target, order)))
 
 
 def _in_floats(picture: Picture, like: np.ndarray) -> Picture:

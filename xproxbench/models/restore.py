@@ -2,11 +2,16 @@
 
 from typing import Any
 
+from array_api_compat import is_dask_array
+
 from ..backend import checks
 from ..backend.arrays import Array
 from ..backend.boundary import any_array
+from ..backend.containers import contents
+from ..functions.bound_loss import is_plain
 from ..functions.losses import Loss
 from ..planning.fixed_steps import SPLITTINGS
+from ..regularizers import TV
 from ..regularizers.base import Regularizer
 from .batches import batched, each_image, is_one_solve, largest_and_shares, per_image
 from .penalised import penalised
@@ -14,6 +19,7 @@ from .plain_signal import denoised_signal
 from .posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, pose
 from .results import Result
 from .settings import Callback, Settings, default_tol
+from .tiles.dask_arrays import denoised_in_tiles
 
 _PRIMAL_DUAL = ("auto", "accelerated", "pd")
 
@@ -25,7 +31,7 @@ def checked_solver(solver: str, operator: Any) -> str:
     return solver
 
 
-@any_array("y")
+@any_array("y", may_stay_lazy=True)
 def restore(
     y: Array,
     weight: float | Array,
@@ -80,6 +86,13 @@ def restore(
     >>> restore([[0.0, 1.0]], 0.1).x.round(2)
     array([[0.1, 0.9]])
     """
+    if is_dask_array(y):
+        is_plain_tv = isinstance(regularizer, TV) and regularizer.weights is None and is_plain(loss)
+        is_denoising = operator is None and x0 is None and batch_axis is None
+        if is_plain_tv and is_denoising and solver in ("auto", "accelerated"):
+            settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
+            return denoised_in_tiles(y, weight, regularizer, channel_axis, bounds, settings)
+        y = contents(y, "y")
     unusual = operator, channel_axis, batch_axis, bounds, x0, tol, max_iter, callback
     is_default = all(one is None for one in unusual) and loss is DEFAULT_LOSS and solver == "auto"
     if is_default and (exact := denoised_signal(y, weight, regularizer)):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...regions import Region, cells
+from ....models.tiles.regions import Region, cells
 from ...scaling import Scaling
 from .nodes import open_array
 

@@ -3,7 +3,7 @@
 import itertools
 from typing import TypeAlias
 
-from ..backend.arrays import Shape
+from ...backend.arrays import Shape
 
 Region: TypeAlias = tuple[slice, ...]
 

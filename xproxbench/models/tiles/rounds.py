@@ -1,4 +1,4 @@
-"""Denoising of a Zarr array in tiles, with the iterates and the stop of "accelerated".
+"""Denoising in tiles, with the iterates and the stop of "accelerated".
 
 The steps do not depend on the iterates, so each tile can take several iterations alone, given a
 halo as wide as they reach. Tiles exchange halos between such rounds.
@@ -8,37 +8,42 @@ import itertools
 import math
 import shutil
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-from ..backend.arrays import Shape, epsilon, safe_unit, smallest_normal
-from ..files.regions import Region, box_of
-from ..functions.vectors import from_moments
-from ..models.settings import Settings
-from ..planning.denoising import accelerated_scales
-from ..solvers.accelerated import accelerated_steps
-from ..solvers.accuracy import Accuracy
-from ..solvers.convergence import Converged, Verdicts
-from ..solvers.driver import Outcome, Rule
-from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, gap_and_bound
-from .layout import Layout
-from .tile_steps import AHEAD, DATA, IMAGE, TileSteps, dual_names, write_tile
-from .workers import Workers
+from ...backend.arrays import Shape, epsilon, safe_unit, smallest_normal
+from ...functions.vectors import from_moments
+from ...planning.denoising import accelerated_scales
+from ...solvers.accelerated import accelerated_steps
+from ...solvers.accuracy import Accuracy
+from ...solvers.convergence import Converged, Verdicts
+from ...solvers.driver import Outcome, Rule
+from ...solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, gap_and_bound
+from ..settings import Settings
+from .regions import Region, box_of
+from .steps import AHEAD, IMAGE, TileSteps, dual_names
 
 _VALUES_IN_A_TILE = 2**22
 # A halo of this share of a tile's side adds a third to the work in a plane, at most.
 _HALO_SHARE, _SHORTEST_ROUND = 1 / 12, 5
 
 
-def tile_sides(layout: Layout, side: int | None = None, halvings: int = 0) -> Shape:
+#: It runs a step on each tile, here or on a cluster, and yields each one's index and result.
+Each: TypeAlias = Callable[[Callable[[Region], Any], Sequence[Region]], Iterable[tuple[int, Any]]]
+
+
+def _here(step: Callable[[Region], Any], cores: Sequence[Region]) -> Iterable[tuple[int, Any]]:
+    return enumerate(map(step, cores))
+
+
+def tile_sides(space: Shape, channels: int, side: int | None = None, halvings: int = 0) -> Shape:
     if side:
-        return tuple(min(side, extent) for extent in layout.space)
-    return box_of((_VALUES_IN_A_TILE >> halvings) // layout.channels, layout.space)
+        return tuple(min(side, extent) for extent in space)
+    return box_of((_VALUES_IN_A_TILE >> halvings) // channels, space)
 
 
 def widest_halo(side: int) -> int:
@@ -46,30 +51,11 @@ def widest_halo(side: int) -> int:
     return max(2 * _SHORTEST_ROUND, int(_HALO_SHARE * side)) + 2
 
 
-def solve_in_tiles(
-    parts: Sequence[TileSteps],
-    workers: Workers,
-    like: np.ndarray,
-    settings: Settings,
-    target: Path,
-    order: Sequence[int] | None = None,
-) -> tuple[list[tuple[Outcome[Any], float]], float]:
-    """Write the image into the Zarr array `target`, which has the source's axes in this `order`.
-
-    Return how each solve ended, with its gap, and the length of what was removed.
-    """
-    ends, solved = [], []
-    for steps in parts:
-        ends.append((rounds := _Rounds(steps, workers, like)).run(settings))
-        solved.append((rounds.steps, ends[-1][0].iterations))
-    return ends, math.hypot(*rounds.each_tile(partial(write_tile, solved, target, order)))
-
-
 @dataclass(frozen=True, eq=False)
 class _Iterate:
     """An iteration, which is worked out when a rule first asks about it."""
 
-    rounds: "_Rounds"
+    rounds: "Rounds"
     iteration: int
 
     @property
@@ -100,11 +86,10 @@ def _no_image(_: _Iterate) -> NoReturn:
     raise ValueError("a solve in tiles has no image to show a callback")
 
 
-class _Rounds:
-    def __init__(self, steps: TileSteps, workers: Workers, like: np.ndarray) -> None:
-        self.steps, self._workers, self.like, tiles = steps, workers, like, steps.tiles
+class Rounds:
+    def __init__(self, steps: TileSteps, like: np.ndarray, each: Each = _here) -> None:
+        self.steps, self._each, self.like, tiles = steps, each, like, steps.tiles
         self.count = steps.channels * math.prod(tiles.shape)
-        (tiles.folder / DATA).mkdir(parents=True)
         peaks, sums = self.each_tile(steps.survey).T
         unit = safe_unit(max(peaks.max(), steps.frame.bounds[0], -steps.frame.bounds[1]))
         offset = float(like.dtype.type(sums.sum() / unit / self.count))
@@ -119,7 +104,7 @@ class _Rounds:
 
     def each_tile(self, step: Callable[[Region], Any]) -> np.ndarray:
         """Return the tiles' results in a fixed order, so that their sums repeat exactly."""
-        results = dict(self._workers.each(step, self.steps.tiles.cores))
+        results = dict(self._each(step, self.steps.tiles.cores))
         return np.array([results[index] for index in sorted(results)])
 
     def advance_to(self, goal: _Iterate) -> np.ndarray:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..backend.arrays import Shape
-from ..files.regions import Region, cells, extents
+from ...backend.arrays import Shape
+from .regions import Region, cells, extents
 
 
 def within(region: Region, outer: Region) -> Region:

@@ -1,0 +1,1 @@
+"""Denoising of an image that is too large for memory."""
