@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xproxbench as xb
 from tests.support.paths import GPU, on
 from tests.support.solves import SOLVES, Y
-from xproxbench.backend import spares
+from xproxbench.backend import gpu_pool
 from xproxbench.backend.arrays import totals
 from xproxbench.backend.scalars import fused, read
 from xproxbench.experiments import scenes
@@ -122,10 +122,10 @@ def test_an_array_that_is_still_held_is_never_recycled(path, kind):
 
 def test_spent_arrays_are_recycled(cupy):
     y = cupy.asarray(Y)
-    with spares.recycling():
+    with gpu_pool.recycling():
         for _ in range(5):
             linear_combination(y, 2.0, y)
-        assert len(spares.current_pool.get().layouts) == 1
+        assert len(gpu_pool.current_pool.get().layouts) == 1
 
 
 def test_fused_arithmetic_between_python_numbers_keeps_their_digits(cupy):

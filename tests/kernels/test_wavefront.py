@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import xproxbench as xb
 from tests.support import oracle
-from xproxbench.backend.pending import current_queue
+from xproxbench.backend.lazy import current_queue
 from xproxbench.experiments.paths import CPU_KERNELS
 from xproxbench.kernels import cpu, wavefront
 from xproxbench.kernels.fft import Passes

@@ -93,8 +93,10 @@ def figures(operator, unknown, regularizer, weight, method, iterations, probe_co
         m.start(p.fit.first_guess(), s.stack.start(p.problem.guess))
         for m, p, s in zip(methods, posed, splits, strict=True)
     )
-    ascend = functools.partial(splits[0].stack.ascend_along, [one.stack for one in splits[1:]])
-    states = differentiated(DifferentiatedState(first, tangents), value, linear, ascend)
+    dual_step = functools.partial(
+        splits[0].stack.dual_step_along, [one.stack for one in splits[1:]]
+    )
+    states = differentiated(DifferentiatedState(first, tangents), value, linear, dual_step)
     state = next(itertools.islice(states, iterations - 1, None))
     found = {"psnr": peak_signal_noise_ratio(unknown, state.x, data_range=255)}
     for kind in ("projected", "prediction"):

@@ -43,7 +43,9 @@ def test_the_image_step(path, bounds, wavelet):
     zero = path.put(np.zeros(SHAPE))
 
     def inverse(v):
-        return -path.get(problem.metric.descend(zero, path.put(v / 4), 3, path.put(v / 4), zero)[0])
+        return -path.get(
+            problem.metric.primal_step(zero, path.put(v / 4), 3, path.put(v / 4), zero)[0]
+        )
 
     metric = np.linalg.inv(oracle.matrix_of(inverse, SHAPE))
     assert np.linalg.eigvalsh(metric - k.T @ k / SIGMA**2).min() > 0

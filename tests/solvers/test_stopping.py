@@ -9,7 +9,7 @@ import pytest
 
 from xproxbench.models.refitting.stopping import Settled
 from xproxbench.solvers.accuracy import Accuracy
-from xproxbench.solvers.convergence import Converged, Verdicts
+from xproxbench.solvers.convergence import ActiveSet, Converged
 from xproxbench.solvers.driver import drive
 from xproxbench.solvers.stopping import SmallStep
 
@@ -29,7 +29,9 @@ def settled():
 def converged(*conditions, epsilon=2e-16, limit=LIMIT):
     """It is told of so many pixels that it adds no caution of its own."""
     (accuracy,) = Accuracy.each(1e-3, [0.0], limit)
-    return Converged([replace(accuracy, count=2**18, epsilon=epsilon)], 16, Verdicts(1), conditions)
+    return Converged(
+        [replace(accuracy, count=2**18, epsilon=epsilon)], 16, ActiveSet(1), conditions
+    )
 
 
 every_estimate = pytest.mark.parametrize("rule", [settled, converged])
@@ -82,7 +84,7 @@ def test_a_condition_that_fails_holds_a_still_image_back():
         def sums(self, state, previous):
             return []
 
-        def doubt(self, values, stretch):
+        def safety_factor(self, values, stretch):
             return np.inf
 
     assert run(lambda k: 0.0, converged()).converged

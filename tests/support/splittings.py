@@ -3,7 +3,7 @@
 import itertools
 
 from xproxbench.models.posing import Inputs, pose
-from xproxbench.models.refitting.joint import JointState, ascend_jointly, jointly
+from xproxbench.models.refitting.joint import JointState, joint_dual_step, jointly
 from xproxbench.models.refitting.penalty import Refitting
 from xproxbench.planning.resolvents import Graph, data_prox
 from xproxbench.solvers.douglas_rachford import DouglasRachford
@@ -21,6 +21,6 @@ def refitted_by_douglas_rachford(y, weight, penalty, tau, alpha, iterations):
     method = DouglasRachford(data_prox(problem.data, tau, x), Graph(stack, x), tau, alpha)
     start, refitting = method.start(x, stack.start(x)), Refitting(stack.terms[0].function, penalty)
     states = jointly(
-        JointState(start, start), method, method, lambda *a: ascend_jointly(stack, refitting, *a)
+        JointState(start, start), method, method, lambda *a: joint_dual_step(stack, refitting, *a)
     )
     return [posed.frame.image(state.x) for state in nth(states, iterations)]

@@ -10,8 +10,8 @@ import numpy as np
 from array_api_compat import device, is_cupy_array, is_jax_array, is_numpy_namespace, is_torch_array
 
 from .gradients import as_float, detached
+from .lazy import LazyArray, materialised
 from .namespaces import Namespace, namespace
-from .pending import Pending, filled
 from .switch import kernels_wanted
 
 # The array API standard has no static type that NumPy and CuPy both satisfy.
@@ -27,15 +27,15 @@ def zeros(shape: Shape, like: Array) -> Array:
 
 def copied(x: Array) -> Array:
     """Unlike PyTorch's `asarray`, this keeps a gradient flowing."""
-    return namespace(x).astype(filled(x), x.dtype, copy=True)
+    return namespace(x).astype(materialised(x), x.dtype, copy=True)
 
 
 class _Update:
     def __init__(self, x: Array, index: Any) -> None:
-        self._x, self._index = filled(x), index
+        self._x, self._index = materialised(x), index
 
     def _apply(self, name: str, in_place: Any, values: Any) -> Array:
-        x, index, values = self._x, self._index, filled(values)
+        x, index, values = self._x, self._index, materialised(values)
         if type(x) is np.ndarray and x.flags.writeable:
             x[index] = in_place(x[index], values) if in_place else values
             return x
@@ -67,14 +67,14 @@ def on_cpu(x: Array) -> bool:
 
 
 def on_host(x: Array) -> bool:
-    return isinstance(x, (np.ndarray, Pending))
+    return isinstance(x, (np.ndarray, LazyArray))
 
 
 def to_host(x: Array) -> np.ndarray:
     """Return `x` as a NumPy array. This waits for the device."""
     if is_cupy_array(x):
         return np.asarray(x.get())
-    x = detached(filled(x))
+    x = detached(materialised(x))
     if is_torch_array(x):
         return np.asarray(x.numpy(force=True))
     if hasattr(x, "__dlpack__") and not (isinstance(x, np.ndarray) or is_jax_array(x)):

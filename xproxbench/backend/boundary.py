@@ -11,11 +11,11 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from array_api_compat import is_array_api_obj
 
-from . import spares
+from . import gpu_pool
 from .arrays import Array
 from .containers import Axes, contained, contents, dims_of, is_labelled, same_axes
 from .gpu import device_of
-from .lending import CannotLend, Loan, lending, loan_for
+from .zero_copy import CannotLend, Loan, lending, loan_for
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -37,7 +37,7 @@ class _Crossing:
         token = _crossing.set(self)
         try:
             placed = self.loan.placed() if self.loan else device_of(self.array)
-            with placed, lending(self.loan), spares.recycling(False):
+            with placed, lending(self.loan), gpu_pool.recycling(False):
                 return self._outward(work(), self.axes)
         finally:
             _crossing.reset(token)

@@ -2,7 +2,7 @@
 
 A fresh array costs a page fault every 4 kB, which can take longer than the kernel. A buffer
 is handed out again only once its last array has been collected, so nothing that a user or a
-callback still holds is ever overwritten. `spares` does the same on a GPU.
+callback still holds is ever overwritten. `gpu_pool` does the same on a GPU.
 """
 
 import ctypes
@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from . import spares
+from . import gpu_pool
 from .arrays import Array, Shape, on_host, zeros
-from .pending import filled
+from .lazy import materialised
 from .switch import kernels_wanted
 
 _PAGE = 4096
@@ -61,7 +61,7 @@ def recycling() -> Iterator[None]:
     pool: dict[int, list[_Buffer]] = {}
     token = _pool.set(pool)
     try:
-        with spares.recycling():
+        with gpu_pool.recycling():
             yield
     finally:
         _pool.reset(token)
@@ -85,7 +85,7 @@ def release() -> None:
 
 def in_c_order(x: Array) -> np.ndarray:
     """Return its values as C++ can read them."""
-    array: np.ndarray = filled(x)
+    array: np.ndarray = materialised(x)
     return (
         array if (flags := array.flags).c_contiguous and flags.aligned else np.array(x, order="C")
     )

@@ -13,8 +13,8 @@ from .containers import contents
 from .errors import warn
 from .gpu import device_of
 from .gradients import detached, is_tracked
-from .lending import borrowed, keep_if_tracked
-from .pending import filled
+from .lazy import materialised
+from .zero_copy import borrowed, keep_if_tracked
 
 Choice = TypeVar("Choice")
 
@@ -110,7 +110,7 @@ def unmasked(value: Any, name: str) -> None:
 
 
 def _any_array(value: Any, name: str) -> Array:
-    value = value if type(value) is np.ndarray else contents(filled(value), name)
+    value = value if type(value) is np.ndarray else contents(materialised(value), name)
     unmasked(value, name)
     if is_array_api_obj(value) and not isinstance(value, np.ndarray | np.generic):
         return value

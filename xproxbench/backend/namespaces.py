@@ -14,7 +14,7 @@ from array_api_compat import (
 )
 
 from .gradients import is_tracked
-from .pending import Pending
+from .lazy import LazyArray
 
 Namespace: TypeAlias = Any
 
@@ -26,7 +26,7 @@ def namespace(x: Any) -> Namespace:
     xp = _by_type.get(type(x))
     if xp is None:
         # NumPy follows the standard itself, and its wrapper takes a tenth of a second to import.
-        is_numpy = isinstance(x, np.ndarray | np.generic | Pending)
+        is_numpy = isinstance(x, np.ndarray | np.generic | LazyArray)
         xp = _by_type[type(x)] = np if is_numpy else _amended(array_namespace(x))
     return xp
 

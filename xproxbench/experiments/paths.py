@@ -11,7 +11,7 @@ import numpy as np
 
 from ..backend import buffers, gpu
 from ..backend.arrays import Array
-from ..backend.pending import finish_queued
+from ..backend.lazy import finish_queued
 from ..backend.switch import use_kernels
 from ..kernels.compiler import why_no_compiler
 from ..models.results import ConvergenceWarning

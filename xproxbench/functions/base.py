@@ -132,20 +132,20 @@ class Function:
         """Return the state to start from, given the last one at another `level`."""
         return dual
 
-    def ascend(self, operator: Any, dual: Any, x: Array, sigma: Any, relaxation: float) -> Any:
+    def dual_step(self, operator: Any, dual: Any, x: Array, sigma: Any, relaxation: float) -> Any:
         """Move v towards the prox of σ g* at v + σ L x."""
         target = self.prox_conjugate(linear_combination(dual.v, sigma, operator.forward(x)), sigma)
         return Dual(linear_combination(dual.v, relaxation, target, -relaxation, dual.v))
 
     def ascent(self, operator: Any) -> Callable[[Any, Array, Any, float], Any]:
-        """Return `ascend` for this operator, to be called at every iteration."""
-        return partial(self.ascend, operator)
+        """Return `dual_step` for this operator, to be called at every iteration."""
+        return partial(self.dual_step, operator)
 
-    def ascend_in_place(self, operator: Any, dual: Any, x: Array, *steps: Any) -> Any:
-        """Return what `ascend` gives. It may overwrite `dual`."""
-        return self.ascend(operator, dual, x, *steps)
+    def dual_step_in_place(self, operator: Any, dual: Any, x: Array, *steps: Any) -> Any:
+        """Return what `dual_step` gives. It may overwrite `dual`."""
+        return self.dual_step(operator, dual, x, *steps)
 
-    def fbf_ascend(
+    def fbf_dual_step(
         self, operator: Any, dual: Any, x: Array, move: Array, gamma: float
     ) -> tuple[Any, Array]:
         """With a the prox of γ g* at v + γ L x, return the state at a + γ L move, and a − v."""
@@ -153,10 +153,10 @@ class Function:
         v = linear_combination(a, gamma, operator.forward(move))
         return Dual(v), linear_combination(a, -1.0, dual.v)
 
-    def ascend_along(
+    def dual_step_along(
         self, operator: Any, dual: Any, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Any, list[Dual]]:
-        """Return what `ascend` gives for these `steps`, and its derivative along each tangent."""
+        """Return what `dual_step` gives for these `steps`, and its derivative along tangents."""
         raise ValueError("the risk needs a derivative: for complex data, use L2 and p=2")
 
 

@@ -34,16 +34,16 @@ class Box(Function):
     def prox(self, z: Array, step: Any) -> Array:
         return clip(z, *self.bounds)
 
-    def ascend(self, operator: Any, dual: Dual, x: Array, sigma: Any, relaxation: float) -> Dual:
+    def dual_step(self, operator: Any, dual: Dual, x: Array, sigma: Any, relaxation: float) -> Dual:
         """Its operator is the identity."""
         return Dual(box_ascent(each_value(x), dual.v, x, *self.bounds, sigma, relaxation))
 
-    def ascend_along(
+    def dual_step_along(
         self, operator: Any, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Dual, list[Dual]]:
         sigma, relaxation = steps
         is_out = self.prox_residual(dual.v / sigma + x, 1 / sigma) != 0
-        return self.ascend(operator, dual, x, *steps), [
+        return self.dual_step(operator, dual, x, *steps), [
             Dual(relax(dv.v, namespace(x).where(is_out, dv.v + sigma * dx, 0.0), relaxation))
             for _, dv, dx in tangents
         ]

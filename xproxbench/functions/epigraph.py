@@ -112,13 +112,13 @@ class Epigraph(Function):
     def _state(self, dual: EpigraphDual) -> tuple[Any, ...]:
         return *dual[1:], self.radius / math.prod(dual.zeta.shape)
 
-    def ascend(
+    def dual_step(
         self, operator: Analysis, dual: EpigraphDual, x: Array, sigma: Any, relaxation: float
     ) -> EpigraphDual:
         operands = dual.v, operator.read(x), *self._state(dual), sigma, relaxation
         return EpigraphDual(*epigraph_ascent(operator.stencil, *operands, p=self.p))
 
-    def fbf_ascend(
+    def fbf_dual_step(
         self, operator: Analysis, dual: EpigraphDual, x: Array, move: Array, gamma: float
     ) -> tuple[EpigraphDual, Array]:
         operands = dual.v, operator.read(x), operator.read(move), *self._state(dual), gamma

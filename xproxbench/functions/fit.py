@@ -179,22 +179,22 @@ class Fit(Function):
     def start(self, operator: Observation, x: Array) -> Dual:
         return Dual(namespace(x).zeros_like(self.y))
 
-    def ascend(
+    def dual_step(
         self, operator: Observation, dual: Dual, x: Array, sigma: Any, relaxation: float
     ) -> Dual:
         operands = dual.v, operator.unmasked(x), *self._data, self.weight, sigma, relaxation
         return Dual(self._run(data_ascent)(each_value(self.y), *operands, loss=self.loss))
 
-    def ascend_in_place(self, operator: Observation, dual: Dual, x: Array, *steps: Any) -> Dual:
+    def dual_step_in_place(self, operator: Observation, dual: Dual, x: Array, *steps: Any) -> Dual:
         operands = dual.v, operator.unmasked(x), *self._data, self.weight, *steps
         return Dual(self._run(data_ascent.in_place)(each_value(self.y), *operands, loss=self.loss))
 
-    def ascend_along(
+    def dual_step_along(
         self, operator: Observation, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Dual, list[Dual]]:
-        value = self.ascend(operator, dual, x, *steps)
+        value = self.dual_step(operator, dual, x, *steps)
         if self.loss._is_quadratic:  # the step is linear in the data and the iterates together
-            return value, [t.function.ascend(operator, t.dual, t.x, *steps) for t in tangents]
+            return value, [t.function.dual_step(operator, t.dual, t.x, *steps) for t in tangents]
         sigma, relaxation = narrowed(steps[0], x), steps[1]
         step = self.weight / sigma * (1.0 if self.weights is None else self.weights)
         z = dual.v / sigma + operator.unmasked(x)

@@ -74,7 +74,7 @@ class GivenByEpigraph(_OnFloatSteps):
         inside, level = self.project(v / sigma, nu / sigma)
         return v - sigma * inside, nu - sigma * level
 
-    def ascend(
+    def dual_step(
         self, operator: Any, dual: GivenEpigraphDual, x: Array, sigma: Any, relaxation: float
     ) -> GivenEpigraphDual:
         (v, zeta, nu), sigma, relaxation = dual, self._float(sigma), float(relaxation)
@@ -85,7 +85,7 @@ class GivenByEpigraph(_OnFloatSteps):
             relax(v, a, relaxation), zeta - relaxation * drop, relax(nu, alpha, relaxation)
         )
 
-    def fbf_ascend(
+    def fbf_dual_step(
         self, operator: Any, dual: GivenEpigraphDual, x: Array, move: Array, gamma: float
     ) -> tuple[GivenEpigraphDual, Array]:
         (v, zeta, nu), drop = dual, self._drop(dual, gamma)

@@ -64,20 +64,20 @@ class LevelSet(Function):
             root = root - (change - detached(change)) / slope if slope else root
         return self.function.times(root)
 
-    def ascend(
+    def dual_step(
         self, operator: Analysis, dual: LevelSetDual, x: Array, sigma: Any, relaxation: float
     ) -> LevelSetDual:
         operator, (x,) = operator.applied(x)
         penalty = self._penalty(operator, dual, x, sigma)
-        (v,) = penalty.ascend(operator, dual, x, sigma, relaxation)
+        (v,) = penalty.dual_step(operator, dual, x, sigma, relaxation)
         return LevelSetDual(v, penalty.level)
 
-    def fbf_ascend(
+    def fbf_dual_step(
         self, operator: Analysis, dual: LevelSetDual, x: Array, move: Array, gamma: float
     ) -> tuple[LevelSetDual, Array]:
         operator, (x, move) = operator.applied(x, move)
         penalty = self._penalty(operator, dual, x, gamma)
-        (v,), v_move = penalty.fbf_ascend(operator, dual, x, move, gamma)
+        (v,), v_move = penalty.fbf_dual_step(operator, dual, x, move, gamma)
         return LevelSetDual(v, penalty.level), v_move
 
 

@@ -40,7 +40,7 @@ class Margins(Function):
         mean = clipped_mean(each_value(sums), sums, self.shares, *self.bounds)
         return self.padding.with_margins(mean)
 
-    def ascend(self, operator: Any, dual: Dual, x: Array, sigma: Any, relaxation: float) -> Dual:
+    def dual_step(self, operator: Any, dual: Dual, x: Array, sigma: Any, relaxation: float) -> Dual:
         nearest, step = (
             self._projected(linear_combination(x, 1 / sigma, dual.v)),
             float(relaxation) * sigma,

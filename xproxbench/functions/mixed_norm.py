@@ -259,13 +259,13 @@ class MixedNorm(Function):
     def resumed(self, dual: Dual, level: float) -> Dual:
         return Dual(dual.v * (self.weight / level)) if level and level != self.weight else dual
 
-    def ascend(
+    def dual_step(
         self, operator: Analysis, dual: Dual, x: Array, sigma: Any, relaxation: float
     ) -> Dual:
         constants = self.weights, self.weight, self.smoothing, sigma, relaxation
         return Dual(dual_ascent(operator.stencil, dual.v, operator.read(x), *constants, p=self.p))
 
-    def ascend_in_place(self, operator: Analysis, dual: Dual, x: Array, *steps: Any) -> Dual:
+    def dual_step_in_place(self, operator: Analysis, dual: Dual, x: Array, *steps: Any) -> Dual:
         operands = dual.v, operator.read(x), self.weights, self.weight, self.smoothing, *steps
         return Dual(dual_ascent.in_place(operator.stencil, *operands, p=self.p))
 
@@ -278,7 +278,7 @@ class MixedNorm(Function):
         )
         plan: Any = None
 
-        def ascend(dual: Dual, x: Array, sigma: Any, rho: float) -> Dual:
+        def dual_step(dual: Dual, x: Array, sigma: Any, rho: float) -> Dual:
             nonlocal plan
             v = plan and plan(stencil, dual[0], x, weights, weight, delta, sigma, rho)
             if v is None:
@@ -286,9 +286,9 @@ class MixedNorm(Function):
                 plan = dual_ascent.planned(stencil, p=self.p) if stencil.plans else None
             return tuple.__new__(Dual, (v,))  # twice as quick as a call of the class
 
-        return super().ascent(operator) if operator.basis else ascend
+        return super().ascent(operator) if operator.basis else dual_step
 
-    def ascend_along(
+    def dual_step_along(
         self, operator: Analysis, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Dual, list[Dual]]:
         x, constants = operator.read(x), (self.weights, self.weight, self.smoothing, *steps)
@@ -299,7 +299,7 @@ class MixedNorm(Function):
             changes.append(Dual(change))
         return Dual(v), changes
 
-    def fbf_ascend(
+    def fbf_dual_step(
         self, operator: Analysis, dual: Dual, x: Array, move: Array, gamma: float
     ) -> tuple[Dual, Array]:
         operands = dual.v, operator.read(x), operator.read(move), self.weights, self.weight

@@ -39,8 +39,8 @@ class Rescaled(Function):
     def prox_residual(self, z: Array, step: Any) -> Array:
         return self._weighted.prox_residual(self.lengths * z, step) / self.lengths
 
-    def ascend(self, operator: Any, dual: Any, x: Array, sigma: Any, relaxation: float) -> Any:
-        return RescaledDual(super().ascend(operator, dual, x, sigma, relaxation).v)
+    def dual_step(self, operator: Any, dual: Any, x: Array, sigma: Any, relaxation: float) -> Any:
+        return RescaledDual(super().dual_step(operator, dual, x, sigma, relaxation).v)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,6 @@ class NormOfVoxels(Function):
     def level(self) -> Any:
         return self.weight
 
-    def ascend(self, operator: Any, dual: Any, x: Array, sigma: Any, relaxation: float) -> Any:
+    def dual_step(self, operator: Any, dual: Any, x: Array, sigma: Any, relaxation: float) -> Any:
         operands = dual.v, operator.read(x), sigma, self.weight, relaxation
         return RescaledDual(ellipsoid_ascent(operator.stencil, *operands, steps=MOST_NEWTON_STEPS))

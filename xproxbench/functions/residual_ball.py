@@ -33,7 +33,7 @@ class ResidualBall(Function):
     def start(self, operator: Observation, x: Array) -> Dual:
         return Dual(namespace(x).zeros_like(self.y))
 
-    def ascend(
+    def dual_step(
         self, operator: Observation, dual: Dual, x: Array, sigma: Any, relaxation: float
     ) -> Dual:
         ahead = linear_combination(dual.v, sigma, operator.misfit(x, self.y))

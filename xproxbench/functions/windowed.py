@@ -106,15 +106,15 @@ def differentiated_windowed_ascent(
 class WindowedNorm(MixedNorm):
     """Its dual step is taken in the metric of the window. It is never relaxed."""
 
-    ascent, ascend_in_place = Function.ascent, Function.ascend_in_place
+    ascent, dual_step_in_place = Function.ascent, Function.dual_step_in_place
 
-    def ascend(
+    def dual_step(
         self, operator: Analysis, dual: Dual, x: Array, sigma: Any, relaxation: float
     ) -> Dual:
         steps = _newton_steps(stencil := operator.stencil, x)
         return Dual(windowed_ascent(stencil, dual.v, x, sigma, self.weight, steps=steps))
 
-    def ascend_along(
+    def dual_step_along(
         self, operator: Analysis, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Dual, list[Dual]]:
         changes, count = [], _newton_steps(operator.stencil, x)

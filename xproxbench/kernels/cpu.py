@@ -19,7 +19,7 @@ import numpy as np
 
 from ..backend import buffers
 from ..backend.arrays import on_host
-from ..backend.pending import Pending, current_queue, filled
+from ..backend.lazy import LazyArray, current_queue, materialised
 from ..backend.switch import kernels_wanted
 from . import compiler
 from .cpu_source import own_source, packed_as, source
@@ -51,7 +51,7 @@ _ARRAY_FITS = """isinstance(value{0}, on_host)
         and value{0}.shape == shape{0} and value{0}.dtype == dtype"""
 # Only the solve can reuse a recycled buffer, so a queued kernel holds its memory and not its array.
 _INPUT = """
-    if type(value{0}) is Pending:
+    if type(value{0}) is LazyArray:
         if value{0}.queue is not queue:
             value{0}.queue.run()
         value{0} = value{0}.unfilled
@@ -175,7 +175,7 @@ def _text(signature: Signature, absent: tuple[bool, ...], has_tables: bool) -> s
     outputs = range(len(signature.outputs))
     passed = ", ".join([*fields, *map("address{}".format, outputs)])
     owners = [*map("owner{}".format, pointers), *map(_OUTPUT_OWNER.format, outputs)]
-    pending = ", ".join(map("Pending(output{}, queue)".format, outputs))
+    pending = ", ".join(map("LazyArray(output{}, queue)".format, outputs))
     totals = map("float64(totals[{}])".format, range(signature.totals))
     return _PLAN.format(
         values=", ".join(map("value{}".format, range(len(absent)))),
@@ -218,7 +218,7 @@ def _plan(
         moved = signature.bytes_moved(stencil, constants, absent, dtype.itemsize)
         names |= {"queued": queued.pack, "record_head": head, "row_bytes": moved // plane[0]}
     names |= {
-        "Pending": Pending,
+        "LazyArray": LazyArray,
         "addressof": ctypes.addressof,
         "allowed": _allowed,
         "call": struct.Struct(call).pack,
@@ -230,7 +230,7 @@ def _plan(
         "located": _located,
         "no_memory": f"{signature.name}: no memory for partial sums",
         "no_tables": (0,) * _MOST_TABLES,
-        "on_host": (np.ndarray, Pending),
+        "on_host": (np.ndarray, LazyArray),
         "plane": plane,
         "pool": _pool(),
         "reach": reach,
@@ -247,7 +247,7 @@ def run(
 ) -> list[Any]:
     like, absent = values[0], tuple([value is None for value in values])
     if signature.in_place:
-        values = np.require(filled(like), requirements=["C", "A", "W"]), *values[1:]
+        values = np.require(materialised(like), requirements=["C", "A", "W"]), *values[1:]
     kind = like.dtype, absent, bool(stencil.tables(like))
     plan = _plan(signature, stencil.shared_form, *kind, *constants.items())
     return launched(plan, signature, stencil, values, constants)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import spares
+from ..backend import gpu_pool
 from ..backend.arrays import contiguous
 from ..backend.gpu import import_cupy
 from . import cuda_totals
@@ -84,14 +84,14 @@ def _plan(
         ),
     )
     names: dict[str, Any] = {f"type{k}": kind for k, kind in enumerate(types)}
-    names |= {f"layout{k}": spares.layout(shape, dtype, device) for k, shape in arrays.items()}
+    names |= {f"layout{k}": gpu_pool.layout(shape, dtype, device) for k, shape in arrays.items()}
     for k, shape in enumerate(signature.output_shapes(stencil, constants)):
-        names[f"output_layout{k}"] = spares.layout(shape, dtype, device)
+        names[f"output_layout{k}"] = gpu_pool.layout(shape, dtype, device)
     names |= {
-        "HELD_ONCE": spares.HELD_ONCE,
-        "UNUSED": spares.UNUSED,
+        "HELD_ONCE": gpu_pool.HELD_ONCE,
+        "UNUSED": gpu_pool.UNUSED,
         "array_type": cupy.ndarray,
-        "current_pool": spares.current_pool.get,
+        "current_pool": gpu_pool.current_pool.get,
         "device": device,
         "dtype": dtype,
         "getrefcount": sys.getrefcount,

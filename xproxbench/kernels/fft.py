@@ -14,7 +14,7 @@ import numpy as np
 
 from ..backend import buffers
 from ..backend.arrays import Array, Shape
-from ..backend.pending import finish_queued
+from ..backend.lazy import finish_queued
 from . import cpu
 
 _LARGEST_RADIX = 127  # as in fft.h

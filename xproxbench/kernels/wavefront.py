@@ -1,6 +1,6 @@
 """Wavefront tiling: run the queued CPU kernels of several iterations while rows are in cache.
 
-A queued kernel's results are `Pending`, so any other code that touches one first empties the queue.
+A queued kernel returns a `LazyArray`, so any other code that touches one first empties the queue.
 So does a kernel that cannot be queued. The order of work is in wavefront.h.
 """
 
@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..backend.arrays import Array
-from ..backend.pending import current_queue, finish_queued
+from ..backend.lazy import current_queue, finish_queued
 from . import compiler, cpu
 
 _MOST_QUEUED, _MOST_BANDS = 256, 512  # as in wavefront.h

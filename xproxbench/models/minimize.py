@@ -9,7 +9,7 @@ from typing import Any
 from ..backend import checks
 from ..backend.arrays import Array, as_complex, is_complex, namespace, peak
 from ..backend.boundary import any_array
-from ..backend.lending import call_users
+from ..backend.zero_copy import call_users
 from ..functions.base import Function, Term
 from ..functions.bound_loss import BoundLoss
 from ..functions.foreign import FOREIGN_RESULT, GivenByEpigraph, GivenByProx

@@ -23,8 +23,8 @@ from ..operators.layout import Batch, Layout
 from ..operators.measurement import is_complex_operator, measurement
 from ..operators.observation import Observation, observation
 from ..operators.probing import conformed
+from ..planning.compaction import take
 from ..planning.problem import Problem
-from ..planning.shrinking import take
 from ..regularizers import TV
 from ..regularizers.base import Regularizer, checked_regularizer, terms_of
 from .centring import best_constant, check_has_no_fill_value, without_outliers

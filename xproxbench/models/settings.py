@@ -10,7 +10,7 @@ from ..backend.arrays import Array
 from ..backend.boundary import for_the_caller
 from ..backend.buffers import recycling
 from ..backend.errors import warn
-from ..backend.lending import call_users
+from ..backend.zero_copy import call_users
 from ..kernels.wavefront import queueing
 from ..solvers.driver import MAX_ITER, Outcome, Rule, State, drive
 from .results import ConvergenceWarning, Progress

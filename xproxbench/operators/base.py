@@ -12,7 +12,7 @@ from ..backend import checks
 from ..backend.arrays import Array, Shape, as_complex, from_parts, is_complex, namespace, real_part
 from ..backend.boundary import any_array
 from ..backend.containers import Axes
-from ..backend.lending import call_users
+from ..backend.zero_copy import call_users
 from .matrix import Matrix, is_linear_operator, is_sparse
 from .probing import Map, conformed, largest_gain
 

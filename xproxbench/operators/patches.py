@@ -140,7 +140,7 @@ def _search(planes: Array, stencil: Patches, window: int, neighbours: int) -> tu
         np.pad(np.zeros(stencil.site_shape), stencil.margin, constant_values=FAR), planes
     )
 
-    def filled(count: int, value: float) -> Array:
+    def materialised(count: int, value: float) -> Array:
         return zeros((count, *stencil.site_shape), planes) + value
 
     def distances_to(places: list[int]) -> Array:
@@ -154,14 +154,14 @@ def _search(planes: Array, stencil: Patches, window: int, neighbours: int) -> tu
 
     adjacent = [centre - window, centre - 1, centre + 1, centre + window]
     distances = distances_to(adjacent)
-    places = xp.concat([filled(1, place) for place in adjacent])
+    places = xp.concat([materialised(1, place) for place in adjacent])
     if slots := neighbours - ADJACENT:
         others = [place for place in range(window**2) if place not in (centre, *adjacent)]
-        best, where = filled(slots, FAR), filled(slots, centre)
+        best, where = materialised(slots, FAR), materialised(slots, centre)
         for start in range(0, len(others), slots):
             batch = others[start : start + slots]
             offered, spare = distances_to(batch), slots - len(batch)
-            offered = xp.concat([offered, filled(spare, FAR)]) if spare else offered
+            offered = xp.concat([offered, materialised(spare, FAR)]) if spare else offered
             batch_places = to_device_of(batch + [centre] * spare, planes)
             best, where = keep_nearest(each_block(best), best, where, offered, batch_places)
         distances, places = xp.concat([distances, best]), xp.concat([places, where])

@@ -47,7 +47,7 @@ class FixedSteps:
 
     def forces(self, state: Iterate) -> Sequence[Array]:
         if isinstance(self.method, GfbOnGraph):  # its copy of ξ becomes one in the dual step
-            return [self.stack.ascend(state.duals, state.x_ahead, self.method.sigmas, 1.0)[0].v]
+            return [self.stack.dual_step(state.duals, state.x_bar, self.method.sigmas, 1.0)[0].v]
         return [dual.v for dual in state.duals]
 
     def start(self) -> Iterate:
@@ -56,7 +56,7 @@ class FixedSteps:
         return self.method.start(*problem.first_iterate(self.stack)[:2])
 
     def states(self) -> Iterator[Iterate]:
-        yield from alone(self.start(), self.method, self.stack.ascend)
+        yield from alone(self.start(), self.method, self.stack.dual_step)
 
 
 def families(problem: Problem) -> int | None:

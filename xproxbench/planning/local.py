@@ -156,7 +156,7 @@ class LocalSteps:
             data = self.stack.terms[1].operator.mean_over_psf(spread)
         return Factors(primal, dual_factors(self._plain, primal), data)
 
-    def ascend(
+    def dual_step(
         self, duals: Duals, x: Array, sigmas: Sequence[Any], rho: float, own: Factors
     ) -> Duals:
         (prior, *fits), stencil = self.stack.terms, self.stack.stencil
@@ -171,7 +171,7 @@ class LocalSteps:
             )
         return stepped
 
-    def descend(
+    def primal_step(
         self, x: Array, duals: Duals, tau: Any, theta: Any, rho: float, own: Factors
     ) -> Any:
         (v, force), fit = self.stack.adjoint(duals), self.primal

@@ -15,19 +15,19 @@ from ..solvers.accelerated import FIRST_STEP, accelerated_steps
 from ..solvers.accuracy import Accuracy
 from ..solvers.balanced import balanced
 from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
-from ..solvers.convergence import FIRST_TEST, Condition, Converged, Verdicts
+from ..solvers.convergence import FIRST_TEST, ActiveSet, Condition, Converged
 from ..solvers.driver import Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
 from ..solvers.optimality import Course, Feasible, Stationary, WithinBound
 from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, SmallStep, gap_and_bound
 from .batch_steps import with_even_steps
+from .compaction import compacting, running_part
 from .denoising import accelerated_scales, gap_of, gap_sums, warm_step
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
 from .forward_backward import ForwardSteps
 from .primal_dual import Split, split
 from .problem import Problem, Warm
-from .quickest import quickest_split
-from .shrinking import running_part, shrinking
+from .selection import selected_split
 from .signals import exact_state, is_taut_string
 from .stack import Stack
 from .stages import Stages
@@ -108,14 +108,14 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
     accuracies = problem.accuracies(tol)
     if is_exact or solver in SPLITTINGS:
         fixed = fixed_steps(problem, "gfb" if is_exact else solver, best_step(problem))
-        rule = Converged(accuracies, FIRST_TEST, Verdicts(1), _conditions(problem, fixed))
+        rule = Converged(accuracies, FIRST_TEST, ActiveSet(1), _conditions(problem, fixed))
         return Plan(problem, fixed.states(), [rule], fixed.stack, is_exact)
     if problem.has_gap and solver != "pd":
         return _accelerated(split(problem), accuracies, is_auto)
     if problem.batch:  # shared steps suit each image less well, so its error is harder to judge
         problem = with_even_steps(problem, accuracies)
         accuracies = [replace(accuracy, tol=tol / 2) for accuracy in accuracies]
-    return _balanced((quickest_split if is_auto else split)(problem), accuracies, is_auto)
+    return _balanced((selected_split if is_auto else split)(problem), accuracies, is_auto)
 
 
 def _conditions(problem: Problem, course: Course) -> list[Condition]:
@@ -129,15 +129,15 @@ def _conditions(problem: Problem, course: Course) -> list[Condition]:
     return conditions
 
 
-def _staged(stages: Stages, start: PrimalDualState, verdicts: Verdicts, *rules: Rule[Any]) -> Plan:
+def _staged(stages: Stages, start: PrimalDualState, active: ActiveSet, *rules: Rule[Any]) -> Plan:
     parts = stages.parts
     problem = parts.problem
-    states = shrinking(stages, parts, start, verdicts) if problem.some else stages(parts, start, 0)
+    states = compacting(stages, parts, start, active) if problem.some else stages(parts, start, 0)
     return Plan(problem, states, rules, parts.stack, warm=stages.ending)
 
 
 def _accelerated(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
-    verdicts, (unknown, duals, earlier) = Verdicts(len(accuracies)), parts.first_iterate()
+    active, (unknown, duals, earlier) = ActiveSet(len(accuracies)), parts.first_iterate()
     start = parts.state(unknown, duals)
     first = warm_step(parts, start, accuracies, earlier) if earlier else FIRST_STEP
     steps = accelerated_steps(accelerated_scales(parts), first)
@@ -146,14 +146,14 @@ def _accelerated(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Pla
         return chambolle_pock(state, own.half_steps, steps)
 
     stages = Stages(parts, run, _ACCELERATED_STAGE if is_auto else sys.maxsize, is_auto, earlier)
-    proof = CertifiedByGap(accuracies, lambda s: gap_sums(*running_part(parts, s)), verdicts)
+    proof = CertifiedByGap(accuracies, lambda s: gap_sums(*running_part(parts, s)), active)
     conditions = _conditions(parts.problem, stages)
-    estimate = Converged(accuracies, FIRST_ESTIMATE_BESIDE_A_GAP, verdicts, conditions)
-    return replace(_staged(stages, start, verdicts, proof, estimate), proof=proof)
+    estimate = Converged(accuracies, FIRST_ESTIMATE_BESIDE_A_GAP, active, conditions)
+    return replace(_staged(stages, start, active, proof, estimate), proof=proof)
 
 
 def _balanced(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
-    verdicts, (unknown, duals, earlier) = Verdicts(len(accuracies)), parts.first_iterate()
+    active, (unknown, duals, earlier) = ActiveSet(len(accuracies)), parts.first_iterate()
     before, first = 0, FIRST_TEST
     if earlier and earlier.balance:
         tau, before = as_float(earlier.balance[0]) * earlier.balance[1], earlier.iterations
@@ -167,8 +167,8 @@ def _balanced(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
         return balanced(state, own.half_steps, own.scales, own.balance, own.problem.guess, resumed)
 
     stages = Stages(parts, run, _BALANCED_STAGE, is_auto, earlier, keeps_balance=True)
-    rule = Converged(accuracies, first, verdicts, _conditions(parts.problem, stages))
-    return _staged(stages, parts.state(unknown, duals), verdicts, rule)
+    rule = Converged(accuracies, first, active, _conditions(parts.problem, stages))
+    return _staged(stages, parts.state(unknown, duals), active, rule)
 
 
 def _forward_backward_forward(problem: Problem, tol: float) -> Plan:
@@ -182,5 +182,5 @@ def _forward_backward_forward(problem: Problem, tol: float) -> Plan:
         ForwardSteps(stack, squares, problem.bounds),
         problem.first_iterate(stack),
     )
-    states = mlfbf(FbfState(x, duals), steps.predict, stack.fbf_ascend, steps.correct, gamma)
+    states = mlfbf(FbfState(x, duals), steps.predict, stack.fbf_dual_step, steps.correct, gamma)
     return Plan(problem, states, [SmallStep(tol, x)], stack)

@@ -84,9 +84,9 @@ class Preconditioned(Split):
         squares = primal.least_squares if primal else None
         metric = Metric(stack, self.transform, powers, own)
         image = Cropping(padding).view if padding else stack.stencil.image
-        ascend = stack.ascend_in_place if self._in_place else stack.ascend
-        descend = PreconditionedDescent(metric, squares)
-        return HalfSteps(ascend, descend, image, metric, in_place=self._in_place)
+        dual_step = stack.dual_step_in_place if self._in_place else stack.dual_step
+        primal_step = PreconditionedDescent(metric, squares)
+        return HalfSteps(dual_step, primal_step, image, metric, in_place=self._in_place)
 
     @property
     def _in_place(self) -> bool:

@@ -42,8 +42,8 @@ class Split:
 
     @cached_property
     def half_steps(self) -> HalfSteps:
-        descend = descent(self.stack, self.primal, self.problem.bounds)
-        return HalfSteps(self.stack.ascend, descend, self.stack.stencil.image)
+        primal_step = descent(self.stack, self.primal, self.problem.bounds)
+        return HalfSteps(self.stack.dual_step, primal_step, self.stack.stencil.image)
 
     def state(self, unknown: Array, duals: Duals) -> PrimalDualState:
         return PrimalDualState(self.half_steps.image(unknown), unknown, unknown, duals, None)

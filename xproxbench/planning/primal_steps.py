@@ -12,7 +12,7 @@ from ..functions.losses import L2
 from ..functions.vectors import linear_combination
 from ..kernels.stencils import each_value
 from ..operators.convolution import Convolution
-from ..solvers.splitting import Descend, Duals
+from ..solvers.splitting import Duals, PrimalStep
 from .stack import Stack
 
 #: It takes a point and a step.
@@ -56,12 +56,12 @@ def exact_prox(term: Term) -> Prox:
 def fused_descent(
     stack: Stack, fit: Fit | None, bounds: Bounds
 ) -> Callable[..., tuple[Array, Array]]:
-    """Return a `Descend` that is one kernel. It may also be given a force, to add to Σ Lᵀv."""
+    """Return a `PrimalStep` that is one kernel. It may also be given a force, to add to Σ Lᵀv."""
     run, (y, weights, parameter), loss = fit.descent() if fit else (primal_descent, [None] * 3, L2)
     stencil, (low, high), is_one_stencil = stack.stencil, bounds, stack.is_one_stencil
     plan: Any = None
 
-    def descend(
+    def primal_step(
         x: Array, duals: Duals, tau: Any, theta: Any, rho: float, force: Array = None
     ) -> Any:
         nonlocal plan
@@ -72,21 +72,23 @@ def fused_descent(
             plan = primal_descent.planned(stencil, loss=loss) if stencil.plans else None
         return pair
 
-    return descend
+    return primal_step
 
 
-def _composed(stack: Stack, prox: Prox) -> Descend:
+def _composed(stack: Stack, prox: Prox) -> PrimalStep:
     stencil = stack.stencil
 
-    def descend(x: Array, duals: Duals, tau: Any, theta: Any, rho: float) -> tuple[Array, Array]:
+    def primal_step(
+        x: Array, duals: Duals, tau: Any, theta: Any, rho: float
+    ) -> tuple[Array, Array]:
         point = stack.step_against(x, duals, tau)
         target = stencil.with_image(point, prox(stencil.image(point), tau))
         return extrapolation(each_value(x), x, target, theta, rho)
 
-    return descend
+    return primal_step
 
 
-def descent(stack: Stack, term: Term | None, bounds: Bounds) -> Descend:
+def descent(stack: Stack, term: Term | None, bounds: Bounds) -> PrimalStep:
     """f is the bounds and `term`, which must have a weight of one and an exact prox."""
     if term is None or _is_fused(term):
         return fused_descent(stack, term.function if term else None, bounds)

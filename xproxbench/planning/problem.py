@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from ..backend.arrays import Array, namespace, placement
 from ..backend.gradients import as_float, detached
-from ..backend.pending import filled
+from ..backend.lazy import materialised
 from ..functions.base import UNBOUNDED, Bounds, Term
 from ..kernels.stencils import Stencil, each_value
 from ..operators.coefficients import Coefficients
@@ -33,7 +33,7 @@ class Warm:
     @classmethod
     def of(cls, stack: Stack, state: Any, gain: float | None, iterations: int) -> Self:
         def kept(value: Any) -> Any:
-            return detached(filled(value))
+            return detached(materialised(value))
 
         unknown = kept(state.unknown) if stack.stencil.has_auxiliary else None
         duals = [type(dual)(*map(kept, dual)) for dual in state.duals]

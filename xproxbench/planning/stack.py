@@ -38,8 +38,8 @@ class Stack:
         self.terms = sorted(terms, key=_rank)
         self._first, *self._others = self.terms
         operator = self._first.operator
-        self._ascend_first = self._first.function.ascent(operator)
-        self._other_ascents = [
+        self._first_step = self._first.function.ascent(operator)
+        self._other_steps = [
             (k, term.function.ascent(term.operator)) for k, term in enumerate(self._others, 1)
         ]
         self._is_fused = bool(operator.stencil and not operator.basis)
@@ -50,46 +50,46 @@ class Stack:
     def start(self, x: Array) -> Duals:
         return [term.function.start(term.operator, x) for term in self.terms]
 
-    def ascend_others(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> list[Any]:
+    def other_dual_steps(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> list[Any]:
         image, stepped = self.stencil.image(x), []
-        for k, ascend in self._other_ascents:
-            stepped.append(ascend(duals[k], image, sigmas[k], relaxation))
+        for k, dual_step in self._other_steps:
+            stepped.append(dual_step(duals[k], image, sigmas[k], relaxation))
         return stepped
 
-    def ascend(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
+    def dual_step(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
         """Move each v towards the prox of σ g* at v + σ L x."""
-        first = self._ascend_first(duals[0], x, sigmas[0], relaxation)
+        first = self._first_step(duals[0], x, sigmas[0], relaxation)
         if not self._others:
             return (first,)
-        return first, *self.ascend_others(duals, x, sigmas, relaxation)
+        return first, *self.other_dual_steps(duals, x, sigmas, relaxation)
 
-    def ascend_in_place(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
+    def dual_step_in_place(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
         """The same, for an unknown with no auxiliary variables. It may overwrite `duals`."""
         each = zip(self.terms, duals, sigmas, strict=True)
-        return [t.function.ascend_in_place(t.operator, v, x, s, relaxation) for t, v, s in each]
+        return [t.function.dual_step_in_place(t.operator, v, x, s, relaxation) for t, v, s in each]
 
-    def fbf_ascend(self, duals: Duals, x: Array, move: Array, gamma: float) -> tuple[Duals, Duals]:
+    def fbf_dual_step(
+        self, duals: Duals, x: Array, move: Array, gamma: float
+    ) -> tuple[Duals, Duals]:
         """Return the next states, and how far each prox moved its v."""
         pairs = [
-            term.function.fbf_ascend(term.operator, dual, x, move, gamma)
+            term.function.fbf_dual_step(term.operator, dual, x, move, gamma)
             for term, dual in zip(self.terms, duals, strict=True)
         ]
         return [dual for dual, _ in pairs], [dual._replace(v=change) for dual, change in pairs]
 
-    def ascend_along(
+    def dual_step_along(
         self, probed: Sequence["Stack"], value: Iterate, tangents: Sequence[Iterate], *steps: Any
     ) -> tuple[Duals, list[Duals]]:
-        """Return what `ascend` gives, and its derivatives. `probed` has each probe as its data."""
+        """Return what `dual_step` gives, and its derivatives. `probed` has the probes as data."""
         (sigmas, relaxation), duals, changes = steps, [], []
         for k, term in enumerate(self.terms):
-            x, *dxs = (
-                self.stencil.image(s.x_ahead) if k else s.x_ahead for s in (value, *tangents)
-            )
+            x, *dxs = (self.stencil.image(s.x_bar) if k else s.x_bar for s in (value, *tangents))
             along = [
                 Tangent(stack.terms[k].function, tangent.duals[k], dx)
                 for stack, tangent, dx in zip(probed, tangents, dxs, strict=True)
             ]
-            dual, change = term.function.ascend_along(
+            dual, change = term.function.dual_step_along(
                 term.operator, value.duals[k], x, along, sigmas[k], relaxation
             )
             duals.append(dual)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from ..backend import checks
 from ..backend.arrays import Array, namespace, widest_float
 from ..backend.boundary import any_array
-from ..backend.lending import call_users
+from ..backend.zero_copy import call_users
 from .arguments import as_array, beside, epigraph_variables, shaped, unit_for
 from .norms import at_least, block_norms
 from .power import onto_power_epigraph, shrunk_by_power

@@ -16,20 +16,20 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..backend.arrays import Array
-from .splitting import Ascend, Descend, Duals
+from .splitting import Duals, DualStep, PrimalStep
 
 
 class HalfSteps(NamedTuple):
     #: The first line above, and the other two.
-    ascend: Ascend
-    descend: Descend
+    dual_step: DualStep
+    primal_step: PrimalStep
     #: It takes the image out of the unknown, which may also hold auxiliary variables.
     image: Callable[[Array], Array]
     #: Where the primal step is a matrix.
     metric: Any = None
     #: Where each site may have steps of its own.
     local: Any = None
-    #: Whether `ascend` may overwrite the duals, so that an earlier state's are gone.
+    #: Whether `dual_step` may overwrite the duals, so that an earlier state's are gone.
     in_place: bool = False
 
 
@@ -66,7 +66,7 @@ class Scales(NamedTuple):
 class PrimalDualState(NamedTuple):
     x: Array
     unknown: Array
-    x_ahead: Array  # x̄
+    x_bar: Array
     duals: Duals
     steps: Steps | None  # those that led here
 
@@ -74,18 +74,18 @@ class PrimalDualState(NamedTuple):
 def chambolle_pock(
     state: PrimalDualState, half_steps: HalfSteps, steps: Iterable[Steps]
 ) -> Iterator[PrimalDualState]:
-    (_, x, x_bar, v, _), (ascend, descend, image, _, local, _) = state, half_steps
+    (_, x, x_bar, v, _), (dual_step, primal_step, image, _, local, _) = state, half_steps
     del state, _
     for taken in steps:
         tau, sigmas, theta, rho, metric, factors = taken
         if local and factors:
-            v = local.ascend(v, x_bar, sigmas, rho, factors)
+            v = local.dual_step(v, x_bar, sigmas, rho, factors)
             del x_bar
-            x, x_bar = local.descend(x, v, tau, theta, rho, factors)
+            x, x_bar = local.primal_step(x, v, tau, theta, rho, factors)
         else:
-            v = ascend(v, x_bar, sigmas, rho)
+            v = dual_step(v, x_bar, sigmas, rho)
             del x_bar  # its memory serves for the next one
-            x, x_bar = descend(x, v, metric or tau, theta, rho)
+            x, x_bar = primal_step(x, v, metric or tau, theta, rho)
         yield PrimalDualState(image(x), x, x_bar, v, taken)
 
 
@@ -116,7 +116,7 @@ class ChambollePock:
     def start(self, unknown: Array, duals: Duals) -> PrimalDualState:
         return PrimalDualState(self.half_steps.image(unknown), unknown, unknown, duals, None)
 
-    def descend(self, state: PrimalDualState, duals: Duals) -> PrimalDualState:
+    def primal_step(self, state: PrimalDualState, duals: Duals) -> PrimalDualState:
         tau, _, theta, rho, *_ = self.steps
-        x, x_bar = self.half_steps.descend(state.unknown, duals, tau, theta, rho)
+        x, x_bar = self.half_steps.primal_step(state.unknown, duals, tau, theta, rho)
         return PrimalDualState(self.half_steps.image(x), x, x_bar, duals, self.steps)

@@ -32,7 +32,7 @@ _JITTER_REACH, _JITTER_ROUNDINGS = 1.2, 4000.0
 _HIGHEST_JITTER = 0.7
 
 
-class Verdicts:
+class ActiveSet:
     """The images that are still being solved, and those of them that have yet to meet a rule."""
 
     def __init__(self, count: int) -> None:
@@ -41,7 +41,7 @@ class Verdicts:
         self.settled: set[int] = set()
 
 
-class Stretch(NamedTuple):
+class Interval(NamedTuple):
     """The iterations since the last test, and what they did to one image."""
 
     iterations: int
@@ -55,9 +55,9 @@ class Stretch(NamedTuple):
 
 class Condition(Protocol):
     def sums(self, state: Any, previous: Any) -> Sequence[Any]:
-        """Return what `doubt` needs the values of. `previous` is the state before."""
+        """Return what `safety_factor` needs the values of. `previous` is the state before."""
 
-    def doubt(self, values: Sequence[float], stretch: Stretch) -> float:
+    def safety_factor(self, values: Sequence[float], interval: Interval) -> float:
         """Return 1 if it holds, infinity if not, or else what the estimate is multiplied by."""
 
     @property
@@ -74,23 +74,27 @@ def tail(moves: Sequence[float], least_ratio: float) -> float:
     return max(latest, previous * ratio) * ratio / (1 - ratio) if ratio < 1 else math.inf
 
 
-def _is_near(moves: Sequence[float], stretch: Stretch, doubt: float, count: int) -> bool:
+def _is_near(moves: Sequence[float], interval: Interval, safety_factor: float, count: int) -> bool:
     """`moves` are multiples of the allowed distance."""
-    if len(moves) < 3 or doubt == math.inf:
+    if len(moves) < 3 or safety_factor == math.inf:
         return False
-    safety = doubt * (1 + math.sqrt(_FEW_PIXELS / count))
-    floor = min(_ROUNDINGS * stretch.rounding / stretch.allowed / doubt, _HIGHEST_FLOOR)
+    safety = safety_factor * (1 + math.sqrt(_FEW_PIXELS / count))
+    floor = min(_ROUNDINGS * interval.rounding / interval.allowed / safety_factor, _HIGHEST_FLOOR)
     may_drift = moves[-1] > _GROWTH * moves[-3]  # its moves grow as the stretches do
     is_still = max(moves[-3:]) <= (floor if may_drift else max(_NEGLIGIBLE / safety, floor))
     return is_still or safety * tail(moves, _LEAST_RATIO) <= 1
 
 
-def _only_jitters(moves: Sequence[float], way: float, stretch: Stretch, doubt: float) -> bool:
+def _only_jitters(
+    moves: Sequence[float], way: float, interval: Interval, safety_factor: float
+) -> bool:
     """The moves of a drift would add up to the `way` that the image has gone."""
-    if doubt == math.inf:
+    if safety_factor == math.inf:
         return False
     watched = moves[-_WATCHED:]
-    floor = min(_JITTER_ROUNDINGS * stretch.rounding / stretch.allowed, _HIGHEST_JITTER / doubt)
+    floor = min(
+        _JITTER_ROUNDINGS * interval.rounding / interval.allowed, _HIGHEST_JITTER / safety_factor
+    )
     return max(watched) <= floor and way <= _JITTER_REACH * sum(watched) / _WATCHED
 
 
@@ -108,10 +112,10 @@ class Converged:
         self,
         each: Sequence[Accuracy],
         first: int,
-        verdicts: Verdicts,
+        active: ActiveSet,
         conditions: Sequence[Condition] = (),
     ) -> None:
-        self._each, self._verdicts, self._conditions = each, verdicts, conditions
+        self._each, self._verdicts, self._conditions = each, active, conditions
         self._due, self._tested = first, 0
         self._last: Array = None
         #: The image at which the watch for jitter began, and the tests since.
@@ -132,21 +136,21 @@ class Converged:
         self._due = _next_test(iteration)
         accuracy, previous, self._previous = self._each[0], self._previous, None
         (last, tested), self._tested = (self._last, self._tested), iteration
-        self._last, verdicts = accuracy.kept(state.x), self._verdicts
+        self._last, active = accuracy.kept(state.x), self._verdicts
         if last is None:
             return False
         parts = [condition.sums(state, previous) for condition in self._conditions]
         own = *accuracy.sums(self._last, last), *self._watch(iteration)
         rows = read_each(*own, *(sum_ for part in parts for sum_ in part))
         counts = list(map(len, parts))
-        verdicts.settled |= {
-            k for k in verdicts.running if self._is_met(k, rows[k], counts, tested, iteration)
+        active.settled |= {
+            k for k in active.running if self._is_met(k, rows[k], counts, tested, iteration)
         }
-        verdicts.waiting = [k for k in verdicts.waiting if k not in verdicts.settled]
-        nearest = min((self._moves[k][-1] for k in verdicts.waiting), default=0.0)
+        active.waiting = [k for k in active.waiting if k not in active.settled]
+        nearest = min((self._moves[k][-1] for k in active.waiting), default=0.0)
         for _ in range(sum(nearest > far for far in _FAR)):
             self._due = _next_test(self._due)
-        return not verdicts.waiting
+        return not active.waiting
 
     def _watch(self, iteration: int) -> Sequence[Array]:
         """At the end of a watch, return the square of the way gone since its start."""
@@ -157,17 +161,17 @@ class Converged:
         return () if anchor is None else self._each[0].sums(self._last, anchor)[2:]
 
     def _is_met(self, k: int, row: list[float], counts: list[int], start: int, end: int) -> bool:
-        accuracy, (first, second, squared_move, *rest), doubt = self._each[k], row, 1.0
+        accuracy, (first, second, squared_move, *rest), safety_factor = self._each[k], row, 1.0
         allowed, rounding = accuracy.allowed(first, second), accuracy.epsilon * math.sqrt(second)
-        stretch = Stretch(end - start, math.sqrt(squared_move), allowed, rounding)
-        self._moves[k].append(stretch.move / allowed * math.log(_GROWTH) / math.log(end / start))
+        interval = Interval(end - start, math.sqrt(squared_move), allowed, rounding)
+        self._moves[k].append(interval.move / allowed * math.log(_GROWTH) / math.log(end / start))
         if _ROUNDINGS * rounding > _HIGHEST_FLOOR * allowed:
             self._first_watch = 0
         way = math.sqrt(rest.pop(0)) / allowed if len(rest) > sum(counts) else math.inf
         for condition, count in zip(self._conditions, counts, strict=True):
             own, rest, before = rest[:count], rest[count:], self._values.get((k, condition), ())
-            doubt *= condition.doubt(own, stretch._replace(before=before))
+            safety_factor *= condition.safety_factor(own, interval._replace(before=before))
             self._values[k, condition] = own
         moves = self._moves[k]
-        is_near = _is_near(moves, stretch, doubt, accuracy.count)
-        return is_near or _only_jitters(moves, way, stretch, doubt)
+        is_near = _is_near(moves, interval, safety_factor, accuracy.count)
+        return is_near or _only_jitters(moves, way, interval, safety_factor)

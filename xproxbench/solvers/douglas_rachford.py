@@ -22,7 +22,7 @@ from .splitting import Duals, Graph
 
 class DouglasRachfordState(NamedTuple):
     x: Array
-    x_ahead: Array  # ū
+    x_bar: Array  # ū
     mu: Array
     tau: float  # that of the prox which gave x
     duals: Duals
@@ -46,7 +46,7 @@ class DouglasRachford:
         mu = self.graph.image(unknown)
         return DouglasRachfordState(self.prox(mu, mu), unknown, mu, self.tau, duals)
 
-    def descend(self, state: DouglasRachfordState, duals: Duals) -> DouglasRachfordState:
+    def primal_step(self, state: DouglasRachfordState, duals: Duals) -> DouglasRachfordState:
         (x, u, mu, last_tau, last_duals), alpha, tau = state, self.relaxation, self.tau
         if last_tau != tau:  # μ − x is τ times the gradient of f
             mu = linear_combination(x, tau / last_tau, mu, -tau / last_tau, x)

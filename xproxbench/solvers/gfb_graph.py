@@ -26,7 +26,7 @@ class GraphState(NamedTuple):
     #: The ξ of z₁, which is where the norm takes its prox, and that of z₂.
     duals: Duals
     xi: Array
-    x_ahead: Array  # zero: that prox needs no L u
+    x_bar: Array  # zero: that prox needs no L u
     projected: Array  # the last projection, from which the next is a short move
 
 
@@ -48,7 +48,7 @@ class GfbOnGraph:
             self.graph.image(u), (u, u), [Dual(xi)], xi, namespace(u).zeros_like(u), u
         )
 
-    def descend(self, state: GraphState, on_the_ball: Duals) -> GraphState:
+    def primal_step(self, state: GraphState, on_the_ball: Duals) -> GraphState:
         graph, gamma, (u1, u2), xi1 = self.graph, self.gamma, state.copies, state.duals[0].v
         gradient, last, scale = graph.lifted(self.gradient(state.x)), state.projected, 0.5 / gamma
         # The first prox projects z₂ − γ ∇f on the graph.
@@ -64,6 +64,6 @@ class GfbOnGraph:
             (linear_combination(projected, 1.0, half), linear_combination(stepped, -1.0, half)),
             [Dual(graph.plus_forward(xi_half, scale, projected))],
             linear_combination(xi1, -1.0, on_the_ball[0].v, -1.0, xi_half),
-            state.x_ahead,
+            state.x_bar,
             projected,
         )

@@ -22,7 +22,7 @@ from .splitting import Duals
 class GroupsState(NamedTuple):
     x: Array
     stepped: Array  # s
-    x_ahead: Array
+    x_bar: Array
     duals: Duals
 
 
@@ -43,7 +43,7 @@ class GfbOnGroups:
         stepped = self.gradient_step(x, self.gamma)
         return GroupsState(x, stepped, stepped, duals)
 
-    def descend(self, state: GroupsState, duals: Duals) -> GroupsState:
+    def primal_step(self, state: GroupsState, duals: Duals) -> GroupsState:
         x = self.step_against(state.stepped, duals, self.gamma)
         stepped = self.gradient_step(x, self.gamma)
         return GroupsState(

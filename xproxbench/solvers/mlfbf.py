@@ -25,7 +25,7 @@ class FbfState(NamedTuple):
 def mlfbf(
     state: FbfState,
     predict: Callable[[Array, Duals, float], tuple[Array, Array]],
-    ascend: Callable[[Duals, Array, Array, float], tuple[Duals, Duals]],
+    dual_step: Callable[[Duals, Array, Array, float], tuple[Duals, Duals]],
     correct: Callable[[Array, Array, Duals, float], Array],
     gamma: float,
 ) -> Iterator[FbfState]:
@@ -33,7 +33,7 @@ def mlfbf(
     del state
     while True:
         p, p_less_x = predict(x, v, gamma)
-        v, a_less_v = ascend(v, x, p_less_x, gamma)
+        v, a_less_v = dual_step(v, x, p_less_x, gamma)
         x = correct(p, p_less_x, a_less_v, gamma)
         del p, p_less_x, a_less_v  # free for the next iteration's outputs
         yield FbfState(x, v)

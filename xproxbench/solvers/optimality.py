@@ -10,7 +10,7 @@ from ..backend.gradients import as_float
 from ..functions.base import Term
 from ..functions.least_squares import LeastSquares
 from ..functions.vectors import moments
-from .convergence import Stretch
+from .convergence import Interval
 
 # The net force that may remain, and the least in a drift, over the faintest of a regularizer.
 _IMBALANCE, _DRIFT = 3e-3, 3e-2
@@ -76,14 +76,14 @@ class Stationary:
         squares = [self.batch.total(v * v) if self.batch else _square(v, state.x) for v in duals]
         return [*squares, *self.course.sigmas(state)]
 
-    def doubt(self, values: Sequence[float], stretch: Stretch) -> float:
+    def safety_factor(self, values: Sequence[float], interval: Interval) -> float:
         terms, leaders = self.course.terms, self._leaders()
         pairs = zip(values[len(leaders) :], terms, strict=True)
         stiffnesses = [sigma * term.operator.norm**2 for sigma, term in pairs]
         forces = {}
-        for k, square, before in zip(leaders, values, stretch.before or values, strict=False):
+        for k, square, before in zip(leaders, values, interval.before or values, strict=False):
             force = terms[k].operator.norm * math.sqrt(square)
-            is_fading = square < before / 4 or force <= _IDLE * stiffnesses[k] * stretch.rounding
+            is_fading = square < before / 4 or force <= _IDLE * stiffnesses[k] * interval.rounding
             if terms[k].function.may_constrain and is_fading:
                 continue
             if square > _GROWTH**2 * before:
@@ -91,8 +91,10 @@ class Stationary:
             forces[k] = force
         speed = self._speed(forces, stiffnesses) if forces else math.inf
         # Rounding may excuse more, but never so much that it could hide a drift.
-        speed = _IMBALANCE * speed + min(_ROUNDINGS_AN_ITERATION * stretch.rounding, _DRIFT * speed)
-        holds = stretch.move + stretch.rounding <= stretch.iterations * speed
+        speed = _IMBALANCE * speed + min(
+            _ROUNDINGS_AN_ITERATION * interval.rounding, _DRIFT * speed
+        )
+        holds = interval.move + interval.rounding <= interval.iterations * speed
         return math.sqrt(self.course.shortening) if holds else math.inf
 
     def _speed(self, forces: Mapping[int, float], stiffnesses: Sequence[float]) -> float:
@@ -143,9 +145,9 @@ class Feasible:
                 sums += [term.operator.norm, sigmas[k], *moments(*pair)[1:]]
         return sums
 
-    def doubt(self, values: Sequence[float], stretch: Stretch) -> float:
+    def safety_factor(self, values: Sequence[float], interval: Interval) -> float:
         holds = bool(values or not self._doubtful()) and all(
-            math.sqrt(move) <= sigma * norm * stretch.allowed + 4 * self.epsilon * math.sqrt(size)
+            math.sqrt(move) <= sigma * norm * interval.allowed + 4 * self.epsilon * math.sqrt(size)
             for norm, sigma, size, move in zip(*(values[k::4] for k in range(4)), strict=True)
         )
         return 1.0 if holds else math.inf
@@ -163,6 +165,6 @@ class WithinBound:
     def sums(self, state: Any, previous: Any) -> list[Array]:
         return [self.data.squared_misfit(state.x)]
 
-    def doubt(self, values: Sequence[float], stretch: Stretch) -> float:
-        reach = self.bound + self.data.operator.norm * stretch.allowed
+    def safety_factor(self, values: Sequence[float], interval: Interval) -> float:
+        reach = self.bound + self.data.operator.norm * interval.allowed
         return 1.0 if math.sqrt(values[0]) <= reach else math.inf

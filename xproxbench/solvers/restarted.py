@@ -42,7 +42,7 @@ def _towards(mean: PrimalDualState, state: PrimalDualState, share: float) -> Pri
     duals = [
         type(old)(*map(mixed, old, new)) for old, new in zip(mean.duals, state.duals, strict=True)
     ]
-    unknown, ahead = mixed(mean.unknown, state.unknown), mixed(mean.x_ahead, state.x_ahead)
+    unknown, ahead = mixed(mean.unknown, state.unknown), mixed(mean.x_bar, state.x_bar)
     return PrimalDualState(None, unknown, ahead, duals, state.steps)
 
 
@@ -64,7 +64,7 @@ class _Epochs:
             return state
         xp = namespace(state.unknown)
         duals = [Dual(math.sqrt(_STRIDE) * xp.reshape(d.v, (-1,))[::_STRIDE]) for d in state.duals]
-        return state._replace(x_ahead=None, duals=duals)
+        return state._replace(x_bar=None, duals=duals)
 
     def _squares(self, new: PrimalDualState, old: PrimalDualState) -> list[Array]:
         """Return a bound on each ‖Lᵢ δx‖², and then each ‖δvᵢ‖²."""

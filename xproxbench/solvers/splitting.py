@@ -12,10 +12,10 @@ from ..backend.arrays import Array
 #: One state for each term. Each has a `v`.
 Duals: TypeAlias = Sequence[Any]
 #: It takes the duals, the unknown, each σ and the relaxation.
-Ascend: TypeAlias = Callable[[Duals, Array, Sequence[Any], float], Duals]
+DualStep: TypeAlias = Callable[[Duals, Array, Sequence[Any], float], Duals]
 #: It takes the unknown, the duals, τ, θ and the relaxation. It returns the next unknown, and the
 #: one extrapolated for the next dual step.
-Descend: TypeAlias = Callable[[Array, Duals, Any, Any, float], tuple[Array, Array]]
+PrimalStep: TypeAlias = Callable[[Array, Duals, Any, Any, float], tuple[Array, Array]]
 
 
 class Iterate(Protocol):
@@ -23,7 +23,7 @@ class Iterate(Protocol):
     def x(self) -> Array: ...
 
     @property
-    def x_ahead(self) -> Array:
+    def x_bar(self) -> Array:
         """The unknown at which the next dual step is taken."""
 
     @property
@@ -39,7 +39,7 @@ class Splitting(Protocol):
 
     def start(self, unknown: Array, duals: Duals) -> Iterate: ...
 
-    def descend(self, state: Any, duals: Duals) -> Iterate: ...
+    def primal_step(self, state: Any, duals: Duals) -> Iterate: ...
 
 
 class Graph(Protocol):
@@ -63,8 +63,8 @@ class Graph(Protocol):
     ) -> tuple[Array, Array]: ...
 
 
-def alone(state: Iterate, method: Splitting, ascend: Ascend) -> Iterator[Iterate]:
+def alone(state: Iterate, method: Splitting, dual_step: DualStep) -> Iterator[Iterate]:
     while True:
-        duals = ascend(state.duals, state.x_ahead, method.sigmas, method.relaxation)
-        state = method.descend(state, duals)
+        duals = dual_step(state.duals, state.x_bar, method.sigmas, method.relaxation)
+        state = method.primal_step(state, duals)
         yield state

@@ -8,7 +8,7 @@ from ..backend.arrays import Array
 from ..backend.scalars import read, read_each
 from ..functions.vectors import moments
 from .accuracy import Accuracy
-from .convergence import Verdicts
+from .convergence import ActiveSet
 from .driver import HasImage
 
 #: Rounding can keep the gap of a float32 solution from ever proving its accuracy.
@@ -41,10 +41,10 @@ class CertifiedByGap:
         self,
         each: Sequence[Accuracy],
         gap_sums: Callable[[Any], Sequence[Array]],
-        verdicts: Verdicts,
+        active: ActiveSet,
     ) -> None:
         """`gap_sums` gives Σx, Σx² and the sums of the gap, for each image that is running."""
-        self._each, self._gap_sums, self._verdicts = each, gap_sums, verdicts
+        self._each, self._gap_sums, self._verdicts = each, gap_sums, active
         self._due, self._tested = _FIRST_PROOF, 0
         #: Each waiting image's bound, over the distance that is allowed.
         self._excess: dict[int, float] = {}
@@ -54,10 +54,10 @@ class CertifiedByGap:
     def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self._due:
             return False
-        rows, verdicts, excess = read_each(*self._gap_sums(state)), self._verdicts, {}
-        for k, row in zip(verdicts.running, rows, strict=True):
+        rows, active, excess = read_each(*self._gap_sums(state)), self._verdicts, {}
+        for k, row in zip(active.running, rows, strict=True):
             self.gap, bound = gap_and_bound(*row[2:])
-            if k not in verdicts.settled and not bound <= (
+            if k not in active.settled and not bound <= (
                 allowed := self._each[k].allowed(*row[:2])
             ):
                 excess[k] = bound / allowed
@@ -65,8 +65,8 @@ class CertifiedByGap:
             # On a fixed lattice, rounding seldom changes where a solve ends.
             due = iteration + self._wait(excess, iteration)
             self._due = due + -due % max(2, 2 ** due.bit_length() // _LATTICE)
-        verdicts.waiting, self._excess, self._tested = list(excess), excess, iteration
-        self.reason = "settled" if verdicts.settled else "gap"
+        active.waiting, self._excess, self._tested = list(excess), excess, iteration
+        self.reason = "settled" if active.settled else "gap"
         return not excess
 
     def _wait(self, excess: Mapping[int, float], iteration: int) -> int:

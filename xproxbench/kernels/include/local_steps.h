@@ -42,9 +42,9 @@ XPB_FN void local_data_ascent(At at, In q, In predicted, In divisors, In y, Weig
 template <class Kind, class At, class Force, class Data, class Weights, class Parameter>
 XPB_FN void local_primal_descent(At at, In x, In v, In factors, Force force, Data y, Weights weights,
                                  Parameter parameter, T low, T high, T tau, T theta, T relaxation,
-                                 Out x_next, Out x_ahead) {
+                                 Out x_next, Out x_bar) {
   primal_descent<Kind>(at, x, v, force, y, weights, parameter, low, high, tau * factors[at.i], theta,
-                       relaxation, x_next, x_ahead);
+                       relaxation, x_next, x_bar);
 }
 
 }  // namespace xpb

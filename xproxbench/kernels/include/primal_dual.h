@@ -20,20 +20,20 @@ XPB_FN void data_ascent(At at, In q, In predicted, In y, Weights weights, Parame
 
 template <class At, class Value>
 XPB_FN void store_moved(At at, Value old, Value target, T theta, T relaxation, Out x_next,
-                        Out x_ahead) {
+                        Out x_bar) {
   at.store(x_next, relax(old, target, relaxation));
-  at.store(x_ahead, target + theta * (target - old));
+  at.store(x_bar, target + theta * (target - old));
 }
 
 template <class At>
-XPB_FN void extrapolation(At at, In x, In target, T theta, T relaxation, Out x_next, Out x_ahead) {
-  store_moved(at, at.pixel(x), at.pixel(target), theta, relaxation, x_next, x_ahead);
+XPB_FN void extrapolation(At at, In x, In target, T theta, T relaxation, Out x_next, Out x_bar) {
+  store_moved(at, at.pixel(x), at.pixel(target), theta, relaxation, x_next, x_bar);
 }
 
 template <class Kind, class At, class Force, class Data, class Weights, class Parameter>
 XPB_FN void primal_descent(At at, In x, In v, Force force, Data y, Weights weights,
                            Parameter parameter, T low, T high, T tau, T theta, T relaxation,
-                           Out x_next, Out x_ahead) {
+                           Out x_next, Out x_bar) {
   const auto old = at.pixel(x), pushes = at.adjoint(v);
   const auto image = head<At::IMAGE>(old);
   auto move = tau * (head<At::IMAGE>(pushes) + at.image(force));
@@ -42,7 +42,7 @@ XPB_FN void primal_descent(At at, In x, In v, Force force, Data y, Weights weigh
                                        at.image(parameter), tau);
   }
   const auto target = with_head(clip(image - move, low, high), old - tau * pushes);
-  store_moved(at, old, target, theta, relaxation, x_next, x_ahead);
+  store_moved(at, old, target, theta, relaxation, x_next, x_bar);
 }
 
 }  // namespace xpb

@@ -23,18 +23,18 @@ class JointState(NamedTuple):
 
 
 def jointly(
-    state: JointState, first: Splitting, second: Splitting, ascend: Callable[..., list[Duals]]
+    state: JointState, first: Splitting, second: Splitting, dual_step: Callable[..., list[Duals]]
 ) -> Iterator[JointState]:
     """Advance the biased image by `first`, and the refitted one by `second`."""
     while True:
-        duals, refit_duals = ascend(state, (first.sigmas, second.sigmas), first.relaxation)
+        duals, refit_duals = dual_step(state, (first.sigmas, second.sigmas), first.relaxation)
         state = JointState(
-            first.descend(state.biased, duals), second.descend(state.refitted, refit_duals)
+            first.primal_step(state.biased, duals), second.primal_step(state.refitted, refit_duals)
         )
         yield state
 
 
-def ascend_jointly(
+def joint_dual_step(
     stack: Stack,
     refitting: Refitting,
     states: Sequence[Iterate],
@@ -43,12 +43,12 @@ def ascend_jointly(
 ) -> list[Duals]:
     """Step the biased solve's duals and the refit's, whose first term is `refitting`."""
     (one, other), (term, *others) = states, stack.terms
-    biased = one.duals[0], one.x_ahead, sigmas[0][0]
-    refitted = other.duals[0], other.x_ahead, sigmas[1][0]
-    firsts = refitting.ascend_jointly(term.operator, biased, refitted, relaxation)
+    biased = one.duals[0], one.x_bar, sigmas[0][0]
+    refitted = other.duals[0], other.x_bar, sigmas[1][0]
+    firsts = refitting.joint_dual_step(term.operator, biased, refitted, relaxation)
     if not others:
         return [firsts[:1], firsts[1:]]
     return [
-        (first, *stack.ascend_others(state.duals, state.x_ahead, own, relaxation))
+        (first, *stack.other_dual_steps(state.duals, state.x_bar, own, relaxation))
         for first, state, own in zip(firsts, states, sigmas, strict=True)
     ]

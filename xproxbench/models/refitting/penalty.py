@@ -103,7 +103,7 @@ class Refitting(Function):
         operands = dual.v, operator.read(x), *self._scalars(x, sigma)
         return refit_guide(operator.stencil, *operands, p=self.biased.p)
 
-    def ascend(
+    def dual_step(
         self, operator: Analysis, dual: Dual, x: Array, sigma: Any, relaxation: float
     ) -> Dual:
         operands = dual.v, operator.read(x), self.guide, sigma, self.biased.weight, relaxation
@@ -111,7 +111,7 @@ class Refitting(Function):
             refit_ascent(operator.stencil, *operands, penalty=self.penalty, p=self.biased.p)
         )
 
-    def ascend_jointly(
+    def joint_dual_step(
         self,
         operator: Analysis,
         biased: tuple[Any, ...],

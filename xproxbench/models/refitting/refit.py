@@ -117,7 +117,7 @@ class _Refit:
         return settings.run(self._image, states, [rule], self._search.problem.guess)
 
     def _guide(self, biased: Any) -> Array:
-        operands = biased.duals[0], biased.x_ahead, self._search.sigmas[0]
+        operands = biased.duals[0], biased.x_bar, self._search.sigmas[0]
         return self._refitting.guide_at(self._prior.operator, *operands)
 
     def jointly(self, settings: Settings) -> RefitResult:

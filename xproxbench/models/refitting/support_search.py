@@ -8,10 +8,10 @@ from typing import Any
 from ...backend.arrays import Array
 from ...planning.fixed_steps import best_step, fixed_steps, papers_primal_dual, prepared
 from ...planning.problem import Problem
-from ...solvers.convergence import FIRST_TEST, Converged, Verdicts
+from ...solvers.convergence import FIRST_TEST, ActiveSet, Converged
 from ...solvers.optimality import Stationary
 from ...solvers.splitting import Duals, Iterate, alone
-from .joint import JointState, ascend_jointly, jointly
+from .joint import JointState, joint_dual_step, jointly
 from .penalty import Refitting
 
 SOLVERS = ("auto", "pd", "dr")
@@ -43,12 +43,12 @@ class SupportSearch:
             self._sharper = lambda: fixed_steps(problem, name, tau / _SHARPENING).method
         self._method, self.relaxation = self.plain.method, self.plain.method.relaxation
         self._rule: Converged | None = Converged(
-            [self.accuracy], FIRST_TEST, Verdicts(1), [Stationary(self.plain, None)]
+            [self.accuracy], FIRST_TEST, ActiveSet(1), [Stationary(self.plain, None)]
         )
         self._last_iteration, self._length = 0, _LENGTH
 
     def biased_states(self) -> Iterator[Iterate]:
-        yield from alone(self.plain.start(), self, self.plain.stack.ascend)
+        yield from alone(self.plain.start(), self, self.plain.stack.dual_step)
 
     def refit_states(self, refitting: Refitting, start: list[Iterate]) -> Iterator[Iterate]:
         """Run the first algorithm again, with `refitting` in place of the regularizer.
@@ -58,12 +58,17 @@ class SupportSearch:
         first, *others = self.plain.stack.terms
         stack = self.problem.stack([replace(first, function=refitting), *others])
         yield from alone(
-            start.pop() if start else self.plain.start(), self.plain.method, stack.ascend
+            start.pop() if start else self.plain.start(), self.plain.method, stack.dual_step
         )
 
     def joint_states(self, refitting: Refitting) -> Iterator[JointState]:
-        ascend, self._length = partial(ascend_jointly, self.plain.stack, refitting), _JOINT_LENGTH
-        yield from jointly(JointState(*[self.plain.start()] * 2), self, self.plain.method, ascend)
+        dual_step, self._length = (
+            partial(joint_dual_step, self.plain.stack, refitting),
+            _JOINT_LENGTH,
+        )
+        yield from jointly(
+            JointState(*[self.plain.start()] * 2), self, self.plain.method, dual_step
+        )
 
     @property
     def is_sharpened(self) -> bool:
@@ -76,8 +81,8 @@ class SupportSearch:
     def start(self, unknown: Array, duals: Duals) -> Iterate:
         return self._method.start(unknown, duals)
 
-    def descend(self, state: Iterate, duals: Duals) -> Iterate:
-        return self._method.descend(state, duals)
+    def primal_step(self, state: Iterate, duals: Duals) -> Iterate:
+        return self._method.primal_step(state, duals)
 
     def is_due(self, iteration: int) -> bool:
         return bool(self._rule and self._rule.is_due(iteration))

@@ -29,14 +29,16 @@ def differentiated(
     state: DifferentiatedState,
     method: Splitting,
     probed: Sequence[Splitting],
-    ascend_along: Callable[..., tuple[Duals, list[Duals]]],
+    dual_step_along: Callable[..., tuple[Duals, list[Duals]]],
 ) -> Iterator[DifferentiatedState]:
     """`probed` is the method with each probe as its data."""
     while True:
-        duals, changes = ascend_along(state.value, state.tangents, method.sigmas, method.relaxation)
+        duals, changes = dual_step_along(
+            state.value, state.tangents, method.sigmas, method.relaxation
+        )
         steps = zip(probed, state.tangents, changes, strict=True)
-        tangents = [linear.descend(tangent, change) for linear, tangent, change in steps]
-        state = DifferentiatedState(method.descend(state.value, duals), tangents)
+        tangents = [linear.primal_step(tangent, change) for linear, tangent, change in steps]
+        state = DifferentiatedState(method.primal_step(state.value, duals), tangents)
         yield state
 
 
@@ -46,7 +48,7 @@ def with_derivatives(
     """`probed` is the problem with each probe as its data. `start` may be another weight's."""
     tau = best_step(problem)
     value, *linear = (fixed_steps(one, solver, tau, is_affine=True) for one in (problem, *probed))
-    ascend = partial(value.stack.ascend_along, [one.stack for one in linear])
+    dual_step = partial(value.stack.dual_step_along, [one.stack for one in linear])
     first = [start or DifferentiatedState(value.start(), [one.start() for one in linear])]
     del start  # only the solver may hold an iterate, or its memory is never reused
-    yield from differentiated(first.pop(), value.method, [one.method for one in linear], ascend)
+    yield from differentiated(first.pop(), value.method, [one.method for one in linear], dual_step)

@@ -42,12 +42,12 @@ class ImageStep:
         constants = point.shape, point.scale, metric.eta, self._gamma, model.offset
 
         anchor, size = x, point.squares[0]
-        u, _ = metric.descend(x, self._w, step, gradient, x)
+        u, _ = metric.primal_step(x, self._w, step, gradient, x)
         for _ in range(loops.most_passes):
             for _ in range(loops.most_passes):
                 variables = self._w, u, self._root, anchor
                 self._w, self._root = image_ascent(point.pixels, *variables, *constants)
-                u, change = metric.descend(x, self._w, step, gradient, u)
+                u, change = metric.primal_step(x, self._w, step, gradient, u)
                 if loops.ends(change, size):
                     break
             last, anchor = anchor, u
@@ -61,7 +61,7 @@ class ShapeStep:
         self._gamma, self._loops, self._root = gamma, loops, start.shape
         self._stack = Stack([start.model.shape_penalty], start.pixels)
         self._duals = self._stack.start(start.shape)
-        self._descend = fused_descent(self._stack, None, start.model.shape_bounds)
+        self._primal_step = fused_descent(self._stack, None, start.model.shape_bounds)
         self._v = namespace(start.shape).zeros_like(start.shape)
 
     def __call__(self, point: Point) -> Point:
@@ -69,8 +69,8 @@ class ShapeStep:
         tau, size = 0.99 / (sigma * (penalty.operator.norm**2 + 1)), point.squares[1]
         constants = point.shape, point.magnitudes, point.scale, sigma, self._gamma
         for done in range(self._loops.most_passes):
-            p, ahead = self._descend(p, self._duals, tau, 1.0, 1.0, self._v)
-            self._duals = self._stack.ascend(self._duals, ahead, (sigma,), 1.0)
+            p, ahead = self._primal_step(p, self._duals, tau, 1.0, 1.0, self._v)
+            self._duals = self._stack.dual_step(self._duals, ahead, (sigma,), 1.0)
             variables = self._v, ahead, self._root, p
             self._v, self._root, change = shape_ascent(point.pixels, *variables, *constants)
             # The first pass has yet to feel the new image, which acts through the dual.
@@ -94,7 +94,7 @@ class ScaleStep:
         constants = point.scale, point.magnitudes, point.shape, *scalars
         for done in range(self._loops.most_passes):
             beta, ahead, change = scale_descent(stencil, beta, self._duals[0].v, *constants)
-            self._duals = self._stack.ascend(self._duals, ahead, (sigma,), 1.0)
+            self._duals = self._stack.dual_step(self._duals, ahead, (sigma,), 1.0)
             if done and self._loops.ends(change, size):
                 break
         return point.with_scale(beta)

@@ -77,13 +77,13 @@ def _kriged(known: np.ndarray, is_known: np.ndarray, precision: np.ndarray) -> n
     def pull(whole: np.ndarray) -> np.ndarray:
         return np.asarray(irfftn(precision * rfftn(whole), known.shape)[~is_known])
 
-    def filled(unknowns: np.ndarray) -> np.ndarray:
+    def materialised(unknowns: np.ndarray) -> np.ndarray:
         whole = np.zeros(known.shape)
         whole[~is_known] = unknowns
         return whole
 
     if not (count := np.count_nonzero(~is_known)):
         return known
-    system = LinearOperator((count, count), lambda v: pull(filled(v)), dtype=float)
+    system = LinearOperator((count, count), lambda v: pull(materialised(v)), dtype=float)
     found, _ = cg(system, -pull(known), rtol=_PREDICTION_TOL, maxiter=_MOST_ITERATIONS)
-    return np.asarray(known + filled(found))
+    return np.asarray(known + materialised(found))

@@ -15,7 +15,7 @@ _LONGEST_DUAL_STEP = 1.9
 class Metric(NamedTuple):
     #: It takes x, w, a step, a gradient and a `last` point. It returns
     #: x − M⁻¹(w + step · gradient), and the squared distance of that from `last`.
-    descend: Callable[[Array, Array, float, Array, Array], tuple[Array, Array]]
+    primal_step: Callable[[Array, Array, float, Array, Array], tuple[Array, Array]]
     #: The step of dual forward-backward, for a prox in this metric.
     eta: float
 
@@ -25,22 +25,22 @@ def fourier_metric(convolution: Convolution, damping: float, sigma: float) -> Me
     response = sigma**2 / (convolution.power + damping)
     eta = _LONGEST_DUAL_STEP / float(namespace(response).max(response))
 
-    def descend(
+    def primal_step(
         x: Array, w: Array, step: float, gradient: Array, last: Array
     ) -> tuple[Array, Array]:
         move = convolution.filter(linear_combination(w, step, gradient), response)
         return scaled_sum_and_move(each_value(x), x, move, None, last, -1.0, 0.0)
 
-    return Metric(descend, eta)
+    return Metric(primal_step, eta)
 
 
 def scalar_metric(norm: float, sigma: float) -> Metric:
     """Return ‖A‖² I/σ², in which one dual step is exact."""
     gain = (sigma / norm) ** 2
 
-    def descend(
+    def primal_step(
         x: Array, w: Array, step: float, gradient: Array, last: Array
     ) -> tuple[Array, Array]:
         return scaled_sum_and_move(each_value(x), x, w, gradient, last, -gain, -gain * step)
 
-    return Metric(descend, 1 / gain)
+    return Metric(primal_step, 1 / gain)

@@ -20,7 +20,7 @@ from ...functions.vectors import from_moments
 from ...planning.denoising import accelerated_scales
 from ...solvers.accelerated import accelerated_steps
 from ...solvers.accuracy import Accuracy
-from ...solvers.convergence import Converged, Verdicts
+from ...solvers.convergence import ActiveSet, Converged
 from ...solvers.driver import Outcome, Rule
 from ...solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, gap_and_bound
 from ..settings import Settings
@@ -131,8 +131,8 @@ class Rounds:
         spacing = epsilon(self.like), smallest_normal(self.like)
         accuracy = _TiledAccuracy(settings.tol, self.steps.offset, spread, self.count, *spacing)
         rules: list[Rule[Any]] = [
-            CertifiedByGap([accuracy], lambda state: state.sums, verdicts := Verdicts(1)),
-            Converged([accuracy], FIRST_ESTIMATE_BESIDE_A_GAP, verdicts),
+            CertifiedByGap([accuracy], lambda state: state.sums, active := ActiveSet(1)),
+            Converged([accuracy], FIRST_ESTIMATE_BESIDE_A_GAP, active),
         ]
         iterates = (_Iterate(self, iteration) for iteration in itertools.count(1))
         outcome = settings.run(_no_image, iterates, rules)

@@ -89,7 +89,7 @@ class TileSteps:
             settings = Settings.checked(0, 0, len(steps), None)
             state = settings.run(self.frame.image, states, (), problem.guess).state
             names = IMAGE, AHEAD, *dual_names(len(terms))
-            stored = state.x, state.x_ahead, *(dual.v for dual in state.duals)
+            stored = state.x, state.x_bar, *(dual.v for dual in state.duals)
             for name, values in zip(names, stored, strict=True):
                 self.tiles.save(f"{name}{done + len(steps)}", core, to_host(values[inside]))
             whole, feasible = gap_of(problem, parts.stack).feasible(state)

@@ -13,7 +13,7 @@ from array_api_compat import is_jax_array, is_torch_array
 from .arrays import Array
 from .gpu import import_cupy, why_no_gpu
 from .gradients import is_tracked
-from .pending import filled, finish_queued, queue_closed
+from .lazy import finish_queued, materialised, queue_closed
 from .switch import kernels_wanted
 
 
@@ -148,7 +148,7 @@ def call_users(function: Callable[..., Any], *arguments: Any) -> Any:
         if not hasattr(argument, "flags"):
             return argument
         finish_queued()  # the function may overwrite what it returned before
-        return loan.give_back(filled(argument)) if loan else filled(argument)
+        return loan.give_back(materialised(argument)) if loan else materialised(argument)
 
     with lending(None), queue_closed():
         return function(*map(given, arguments))

@@ -22,7 +22,7 @@ current_queue: ContextVar[Any] = ContextVar("queue", default=None)
 _KNOWN_AT_ONCE = frozenset({"ndim", "size", "itemsize", "flags", "device"})
 
 
-class Pending(NDArrayOperatorsMixin):
+class LazyArray(NDArrayOperatorsMixin):
     """It is no ndarray, so NumPy cannot read its memory without asking."""
 
     __slots__ = ("dtype", "queue", "shape", "unfilled")
@@ -32,36 +32,36 @@ class Pending(NDArrayOperatorsMixin):
         self.shape, self.dtype = unfilled.shape, unfilled.dtype
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(filled(self), dtype, copy=copy)
+        return np.array(materialised(self), dtype, copy=copy)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
         if "out" in keywords:
-            keywords["out"] = tuple(map(filled, keywords["out"]))
-        return getattr(ufunc, method)(*map(filled, inputs), **keywords)
+            keywords["out"] = tuple(map(materialised, keywords["out"]))
+        return getattr(ufunc, method)(*map(materialised, inputs), **keywords)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
         if function is np.astype:  # alone in the array API, it insists on an ndarray
-            arguments = map(filled, arguments)
+            arguments = map(materialised, arguments)
         return function.__wrapped__(*arguments, **keywords)
 
     def __getattr__(self, name: str) -> Any:
         if name == "unfilled":  # as while it is copied
             raise AttributeError(name)
-        return getattr(self.unfilled if name in _KNOWN_AT_ONCE else filled(self), name)
+        return getattr(self.unfilled if name in _KNOWN_AT_ONCE else materialised(self), name)
 
     def __getitem__(self, index: Any) -> Any:
         is_first = type(index) is tuple and len(index) == 2 and index[1] is ...
         if is_first and type(index[0]) is int and len(self.shape) > 2:  # whole planes
-            return Pending(self.unfilled[index], self.queue)
-        return filled(self)[index]
+            return LazyArray(self.unfilled[index], self.queue)
+        return materialised(self)[index]
 
     def __setitem__(self, index: Any, values: Any) -> None:
-        filled(self)[index] = values
+        materialised(self)[index] = values
 
 
-def filled(x: Any) -> Any:
+def materialised(x: Any) -> Any:
     """Return the array that `x` stands for, or else `x` itself."""
-    if type(x) is not Pending:
+    if type(x) is not LazyArray:
         return x
     x.queue.run()
     return x.unfilled

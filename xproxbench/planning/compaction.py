@@ -13,9 +13,9 @@ import numpy as np
 from array_api_compat import device
 
 from ..backend.arrays import Array, namespace
-from ..backend.pending import filled
+from ..backend.lazy import materialised
 from ..solvers.chambolle_pock import PrimalDualState, Steps
-from ..solvers.convergence import Verdicts
+from ..solvers.convergence import ActiveSet
 from .primal_dual import Split
 from .stages import Run
 
@@ -24,7 +24,7 @@ _SHRINKS_AT = 0.75
 
 
 def take(x: Array, places: Sequence[int] | np.ndarray, axis: int) -> Array:
-    xp, x = namespace(x), filled(x)
+    xp, x = namespace(x), materialised(x)
     return xp.take(x, xp.asarray(np.asarray(places), device=device(x)), axis=axis % x.ndim)
 
 
@@ -42,7 +42,7 @@ class _Whole:
 
     def _joined(self, stopped: Array, going: Array) -> Array:
         both = namespace(going).concat(
-            [filled(stopped), filled(going)], axis=self.axis % going.ndim
+            [materialised(stopped), materialised(going)], axis=self.axis % going.ndim
         )
         return take(both, self.places, self.axis)
 
@@ -69,7 +69,7 @@ def running_part(whole: Split, state: Any) -> tuple[Split, PrimalDualState]:
     return (state.parts, state.going) if isinstance(state, _Whole) else (whole, state)
 
 
-def shrinking(run: Run, parts: Split, state: Any, verdicts: Verdicts) -> Iterator[Any]:
+def compacting(run: Run, parts: Split, state: Any, active: ActiveSet) -> Iterator[Any]:
     some, batch, done = parts.problem.some, parts.problem.batch, 0
     assert some is not None
     assert batch is not None
@@ -81,15 +81,15 @@ def shrinking(run: Run, parts: Split, state: Any, verdicts: Verdicts) -> Iterato
                 _Whole(stopped, state, parts, places, axis) if stopped else state,
             )
             yield whole
-            if len(verdicts.waiting) <= _SHRINKS_AT * len(verdicts.running):
+            if len(active.waiting) <= _SHRINKS_AT * len(active.running):
                 break
-        own = np.searchsorted(verdicts.running, verdicts.waiting)
-        verdicts.running = verdicts.waiting
+        own = np.searchsorted(active.running, active.waiting)
+        active.running = active.waiting
         stopped = PrimalDualState(whole.x, whole.unknown, None, whole.duals, None)
         places = np.arange(count)
-        places[verdicts.running] = count + np.arange(len(own))
-        problem = some(verdicts.running).normalised()
+        places[active.running] = count + np.arange(len(own))
+        problem = some(active.running).normalised()
         parts = parts.like(problem)
-        unknown, ahead = (take(x, own, axis) for x in (state.unknown, state.x_ahead))
+        unknown, ahead = (take(x, own, axis) for x in (state.unknown, state.x_bar))
         duals = [dual._replace(v=take(dual.v, own, axis)) for dual in state.duals]
         state = PrimalDualState(None, unknown, ahead, duals, state.steps)

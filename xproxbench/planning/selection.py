@@ -67,7 +67,7 @@ def _is_quick_directly(operator: Any, problem: Problem, longest: float) -> bool:
     return Split(problem, None).expected_step() < longest * share
 
 
-def quickest_split(problem: Problem) -> Split:
+def selected_split(problem: Problem) -> Split:
     """ADMM pays from the start for a blur, unless direct convolution is much cheaper."""
     operator: Any = problem.data and problem.data.operator
     if not (operator and operator.blur):
