@@ -8,11 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from xproxbench.experiments import storage
+from xproxbench.experiments.peers.summary import FASTEST
 from xproxbench.experiments.records import Spread
 
 REFERENCE = Path("results/reference")
-_DEFAULT_STOP, _TRACED = "xproxbench, default stop", "traced by jax.jit"
-_IMAGE_PROBLEMS = ("denoising, weight 15", "denoising, weight 36", "deblurring", "anisotropic")
+_DEFAULT_STOP, _TRACED, _JAX = "xproxbench, default stop", "traced by jax.jit", "JAX"
+_PROBLEMS = {
+    "denoising, weight 15": "TV denoising, weight 15",
+    "denoising, weight 36": "TV denoising, weight 36",
+    "deblurring": "TV deblurring",
+    "anisotropic": "anisotropic TV",
+    "constrained": "the epigraph paper's TV ball",
+    "signal": "TV of a signal, exactly",
+}
 _CAMERAS, _MICROSCOPES = ("camera/cc15", "camera/polyu"), ("microscopy/fmd", "microscopy/w2s")
 
 
@@ -44,9 +52,13 @@ def _with_rounds(ratio: Spread) -> str:
     return f"{_times(ratio.median)} ({_times(ratio.low)[:-1]}–{_times(ratio.high)[:-1]})"
 
 
+def _seconds(seconds: float) -> str:
+    scale, unit = next(u for u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= u[0])
+    return f"{seconds / scale:#.3g}".rstrip(".") + f" {unit}"
+
+
 def _time(seconds: Spread) -> str:
-    scale, unit = next(u for u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds.median >= u[0])
-    return f"{seconds.median / scale:#.3g}".rstrip(".") + f" {unit}"
+    return _seconds(seconds.median)
 
 
 def _line(*cells: object) -> str:
@@ -54,14 +66,22 @@ def _line(*cells: object) -> str:
 
 
 def _fastest(run: Reference, problem: str, name: str = "", is_traced: bool = False) -> Any:
-    """Return the row of the quickest peer whose name starts so, or None."""
-    peers = [
+    """Return the row of the quickest rival whose name starts so, or None.
+
+    Our own algorithm in JAX is no library's, so it counts only by name.
+    """
+    rivals = [
         row
-        for row in run.rows("peers-solvers", problem=problem)
-        if isinstance(row.get("by_default"), Spread) and row["solver"].startswith(name)
+        for row in run.rows("peers-summary", problem=problem)
+        if row.get("mean") and row["solver"].startswith(name) and row["solver"] != FASTEST
         if row["solver"].endswith(_TRACED) == is_traced
+        if name or not row["solver"].startswith(_JAX)
     ]
-    return min(peers, key=lambda row: row["time"].median, default=None)
+    return min(rivals, key=lambda row: row["mean"], default=None)
+
+
+def _lead(row: Any) -> str:
+    return f"{_times(row['mean'])} ({_times(row['worst'])[:-1]})" if row else ""
 
 
 def _decibels(run: Reference, sets: Iterable[str], better: str, worse: str) -> str:
@@ -82,16 +102,12 @@ def _readme(run: Reference) -> Iterator[str]:
     yield f"{_span(row['speed_up'] for row in joint)} as fast as posterior"
     gains = (row["cpu_kernels_gain"] for row in run.rows("backends-iteration", size=512))
     yield f"{_span(gains)} as fast as NumPy's array API"
-    for label, problems in {
-        "TV denoising": _IMAGE_PROBLEMS[:2],
-        "TV deblurring": ["deblurring"],
-        "anisotropic TV": ["anisotropic"],
-        "TV of a signal, exactly": ["signal"],
-    }.items():
-        shipped = [_fastest(run, problem) for problem in problems]
-        names = " or ".join(dict.fromkeys(row["solver"].split()[0] for row in shipped))
-        traced = (_fastest(run, problem, is_traced=True)["by_default"] for problem in problems)
-        yield _line(label, f"{_span(r['by_default'] for r in shipped)} ({names})", _span(traced))
+    for problem, label in _PROBLEMS.items():
+        shipped, traced = _fastest(run, problem), _fastest(run, problem, is_traced=True)
+        name = shipped["solver"].removesuffix(" ADMM").removesuffix(" PDHG")
+        yield _line(
+            label, f"{_lead(shipped)}, {name}", _lead(traced), _lead(_fastest(run, problem, _JAX))
+        )
     for sets, pictures in {
         _CAMERAS: "high-ISO photographs",
         _MICROSCOPES: "microscope frames",
@@ -102,23 +118,24 @@ def _readme(run: Reference) -> Iterator[str]:
 
 
 def _results(run: Reference) -> Iterator[str]:
-    problems = (*_IMAGE_PROBLEMS, "signal")
     for label, solver in (
         (_DEFAULT_STOP, _DEFAULT_STOP),
         ("our iterations, told when to stop", "xproxbench"),
     ):
-        rows = (run.row("peers-solvers", problem=problem, solver=solver) for problem in problems)
-        yield _line(label, *(_time(row["time"]) for row in rows))
-    for name, is_traced in (
-        ("scikit-image", False),
-        ("PyProximal", False),
-        ("SCICO", False),
-        ("SCICO", True),
-        ("prox_tv", False),
+        rows = (run.row("peers-summary", problem=problem, solver=solver) for problem in _PROBLEMS)
+        yield _line(label, *(_seconds(row["time"]) for row in rows))
+    for label, name, is_traced in (
+        *((name, name, False) for name in ("scikit-image", "PyProximal", "SCICO")),
+        ("SCICO, traced by `jax.jit`", "SCICO", True),
+        *((name, name, False) for name in ("prox_tv", "Algorithm 1")),
+        ("Chambolle-Pock in JAX", _JAX, False),
     ):
-        fastest = [_fastest(run, problem, name, is_traced) for problem in problems]
-        cells = (r and f"{_time(r['time'])}, {_with_rounds(r['by_default'])}" for r in fastest)
-        yield _line(name + ", traced by `jax.jit`" * is_traced, *(cell or "" for cell in cells))
+        fastest = [_fastest(run, problem, name, is_traced) for problem in _PROBLEMS]
+        yield _line(label, *(f"{_seconds(r['time'])}, {_lead(r)}" if r else "" for r in fastest))
+    ratios = [1 / row["ratio"].median for row in run.rows("peers-signals")]
+    yield f"{min(ratios):.2f} to {max(ratios):.1f} times as long"
+    first = run.row("peers-first-call")
+    yield f"{_time(first['empty'])} if it must compile its kernels, and {_time(first['filled'])} if"
     for row in run.rows("backends-iteration", size=512):
         ends = (run.rows("backends-iteration", solver=row["solver"], size=s) for s in (64, 2048))
         yield _line(

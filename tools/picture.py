@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from xproxbench.experiments import storage
-from xproxbench.experiments.records import Spread
+from xproxbench.experiments.peers.summary import FASTEST
 
 # What a user gets stands out. The same solver, told when to stop, is paler.
 COLOURS = {"xproxbench, default stop": "#1f77b4", "xproxbench": "#a6cbe6"}
@@ -18,14 +18,14 @@ LABELS = {"xproxbench": "xproxbench, told when to stop"}
 def draw(folder: Path, target: Path) -> None:
     tables = {t.key: t for section in storage.load(folder).sections for t in section.tables}
     problems: dict[str, dict[str, float]] = defaultdict(dict)
-    rows = tables["peers-solvers"].rows
+    rows = tables["peers-summary"].rows
     side = rows[-1]["size"]
     for row in rows:
-        if row["size"] == side and isinstance(time := row["time"], Spread):
-            problems[str(row["problem"])][str(row["solver"])] = 1e3 * time.median
+        if row["size"] == side and row["solver"] != FASTEST and isinstance(row["time"], float):
+            problems[str(row["problem"])][str(row["solver"])] = 1e3 * row["time"]
     solvers = list(dict.fromkeys(name for times in problems.values() for name in times))
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}):
-        figure = Figure(figsize=(11, 3.2), layout="constrained")
+        figure = Figure(figsize=(12, 3.6), layout="constrained")
         panels = figure.subplots(1, len(problems), sharex=True, sharey=True, squeeze=False)[0]
         for axes, (title, times) in zip(panels, problems.items(), strict=True):
             colours = [COLOURS.get(name, "#aab2ba") for name in times]
@@ -36,7 +36,9 @@ def draw(folder: Path, target: Path) -> None:
         every = [time for times in problems.values() for time in times.values()]
         panels[0].set_xlim(min(every) / 4, 8 * max(every))
         panels[0].set_yticks(range(len(solvers)), [LABELS.get(name, name) for name in solvers])
-        figure.supxlabel(f"milliseconds at {side}², on a logarithmic scale", fontsize=9)
+        figure.supxlabel(
+            f"milliseconds at {side}²: geometric means, on a logarithmic scale", fontsize=9
+        )
         panels[0].invert_yaxis()
         figure.savefig(target, metadata={"Date": None} if target.suffix == ".svg" else None)
 

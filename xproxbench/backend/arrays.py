@@ -11,7 +11,8 @@ from array_api_compat import device, is_cupy_array, is_jax_array, is_numpy_names
 
 from .gradients import as_float, detached
 from .lazy import LazyArray, materialised
-from .namespaces import Namespace, namespace
+from .namespaces import Namespace as Namespace
+from .namespaces import namespace as namespace
 from .switch import kernels_wanted
 
 # The array API standard has no static type that NumPy and CuPy both satisfy.

@@ -46,9 +46,11 @@ class Graph(Protocol):
     """The set {(u, ξ): ξ = L u}. `planning.resolvents` describes its members."""
 
     factors: list[float]
-    image: Callable[[Array], Array]
-    lifted: Callable[[Array], Array]
     invert: Callable[[Array], Array]
+
+    def image(self, x: Array) -> Array: ...
+
+    def lifted(self, image: Array) -> Array: ...
 
     def plus_forward(self, v: Array, factor: float, x: Array) -> Array: ...
 

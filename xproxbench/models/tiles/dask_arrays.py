@@ -12,7 +12,7 @@ import numpy as np
 from ...backend import checks
 from ...backend.arrays import to_host
 from ...backend.switch import kernels_wanted
-from ...regularizers import TV
+from ...regularizers.base import Regularizer
 from ..frame import checked_bounds
 from ..results import Result
 from ..settings import Settings
@@ -25,7 +25,12 @@ _RESULT = "result"
 
 
 def denoised_in_tiles(
-    y: Any, weight: Any, regularizer: TV, channel_axis: Any, bounds: Any, settings: Settings
+    y: Any,
+    weight: Any,
+    regularizer: Regularizer,
+    channel_axis: Any,
+    bounds: Any,
+    settings: Settings,
 ) -> Result:
     """The result is read from disk for as long as it is held."""
     dask, like = sys.modules["dask"], checks.real_array(np.zeros(1, y.dtype), "y")[:0]
