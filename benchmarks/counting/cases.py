@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 import xproxbench as xb
-from xproxbench.regularizers import TV, GroupSparsity
+from xproxbench.regularizers import TGV, TV, GroupSparsity
 
 from ..inputs import catalogue as c
 from ..inputs import clean
@@ -39,6 +39,10 @@ class Case:
 
 def _everyday(name: str, **keywords: Any) -> Callable[[np.ndarray], Any]:
     return lambda x: c.everyday(x, name, min(19, len(x) // 4 | 1)).but(**keywords)
+
+
+def _by_dr(name: str, **keywords: Any) -> Callable[[np.ndarray], Any]:
+    return _everyday(name, solver="dr", tol=0, max_iter=5, **keywords)
 
 
 def _ball(**keywords: Any) -> Callable[[np.ndarray], Any]:
@@ -129,6 +133,15 @@ def _nonlocal(x: np.ndarray) -> Any:
 
 CASES = {
     "denoise": Case("TV denoising", 128, c.denoising, on_gpu=True, timed_side=1024),
+    "denoise-coarse": Case(
+        "the same at a larger weight, from a coarse start", 161, lambda x: c.denoising(x, 40)
+    ),
+    "denoise-proof": Case(
+        "the same until its gap is a proof",
+        48,
+        lambda x: c.denoising(x, solver="accelerated"),
+        "denoise-warm",
+    ),
     "denoise-long": Case(
         "the same at a large weight, with restarts",
         32,
@@ -148,6 +161,22 @@ CASES = {
     "huber-dr": Case(
         "Huber's loss, by Douglas-Rachford", 32, lambda x: c.with_loss(x, "huber").but(solver="dr")
     ),
+    **{
+        f"dr-{name}": Case(f"Douglas-Rachford, {what}", 16, _by_dr(problem, **keywords))
+        for name, what, problem, keywords in (
+            ("fft", "with its prox by the FFT", "gaussian-periodic", {}),
+            ("cosine", "with its prox by the cosine transform", "gaussian-reflect", {}),
+            ("cg", "with its prox by conjugate gradients", "upscale", {}),
+            ("basis", "with its prox in a basis", "inpaint", {"regularizer": GroupSparsity()}),
+            ("graph", "with the loss on its graph", "upscale", {"loss": xb.losses.Huber(5)}),
+            (
+                "tgv",
+                "the same with TGV",
+                "upscale",
+                {"loss": xb.losses.Huber(5), "regularizer": TGV()},
+            ),
+        )
+    },
     "nltv": Case("NLTV denoising, with its graph", 32, _nonlocal),
     "poisson": Case("Poisson denoising", 48, lambda x: c.with_loss(x, "poisson")),
     "voxels": Case("a volume with long voxels, equilibrated", 16, _voxels),

@@ -97,7 +97,7 @@ def test_a_large_dask_array_is_denoised_in_tiles(little_memory, values, keywords
     (y, computed), whole = counted(values, 25), xb.restore(values, 8, **keywords)
     result = xb.restore(xarray.DataArray(y), 8, **keywords)
     assert len(computed) == y.npartitions
-    assert (result.iterations, result.reason) == (whole.iterations, "gap")
+    assert (result.iterations, result.reason) == (whole.iterations, whole.reason)
     assert result.gap == pytest.approx(whole.gap, rel=0.05)
     lazy = result.x.data + 0
     del result

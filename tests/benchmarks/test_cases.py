@@ -54,7 +54,7 @@ def routes():
     """Yield each place where a function of the planner returns."""
     for file in sorted(PLANNER.glob("*.py")):
         for function in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(function, ast.FunctionDef):
+            if isinstance(function, ast.FunctionDef) and function.name not in KERNELS:
                 for node in (node for node in ast.walk(function) if isinstance(node, ast.Return)):
                     yield (str(file), node.lineno), f"{function.name}: {ast.unparse(node)}"
 
@@ -69,7 +69,7 @@ def test_every_kernel_and_every_route_of_the_planner_is_gated_and_every_case_is_
     assert "the FFT" in traced("shake")[1]
     run = set().union(*lines)
     missed = [text for place, text in routes() if place not in run]
-    assert [t for t in missed if not re.search(NO_ROUTES, t)] == []
+    assert "\n".join(t for t in missed if not re.search(NO_ROUTES, t)) == ""
     errors = {name: own.get("error", 0) for name, own in zip(CASES, figures, strict=True)}
     assert {name: error for name, error in errors.items() if not error < 1} == {}
     without = [

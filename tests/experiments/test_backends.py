@@ -22,12 +22,12 @@ def rows_of(jobs):
 
 
 def test_bytes_are_those_of_the_arrays_read_and_written():
-    # The dual step reads a gradient and an image, and writes a gradient. The primal step reads
-    # the image, the gradient and the data, and writes two images.
+    # The dual step reads a gradient and an image, and writes a gradient. The residual reads
+    # the image, the gradient and the data. The filter reads it and the image, and writes two.
     on_cpu = {"path": CPU_KERNELS.label}
     assert row("backends-roofline", kernel="dual_ascent", **on_cpu)["bytes"] == 4 * (2 + 1 + 2)
     whole = row("backends-bandwidth", **on_cpu)
-    assert whole["bytes"] == 4 * (5 + 6)
+    assert whole["bytes"] == 4 * (5 + 5 + 4)
     speed = whole["bytes"] * SIDE**2 / whole["time"].median / 1e9
     assert whole["share"].median == pytest.approx(speed / whole["copy"])
 
@@ -38,9 +38,9 @@ def test_a_kernel_has_its_registers_without_a_device():
     assert shown["spills"] == 0
 
 
-def test_a_tv_iteration_is_two_launches_and_no_read():
+def test_a_tv_iteration_is_three_launches_and_no_read():
     shown = row("backends-launches", solver="TV denoising")
-    assert [shown[kind] for kind in ("launches", "uploads", "reads", "waits")] == [2, 0, 0, 0]
+    assert [shown[kind] for kind in ("launches", "uploads", "reads", "waits")] == [3, 0, 0, 0]
     assert shown["host"].median > 0
     assert shown["to_bare"].rounds >= 3
     assert "simulated" in launches.TABLE.title

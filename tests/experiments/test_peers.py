@@ -1,3 +1,4 @@
+import functools
 import itertools
 import json
 import math
@@ -104,7 +105,10 @@ def test_the_rival_in_jax_has_our_iterates_for_denoising():
     problem = problems.built_in(problems.DENOISING, np.float32(CLEAN))
     first, go_on = with_jax.compiled(jax_for(False, ""), problem, problem.plain)
     x, *_ = go_on(first(with_jax.ACCELERATED["tau"]), 12, with_jax.ACCELERATED["convexity"])
-    assert np.abs(x - xb.restore(problem.y, 15, tol=0, max_iter=12).x).max() < 1e-3
+    ours = functools.partial(xb.restore, problem.y, 15, tol=0, max_iter=12)
+    assert np.abs(x - ours(solver="accelerated").x).max() < 1e-3
+    (first, go_on), growth = with_jax.filtered(jax_for(False, ""), problem), 0.4
+    assert np.abs(go_on(first(growth), 12, growth)[0] - ours().x).max() < 1e-3
 
 
 @pytest.mark.parametrize("peer", [with_jax, with_mlfbf])

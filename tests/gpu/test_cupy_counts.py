@@ -41,7 +41,7 @@ def workload(name, side=16):
 @pytest.mark.parametrize(
     ("name", "most"),
     [
-        ("TV denoising", 2),
+        ("TV denoising", 3),
         ("TV deblurring", 7),
         ("constraint, epigraph", 6),
         ("M+LFBF", 7),

@@ -19,7 +19,7 @@ def launches_of_an_iteration(solve):
 @pytest.mark.parametrize(
     ("name", "most"),
     [
-        ("TV denoising", 2),
+        ("TV denoising", 3),
         ("TGV denoising", 2),
         ("TV deblurring", 3),
         ("constraint, epigraph", 5),

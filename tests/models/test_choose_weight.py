@@ -209,3 +209,18 @@ SENSING = CompressedSensing((8, 8), 0.5)
 def test_bad_arguments_are_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         xb.choose_weight(**{"y": SMALL, "sigma": 20} | keywords)
+
+
+@pytest.mark.parametrize(("name", "sigma"), [("astronaut", 10), ("grass", 25), ("moon", 60)])
+@pytest.mark.slow(when=lambda given: given.name != "grass")
+def test_a_sample_of_a_large_image_finds_a_weight_as_good_as_the_truths(name, sigma):
+    clean = np.float32(getattr(skimage.data, name)())
+    y = clean + sigma * np.random.default_rng(3).standard_normal(clean.shape, np.float32)
+    keywords = {"channel_axis": 2} if clean.ndim == 3 else {}
+    chosen = xb.choose_weight(y, sigma, **keywords)
+    same, *others = (xb.restore(y, chosen.weight * k, **keywords) for k in (1, 0.8, 0.9, 1.1, 1.25))
+    assert np.array_equal(chosen.x, same.x)
+    errors = [np.mean((one.x - clean) ** 2) for one in (same, *others)]
+    assert 10 * np.log10(errors[0] / min(errors)) < 0.1
+    # The moon is too smooth at that noise, so the search runs on the whole of it.
+    assert (chosen.iterations == same.iterations) == (name != "moon")

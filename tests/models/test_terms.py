@@ -100,7 +100,7 @@ def test_poisson_with_no_counts_at_all(path):
 @pytest.mark.parametrize("start", [0 * Y, Y], ids=["flat", "data"])
 def test_minimize_with_our_terms_is_restore(start):
     stated, plain = xb.minimize(start, [SquaredError(Y), 30 * TV()]), xb.restore(Y, 15)
-    assert (stated.iterations, stated.reason) == (plain.iterations, "gap")
+    assert (stated.iterations, stated.reason) == (plain.iterations, plain.reason)
     assert_allclose(stated.x, plain.x, atol=1e-9)
     assert stated.gap == pytest.approx(2 * plain.gap, rel=1e-3)
 

@@ -36,6 +36,8 @@ _SCALARS = {
     "outside": 99.0,
     "nudge": 0.01,
     "factor": 0.45,
+    "filtered": 0.15,
+    "plain": 0.5,
     "a": 0.6,
     "b": -0.15,
     "excess": 9.0,
@@ -112,7 +114,7 @@ _WITH_TGV = _REFITTING | {
     "stencil_forward",
 }
 _FACTORS = "factors", "divisors", "primal", "squares"
-_NO_GRAPH = {"relaxed_move", "scale_descent", "squared_lengths", "dual_factors"}
+_NO_GRAPH = {"filtered_descent", "relaxed_move", "scale_descent", "squared_lengths", "dual_factors"}
 _NO_GRAPH |= {"local_dual_ascent", "local_primal_descent", "ellipsoid_ascent"}
 _FOR_EVERY_STENCIL = {"dual_ascent", "primal_descent"}
 _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}

@@ -117,6 +117,15 @@ def empty(shape: Shape, dtype: Any, size: int) -> tuple[np.ndarray, int]:
     return _added(pool, size).let(shape, dtype)
 
 
+def borrowed(shape: Shape, dtype: Any, size: int) -> tuple[np.ndarray, int]:
+    """`empty`, but in the first planes of an idle buffer of several such arrays, if any."""
+    for own, buffers in (_pool.get() or {}).items():
+        for buffer in buffers if own > size and own % size == 0 else ():
+            if buffer.tenant() is None:
+                return buffer.let(shape, dtype)
+    return empty(shape, dtype, size)
+
+
 def _added(pool: dict[int, list[_Buffer]], size: int) -> _Buffer:
     candidates = pool.setdefault(size, [])
     del candidates[:-_MOST_BUFFERS_OF_A_SIZE]

@@ -35,6 +35,7 @@ class StoredImage:
     device: Device
     treatment: Treatment
     bounds: Bounds
+    solver: str
     #: That of a sample, if outliers and padding are to be set aside.
     usual: Usual | None
 
@@ -43,10 +44,8 @@ class StoredImage:
         bounds = self.bounds if coordinates.are_the_images else UNBOUNDED
         counts = [self.layout.channels] if coordinates.colour_axis is None else [1, 2]
         each = zip(self.tiles, counts, self.treatment.penalties, strict=True)
-        return [
-            TileSteps(own, n, one.regularizer, one.weight or 0, bounds, device.kernels, device.put)
-            for own, n, one in each
-        ]
+        shared = bounds, self.solver == "auto", device.kernels, device.put
+        return [TileSteps(own, n, r.regularizer, r.weight or 0, *shared) for own, n, r in each]
 
     def _block(self, core: Region) -> np.ndarray:
         with naming(self.source):

@@ -103,9 +103,8 @@ def denoise_in_tiles(
             with atomic.scratch_beside(target.absolute()) as scratch:
                 count, bounds = len(treatment.penalties), checked_bounds(recipe.bounds, like)
                 tiles = [Tiles(scratch / str(k), images.space, sides) for k in range(count)]
-                image = StoredImage(
-                    place.absolute(), images, part, tiles, recipe.device, treatment, bounds, usual
-                )
+                model = treatment, bounds, recipe.solving.get("solver", "auto"), usual
+                image = StoredImage(place.absolute(), images, part, tiles, recipe.device, *model)
                 ends, length = _solved(image, workers, like, solver.settings(), levels[0], order)
                 removed.add_length(length, images.channels * math.prod(images.space))
                 for end in ends:

@@ -224,7 +224,7 @@ def _plan(
         "call": struct.Struct(call).pack,
         "current_queue": current_queue.get,
         "dtype": dtype,
-        "empty": buffers.empty,
+        "empty": buffers.borrowed if signature.is_transient else buffers.empty,
         "float64": np.float64,
         "grid": stencil.grid,
         "located": _located,

@@ -94,6 +94,13 @@ class Kernel(Generic[P, R]):
         twin.signature = replace(self.signature, in_place=True)
         return twin
 
+    @functools.cached_property
+    def transient(self) -> Self:
+        """The same, but on a CPU its output may lie in the idle one of a dual's two buffers."""
+        twin = copy(self)
+        twin.signature = replace(self.signature, is_transient=True)
+        return twin
+
     def planned(self, stencil: Stencil, **constants: Any) -> Callable[..., Any] | None:
         """Return the plan of its last launch, for a loop that cannot spare the look-up.
 

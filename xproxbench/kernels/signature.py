@@ -50,6 +50,8 @@ class Signature:
     stored_terms: int = 0
     #: Whether the one output is written over the first input.
     in_place: bool = False
+    #: Whether its output is spent before the next dual step.
+    is_transient: bool = False
 
     @cached_property
     def by_site(self) -> "Signature":

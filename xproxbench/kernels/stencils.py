@@ -278,6 +278,13 @@ class Differences(Stencil):
             x = at(at(x, here).subtract(inside), after).add(inside)
         return x
 
+    def smoothed(self, x: Array, side: float) -> Array:
+        """Filter by (side, 1 − 2 side, side) along each spatial axis, with mirrored borders."""
+        for here, after in self._neighbours():
+            flow = side * (x[after] - x[here])
+            x = at(at(copied(x), here).add(flow), after).subtract(flow)
+        return x
+
 
 @dataclass(frozen=True)
 class Window(Stencil):

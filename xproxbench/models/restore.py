@@ -91,7 +91,7 @@ def restore(
         is_denoising = operator is None and x0 is None and batch_axis is None
         if is_plain_tv and is_denoising and solver in ("auto", "accelerated"):
             settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
-            return denoised_in_tiles(y, weight, regularizer, channel_axis, bounds, settings)
+            return denoised_in_tiles(y, weight, regularizer, channel_axis, bounds, solver, settings)
         y = contents(y, "y")
     unusual = operator, channel_axis, batch_axis, bounds, x0, tol, max_iter, callback
     is_default = all(one is None for one in unusual) and loss is DEFAULT_LOSS and solver == "auto"

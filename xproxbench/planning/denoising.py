@@ -1,15 +1,17 @@
 """Accelerated Chambolle-Pock, for the problems whose duality gap proves their accuracy."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..backend.scalars import read_each
 from ..functions.vectors import moments
-from ..solvers.accelerated import FIRST_STEP
+from ..solvers.accelerated import FIRST_STEP, accelerated_steps
 from ..solvers.accuracy import Accuracy
-from ..solvers.chambolle_pock import PrimalDualState, Scales
-from ..solvers.stopping import gap_and_bound
+from ..solvers.chambolle_pock import PrimalDualState, Steps
+from ..solvers.driver import Rule
+from ..solvers.stopping import CertifiedByGap, Proof, gap_and_bound
 from .gap import Gap
 from .primal_dual import Split
 from .problem import Problem, Warm
@@ -26,16 +28,29 @@ def gap_of(problem: Problem, stack: Stack) -> Gap:
     return Gap(stack, problem.data.function.y, problem.bounds)
 
 
-def accelerated_scales(parts: Split) -> Scales:
-    """Where every regularizer is smooth, fixed steps converge linearly."""
-    terms, scales = parts.stack.terms, parts.scales
-    stiffness = [
-        term.operator.norm**2 / convexity
-        if (convexity := term.function.conjugate_convexity)
-        else math.inf
-        for term in terms
-    ]
-    return scales._replace(shortest=max(scales.shortest, _SMOOTH_STEP / math.sqrt(sum(stiffness))))
+@dataclass(frozen=True, eq=False)
+class Accelerated(Split):
+    #: How many pixels further than its regularizers an iteration reads.
+    reach = 0
+
+    def like(self, problem: Problem) -> Split:
+        return type(self)(problem, problem.data)
+
+    def steps(self, tol: float, first_tau: float = math.inf) -> Iterator[Steps]:
+        """They do not depend on the iterates. A warm solve joins them at its `first_tau`."""
+        stiffness = sum(
+            term.operator.norm**2 / convexity
+            if (convexity := term.function.conjugate_convexity)
+            else math.inf
+            for term in self.stack.terms
+        )
+        # Where every regularizer is smooth, fixed steps converge linearly.
+        shortest = max(self.scales.shortest, _SMOOTH_STEP / math.sqrt(stiffness))
+        scales = self.scales._replace(shortest=shortest)
+        return accelerated_steps(scales, min(first_tau, FIRST_STEP))
+
+    def stop(self, proof: Proof) -> Rule[Any]:
+        return CertifiedByGap(proof)
 
 
 def gap_sums(parts: Split, state: PrimalDualState) -> tuple[Any, ...]:
@@ -53,4 +68,4 @@ def warm_step(
         / replace(accuracy, tol=accuracy.tol or _USUAL_TOL).allowed(*row[:2])
         for accuracy, row in zip(accuracies, rows, strict=True)
     )
-    return min(_WARM_STEP * math.sqrt(max(distance, 1.0)) / earlier.iterations, FIRST_STEP)
+    return _WARM_STEP * math.sqrt(max(distance, 1.0)) / earlier.iterations

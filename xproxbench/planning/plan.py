@@ -11,7 +11,6 @@ from ..backend.gradients import as_float
 from ..backend.scalars import read_each
 from ..functions.base import UNBOUNDED
 from ..functions.least_squares import LeastSquares
-from ..solvers.accelerated import FIRST_STEP, accelerated_steps
 from ..solvers.accuracy import Accuracy
 from ..solvers.balanced import balanced
 from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
@@ -19,10 +18,16 @@ from ..solvers.convergence import FIRST_TEST, ActiveSet, Condition, Converged
 from ..solvers.driver import Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
 from ..solvers.optimality import Course, Feasible, Stationary, WithinBound
-from ..solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, SmallStep, gap_and_bound
+from ..solvers.stopping import (
+    FIRST_ESTIMATE_BESIDE_A_GAP,
+    Proof,
+    SmallStep,
+    gap_and_bound,
+)
 from .batch_steps import with_even_steps
 from .compaction import compacting, running_part
-from .denoising import accelerated_scales, gap_of, gap_sums, warm_step
+from .denoising import Accelerated, gap_of, gap_sums, warm_step
+from .filtered import denoiser
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
 from .forward_backward import ForwardSteps
 from .primal_dual import Split, split
@@ -49,14 +54,14 @@ class Plan:
     is_exact: bool = False
     #: It takes the outcome to what a later solve can go on from.
     warm: Callable[[Outcome[Any]], Warm | None] = lambda _: None
-    #: The rule that has the gap of the last state that it tested.
-    proof: CertifiedByGap | None = None
+    #: It has the gap of the last state that was tested.
+    proof: Proof | None = None
 
     def gap(self, outcome: Outcome[Any]) -> float | None:
         """Return the duality gap over the data term's weight, if the problem has one."""
         if not self.problem.has_gap:
             return None
-        if self.proof and outcome.reason == "gap" and not self.problem.batch:
+        if self.proof and self.proof.tested == outcome.iterations and not self.problem.batch:
             return self.proof.gap
         rows = read_each(*gap_of(self.problem, self.stack).sums(outcome.state))
         return sum(gap_and_bound(*row)[0] for row in rows)
@@ -111,7 +116,7 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
         rule = Converged(accuracies, FIRST_TEST, ActiveSet(1), _conditions(problem, fixed))
         return Plan(problem, fixed.states(), [rule], fixed.stack, is_exact)
     if problem.has_gap and solver != "pd":
-        return _accelerated(split(problem), accuracies, is_auto)
+        return _accelerated(denoiser(problem, is_auto), accuracies, is_auto)
     if problem.batch:  # shared steps suit each image less well, so its error is harder to judge
         problem = with_even_steps(problem, accuracies)
         accuracies = [replace(accuracy, tol=tol / 2) for accuracy in accuracies]
@@ -136,20 +141,20 @@ def _staged(stages: Stages, start: PrimalDualState, active: ActiveSet, *rules: R
     return Plan(problem, states, rules, parts.stack, warm=stages.ending)
 
 
-def _accelerated(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
+def _accelerated(parts: Accelerated, accuracies: list[Accuracy], is_auto: bool) -> Plan:
     active, (unknown, duals, earlier) = ActiveSet(len(accuracies)), parts.first_iterate()
     start = parts.state(unknown, duals)
-    first = warm_step(parts, start, accuracies, earlier) if earlier else FIRST_STEP
-    steps = accelerated_steps(accelerated_scales(parts), first)
+    first = warm_step(parts, start, accuracies, earlier) if earlier else math.inf
+    steps = parts.steps(accuracies[0].tol, first)
 
     def run(own: Split, state: PrimalDualState, _: int) -> Iterator[PrimalDualState]:
         return chambolle_pock(state, own.half_steps, steps)
 
     stages = Stages(parts, run, _ACCELERATED_STAGE if is_auto else sys.maxsize, is_auto, earlier)
-    proof = CertifiedByGap(accuracies, lambda s: gap_sums(*running_part(parts, s)), active)
+    proof = Proof(accuracies, lambda s: gap_sums(*running_part(parts, s)), active)
     conditions = _conditions(parts.problem, stages)
     estimate = Converged(accuracies, FIRST_ESTIMATE_BESIDE_A_GAP, active, conditions)
-    return replace(_staged(stages, start, active, proof, estimate), proof=proof)
+    return replace(_staged(stages, start, active, parts.stop(proof), estimate), proof=proof)
 
 
 def _balanced(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:

@@ -5,7 +5,7 @@ small moves may only show that the steps are too short for some faint force.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from ..backend.arrays import Array
@@ -114,7 +114,10 @@ class Converged:
         first: int,
         active: ActiveSet,
         conditions: Sequence[Condition] = (),
+        guard: Callable[[int, Any], set[int]] | None = None,
     ) -> None:
+        """A `guard` is a condition too costly for every test. It names the images that fail."""
+        self._guard = guard
         self._each, self._verdicts, self._conditions = each, active, conditions
         self._due, self._tested = first, 0
         self._last: Array = None
@@ -143,9 +146,10 @@ class Converged:
         own = *accuracy.sums(self._last, last), *self._watch(iteration)
         rows = read_each(*own, *(sum_ for part in parts for sum_ in part))
         counts = list(map(len, parts))
-        active.settled |= {
-            k for k in active.running if self._is_met(k, rows[k], counts, tested, iteration)
-        }
+        met = {k for k in active.running if self._is_met(k, rows[k], counts, tested, iteration)}
+        if self._guard and met - active.settled:
+            met -= self._guard(iteration, state)
+        active.settled |= met
         active.waiting = [k for k in active.waiting if k not in active.settled]
         nearest = min((self._moves[k][-1] for k in active.waiting), default=0.0)
         for _ in range(sum(nearest > far for far in _FAR)):
@@ -154,6 +158,8 @@ class Converged:
 
     def _watch(self, iteration: int) -> Sequence[Array]:
         """At the end of a watch, return the square of the way gone since its start."""
+        if self._guard:  # it is for short solves, which should not hold another image
+            return ()
         self._watched += 1
         if iteration < self._first_watch or (self._anchor is not None and self._watched < _WATCHED):
             return ()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from ..backend.arrays import Array
@@ -16,6 +17,8 @@ FIRST_ESTIMATE_BESIDE_A_GAP = 720
 _FIRST_PROOF, _SHORTEST_WAIT, _LATTICE = 10, 2, 32
 # The bound falls ever more slowly, so its last rate alone would call for a test too soon.
 _PATIENCE = 1.25
+# Until this iteration an estimate needs a proof too. Fitted on images with faint, broad structure.
+_LAST_PROOF = 30
 
 
 def gap_and_bound(apart_squared: float, *shares: float) -> tuple[float, float]:
@@ -29,6 +32,36 @@ def gap_and_bound(apart_squared: float, *shares: float) -> tuple[float, float]:
     return gap, math.sqrt(apart_squared) / 2 + math.sqrt(max(gap - apart_squared / 4, 0.0))
 
 
+@dataclass(eq=False)
+class Proof:
+    """The duality gap's bound on the error of each image."""
+
+    each: Sequence[Accuracy]
+    #: It gives Σx, Σx² and the sums of the gap, for each image that is running.
+    gap_sums: Callable[[Any], Sequence[Array]]
+    active: ActiveSet
+    #: The iteration of the last test, and its last image's gap.
+    tested: int = 0
+    gap: float = math.inf
+
+    def excess(self, iteration: int, state: HasImage) -> dict[int, float]:
+        """Return the bound over the allowed distance, for each running image that it exceeds."""
+        self.tested, excess = iteration, {}
+        for k, row in zip(self.active.running, read_each(*self.gap_sums(state)), strict=True):
+            self.gap, bound = gap_and_bound(*row[2:])
+            if not bound <= (allowed := self.each[k].allowed(*row[:2])):
+                excess[k] = bound / allowed
+        return excess
+
+    def doubted(self, iteration: int, state: HasImage) -> set[int]:
+        """Return the images whose gap belies an estimate, as it does for faint, broad structure.
+
+        The bound falls more slowly than the error, so it gets ever more leeway.
+        """
+        leeway = (iteration / _LAST_PROOF) ** 2
+        return {k for k, excess in self.excess(iteration, state).items() if not excess <= leeway}
+
+
 class CertifiedByGap:
     """Stop when the duality gap proves each image's accuracy. For denoising.
 
@@ -37,31 +70,16 @@ class CertifiedByGap:
 
     reason = "gap"
 
-    def __init__(
-        self,
-        each: Sequence[Accuracy],
-        gap_sums: Callable[[Any], Sequence[Array]],
-        active: ActiveSet,
-    ) -> None:
-        """`gap_sums` gives Σx, Σx² and the sums of the gap, for each image that is running."""
-        self._each, self._gap_sums, self._verdicts = each, gap_sums, active
-        self._due, self._tested = _FIRST_PROOF, 0
+    def __init__(self, proof: Proof) -> None:
+        self._proof, self._due, self._tested = proof, _FIRST_PROOF, 0
         #: Each waiting image's bound, over the distance that is allowed.
         self._excess: dict[int, float] = {}
-        #: That of the last image tested.
-        self.gap = math.inf
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self._due:
             return False
-        rows, active, excess = read_each(*self._gap_sums(state)), self._verdicts, {}
-        for k, row in zip(active.running, rows, strict=True):
-            self.gap, bound = gap_and_bound(*row[2:])
-            if k not in active.settled and not bound <= (
-                allowed := self._each[k].allowed(*row[:2])
-            ):
-                excess[k] = bound / allowed
-        if excess:
+        active, excess = self._proof.active, self._proof.excess(iteration, state)
+        if excess := {k: own for k, own in excess.items() if k not in active.settled}:
             # On a fixed lattice, rounding seldom changes where a solve ends.
             due = iteration + self._wait(excess, iteration)
             self._due = due + -due % max(2, 2 ** due.bit_length() // _LATTICE)
@@ -75,7 +93,7 @@ class CertifiedByGap:
         rate = math.log(self._excess.get(k, 0.0) / excess[k] or 1.0) / (iteration - self._tested)
         wait = _PATIENCE * math.log(excess[k]) / rate if rate > 0 else iteration / 4
         longest = max(_FIRST_PROOF, min(iteration, 100), iteration // 4)
-        shortest = max(_SHORTEST_WAIT, iteration // 40) * (4 if len(self._each) > 1 else 1)
+        shortest = max(_SHORTEST_WAIT, iteration // 40) * (4 if len(self._proof.each) > 1 else 1)
         return math.ceil(min(max(wait if self._tested else longest, shortest), longest))
 
 

@@ -1,6 +1,7 @@
 """Our over-relaxed Chambolle-Pock, written in JAX, with its whole loop under `jax.jit`.
 
-For denoising it has our very iterates. Elsewhere our steps adapt, and its are the best fixed ones.
+For denoising it has our very iterates, accelerated or filtered, but no coarse start. Elsewhere our
+steps adapt, and its are the best fixed ones.
 """
 
 import functools
@@ -10,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from ...planning.filtered import filter_gains
 from ..jax_device import jax_for
 from .problems import PlainTV, Problem
 from .tuning import Entrant, Entry, Goal, tuned
 
-NAME = "JAX Chambolle-Pock"
+NAME, _FILTERED_NAME = "JAX Chambolle-Pock", "JAX Chambolle-Pock, filtered"
 _RELAXATION, _MOST_TAPS_OF_A_DIRECT_BLUR = 1.8, 25
 ACCELERATED = {"tau": 0.7, "convexity": 0.6}
+FILTERED, _FILTERED_RELAXATION = {"growth": 0.4}, 1.85
 
 Map = Callable[[Any], Any]
 
@@ -128,6 +131,53 @@ def compiled(jax: Any, problem: Problem, plain: PlainTV) -> tuple[Callable[..., 
     return first, go_on
 
 
+def filtered(jax: Any, problem: Problem) -> tuple[Callable[..., Any], Any]:
+    """As `compiled`, for unbounded denoising with a weight. Its one parameter is σ's growth."""
+    jnp, y, axes = jax.numpy, jax.numpy.asarray(problem.y), problem.y.ndim
+
+    def smoothed(x: Any) -> Any:
+        padded = jnp.pad(x, 1, "edge")
+        for k, n in enumerate(x.shape):
+            a, b, c = (jax.lax.slice_in_dim(padded, j, j + n, axis=k) for j in range(3))
+            padded = 0.25 * (a + c) + 0.5 * b
+        return padded
+
+    def step(growth: Any, _: Any, state: Any) -> Any:
+        (x, x_bar, duals, sigma), weight, rho = state, problem.weight, _FILTERED_RELAXATION
+        moved = [v + sigma * d for v, d in zip(duals, _gradient(jax, x_bar), strict=True)]
+        norms = [jnp.sqrt(sum(v * v for v in moved))] if problem.p == 2 else list(map(abs, moved))
+        shares = [weight / jnp.maximum(n, max(weight, 1e-30)) for n in norms] * axes
+        duals = [v + rho * (m * s - v) for v, m, s in zip(duals, moved, shares, strict=False)]
+        residual = jax.lax.optimization_barrier(x - y - _divergence(jax, duals))
+        (beta, alpha), later = filter_gains(sigma, axes, jnp.maximum), sigma + growth / axes
+        move = beta * residual + alpha * smoothed(residual)
+        return x - rho * move, x - (1 + sigma / later) * move, duals, later
+
+    def first(growth: Any) -> Any:
+        return y, y, [jnp.zeros_like(y)] * axes, jnp.float32(0.75 * growth / axes)
+
+    def go_on(state: Any, count: Any, growth: Any) -> Any:
+        return jax.lax.fori_loop(0, count, functools.partial(step, growth), state)
+
+    return first, go_on
+
+
+def _filtered_entries(problem: Problem, goal: Goal) -> list[Entry]:
+    jax = jax_for(goal.path.on_gpu, "the comparison with JAX")
+    first, go_on = filtered(jax, problem)
+    once, whole = jax.jit(go_on), jax.jit(lambda n, growth: go_on(first(growth), n, growth)[0])
+
+    def iterates(growth: float) -> Iterator[Any]:
+        state = first(growth)
+        while True:
+            yield (state := once(state, 1, growth))[0]
+
+    def after(count: int, growth: float) -> Any:
+        return whole(count, growth).block_until_ready()
+
+    return [tuned(_FILTERED_NAME, iterates, FILTERED, goal, after)]
+
+
 def _entries(problem: Problem, plain: PlainTV, goal: Goal) -> list[Entry]:
     jax = jax_for(goal.path.on_gpu, "the comparison with JAX")
     first, go_on = compiled(jax, problem, plain)
@@ -150,8 +200,12 @@ def _entries(problem: Problem, plain: PlainTV, goal: Goal) -> list[Entry]:
 
 
 def solvers(problem: Problem, goal: Goal) -> list[Entrant]:
-    plain = problem.plain
-    return [] if plain is None else [(NAME, lambda: _entries(problem, plain, goal))]
+    if (plain := problem.plain) is None:
+        return []
+    entrants: list[Entrant] = [(NAME, lambda: _entries(problem, plain, goal))]
+    if problem.is_textbook and problem.psf is None and problem.y.ndim > 1:
+        entrants.append((_FILTERED_NAME, lambda: _filtered_entries(problem, goal)))
+    return entrants
 
 
 def projections(*_: object) -> list[Entrant]:

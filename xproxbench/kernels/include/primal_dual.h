@@ -30,6 +30,16 @@ XPB_FN void extrapolation(At at, In x, In target, T theta, T relaxation, Out x_n
   store_moved(at, at.pixel(x), at.pixel(target), theta, relaxation, x_next, x_bar);
 }
 
+template <class At>
+XPB_FN void filtered_descent(At at, In x, In residual, T plain, T filtered, T theta, T relaxation,
+                             Out x_next, Out x_bar) {
+  const auto old = at.pixel(x);
+  auto move = plain * at.pixel(residual);
+  XPB_EACH(c, At::IMAGE) move[c] += filtered * at.smoothed(residual, c, T(0.25));
+  at.store(x_next, old - relaxation * move);
+  at.store(x_bar, old - (T(1) + theta) * move);
+}
+
 template <class Kind, class At, class Force, class Data, class Weights, class Parameter>
 XPB_FN void primal_descent(At at, In x, In v, Force force, Data y, Weights weights,
                            Parameter parameter, T low, T high, T tau, T theta, T relaxation,

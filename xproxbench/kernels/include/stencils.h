@@ -75,6 +75,19 @@ struct Neighbours : Base {
     const Index step = has_previous(axis) ? this->stride(axis) : 0;
     return T(has_previous(axis)) * here(v, k, -step) - T(has_next(axis)) * here(v, k);
   }
+
+  // Plane k, filtered by (side, 1 - 2 side, side) along this axis and the later ones.
+  template <int AXIS = 3 - AXES>
+  XPB_FN T smoothed(In x, int k, T side, Index step = 0) const {
+    if constexpr (AXIS == 3) {
+      return here(x, k, step);
+    } else {
+      const Index before = step - has_previous(AXIS) * this->stride(AXIS);
+      const Index after = step + has_next(AXIS) * this->stride(AXIS);
+      return side * (smoothed<AXIS + 1>(x, k, side, before) + smoothed<AXIS + 1>(x, k, side, after)) +
+             (T(1) - T(2) * side) * smoothed<AXIS + 1>(x, k, side, step);
+    }
+  }
 };
 
 // If SPACED, table 0 holds a factor for each axis.

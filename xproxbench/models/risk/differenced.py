@@ -21,9 +21,6 @@ from ..solving import solve
 from .curve import Estimator, Interrupted, RiskCurve
 from .probes import Disturbance, inward
 
-# As a share of the noise. A longer step overstates the risk, and a shorter one is lost in the
-# solves' own errors.
-_STEP = 0.12
 # A risk settles long before its image does, whose faintly seen pixels are the slowest. Each solve
 # starts afresh, since ADMM rings for longer than this after a change of weight.
 _FEWEST_ITERATIONS, _MOST_ITERATIONS, _MOST_AT_A_HEAVY_WEIGHT = 50, 150, 600
@@ -34,6 +31,9 @@ _FAINT_NOISE = 0.02
 class Differenced(RiskCurve):
     # Further down, it is the few iterations that smooth, and not the weight.
     steps_down = 8
+    # As a share of the noise. A longer step overstates the risk, and a shorter one is lost in the
+    # solves' own errors.
+    _step = 0.12
 
     def __init__(
         self,
@@ -57,11 +57,14 @@ class Differenced(RiskCurve):
         super().__init__(posed, disturbance, estimator.kind, placed, settings)
         self._usual = super().guess()
         if made_from:
-            ys = (inputs.y + to_device_of(_STEP * disturbance.sigma * z, inputs.y) for z in probes)
+            ys = (
+                inputs.y + to_device_of(self._step * disturbance.sigma * z, inputs.y)
+                for z in probes
+            )
             anew = (pose(replace(inputs, y=y, regularizer=made_from(y))) for y in ys)
             self._moved = [partial(_as_posed, one) for one in anew]
         else:
-            moves = (_STEP * self.noise * probe for probe in self._probes)
+            moves = (self._step * self.noise * probe for probe in self._probes)
             self._moved = [partial(_with_data_moved, posed, move) for move in moves]
 
     def guess(self) -> float:
@@ -76,7 +79,7 @@ class Differenced(RiskCurve):
         self._count(first.iterations)
         # The same number of iterations leaves the same error, which the difference cancels.
         alike = replace(self._settings, tol=0.0, max_iter=first.iterations, callback=None)
-        x, step = frame.inward(first.x), _STEP * self.noise
+        x, step = frame.inward(first.x), self._step * self.noise
         others = (solve(*moved(weight), "auto", alike).x for moved in self._moved)
         self.risks[weight] = self._risk.estimate(x, [(frame.inward(u) - x) / step for u in others])
         if first.reason == CALLBACK:

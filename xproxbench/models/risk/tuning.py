@@ -22,6 +22,7 @@ from .differenced import Differenced
 from .disturbances import allowing_for_the_psf, coordinates_for, disturbances
 from .interpolation import held_out_errors, is_interpolation
 from .probes import Disturbance
+from .sampled import Sampled
 from .search import Search
 from .treatment import Coordinates, Penalty, Treatment
 from .volumes import is_a_blurred_volume, quick_weight
@@ -172,7 +173,7 @@ class Tuner:
 
     def _along(self, penalty: Penalty, inputs: Inputs, disturbance: Disturbance) -> Choice:
         inputs = replace(inputs, regularizer=penalty.regularizer)
-        curve = self._curve(penalty, inputs, disturbance)
+        curve = self._sampled(inputs, disturbance) or self._curve(penalty, inputs, disturbance)
         try:
             weight, edge = self.search.best(curve)
         except Interrupted as stop:
@@ -181,6 +182,13 @@ class Tuner:
         risks = {one: curve.in_callers_units(curve.risks[one]) for one in sorted(curve.risks)}
         penalty, is_unfinished = replace(penalty, weight=weight), weight in curve.unfinished
         return Choice(penalty, disturbance.sigma, risks, is_unfinished, edge)
+
+    def _sampled(self, inputs: Inputs, disturbance: Disturbance) -> RiskCurve | None:
+        """A sample finds a weight, but is too small to choose between regularizers."""
+        if len(self.regularizers) > 1 or self.thorough or not self.search.is_free:
+            return None
+        curve = Sampled.of(inputs, disturbance, self.estimator, self.settings)
+        return curve if curve and curve.is_sound_at(self.search.best(curve)[0]) else None
 
     def _curve(self, penalty: Penalty, inputs: Inputs, disturbance: Disturbance) -> RiskCurve:
         def made_from(y: Array) -> Regularizer:

@@ -30,6 +30,7 @@ def denoised_in_tiles(
     regularizer: Regularizer,
     channel_axis: Any,
     bounds: Any,
+    solver: str,
     settings: Settings,
 ) -> Result:
     """The result is read from disk for as long as it is held."""
@@ -44,7 +45,9 @@ def denoised_in_tiles(
     try:
         floats = data.astype(like.dtype).rechunk(chunks).map_blocks(_finite, meta=like)
         dask.array.store(floats, _Stored(tiles, DATA, channels, like.dtype), lock=False)
-        rounds = Rounds(TileSteps(tiles, channels, *model, kernels_wanted.get()), like)
+        rounds = Rounds(
+            TileSteps(tiles, channels, *model, solver == "auto", kernels_wanted.get()), like
+        )
         outcome, gap = rounds.run(settings)
         held = _Stored(tiles, _RESULT, channels, like.dtype)
         for core in tiles.cores:

@@ -1,4 +1,4 @@
-"""Denoising in tiles, with the iterates and the stop of "accelerated".
+"""Denoising in tiles, with the iterates and the stop of a solve in memory, but no coarse start.
 
 The steps do not depend on the iterates, so each tile can take several iterations alone, given a
 halo as wide as they reach. Tiles exchange halos between such rounds.
@@ -17,12 +17,10 @@ import numpy as np
 
 from ...backend.arrays import Shape, epsilon, safe_unit, smallest_normal
 from ...functions.vectors import from_moments
-from ...planning.denoising import accelerated_scales
-from ...solvers.accelerated import accelerated_steps
 from ...solvers.accuracy import Accuracy
 from ...solvers.convergence import ActiveSet, Converged
 from ...solvers.driver import Outcome, Rule
-from ...solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, CertifiedByGap, gap_and_bound
+from ...solvers.stopping import FIRST_ESTIMATE_BESIDE_A_GAP, Proof, gap_and_bound
 from ..settings import Settings
 from .regions import Region, box_of
 from .steps import AHEAD, IMAGE, TileSteps, dual_names
@@ -94,10 +92,9 @@ class Rounds:
         unit = safe_unit(max(peaks.max(), steps.frame.bounds[0], -steps.frame.bounds[1]))
         offset = float(like.dtype.type(sums.sum() / unit / self.count))
         self.steps = replace(steps, offset=offset, unit=unit)
-        whole = self.steps.parts(like, (steps.channels, *tiles.shape))
-        self._schedule = accelerated_steps(accelerated_scales(whole))
+        self._whole = whole = self.steps.parts(like, (steps.channels, *tiles.shape))
         self._last, self._duals = _Iterate(self, 0), dual_names(len(whole.stack.terms))
-        self._reach = max(term.operator.order for term in whole.stack.terms)
+        self._reach = whole.reach + max(term.operator.order for term in whole.stack.terms)
         cut = [side for side, n in zip(tiles.sides, tiles.shape, strict=True) if side < n]
         halo = _HALO_SHARE * min(cut or [max(tiles.sides)])
         self._longest = max(_SHORTEST_ROUND, int(halo / self._reach))
@@ -131,9 +128,10 @@ class Rounds:
         spacing = epsilon(self.like), smallest_normal(self.like)
         accuracy = _TiledAccuracy(settings.tol, self.steps.offset, spread, self.count, *spacing)
         rules: list[Rule[Any]] = [
-            CertifiedByGap([accuracy], lambda state: state.sums, active := ActiveSet(1)),
+            self._whole.stop(Proof([accuracy], lambda state: state.sums, active := ActiveSet(1))),
             Converged([accuracy], FIRST_ESTIMATE_BESIDE_A_GAP, active),
         ]
+        self._schedule = self._whole.steps(settings.tol)
         iterates = (_Iterate(self, iteration) for iteration in itertools.count(1))
         outcome = settings.run(_no_image, iterates, rules)
         gap = gap_and_bound(*outcome.state.sums[2:])[0] * self.steps.unit * self.steps.unit

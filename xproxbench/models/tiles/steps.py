@@ -13,9 +13,9 @@ from ...functions.vectors import moments, square
 from ...kernels.stencils import each_block
 from ...operators.analysis import Analysis
 from ...operators.layout import Layout
-from ...planning.denoising import gap_of
+from ...planning.denoising import Accelerated, gap_of
+from ...planning.filtered import denoiser
 from ...planning.gap import denoising_gap
-from ...planning.primal_dual import Split, split
 from ...regularizers.base import Regularizer
 from ...solvers.chambolle_pock import PrimalDualState, Steps, chambolle_pock
 from ..frame import Frame
@@ -37,6 +37,8 @@ class TileSteps:
     regularizer: Regularizer
     weight: float
     bounds: tuple[float, float]
+    #: Whether the solver is "auto", and not "accelerated".
+    is_auto: bool
     kernels: bool
     #: It takes stored values to the device.
     put: Callable[[np.ndarray], Array] = np.asarray
@@ -48,10 +50,10 @@ class TileSteps:
     def frame(self) -> Frame:
         return Frame(Layout(0), self.bounds, self.offset, self.unit)
 
-    def parts(self, y: Array, shape: Shape | None = None) -> Split:
+    def parts(self, y: Array, shape: Shape | None = None) -> Accelerated:
         """With a `shape`, the regularizer is that of an image of that shape."""
         whole = None if shape is None else np.broadcast_to(0, shape)
-        return split(piece(y, self.regularizer, self.weight, self.frame, whole))
+        return denoiser(piece(y, self.regularizer, self.weight, self.frame, whole), self.is_auto)
 
     def _load(self, name: str, region: Region) -> Array:
         return self.put(self.tiles.load(name, region))
