@@ -158,6 +158,11 @@ CASES = {
     "tgv": Case(
         "TGV denoising, and again from its result", 32, lambda x: _warm(x, _everyday("tgv"))
     ),
+    "tgv-shake": Case(
+        "TGV under camera shake, by ADMM",
+        24,
+        _everyday("shake-periodic", regularizer=TGV(), **_FEW),
+    ),
     "huber-dr": Case(
         "Huber's loss, by Douglas-Rachford", 32, lambda x: c.with_loss(x, "huber").but(solver="dr")
     ),
@@ -181,7 +186,7 @@ CASES = {
     "poisson": Case("Poisson denoising", 48, lambda x: c.with_loss(x, "poisson")),
     "voxels": Case("a volume with long voxels, equilibrated", 16, _voxels),
     "gains": Case("a user's operator with uneven rows, equilibrated", 16, _uneven_gains),
-    "inpaint": Case("lost pixels, with local steps", 128, _everyday("inpaint"), timed_side=512),
+    "inpaint": Case("lost pixels, with maps of steps", 128, _everyday("inpaint"), timed_side=512),
     "blur": Case("a Gaussian blur, by direct convolution", 128, c.deblurring),
     "blur-warm": Case(
         "a mirrored blur by the cosine transform, twice",
@@ -214,6 +219,12 @@ CASES = {
         _ball(solver="mlfbf"),
         "ball-epigraph",
         on_gpu=True,
+    ),
+    "ball-newton": Case(
+        "the same with its exact projection",
+        64,
+        _ball(solver="mlfbf", method="direct", **_FEW),
+        "ball-epigraph",
     ),
     "ball-linf": Case(
         "denoising in an ℓ∞-TV ball", 32, lambda x: c.constrained(c.noisy(x), TV(math.inf))

@@ -43,7 +43,7 @@ def workload(name, side=16):
     [
         ("TV denoising", 3),
         ("TV deblurring", 7),
-        ("constraint, epigraph", 6),
+        ("constraint, epigraph", 7),
         ("M+LFBF", 7),
         ("joint refit", 3),
         ("joint refit, dr", 19),

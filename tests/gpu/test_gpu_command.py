@@ -31,7 +31,7 @@ TABLE = Table("backends-toy", "Toy", "", (TIME,))
 ABSENT = "pytest", "cvxpy", "imagecodecs", "pooch", "tifffile", "zarr", "h5py", "psutil"
 
 #: Only a CPU deblurs with local steps.
-ON_A_GPU = set(KERNELS) - {"local_data_ascent"}
+ON_A_GPU = set(KERNELS)
 pytestmark = pytest.mark.usefixtures("elsewhere")
 
 

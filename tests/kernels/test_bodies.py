@@ -98,7 +98,7 @@ def test_cuda_body_works_with_64_bit_indices(path, name, monkeypatch):
 def test_a_scalar_of_any_type_leaves_float32_alone(path):
     stencil, v = Stencil((3,), (1,)), path.put([[-2, 0.5, 3]], np.float32)
     for weight in (1, 1.0, np.float64(1), path.put(1.0), path.put(1, np.float32)):
-        clipped = path.get(dual_ascent(stencil, v, v, None, weight, None, 0.0, 1.0, p=1.0))
+        clipped = path.get(dual_ascent(stencil, v, v, None, weight, None, 0.0, None, 1.0, p=1.0))
         assert clipped.dtype == np.float32
         assert_array_equal(clipped, [[-1, 0.5, 1]])
 
@@ -111,10 +111,6 @@ def test_a_wrong_array_never_reaches_the_body(path, x):
             Differences((4, 5)),
             path.put(np.zeros((2, 4, 5))),
             path.put(x),
-            None,
-            1,
-            None,
-            1,
-            1,
+            *(None, 1, None, 1, None, 1),
             p=2.0,
         )

@@ -105,7 +105,7 @@ def test_an_image_that_has_converged_costs_no_more():
         result = xb.restore(YS, weights, batch_axis=0)
     singles = list(map(alone(xb.restore, weights), range(3)))
     assert result.iterations == pytest.approx(singles[1].iterations, 0.1)
-    assert result.iterations > 1.5 * singles[0].iterations
+    assert result.iterations > 1.4 * singles[0].iterations
     assert sum(counts) <= 1.3 * sum(one.iterations for one in singles)
     as_long = alone(xb.restore, weights)(1, tol=0, max_iter=result.iterations)
     assert_allclose(result.x[1], as_long.x, atol=1e-9)

@@ -136,7 +136,7 @@ def count_reads(path, name, each_iteration=lambda: None, **keywords):
 def test_only_newtons_passes_read_the_device(path, name):
     (reads, passes), iterations = count_reads(path, name, tol=0, max_iter=12)
     assert reads == passes
-    if "-direct-" in name and "sort" not in name:
+    if "-direct-" in name and "sort" not in name and not name.startswith("pd-"):
         assert iterations <= passes <= 6 * iterations
     else:
         assert passes == 0

@@ -31,19 +31,20 @@ def in_place(monkeypatch):
 )
 @pytest.mark.slow(when=lambda given: not isinstance(given.regularizer, type(TV() + TV())))
 def test_the_iterates_are_the_same(path, in_place, regularizer, loss):
+    """That is in the first epoch. The next steps then come from a sample of the duals."""
     terms = {"operator": BLUR, "regularizer": regularizer, "loss": loss, "bounds": (0, None)}
-    usual = xb.restore(path.put(Y), 0.1, tol=0, max_iter=30, **terms).x
+    usual = xb.restore(path.put(Y), 0.1, tol=0, max_iter=6, **terms).x
     in_place()
-    found = xb.restore(path.put(Y), 0.1, tol=0, max_iter=30, **terms).x
+    found = xb.restore(path.put(Y), 0.1, tol=0, max_iter=6, **terms).x
     assert_allclose(path.get(found), path.get(usual), atol=1e-7)
 
 
 def test_a_long_solve_ends_at_the_same_minimiser(in_place):
-    exact = xb.restore(Y, 0.05, operator=BLUR, tol=1e-5).x
+    exact = xb.restore(Y, 0.05, operator=BLUR, tol=1e-6).x
     in_place()
-    result = xb.restore(Y, 0.05, operator=BLUR)
+    result = xb.restore(Y, 0.05, operator=BLUR, tol=1e-4)
     assert (result.converged, result.iterations > 500) == (True, True)
-    assert np.linalg.norm(result.x - exact) < 1e-3 * np.linalg.norm(exact - exact.mean())
+    assert np.linalg.norm(result.x - exact) < 1e-4 * np.linalg.norm(exact - exact.mean())
 
 
 def test_a_warm_start_is_left_as_it_was(in_place):

@@ -57,9 +57,12 @@ _SCALARS = {
     "tau": 0.3,
     "theta": 0.8,
     "threshold": 0.95,
-    "usual": 0.7,
+    "damping": 0.7,
+    "inverse_total": 77.0,
+    "memory": 0.12,
+    "rounding": 0.22,
     "weight": 1.25,
-    "widest": 1.3,
+    "stiffness": 1.3,
 }
 _ON_BLOCKS = {
     "block_shrinkage",
@@ -71,22 +74,31 @@ _ON_BLOCKS = {
     "refit_conjugate",
     "refit_conjugate_prox",
     "refit_value",
+    "squared_moves",
     "weighted_epigraph_projection",
 }
 _ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "squared_distance"}
 _ON_VALUES |= {"scaled_sum", "scaled_sum_and_move", "power_sums", "power_sums_and_move"}
 _ON_VALUES |= {"loss_residual", "value_sum", "box_ascent", "clipped_mean"}
-_ON_VALUES |= {"local_data_ascent", "primal_factors"}
+_ON_VALUES |= {"inverse_weighted_sums", "step_sizes"}
 _ON_VALUES |= {"image_ascent", "log_magnitude", "prior_energy", "shape_ascent"}
 # Optional arrays are all passed in one case. These are the other sets that callers leave out.
 _LEFT_OUT = {
     "block_profile": [{"v"}],
     "correlate": [{"y", "keep"}],
     "denoising_gap": [{"force"}],
+    "column_sums": [{"others"}],
+    "data_ascent": [{"step_map"}],
+    "dual_ascent": [{"weights", "smoothing", "step_map"}],
+    "epigraph_ascent": [{"step_map"}],
+    "error_sizes": [{"last_rows", "rows"}],
     "fbf_prediction": [{"force"}],
     "masked_difference": [{"y"}],
     "reflection_residual": [{"force"}],
-    "primal_descent": [{"force", "weights", "parameter"}, {"y", "weights", "parameter"}],
+    "primal_descent": [
+        {"force", "weights", "parameter", "step_map"},
+        {"y", "weights", "parameter"},
+    ],
     "scaled_sum": [{"z"}],
     "scaled_sum_and_move": [{"z"}],
     "squared_distance": [{"other"}],
@@ -94,7 +106,7 @@ _LEFT_OUT = {
 # A norm is plain in most cases. These are the others: its order, and what is still left out.
 _PLAIN = {"weights", "smoothing"}
 _OF_A_NORM = {"differentiated_ascent", "dual_ascent", "fbf_ascent", "mixed_norm", "norm_gap"}
-_OF_A_NORM |= {"feasible_dual", "shrunk_norm", "local_dual_ascent"}
+_OF_A_NORM |= {"feasible_dual", "shrunk_norm"}
 _OTHER_NORMS = [(2.0, set()), ("square", {"weights"}), ("nuclear2", {"smoothing"})]
 _MORE_STENCILS = {"dual_ascent", "primal_descent"}
 # Refitting takes no ℓ∞ norm, and its ℓ1 norm changes only how a block is cut.
@@ -113,9 +125,9 @@ _WITH_TGV = _REFITTING | {
     "stencil_adjoint",
     "stencil_forward",
 }
-_FACTORS = "factors", "divisors", "primal", "squares"
-_NO_GRAPH = {"filtered_descent", "relaxed_move", "scale_descent", "squared_lengths", "dual_factors"}
-_NO_GRAPH |= {"local_dual_ascent", "local_primal_descent", "ellipsoid_ascent"}
+_FACTORS = "step_map", "sizes", "squares", "last_rows"
+_NO_GRAPH = {"filtered_descent", "relaxed_move", "scale_descent", "binomial_filter", "error_sizes"}
+_NO_GRAPH |= {"largest_rows", "column_sums", "ellipsoid_ascent"}
 _FOR_EVERY_STENCIL = {"dual_ascent", "primal_descent"}
 _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
 _WITH_OVERLAPS = {"differentiated_ascent", "primal_descent"}
@@ -165,9 +177,9 @@ class Case:
             return Patches(shape, (), 3, 3 if colour else 1, 3)
         if self.name.startswith("wavelet"):
             return Pairs(shape, (), self.axis, 4)
-        if self.name in ("scale_descent", "dual_factors"):
+        if self.name == "scale_descent":
             return Differences(shape)
-        if self.name == "ellipsoid_ascent":
+        if self.name in ("ellipsoid_ascent", "largest_rows", "column_sums"):
             return Differences(shape, (3,) if colour else (), (1.0, 0.1, 0.4, 0.7)[: len(shape)])
         if self.kind:
             return self.kind(shape, (3,) if colour else ())
@@ -198,6 +210,8 @@ class Case:
                 array = (array > 0).astype(dtype)
             elif name in ("weights", "parameter", "shape", "old_shape", "last_root", *_FACTORS):
                 array = np.exp(array / 2)
+            elif name == "last" and self.name == "error_sizes":
+                array = np.exp(array)
             elif name == "y" and self.constants.get("loss") is Poisson:
                 array = np.round(array**2)
             elif name.endswith("places"):

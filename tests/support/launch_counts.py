@@ -64,7 +64,7 @@ def host_times_of(solve, skipped, rounds):
         return outcome
 
     # The restarts of a long solve read the device, and an idle one would bring back nonsense.
-    with mock.patch.multiple(plan, _ACCELERATED_STAGE=sys.maxsize, _BALANCED_STAGE=sys.maxsize):
+    with mock.patch.multiple(plan, _ACCELERATED_STAGE=sys.maxsize, _ADAPTIVE_STAGE=sys.maxsize):
         _each_stage(solve, measure)
     ours = np.sum([stage["ours"].samples for stage in stages], axis=0)
     return timer.Timing(ours.tolist()), stages[0]["bare"]

@@ -21,6 +21,7 @@ Bounds: TypeAlias = tuple[float, float]
 UNBOUNDED: Bounds = (literal(-math.inf), literal(math.inf))
 # A level this far above the data acts as an infinite one, and its square still fits float32.
 HIGHEST_LEVEL = 1e15
+_ONE = literal(1.0)
 
 
 class Dual(NamedTuple):
@@ -37,6 +38,11 @@ class Tangent(NamedTuple):
     function: Any
     dual: Dual
     x: Array
+
+
+def scalar_and_map(step: Any) -> tuple[Any, Array]:
+    """Return a step as kernels take it. It is a number, or a map with one for each site."""
+    return (_ONE, step) if getattr(step, "shape", ()) else (step, None)
 
 
 def relax(old: Array, target: Array, factor: float) -> Array:
@@ -88,6 +94,8 @@ class Function:
     has_gap = False
     #: Whether it has `descent`, the primal half-step fused with a stencil and with bounds.
     is_pointwise = False
+    #: Whether its dual step takes a map of σ, with one for each block.
+    takes_a_step_map = False
     #: How it grows with the scale of the image.
     degree = 1
 

@@ -7,19 +7,21 @@ next kernel takes it on the way, with no launch and no read of its own.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..backend.arrays import Array, total, zeros
+from ..backend.arrays import Array, namespace, total, zeros
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar, Sites, Total
-from ..kernels.stencils import Stencil
+from ..kernels.stencils import Stencil, each_value
 from ..operators.analysis import Analysis
 from ..prox.epigraph import parts_onto_epigraph
-from .base import Function, relax
+from .base import Function, relax, scalar_and_map
 
 # ζ meets its dual through the identity, so its step times σ must be below one.
 EPIGRAPH_STEP = 0.99  # as in epigraph_steps.h
+_NO_STEP_YET = object()
 
 
 def _onto_polar_cone(stencil: Stencil, blocks: Array, zeta: Array, p: float) -> tuple[Array, Array]:
@@ -28,9 +30,9 @@ def _onto_polar_cone(stencil: Stencil, blocks: Array, zeta: Array, p: float) -> 
     return blocks - inside, zeta - level
 
 
-def _drop(nu: Array, excess: Array, nu_total: Array, step: Array) -> Array:
+def _drop(nu: Array, excess: Array, nu_total: Array, step: Array, count: Any) -> Array:
     """Return what ζ loses in a step against ν, and a projection on the half-space."""
-    shift = (excess - step * nu_total) / math.prod(nu.shape)
+    shift = (excess - step * nu_total) / count
     return step * nu + (shift + abs(shift)) / 2
 
 
@@ -45,15 +47,20 @@ def epigraph_ascent(
     nu_total: Scalar,
     mean_zeta: Scalar,
     sigma: Scalar,
+    step_map: Sites | None,
+    inverse_total: Scalar,
     relaxation: Scalar,
     *,
     p: float,
 ) -> tuple[Blocks, Sites, Sites, Total, Total]:
-    drop = _drop(nu, excess, nu_total, EPIGRAPH_STEP / sigma)
+    """With a map, `nu_total` is Σ ν / map, and `inverse_total` Σ 1 / map."""
+    own = 1.0 if step_map is None else step_map
+    drop = _drop(nu, excess, nu_total, EPIGRAPH_STEP / sigma, inverse_total) / own
+    sigma = sigma * own
     ahead = v + sigma * stencil.forward(x)
     a, alpha = _onto_polar_cone(stencil, ahead, nu + sigma * (zeta - 2 * drop), p)
     zeta, nu = zeta - relaxation * drop, relax(nu, alpha, relaxation)
-    return relax(v, a, relaxation), zeta, nu, total(zeta - mean_zeta), total(nu)
+    return relax(v, a, relaxation), zeta, nu, total(zeta - mean_zeta), total(nu / own)
 
 
 @kernel("epigraph_steps.h")
@@ -71,10 +78,18 @@ def epigraph_fbf_ascent(
     *,
     p: float,
 ) -> tuple[Blocks, Blocks, Sites, Sites, Total, Total]:
-    drop = _drop(nu, excess, nu_total, gamma)
+    drop = _drop(nu, excess, nu_total, gamma, math.prod(nu.shape))
     a, alpha = _onto_polar_cone(stencil, v + gamma * stencil.forward(x), nu + gamma * zeta, p)
     zeta, nu = zeta - (drop + gamma * (alpha - nu)), alpha - gamma * drop
     return a + gamma * stencil.forward(move), a - v, zeta, nu, total(zeta - mean_zeta), total(nu)
+
+
+@kernel("epigraph_steps.h")
+def inverse_weighted_sums(
+    stencil: Stencil, nu: Sites, step_map: Sites | None
+) -> tuple[Total, Total]:
+    shares = namespace(nu).ones_like(nu) if step_map is None else 1 / step_map
+    return total(shares * nu), total(shares)
 
 
 class EpigraphDual(NamedTuple):
@@ -91,7 +106,7 @@ class Epigraph(Function):
     p: float
     radius: Any
 
-    may_constrain = True
+    may_constrain = takes_a_step_map = True
 
     @property
     def level(self) -> Any:
@@ -112,11 +127,29 @@ class Epigraph(Function):
     def _state(self, dual: EpigraphDual) -> tuple[Any, ...]:
         return *dual[1:], self.radius / math.prod(dual.zeta.shape)
 
-    def dual_step(
-        self, operator: Analysis, dual: EpigraphDual, x: Array, sigma: Any, relaxation: float
-    ) -> EpigraphDual:
-        operands = dual.v, operator.read(x), *self._state(dual), sigma, relaxation
-        return EpigraphDual(*epigraph_ascent(operator.stencil, *operands, p=self.p))
+    def ascent(self, operator: Analysis) -> Callable[[EpigraphDual, Array, Any, float], Any]:
+        last: Array = _NO_STEP_YET
+        inverse_total: Any = None
+
+        def dual_step(dual: EpigraphDual, x: Array, sigma: Any, relaxation: float) -> EpigraphDual:
+            nonlocal last, inverse_total
+            sigma, own = scalar_and_map(sigma)
+            if own is not last:  # the half-space's sums are weighted by ζ's steps
+                last, stencil, nu = own, each_value(dual.nu), dual.nu
+                nu_total, inverse_total = inverse_weighted_sums(stencil, nu, own)
+                dual = dual._replace(nu_total=nu_total)
+            operands = (
+                dual.v,
+                operator.read(x),
+                *self._state(dual),
+                sigma,
+                own,
+                inverse_total,
+                relaxation,
+            )
+            return EpigraphDual(*epigraph_ascent(operator.stencil, *operands, p=self.p))
+
+        return dual_step
 
     def fbf_dual_step(
         self, operator: Analysis, dual: EpigraphDual, x: Array, move: Array, gamma: float

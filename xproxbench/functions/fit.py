@@ -12,7 +12,7 @@ from ..kernels.dispatch import Kernel, kernel
 from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Stencil, each_value
 from ..operators.observation import Observation
-from .base import Dual, Function, Tangent, relax
+from .base import Dual, Function, Tangent, relax, scalar_and_map
 from .least_squares import LeastSquares
 from .losses import L2, Loss
 from .vectors import linear_combination
@@ -42,10 +42,12 @@ def data_ascent(
     parameter: Pixels | None,
     weight: Scalar,
     sigma: Scalar,
+    step_map: Pixels | None,
     relaxation: Scalar,
     *,
     loss: type[Loss],
 ) -> Pixels:
+    sigma = sigma if step_map is None else sigma * step_map
     data, z = (y, weights, parameter), q / sigma + predicted
     residual = loss_residual.definition(stencil, z, *data, weight / sigma, loss=loss)
     return relax(q, sigma * residual, relaxation)
@@ -70,6 +72,7 @@ def primal_descent(
     low: Scalar,
     high: Scalar,
     tau: Scalar,
+    step_map: Images | None,
     theta: Scalar,
     relaxation: Scalar,
     *,
@@ -77,12 +80,13 @@ def primal_descent(
 ) -> tuple[Pixels, Pixels]:
     """Take the prox of τ · loss and the bounds at x − τ (Lᵀv + force), and extrapolate."""
     pushes, image = stencil.adjoint(v), stencil.image(x)
-    point = image - tau * (
+    own = tau if step_map is None else tau * step_map
+    point = image - own * (
         stencil.image(pushes) if force is None else stencil.image(pushes) + force
     )
     if y is not None:
         point = point - loss_residual.definition(
-            stencil, point, y, weights, parameter, tau, loss=loss
+            stencil, point, y, weights, parameter, own, loss=loss
         )
     target = clip(point, low, high)
     if stencil.has_auxiliary:
@@ -103,7 +107,7 @@ class Fit(Function):
     #: That of the loss, on these data.
     usual_curvature: float = 1.0
 
-    is_pointwise = True
+    is_pointwise = takes_a_step_map = True
 
     @property
     def level(self) -> float:
@@ -182,11 +186,12 @@ class Fit(Function):
     def dual_step(
         self, operator: Observation, dual: Dual, x: Array, sigma: Any, relaxation: float
     ) -> Dual:
-        operands = dual.v, operator.unmasked(x), *self._data, self.weight, sigma, relaxation
-        return Dual(self._run(data_ascent)(each_value(self.y), *operands, loss=self.loss))
+        operands = dual.v, operator.unmasked(x), *self._data, self.weight, *scalar_and_map(sigma)
+        step = self._run(data_ascent)
+        return Dual(step(each_value(self.y), *operands, relaxation, loss=self.loss))
 
     def dual_step_in_place(self, operator: Observation, dual: Dual, x: Array, *steps: Any) -> Dual:
-        operands = dual.v, operator.unmasked(x), *self._data, self.weight, *steps
+        operands = dual.v, operator.unmasked(x), *self._data, self.weight, steps[0], None, steps[1]
         return Dual(self._run(data_ascent.in_place)(each_value(self.y), *operands, loss=self.loss))
 
     def dual_step_along(

@@ -8,15 +8,24 @@ import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..backend.arrays import Array, epsilon, zeros
+from ..backend.arrays import Array, Namespace, epsilon, zeros
 from ..backend.gradients import detached, is_tracked
-from ..backend.scalars import read
+from ..backend.scalars import fused, read
 from ..operators.analysis import Analysis
-from ..prox.ball import block_profile, newton_threshold, sorted_threshold
-from .base import HIGHEST_LEVEL, Function
+from ..prox.ball import block_profile, newton_threshold, sorted_threshold, weighted_level_line
+from .base import HIGHEST_LEVEL, Function, scalar_and_map
 from .mixed_norm import MixedNorm
 
 _FIRST_WIDENING = 1.05
+# From above, a Newton step may land far too low.
+_LARGEST_FALL = 4
+
+
+@fused
+def _newton_step(xp: Namespace, intercept: Array, slope: Array, radius: Any, last: Any) -> Array:
+    """λ changes little in an iteration, so one step follows it, with no loop and no read."""
+    root = (intercept - radius) / xp.where(slope > 0, slope, 1.0)
+    return xp.maximum(root, last / _LARGEST_FALL)
 
 
 class LevelSetDual(NamedTuple):
@@ -87,7 +96,15 @@ class Ball(LevelSet):
 
     by_sorting: bool
 
+    @property
+    def takes_a_step_map(self) -> bool:  # type: ignore[override]
+        return not self.by_sorting
+
     def _penalty(self, operator: Analysis, dual: Any, x: Array, sigma: Any) -> Any:
+        if scalar_and_map(sigma)[1] is not None:
+            p, last = self.function.p, dual.multiplier
+            line = weighted_level_line(operator.stencil, dual.v, x, sigma, last, p=p)
+            return MixedNorm(_newton_step(*line, self.radius, last), p)
         p, radius = self.function.p, sigma * self.radius
         profile = block_profile(operator.stencil, x, dual.v, sigma, p=p)
         if self.by_sorting:

@@ -21,7 +21,7 @@ from ..operators.analysis import Analysis
 from ..prox.derivatives import dual_ball_derivative
 from ..prox.norms import at_least, block_norms, onto_dual_ball
 from ..prox.nuclear import nuclear_norms, onto_spectral_ball, spectral_ball_derivative
-from .base import HIGHEST_LEVEL, Dual, Function, Tangent, relax
+from .base import HIGHEST_LEVEL, Dual, Function, Tangent, relax, scalar_and_map
 
 #: 1, 2, infinity, "square", or "nuclear" followed by the number of a block's rows.
 Order: TypeAlias = Any
@@ -90,10 +90,12 @@ def dual_ascent(
     weight: Scalar,
     smoothing: Scalar | None,
     sigma: Scalar,
+    step_map: Sites | None,
     relaxation: Scalar,
     *,
     p: Order,
 ) -> Blocks:
+    sigma = _weighted(step_map, sigma)
     ahead, weight = v + sigma * stencil.forward(x), _weighted(weights, weight)
     return relax(v, _conjugate_prox(stencil, ahead, sigma, weight, smoothing, p), relaxation)
 
@@ -197,7 +199,7 @@ class MixedNorm(Function):
     smoothing: float | None = None
     usual_weight: float = 1.0
 
-    has_gap = True
+    has_gap = takes_a_step_map = True
 
     @property
     def level(self) -> Any:
@@ -262,11 +264,12 @@ class MixedNorm(Function):
     def dual_step(
         self, operator: Analysis, dual: Dual, x: Array, sigma: Any, relaxation: float
     ) -> Dual:
-        constants = self.weights, self.weight, self.smoothing, sigma, relaxation
+        constants = self.weights, self.weight, self.smoothing, *scalar_and_map(sigma), relaxation
         return Dual(dual_ascent(operator.stencil, dual.v, operator.read(x), *constants, p=self.p))
 
     def dual_step_in_place(self, operator: Analysis, dual: Dual, x: Array, *steps: Any) -> Dual:
-        operands = dual.v, operator.read(x), self.weights, self.weight, self.smoothing, *steps
+        (sigma, relaxation), norm = steps, (self.weights, self.weight, self.smoothing)
+        operands = dual.v, operator.read(x), *norm, sigma, None, relaxation
         return Dual(dual_ascent.in_place(operator.stencil, *operands, p=self.p))
 
     def ascent(self, operator: Analysis) -> Callable[[Dual, Array, Any, float], Dual]:
@@ -280,9 +283,10 @@ class MixedNorm(Function):
 
         def dual_step(dual: Dual, x: Array, sigma: Any, rho: float) -> Dual:
             nonlocal plan
-            v = plan and plan(stencil, dual[0], x, weights, weight, delta, sigma, rho)
-            if v is None:
-                v = dual_ascent(stencil, dual[0], x, weights, weight, delta, sigma, rho, p=self.p)
+            sigma, own = (sigma, None) if type(sigma) is float else scalar_and_map(sigma)
+            operands = stencil, dual[0], x, weights, weight, delta, sigma, own, rho
+            if plan is None or (v := plan(*operands)) is None:
+                v = dual_ascent(*operands, p=self.p)
                 plan = dual_ascent.planned(stencil, p=self.p) if stencil.plans else None
             return tuple.__new__(Dual, (v,))  # twice as quick as a call of the class
 

@@ -35,6 +35,8 @@ class Operator(ABC):
     _has_orthonormal_rows = False
     #: Whether Aᵀ A is.
     _has_orthonormal_columns = False
+    #: Whether none of its entries is negative, so that it is its own |A|.
+    _is_nonnegative = False
     #: Whether its own code takes complex values. Otherwise it is applied to each part.
     _takes_complex = False
     #: Whether it turns real values into complex ones.
@@ -134,6 +136,7 @@ class Composition(Operator):
         self._factors = tuple(factors)
         self._has_orthonormal_rows = all(f._has_orthonormal_rows for f in factors)
         self._has_orthonormal_columns = all(f._has_orthonormal_columns for f in factors)
+        self._is_nonnegative = all(f._is_nonnegative for f in factors)
         self._is_complex = any(f._is_complex for f in factors)
         self._is_foreign = any(f._is_foreign for f in factors)
 

@@ -46,6 +46,7 @@ class Blur(PatternOperator):
             raise ValueError("psf is zero everywhere")
         checks.one_of(boundary, "boundary", ("periodic", "reflect", "zero", "valid"))
         self._boundary, self._is_cosine = boundary, boundary == "reflect" and is_symmetric(values)
+        self._is_nonnegative = bool(values.min() >= 0)
         super().__init__(values, channel_axis)
 
     def _each(self, shape: Shape) -> "tuple[int, list[Blur]] | None":

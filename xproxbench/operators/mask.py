@@ -31,6 +31,8 @@ class Mask(PatternOperator):
 
     _name, _takes_complex = "keep", True
 
+    _is_nonnegative = True
+
     def __init__(self, keep: Array, *, channel_axis: int | None = None) -> None:
         values = checks.host_array(keep, "keep")
         self._dims = dims_of(keep)

@@ -46,6 +46,11 @@ class Observation:
         return self.inner is None or self.inner._has_orthonormal_rows
 
     @property
+    def is_nonnegative(self) -> bool:
+        """Whether it is its own |A|, and its data lie on a grid."""
+        return self.inner is None or self.inner._is_nonnegative
+
+    @property
     def convolution(self) -> Convolution | None:
         """A itself, if the Fourier transform makes it diagonal."""
         return self.blur if self.keep is None and isinstance(self.blur, Convolution) else None
@@ -73,11 +78,6 @@ class Observation:
         if self.blur:
             return self.blur.misfit(x)
         return self.inner._forward(x) if self.inner else x
-
-    def mean_over_psf(self, x: Array) -> Array:
-        """Return the mean that each datum takes of `x`, for a blur whose PSF is not negative."""
-        assert self.blur is not None
-        return self.blur.misfit(x) / self.norm
 
     def adjoint(self, y: Array) -> Array:
         """Return Aᵀ y, for a `y` that is already zero at lost pixels."""

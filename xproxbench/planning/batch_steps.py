@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..backend.arrays import to_device_of
-from ..backend.gradients import as_float
 from ..backend.scalars import read_each
 from ..functions.vectors import moments
 from ..solvers.accuracy import Accuracy
@@ -26,20 +25,10 @@ _LONGEST = 30.0
 
 def _expected_steps(problem: Problem, accuracies: Sequence[Accuracy]) -> np.ndarray:
     parts, spreads = split(problem), np.array([accuracy.data_spread for accuracy in accuracies])
-    terms, balance, count = parts.stack.terms, parts.balance, accuracies[0].count
-
-    def length(contrast: float) -> float:
-        """That of the whole batch's duals, if each image had this contrast."""
-        return sum(
-            gauge * as_float(terms[k].function.dual_length(terms[k].operator, contrast))
-            for k, gauge in balance.gauges.items()
-        )
-
     shares = np.ones(len(spreads)) if problem.shares is None else problem.shares
-    lengths = np.array([length(CONTRAST * s / math.sqrt(count)) for s in spreads])
-    lengths *= shares / np.linalg.norm(shares)
-    is_known = (spreads > 0) & (lengths > 0)
-    steps: np.ndarray = balance.factor * spreads / np.where(is_known, lengths, np.inf)
+    shares, count = shares / np.linalg.norm(shares), accuracies[0].count
+    steps = np.array(list(map(parts.step_for, spreads, shares)))
+    is_known = ~np.isnan(steps)
     steps[~is_known] = np.median(steps[is_known]) if is_known.any() else 1.0
     gains = _relative_gains(problem, CONTRAST * spreads / math.sqrt(count), count)
     return np.asarray((steps * gains).clip(parts.scales.shortest, _LONGEST) / gains)

@@ -65,6 +65,14 @@ class _Whole:
         return self.going.steps
 
 
+def _of_some(steps: Any, places: np.ndarray, axis: int) -> Any:
+    def taken(step: Any) -> Any:
+        return take(step, places, axis) if getattr(step, "shape", ()) else step
+
+    sizes = steps.sizes and steps.sizes._replace(pixels=taken(steps.sizes.pixels))
+    return steps._replace(tau=taken(steps.tau), sigmas=list(map(taken, steps.sigmas)), sizes=sizes)
+
+
 def running_part(whole: Split, state: Any) -> tuple[Split, PrimalDualState]:
     return (state.parts, state.going) if isinstance(state, _Whole) else (whole, state)
 
@@ -92,4 +100,4 @@ def compacting(run: Run, parts: Split, state: Any, active: ActiveSet) -> Iterato
         parts = parts.like(problem)
         unknown, ahead = (take(x, own, axis) for x in (state.unknown, state.x_bar))
         duals = [dual._replace(v=take(dual.v, own, axis)) for dual in state.duals]
-        state = PrimalDualState(None, unknown, ahead, duals, state.steps)
+        state = PrimalDualState(None, unknown, ahead, duals, _of_some(state.steps, own, axis))

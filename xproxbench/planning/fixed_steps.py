@@ -34,7 +34,10 @@ class FixedSteps:
     stack: Stack
     method: Splitting
 
-    shortening, is_preconditioned = 1.0, False
+    is_preconditioned = False
+
+    def has_step_maps(self, state: Iterate) -> bool:
+        return False
 
     @property
     def terms(self) -> Sequence[Term]:

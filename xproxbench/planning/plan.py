@@ -12,9 +12,9 @@ from ..backend.scalars import read_each
 from ..functions.base import UNBOUNDED
 from ..functions.least_squares import LeastSquares
 from ..solvers.accuracy import Accuracy
-from ..solvers.balanced import balanced
+from ..solvers.adaptive import adaptive
 from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
-from ..solvers.convergence import FIRST_TEST, ActiveSet, Condition, Converged
+from ..solvers.convergence import FIRST_TEST, ActiveSet, Condition, Converged, next_test
 from ..solvers.driver import Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
 from ..solvers.optimality import Course, Feasible, Stationary, WithinBound
@@ -27,12 +27,13 @@ from ..solvers.stopping import (
 from .batch_steps import with_even_steps
 from .compaction import compacting, running_part
 from .denoising import Accelerated, gap_of, gap_sums, warm_step
+from .filling import with_filled_start
 from .filtered import denoiser
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
 from .forward_backward import ForwardSteps
 from .primal_dual import Split, split
 from .problem import Problem, Warm
-from .selection import selected_split
+from .selection import selected_split, step_rule
 from .signals import exact_state, is_taut_string
 from .stack import Stack
 from .stages import Stages
@@ -40,7 +41,7 @@ from .stages import Stages
 # A warm solve's first stretch, as a share of a cold one's iterations. Shorter ones hide slow modes.
 _WARM_MEASURE, _SHORTEST_MEASURE = 1 / 7, 8
 # The iterations before restarts begin. Usual problems end sooner, and restarts would slow them.
-_ACCELERATED_STAGE, _BALANCED_STAGE = 1400, 500
+_ACCELERATED_STAGE, _ADAPTIVE_STAGE = 1400, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +121,8 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
     if problem.batch:  # shared steps suit each image less well, so its error is harder to judge
         problem = with_even_steps(problem, accuracies)
         accuracies = [replace(accuracy, tol=tol / 2) for accuracy in accuracies]
-    return _balanced((selected_split if is_auto else split)(problem), accuracies, is_auto)
+    problem = with_filled_start(problem)
+    return _adaptive((selected_split if is_auto else split)(problem), accuracies, is_auto)
 
 
 def _conditions(problem: Problem, course: Course) -> list[Condition]:
@@ -157,21 +159,16 @@ def _accelerated(parts: Accelerated, accuracies: list[Accuracy], is_auto: bool) 
     return replace(_staged(stages, start, active, parts.stop(proof), estimate), proof=proof)
 
 
-def _balanced(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
+def _adaptive(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
     active, (unknown, duals, earlier) = ActiveSet(len(accuracies)), parts.first_iterate()
-    before, first = 0, FIRST_TEST
-    if earlier and earlier.balance:
-        tau, before = as_float(earlier.balance[0]) * earlier.balance[1], earlier.iterations
-        first = max(_SHORTEST_MEASURE, round(_WARM_MEASURE * before))
-    else:
-        tau = parts.first_step()
+    first = _SHORTEST_MEASURE if earlier else FIRST_TEST
+    while earlier and next_test(first) <= _WARM_MEASURE * earlier.iterations:
+        first = next_test(first)
 
     def run(own: Split, state: PrimalDualState, done: int) -> Iterator[PrimalDualState]:
-        last = as_float(state.steps.tau) * own.scales.gain if state.steps else tau
-        resumed = None if last is None else (last, before + done)
-        return balanced(state, own.half_steps, own.scales, own.balance, own.problem.guess, resumed)
+        return adaptive(state, own.half_steps, step_rule(own), done)
 
-    stages = Stages(parts, run, _BALANCED_STAGE, is_auto, earlier, keeps_balance=True)
+    stages = Stages(parts, run, _ADAPTIVE_STAGE, is_auto, earlier)
     rule = Converged(accuracies, first, active, _conditions(parts.problem, stages))
     return _staged(stages, parts.state(unknown, duals), active, rule)
 

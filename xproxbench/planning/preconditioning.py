@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backend.arrays import Array, Namespace, Shape, copied, namespace, zeros
-from ..backend.scalars import fused
+from ..backend.arrays import Array, Shape, copied, zeros
 from ..functions.base import UNBOUNDED, Term
 from ..functions.box import Box
 from ..functions.margins import Margins
-from ..functions.vectors import moments
 from ..kernels.fft import has_small_factors
 from ..kernels.stencils import Stencil
 from ..operators.convolution import transfer_of
@@ -23,7 +21,6 @@ from ..operators.cosine import symmetric_response
 from ..operators.observation import Observation
 from ..operators.padding import Cropping, PaddedConvolution, Padding
 from ..operators.transform import Transform, extended_axes, transform
-from ..solvers.balanced import Balance, spread_of
 from ..solvers.chambolle_pock import HalfSteps, Scales
 from ..solvers.splitting import Duals
 from .primal_dual import Split, split
@@ -31,8 +28,6 @@ from .problem import Problem, Warm
 from .spectral import Metric, PreconditionedDescent
 from .stack import Stack
 
-# How much the length of a smooth data term's dual counts. Fitted on deblurring and upscaling.
-_FOLLOWERS_GAUGE = 0.5
 # What multiplies the balance if the blur passes no frequency or all, with this share of the
 # regularizer's stiffness as the bar. Fitted on Gaussian, box and motion blurs.
 _IF_UNSEEN, _IF_SEEN, _SEEN_ABOVE = 1.3, 0.35, 0.01
@@ -113,54 +108,25 @@ class Preconditioned(Split):
         count = len(self.stack.terms)
         return super().scales._replace(shares=[1 / count] * count, shortest=_SHORTEST_STEP)
 
-    def _likely_step(self, balance: Balance) -> Any:
-        """It is known for plain norms, and stays on the device, where a gradient may follow it."""
-        functions, guess = [term.function for term in self.problem.others], self.problem.guess
-        if not all(one.is_a_norm for one in functions):
-            return None
-        spread = spread_of(*moments(guess), float(math.prod(guess.shape)), 0.0)
-        length = namespace(guess).zeros_like(spread) + self._dual_length(balance, 1.0)
-        return self._step_for(balance, spread, length)
-
-    def first_step(self) -> Any:
-        return self._likely_step(self.balance)
-
     @cached_property
-    def balance(self) -> Balance:
+    def balance(self) -> tuple[float, float] | None:
         """The more of the image that the data determine, the more it is like denoising."""
-        usual, blur = super().balance, _blur(self.problem)
-        is_whole = (
-            self.problem.data
-            and blur
-            and not self.padding
-            and self.problem.data.operator.keep is None
-        )
-        if not is_whole or (tau := self._likely_step(usual)) is None:
+        if not (usual := super().balance) or not (blur := _blur(self.problem)):
             return usual
-        factor = _balance_factor(tau, usual.factor, *_steps_that_see(blur.psf))
-        return usual._replace(factor=factor)
-
-    def _gauge(self, term: Term) -> float:
-        return float(term.function.dual_gauge or _FOLLOWERS_GAUGE)
+        seen = _share_seen(blur.psf, Split(self.problem, None).expected_step())
+        return (usual[0] / (_IF_UNSEEN + (_IF_SEEN - _IF_UNSEEN) * seen),) * 2
 
 
-def _steps_that_see(psf: np.ndarray) -> list[float]:
-    """Return the τ from which the blur outweighs the regularizer, at octiles of the frequencies."""
+def _share_seen(psf: np.ndarray, tau: float) -> float:
+    """Return that of the frequencies at which the blur outweighs the regularizer."""
     axes, random = extended_axes(psf), np.random.RandomState(0)
     angles = random.uniform(-np.pi, np.pi, (len(axes), _FREQUENCIES))
     transfer = psf.reshape(*(psf.shape[axis] for axis in axes), 1) / np.abs(psf).sum()
     for own in angles:
         modes = np.exp(1j * np.outer(np.arange(len(transfer)), own))
         transfer = np.einsum("wf,w...f->...f", modes, transfer)
-    stiffness = np.mean(np.sin(angles / 2) ** 2, axis=0)
-    steps = np.sort(_SEEN_ABOVE * stiffness / (abs(transfer) ** 2 + 1e-30))
-    return list(map(float, steps[_FREQUENCIES // 16 :: _FREQUENCIES // 8]))
-
-
-@fused
-def _balance_factor(xp: Namespace, tau: Array, usual: float, *steps: float) -> Array:
-    seen = sum((tau / (tau + step) for step in steps[1:]), tau / (tau + steps[0])) / len(steps)
-    return usual * (_IF_UNSEEN + (_IF_SEEN - _IF_UNSEEN) * seen)
+    stiffness, pull = np.mean(np.sin(angles / 2) ** 2, axis=0), tau * abs(transfer) ** 2
+    return float(np.mean(pull / (pull + _SEEN_ABOVE * stiffness + 1e-30)))
 
 
 def _on_the_grid(term: Term, padding: Padding, like: Array) -> Term:

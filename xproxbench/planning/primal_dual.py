@@ -3,15 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
-from ..backend.arrays import Array, smallest_normal
-from ..backend.scalars import read
+from ..backend.arrays import Array
+from ..backend.gradients import as_float
 from ..functions.base import UNBOUNDED, Term
 from ..functions.box import Box
-from ..functions.vectors import moments
+from ..functions.vectors import spread_and_length
 from ..operators.observation import Observation
-from ..solvers.balanced import Balance, balanced_step, spread_of
 from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Scales
 from ..solvers.splitting import Duals
 from .primal_steps import descent, has_exact_prox
@@ -21,8 +19,8 @@ from .stack import Stack
 # The part of the condition on the steps that goes to duals which follow a residual.
 _DATA_SHARE = 0.2
 # Fitted on deblurring, inpainting and denoising. Twice or half costs about a third more steps.
-_BALANCE, _DENOISING_BALANCE = 0.06, 0.02
-_LONGEST_STEP, _UNKNOWN_SCALE = 1e12, 1e15
+_BALANCE, _DENOISING_BALANCE, _LEAST_OF_THE_BALANCE = 0.06, 0.02, 0.6
+LONGEST_STEP, UNKNOWN_SCALE = 1e12, 1e15
 # The balance was fitted with the gradient of a plane, which has this norm.
 _USUAL_NORM = math.sqrt(8)
 # A typical difference of two pixels, as a share of their spread.
@@ -62,49 +60,50 @@ class Split:
         theirs = 1.0 if all(follows) else _DATA_SHARE * any(follows)
         shares = [(theirs if own else 1 - theirs) / follows.count(own) for own in follows]
         pixels = terms[0].operator.stencil or self.stack.stencil
-        shortest = 1 / max(pixels.site_shape[pixels.batch :]) if gain else 1 / _UNKNOWN_SCALE
+        shortest = 1 / max(pixels.site_shape[pixels.batch :]) if gain else 1 / UNKNOWN_SCALE
         return Scales(gain or 1.0, [term.operator.norm for term in terms], shares, shortest)
 
-    def _gauge(self, term: Term) -> float:
-        return float(term.function.dual_gauge)
-
     @cached_property
-    def balance(self) -> Balance:
-        problem, terms = self.problem, self.stack.terms
-        first = terms[0].operator
+    def _gauges(self) -> list[tuple[float, Term]]:
+        first = self.stack.terms[0].operator
         usual = first.norm / first.gauge if first.stencil else _USUAL_NORM
-        gauges = {
-            k: self._gauge(term) * term.operator.norm / usual
-            for k, term in enumerate(terms)
-            if self._gauge(term)
-        }
-        if not problem.gain:
-            return Balance(_BALANCE, _UNKNOWN_SCALE, gauges, is_blind=True)
-        data: Any = problem.data
+        return [(t.function.dual_gauge * t.operator.norm / usual, t) for t in self.stack.terms]
+
+    def step_for(self, spread: float, share: float = 1.0) -> float:
+        """Return the τ that suits an image so far from its mean, whose duals have this share.
+
+        It is NaN where no weight gives the duals a length.
+        """
+        problem, data = self.problem, self.problem.data
+        contrast = (
+            CONTRAST * spread / math.sqrt(math.prod(problem.guess.shape) / len(problem.offsets))
+        )
+        lengths = (g * t.function.dual_length(t.operator, contrast) for g, t in self._gauges if g)
+        assert data is not None
         is_denoising = data.operator.is_identity and data.function.residual_bound is None
         factor = _DENOISING_BALANCE if is_denoising and data.function.dual_gauge < 1 else _BALANCE
-        return Balance(factor * problem.gain, _LONGEST_STEP, gauges)
+        length = share * as_float(sum(lengths))
+        return factor * problem.gain * spread / length if length and spread else math.nan
+
+    @property
+    def balance(self) -> tuple[float, float] | None:
+        """Limits on a regularizer's σ ‖L‖², in its dual's length over the image's spread.
+
+        In denoising, early moves understate the best σ. With a blur that is inverted exactly, the
+        moves suit almost any σ, and so say little.
+        """
+        data = self.primal
+        if data and data.operator.blur and all(t.function.is_a_norm for t in self.problem.others):
+            return (1 / _BALANCE,) * 2
+        is_smooth = data and data.operator.is_identity and data.function.dual_gauge < 1
+        return (_LEAST_OF_THE_BALANCE / _DENOISING_BALANCE, math.inf) if is_smooth else None
 
     def expected_step(self) -> float:
-        """Return the τ at which balanced steps are likely to settle. This reads the device."""
-        guess, balance = self.problem.guess, self.balance
-        count = math.prod(guess.shape)
-        spread = float(spread_of(*read(*moments(guess)), count, 0.0))
-        (length,) = read(self._dual_length(balance, CONTRAST * spread / math.sqrt(count)))
-        return float(self._step_for(balance, spread, length))
-
-    def _dual_length(self, balance: Balance, contrast: float) -> Any:
-        terms = ((gauge, self.stack.terms[k]) for k, gauge in balance.gauges.items())
-        return sum(gauge * t.function.dual_length(t.operator, contrast) for gauge, t in terms)
-
-    def _step_for(self, balance: Balance, spread: Any, length: Any) -> Any:
-        tiny = smallest_normal(self.problem.guess)
-        constants = balance.factor, self.scales.shortest, balance.longest, tiny
-        return balanced_step(spread, spread, length * length, *constants)
-
-    def first_step(self) -> Any:
-        """Return the τ to start with, or None for one."""
-        return None
+        """Return the best fixed τ, as far as the weights show it. This reads the device."""
+        spread, _ = spread_and_length(self.problem.guess)
+        if math.isnan(tau := self.step_for(spread)):
+            tau = LONGEST_STEP * bool(spread)
+        return min(max(tau, self.scales.shortest), LONGEST_STEP)
 
 
 def split(problem: Problem) -> Split:

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from ..backend.arrays import Array
 from ..backend.scalars import narrowed
-from ..functions.base import UNBOUNDED, Bounds, Term
+from ..functions.base import UNBOUNDED, Bounds, Term, scalar_and_map
 from ..functions.fit import Fit, extrapolation, primal_descent
 from ..functions.losses import L2
 from ..functions.vectors import linear_combination
@@ -66,7 +66,8 @@ def fused_descent(
     ) -> Any:
         nonlocal plan
         v, force = (duals[0][0], force) if is_one_stencil else stack.adjoint(duals, force)
-        operands = stencil, x, v, force, y, weights, parameter, low, high, tau, theta, rho
+        tau, own = (tau, None) if type(tau) is float else scalar_and_map(tau)
+        operands = stencil, x, v, force, y, weights, parameter, low, high, tau, own, theta, rho
         if plan is None or (pair := plan(*operands)) is None:
             pair = run(*operands, loss=loss)
             plan = primal_descent.planned(stencil, loss=loss) if stencil.plans else None

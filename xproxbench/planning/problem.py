@@ -25,21 +25,18 @@ class Warm:
     duals: Duals
     #: That of each dualised function.
     levels: Sequence[float]
-    #: τ and the gain, if the steps were balanced.
-    balance: tuple[Any, float] | None
     #: About how many a solve from nothing takes.
     iterations: int
 
     @classmethod
-    def of(cls, stack: Stack, state: Any, gain: float | None, iterations: int) -> Self:
+    def of(cls, stack: Stack, state: Any, iterations: int) -> Self:
         def kept(value: Any) -> Any:
             return detached(materialised(value))
 
         unknown = kept(state.unknown) if stack.stencil.has_auxiliary else None
         duals = [type(dual)(*map(kept, dual)) for dual in state.duals]
         levels = [term.function.level for term in stack.terms]
-        balance = (kept(state.steps.tau), gain) if gain else None
-        return cls(unknown, duals, list(map(kept, levels)), balance, iterations)
+        return cls(unknown, duals, list(map(kept, levels)), iterations)
 
     def suits(self, duals: Duals) -> bool:
         def forms(states: Duals) -> list[Any]:

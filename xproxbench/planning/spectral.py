@@ -52,10 +52,18 @@ class Metric:
 
     def squares(self, x: Array) -> list[Array]:
         """Return the bound on each ‖Lᵢ x‖²."""
-        image = self.stack.stencil.image(x)
-        squares = [total(image * self.transform.filter(image, power)) for power in self.powers]
-        if self.stack.stencil.has_auxiliary:
-            squares[0] = self.stack.terms[0].operator.norm ** 2 * square(x)
+        image, squares = self.stack.stencil.image(x), []
+        for operator, power in zip(
+            (t.operator for t in self.stack.terms), self.powers, strict=True
+        ):
+            if operator.stencil and operator.stencil.has_auxiliary:
+                squares.append(operator.norm**2 * square(x))
+            elif not (operator.order if operator.stencil else operator.blur):
+                squares.append(operator.norm**2 * square(image))
+            elif operator.stencil and not operator.basis:  # it saves a transform
+                squares.append(square(operator.forward(image)))
+            else:
+                squares.append(total(image * self.transform.filter(image, power)))
         return squares
 
 
@@ -94,6 +102,6 @@ class PreconditionedDescent:
             step = stencil_adjoint(stencil, v) if is_all else adjoint_step(stencil, force, v, *_ADD)
             del v, force
             step = self._step(x, step, metric[0], rho)
-        rest = None, None, None, None, *UNBOUNDED, _WHOLE_STEP, theta, rho
+        rest = None, None, None, None, *UNBOUNDED, _WHOLE_STEP, None, theta, rho
         self._at, ahead = primal_descent(each_value(x), x, step, *rest, loss=L2)
         return self._at, ahead

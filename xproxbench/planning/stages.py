@@ -1,21 +1,20 @@
 """A solve starts with the steps that suit most problems, and changes course if it takes long."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..backend.arrays import Array, namespace
 from ..backend.scalars import read
 from ..functions.base import Dual, Term
-from ..solvers.chambolle_pock import PrimalDualState, last_of
+from ..solvers.chambolle_pock import PrimalDualState, Steps, last_of
 from ..solvers.driver import Outcome
 from ..solvers.restarted import restarted
 from .equilibration import equilibrated
 from .preconditioning import preconditioned
 from .primal_dual import Split
 from .problem import Warm
-
-_RECENT_EPOCHS, _MOST_SHORTENING = 12, 100.0
+from .uniform import RESTARTED, Sizes, Uniform
 
 #: It takes a split, the state to go on from, and the iterations made so far.
 Run: TypeAlias = Callable[[Split, PrimalDualState, int], Iterator[PrimalDualState]]
@@ -28,6 +27,22 @@ def _balancing(parts: Split, admm: Split, term: Term, state: PrimalDualState) ->
     if admm.primal and (squares := admm.primal.least_squares):
         pull = pull - squares.gradient(state.x)
     return Dual(term.operator.forward(pull))
+
+
+def _by_admm(parts: Split, state: Any, sigmas: list[float]) -> tuple[Split, Any, list[float]]:
+    """The terms that had duals keep them, and the first new one cancels their force."""
+    admm = preconditioned(parts.problem)
+    if admm is None or admm.padding:
+        return parts, state, sigmas
+    stiffness = sum(s * norm**2 for s, norm in zip(sigmas, parts.scales.norms, strict=True))
+    known = dict(zip(parts.stack.terms, zip(state.duals, sigmas, strict=True), strict=True))
+    even = admm.scales.steps(parts.scales.gain / stiffness).sigmas
+    fresh = zip(admm.stack.terms, admm.stack.start(state.x), even, strict=True)
+    pairs = {term: known.get(term, own) for term, *own in fresh}
+    if new := [term for term in pairs if term not in known]:
+        pairs[new[0]] = _balancing(parts, admm, new[0], state), pairs[new[0]][1]
+    duals, own = zip(*pairs.values(), strict=True)
+    return admm, state._replace(duals=duals), list(own)
 
 
 @dataclass(eq=False)
@@ -43,10 +58,6 @@ class Stages:
     length: int
     is_free: bool
     earlier: Warm | None
-    #: Whether a later solve may start with the last τ.
-    keeps_balance: bool = False
-    #: The τ of each epoch.
-    _taus: list[float] = field(default_factory=list)
 
     def __call__(self, parts: Split, state: Any, done: int) -> Iterator[PrimalDualState]:
         if done < self.length:
@@ -54,13 +65,15 @@ class Stages:
             del state  # the solver may want its memory
             state = yield from last_of(states, self.length - done)
             del states
+        sigmas = read(*self.sigmas(state))
         if self.is_free and not parts.problem.batch:
             parts, state = equilibrated(parts, state)
             if not parts.half_steps.metric:
-                parts, state = self._by_admm(parts, state)
+                parts, state, sigmas = _by_admm(parts, state, sigmas)
             self.parts = parts
-        norms, done = parts.scales.norms, max(self.length, done)
-        epochs = restarted(state, parts.half_steps, norms, done, self._taus.append)
+        steps = Steps(None, sigmas, sizes=Sizes(sigmas, [0.0] * len(sigmas)))
+        state, rule = state._replace(steps=steps), Uniform(parts, RESTARTED)
+        epochs = restarted(state, parts.half_steps, rule, max(self.length, done))
         del state
         yield from epochs
 
@@ -69,7 +82,7 @@ class Stages:
         return self.parts.stack.terms
 
     def sigmas(self, state: Any) -> Sequence[Any]:
-        return tuple(state.steps.sigmas)
+        return tuple((state.steps.sizes or state.steps).sigmas)
 
     def forces(self, state: Any) -> Sequence[Array]:
         return [dual.v for dual in state.duals]
@@ -78,27 +91,9 @@ class Stages:
     def is_preconditioned(self) -> bool:
         return self.parts.half_steps.metric is not None
 
-    @property
-    def shortening(self) -> float:
-        taus = self._taus[-_RECENT_EPOCHS:] or [1.0]
-        return min(max(taus) / min(taus[-2:]), _MOST_SHORTENING)
+    def has_step_maps(self, state: Any) -> bool:
+        return all(getattr(sigma, "shape", ()) for sigma in state.steps.sigmas)
 
     def ending(self, outcome: Outcome[Any]) -> Warm:
         count = max(outcome.iterations, self.earlier.iterations if self.earlier else 0)
-        gain = self.parts.scales.gain if self.keeps_balance else None
-        return Warm.of(self.parts.stack, outcome.state, gain, count)
-
-    def _by_admm(self, parts: Split, state: Any) -> tuple[Split, PrimalDualState]:
-        """The terms that had duals keep them, and the first new one cancels their force."""
-        admm = preconditioned(parts.problem)
-        if admm is None or admm.padding:
-            return parts, state
-        tau, *sigmas = read(state.steps.tau, *state.steps.sigmas)
-        known = dict(zip(parts.stack.terms, zip(state.duals, sigmas, strict=True), strict=True))
-        steps = admm.scales.steps(tau * parts.scales.gain)
-        fresh = zip(admm.stack.terms, admm.stack.start(state.x), steps.sigmas, strict=True)
-        pairs = {term: known.get(term, own) for term, *own in fresh}
-        if new := [term for term in pairs if term not in known]:
-            pairs[new[0]] = _balancing(parts, admm, new[0], state), pairs[new[0]][1]
-        duals, sigmas = zip(*pairs.values(), strict=True)
-        return admm, state._replace(duals=duals, steps=steps._replace(sigmas=sigmas))
+        return Warm.of(self.parts.stack, outcome.state, count)

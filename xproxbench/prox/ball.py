@@ -16,7 +16,7 @@ from ..backend.gradients import as_float, is_tracked
 from ..backend.scalars import read
 from ..kernels.dispatch import kernel
 from ..kernels.groups import by_part
-from ..kernels.signature import Blocks, Constants, Pixels, Role, Scalar, Total
+from ..kernels.signature import Blocks, Constants, Pixels, Role, Scalar, Sites, Total
 from ..kernels.stencils import Stencil, each_block
 from .norms import LONGEST_LOOP, block_norms, largest_sums, ranks
 
@@ -44,9 +44,8 @@ def block_profile(
     return namespace(x).abs(blocks) if p == 1 else largest_sums(blocks)
 
 
-@kernel("prox.h")
-def level_line(stencil: Stencil, profile: Blocks, threshold: Scalar) -> tuple[Total, Total]:
-    """Return (a, b) such that the levels sum to a − b λ just above λ = threshold."""
+def _tangents(profile: Array, threshold: Any) -> tuple[Array, Array]:
+    """Return (a, b) such that each block's level is a − b λ just above λ = threshold."""
     xp = namespace(profile)
     if profile.shape[0] > LONGEST_LOOP:
         levels = (profile - threshold) / ranks(profile)
@@ -54,7 +53,7 @@ def level_line(stencil: Stencil, profile: Blocks, threshold: Scalar) -> tuple[To
         slopes = xp.astype(highest > 0, profile.dtype) / (
             1 + xp.astype(xp.argmax(levels, axis=0), profile.dtype)
         )
-        return total(xp.maximum(highest, 0.0) + threshold * slopes), total(slopes)
+        return xp.maximum(highest, 0.0) + threshold * slopes, slopes
     sums = profile[0, ...]
     slopes = xp.astype(sums > threshold, profile.dtype)
     intercepts = sums * slopes
@@ -65,7 +64,23 @@ def level_line(stencil: Stencil, profile: Blocks, threshold: Scalar) -> tuple[To
         higher = xp.astype(means - intercepts > threshold * (share - slopes), profile.dtype)
         lower = 1 - higher
         intercepts, slopes = lower * intercepts + higher * means, lower * slopes + higher * share
+    return intercepts, slopes
+
+
+@kernel("prox.h")
+def level_line(stencil: Stencil, profile: Blocks, threshold: Scalar) -> tuple[Total, Total]:
+    intercepts, slopes = _tangents(profile, threshold)
     return total(intercepts), total(slopes)
+
+
+@kernel("prox.h")
+def weighted_level_line(
+    stencil: Stencil, v: Blocks, x: Pixels, step_map: Sites, threshold: Scalar, *, p: float
+) -> tuple[Total, Total]:
+    """The same for the blocks of v + σ L x, each over its own σ. A block has one part."""
+    profile = block_profile.definition(stencil, x, v, step_map, p=p)
+    intercepts, slopes = _tangents(profile[None, ...] if p == 1 else profile, threshold)
+    return total(intercepts / step_map), total(slopes / step_map)
 
 
 def _by_block(profile: Array, p: float) -> Array:

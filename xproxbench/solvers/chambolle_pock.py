@@ -27,22 +27,21 @@ class HalfSteps(NamedTuple):
     image: Callable[[Array], Array]
     #: Where the primal step is a matrix.
     metric: Any = None
-    #: Where each site may have steps of its own.
-    local: Any = None
     #: Whether `dual_step` may overwrite the duals, so that an earlier state's are gone.
     in_place: bool = False
 
 
 class Steps(NamedTuple):
-    """Floats, or 0-d arrays on the device."""
+    """Floats, 0-d arrays on the device, or maps with one for each pixel."""
 
     tau: Any
     sigmas: Sequence[Any]
     theta: float = 1.0
     relaxation: float = 1.0
-    #: What stands in for τ, or else what multiplies the steps at each site.
+    #: What stands in for τ.
     metric: Any = None
-    factors: Any = None
+    #: The estimates of the error that a rule took them from.
+    sizes: Any = None
 
 
 class Scales(NamedTuple):
@@ -74,18 +73,13 @@ class PrimalDualState(NamedTuple):
 def chambolle_pock(
     state: PrimalDualState, half_steps: HalfSteps, steps: Iterable[Steps]
 ) -> Iterator[PrimalDualState]:
-    (_, x, x_bar, v, _), (dual_step, primal_step, image, _, local, _) = state, half_steps
+    (_, x, x_bar, v, _), (dual_step, primal_step, image, _, _) = state, half_steps
     del state, _
     for taken in steps:
-        tau, sigmas, theta, rho, metric, factors = taken
-        if local and factors:
-            v = local.dual_step(v, x_bar, sigmas, rho, factors)
-            del x_bar
-            x, x_bar = local.primal_step(x, v, tau, theta, rho, factors)
-        else:
-            v = dual_step(v, x_bar, sigmas, rho)
-            del x_bar  # its memory serves for the next one
-            x, x_bar = primal_step(x, v, metric or tau, theta, rho)
+        tau, sigmas, theta, rho, metric, _ = taken
+        v = dual_step(v, x_bar, sigmas, rho)
+        del x_bar  # its memory serves for the next one
+        x, x_bar = primal_step(x, v, metric or tau, theta, rho)
         yield PrimalDualState(image(x), x, x_bar, v, taken)
 
 

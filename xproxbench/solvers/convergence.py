@@ -30,6 +30,7 @@ _FIRST_WATCH, _WATCHED = 1000, 4
 # It only jitters if they take it no further than this many moves, of at most so many roundings.
 _JITTER_REACH, _JITTER_ROUNDINGS = 1.2, 4000.0
 _HIGHEST_JITTER = 0.7
+_REMEMBERED = 8
 
 
 class ActiveSet:
@@ -49,8 +50,8 @@ class Interval(NamedTuple):
     #: The distance that `tol` allows, and one rounding of the image.
     allowed: float
     rounding: float
-    #: The condition's values at the last test, if it had any.
-    before: Sequence[float] = ()
+    #: The condition's values at the last few tests, oldest first.
+    earlier: Sequence[Sequence[float]] = ()
 
 
 class Condition(Protocol):
@@ -98,7 +99,7 @@ def _only_jitters(
     return max(watched) <= floor and way <= _JITTER_REACH * sum(watched) / _WATCHED
 
 
-def _next_test(iteration: int) -> int:
+def next_test(iteration: int) -> int:
     """Relaxation makes single steps alternate, so each stretch is of whole pairs."""
     return iteration + 2 * max(1, round((_GROWTH - 1) * iteration / 2))
 
@@ -126,7 +127,7 @@ class Converged:
         self._watched, self._first_watch = 0, _FIRST_WATCH
         self._previous: Any = None
         self._moves: list[list[float]] = [[] for _ in each]
-        self._values: dict[object, Sequence[float]] = {}
+        self._values: dict[object, list[Sequence[float]]] = {}
 
     def is_due(self, iteration: int) -> bool:
         return iteration >= self._due
@@ -136,7 +137,7 @@ class Converged:
             if iteration + 1 == self._due and any(c.needs_previous for c in self._conditions):
                 self._previous = state
             return False
-        self._due = _next_test(iteration)
+        self._due = next_test(iteration)
         accuracy, previous, self._previous = self._each[0], self._previous, None
         (last, tested), self._tested = (self._last, self._tested), iteration
         self._last, active = accuracy.kept(state.x), self._verdicts
@@ -153,7 +154,7 @@ class Converged:
         active.waiting = [k for k in active.waiting if k not in active.settled]
         nearest = min((self._moves[k][-1] for k in active.waiting), default=0.0)
         for _ in range(sum(nearest > far for far in _FAR)):
-            self._due = _next_test(self._due)
+            self._due = next_test(self._due)
         return not active.waiting
 
     def _watch(self, iteration: int) -> Sequence[Array]:
@@ -175,9 +176,9 @@ class Converged:
             self._first_watch = 0
         way = math.sqrt(rest.pop(0)) / allowed if len(rest) > sum(counts) else math.inf
         for condition, count in zip(self._conditions, counts, strict=True):
-            own, rest, before = rest[:count], rest[count:], self._values.get((k, condition), ())
-            safety_factor *= condition.safety_factor(own, interval._replace(before=before))
-            self._values[k, condition] = own
+            own, rest, earlier = rest[:count], rest[count:], self._values.get((k, condition), [])
+            safety_factor *= condition.safety_factor(own, interval._replace(earlier=earlier))
+            self._values[k, condition] = [*earlier[1 - _REMEMBERED :], own]
         moves = self._moves[k]
         is_near = _is_near(moves, interval, safety_factor, accuracy.count)
         return is_near or _only_jitters(moves, way, interval, safety_factor)

@@ -19,6 +19,10 @@ _GROWTH = 1.01
 _FAINTEST, _ROUNDINGS_AN_ITERATION = 1e-4, 0.1
 # A constraint is idle if a violation of this many roundings would give its dual.
 _IDLE = 4.0
+# Maps of steps speed up whatever is slow, so less can hide. Fitted on photographs of about 128².
+_WITH_STEP_MAPS = 0.7
+# Beyond this, a shrinking of the primal step counts in full.
+_USUAL_SHORTENING = 100.0
 
 
 def _square(v: Array, x: Array) -> Array:
@@ -46,9 +50,8 @@ class Course(Protocol):
     def is_preconditioned(self) -> bool:
         """Whether the primal step has each LᵢᵀLᵢ in place of its bound ‖Lᵢ‖²."""
 
-    @property
-    def shortening(self) -> float:
-        """How many times shorter the primal step is than it has lately been."""
+    def has_step_maps(self, state: Any) -> bool:
+        """Say whether each pixel and each block has a step of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,14 +77,17 @@ class Stationary:
     def sums(self, state: Any, previous: Any) -> list[Any]:
         duals = list(map(self.course.forces(state).__getitem__, self._leaders()))
         squares = [self.batch.total(v * v) if self.batch else _square(v, state.x) for v in duals]
-        return [*squares, *self.course.sigmas(state)]
+        return [*squares, *self.course.sigmas(state), float(self.course.has_step_maps(state))]
 
     def safety_factor(self, values: Sequence[float], interval: Interval) -> float:
         terms, leaders = self.course.terms, self._leaders()
-        pairs = zip(values[len(leaders) :], terms, strict=True)
-        stiffnesses = [sigma * term.operator.norm**2 for sigma, term in pairs]
+        earlier = [one for one in interval.earlier if len(one) == len(values)] or [values]
+        *former, stiffnesses = (
+            [s * t.operator.norm**2 for s, t in zip(one[len(leaders) :], terms, strict=False)]
+            for one in (*earlier, values)
+        )
         forces = {}
-        for k, square, before in zip(leaders, values, interval.before or values, strict=False):
+        for k, square, before in zip(leaders, values, earlier[-1], strict=False):
             force = terms[k].operator.norm * math.sqrt(square)
             is_fading = square < before / 4 or force <= _IDLE * stiffnesses[k] * interval.rounding
             if terms[k].function.may_constrain and is_fading:
@@ -95,7 +101,11 @@ class Stationary:
             _ROUNDINGS_AN_ITERATION * interval.rounding, _DRIFT * speed
         )
         holds = interval.move + interval.rounding <= interval.iterations * speed
-        return math.sqrt(self.course.shortening) if holds else math.inf
+        if not holds or values[-1]:
+            return _WITH_STEP_MAPS if holds else math.inf
+        # A primal step that has lately shrunk makes a slow drift look like convergence.
+        shortening = sum(stiffnesses) / min(map(sum, [*former, stiffnesses]))
+        return max(math.sqrt(shortening), shortening / math.sqrt(_USUAL_SHORTENING))
 
     def _speed(self, forces: Mapping[int, float], stiffnesses: Sequence[float]) -> float:
         """Return how far the faintest force would move the image in an iteration."""

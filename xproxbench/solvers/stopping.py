@@ -18,7 +18,7 @@ _FIRST_PROOF, _SHORTEST_WAIT, _LATTICE = 10, 2, 32
 # The bound falls ever more slowly, so its last rate alone would call for a test too soon.
 _PATIENCE = 1.25
 # Until this iteration an estimate needs a proof too. Fitted on images with faint, broad structure.
-_LAST_PROOF = 30
+_LAST_PROOF = 15
 
 
 def gap_and_bound(apart_squared: float, *shares: float) -> tuple[float, float]:
@@ -58,7 +58,7 @@ class Proof:
 
         The bound falls more slowly than the error, so it gets ever more leeway.
         """
-        leeway = (iteration / _LAST_PROOF) ** 2
+        leeway = iteration / _LAST_PROOF
         return {k for k, excess in self.excess(iteration, state).items() if not excess <= leeway}
 
 

@@ -65,6 +65,8 @@ XPB_FN Block<K + M> join(Block<K> first, Block<M> second) {
 template <int N> XPB_FN Block<N> operator+(Block<N> a, Absent) { return a; }
 template <int N> XPB_FN Block<N> operator-(Block<N> a, Absent) { return a; }
 template <int N> XPB_FN Block<N> operator*(Absent, Block<N> a) { return a; }
+template <int N> XPB_FN Block<N> operator*(Block<N> a, Absent) { return a; }
+XPB_FN Absent operator*(Absent, Absent) { return {}; }
 
 template <class A> struct Given { static constexpr bool value = true; };
 template <> struct Given<Absent> { static constexpr bool value = false; };

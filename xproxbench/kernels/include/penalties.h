@@ -2,9 +2,6 @@
 #include "groups.h"
 namespace xpb {
 
-XPB_FN T site_weight(Site at, In weights, T weight) { return weight * weights[at.i]; }
-XPB_FN T site_weight(Site, Absent, T weight) { return weight; }
-
 // Smoothing makes the conjugate strongly convex, so its prox shrinks before it projects.
 template <int N>
 XPB_FN Block<N> damped(Block<N> a, T sigma, T weight, T smoothing) {
@@ -38,9 +35,10 @@ XPB_FN void mixed_norm(At at, In x, Weights weights, Smoothing smoothing, T& ter
   term = site_weight(at, weights, T(1)) * smoothed_norm<P, At>(at.forward(x), smoothing);
 }
 
-template <Norm P, class At, class Weights, class Smoothing>
+template <Norm P, class At, class Weights, class Smoothing, class Map>
 XPB_FN void dual_ascent(At at, In v, In x, Weights weights, T weight, Smoothing smoothing, T sigma,
-                        T relaxation, Out v_next) {
+                        Map step_map, T relaxation, Out v_next) {
+  sigma = site_weight(at, step_map, sigma);
   const auto old = at.block(v), ahead = old + sigma * at.forward(x);
   const auto target = conjugate_prox<P, At>(ahead, sigma, site_weight(at, weights, weight), smoothing);
   at.store(v_next, relax(old, target, relaxation));

@@ -9,12 +9,14 @@ XPB_FN void loss_residual(At at, In z, In y, Weights weights, Parameter paramete
            prox_residuals<Kind>(at.pixel(z), at.pixel(y), at.pixel(weights), at.pixel(parameter), step));
 }
 
-template <class Kind, class At, class Weights, class Parameter>
+template <class Kind, class At, class Weights, class Parameter, class Map>
 XPB_FN void data_ascent(At at, In q, In predicted, In y, Weights weights, Parameter parameter,
-                        T weight, T sigma, T relaxation, Out q_next) {
-  const auto old = at.pixel(q), ahead = T(1) / sigma * old + at.pixel(predicted);
+                        T weight, T sigma, Map step_map, T relaxation, Out q_next) {
+  sigma = site_weight(at, step_map, sigma);
+  const T inverse = T(1) / sigma;
+  const auto old = at.pixel(q), ahead = inverse * old + at.pixel(predicted);
   const auto residual =
-      prox_residuals<Kind>(ahead, at.pixel(y), at.pixel(weights), at.pixel(parameter), weight / sigma);
+      prox_residuals<Kind>(ahead, at.pixel(y), at.pixel(weights), at.pixel(parameter), weight * inverse);
   at.store(q_next, relax(old, sigma * residual, relaxation));
 }
 
@@ -40,15 +42,16 @@ XPB_FN void filtered_descent(At at, In x, In residual, T plain, T filtered, T th
   at.store(x_bar, old - (T(1) + theta) * move);
 }
 
-template <class Kind, class At, class Force, class Data, class Weights, class Parameter>
+template <class Kind, class At, class Force, class Data, class Weights, class Parameter, class Map>
 XPB_FN void primal_descent(At at, In x, In v, Force force, Data y, Weights weights,
-                           Parameter parameter, T low, T high, T tau, T theta, T relaxation,
-                           Out x_next, Out x_bar) {
+                           Parameter parameter, T low, T high, T tau, Map step_map, T theta,
+                           T relaxation, Out x_next, Out x_bar) {
   const auto old = at.pixel(x), pushes = at.adjoint(v);
   const auto image = head<At::IMAGE>(old);
-  auto move = tau * (head<At::IMAGE>(pushes) + at.image(force));
+  const auto own = at.image(step_map);
+  auto move = tau * (own * (head<At::IMAGE>(pushes) + at.image(force)));
   if constexpr (Given<Data>::value) {
-    move = move + prox_residuals<Kind>(image - move, at.image(y), at.image(weights),
+    move = move + prox_residuals<Kind>(image - move, at.image(y), own * at.image(weights),
                                        at.image(parameter), tau);
   }
   const auto target = with_head(clip(image - move, low, high), old - tau * pushes);

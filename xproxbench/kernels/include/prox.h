@@ -73,11 +73,10 @@ XPB_FN void block_profile(At at, In x, Dual v, T step, Out profile) {
   }
 }
 
-template <class At>
-XPB_FN void level_line(At at, In profile, T threshold, T& intercept_term, T& slope_term) {
-  const auto sums = at.block(profile);
+template <int N>
+XPB_FN void tangent(Block<N> sums, T threshold, T& intercept_term, T& slope_term) {
   T level = 0, intercept = 0, slope = 0;
-  XPB_EACH(k, int(sizeof sums / sizeof(T))) {
+  XPB_EACH(k, N) {
     const T share = T(1) / T(k + 1), candidate = (sums[k] - threshold) * share;
     const bool higher = candidate > level;
     intercept = higher ? sums[k] * share : intercept;
@@ -85,6 +84,30 @@ XPB_FN void level_line(At at, In profile, T threshold, T& intercept_term, T& slo
     level = larger(candidate, level);
   }
   intercept_term = intercept, slope_term = slope;
+}
+
+template <class At>
+XPB_FN void level_line(At at, In profile, T threshold, T& intercept_term, T& slope_term) {
+  tangent(at.block(profile), threshold, intercept_term, slope_term);
+}
+
+template <Norm P, class At>
+XPB_FN void weighted_level_line(At at, In v, In x, In step_map, T threshold, T& intercept_term,
+                                T& slope_term) {
+  const auto block = step_map[at.i] * at.forward(x) + at.block(v);
+  T intercept = 0, slope = 0;
+  if constexpr (P == Norm::L1) {
+    XPB_EACH(k, At::FIRST_PART) {
+      const T acts = magnitude(block[k]) > threshold ? T(1) : T(0);
+      intercept += acts * magnitude(block[k]), slope += acts;
+    }
+  } else if constexpr (P == Norm::L2) {
+    tangent(Block<1>{{norm<P>(block)}}, threshold, intercept, slope);
+  } else {
+    tangent(largest_sums(block), threshold, intercept, slope);
+  }
+  const T share = T(1) / step_map[at.i];
+  intercept_term = share * intercept, slope_term = share * slope;
 }
 
 }  // namespace xpb

@@ -25,6 +25,9 @@ struct Site {
   }
 };
 
+XPB_FN T site_weight(Site at, In weights, T weight) { return weight * weights[at.i]; }
+XPB_FN T site_weight(Site, Absent, T weight) { return weight; }
+
 XPB_FN Site locate(Index i, const Index (&extent)[3], Tables tables) {
   const Index rows = extent[1], columns = extent[2], line = i / columns;
   return {i, {line / rows, line % rows, i % columns}, {extent[0], rows, columns}, tables};

@@ -1,0 +1,216 @@
+"""Step sizes from the iterates' moves, with one σ for each term. In a metric this is ADMM."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ..backend.arrays import Array, Namespace, epsilon, namespace
+from ..backend.gradients import as_float, detached
+from ..backend.literals import literal
+from ..backend.scalars import fused
+from ..functions.base import Dual, Term
+from ..functions.vectors import linear_combination, moments, spread_and_length, square
+from ..solvers.adaptive import Epoch
+from ..solvers.chambolle_pock import PrimalDualState, Steps
+from .primal_dual import CONTRAST, LONGEST_STEP, UNKNOWN_SCALE, Split
+
+RELAXATION = literal(1.9)
+# What ADMM solves in one step alternates by ρ − 1, which must not outlast a short solve.
+_FIRST_RELAXATION, _RINGING_ITERATIONS = literal(1.75), 25
+# The first errors: a share of the image's spread, and of a dual's bound.
+_FIRST_OF_THE_SPREAD, _FIRST_OF_THE_BOUND = 0.1, 0.7
+_LARGEST_CHANGE = 10.0
+# Where no data give a scale, the first σ is a blind guess, so early revisions may go further.
+_BLIND_CHANGE, _BLIND_ITERATIONS = 1e4, 25
+# Moves below this many roundings an iteration say nothing, and must not push the steps.
+_PRIMAL_ROUNDINGS, _DUAL_ROUNDINGS = 0.1, 4.0
+_LEAST_SHARE = 1e-8
+# A prime, so that a sample of the duals seldom follows a row's length.
+_STRIDE = 13
+
+
+class Tuning(NamedTuple):
+    """A triple holds a factor for a regularizer, one for a loss, and one for bounds."""
+
+    #: What multiplies the first σ, and the dual's move.
+    first: tuple[float, float, float]
+    bias: tuple[float, float, float]
+    #: The share of the squared error that an estimate keeps: after the first epoch, and later.
+    memory: tuple[float, float]
+    #: A smooth loss's dual is damped by its own σ, which stays above this over the iteration count.
+    damping: float
+    #: How far σ moves towards its target, on a logarithmic scale.
+    power: float = 1.0
+
+
+# Fitted on 30 problems, with three photographs of 160² each.
+_PLAIN = Tuning((1.0, 1.0, 1.0), (1.15, 1.15, 1.15), (0.01, 0.15), 3.0)
+_ADMM = Tuning((0.7, 1.3, 0.2), (0.75, 0.3, 1.6), (0.4, 0.4), 0.3)
+#: For restarts, whose epochs are long and begin afresh.
+RESTARTED = Tuning((1.0, 1.0, 1.0), (1.0, 1.0, 1.0), (0.0, 0.0), 0.0, 0.5)
+
+
+class Sizes(NamedTuple):
+    """Estimates of the error. A term's dual has that of its L x, times its σ."""
+
+    #: One number for each term: its σ, or what stands for its map, and the length of L x's error.
+    sigmas: Sequence[Any]
+    lengths: Sequence[Any]
+    #: The error at each pixel, if the steps are maps.
+    pixels: Array = None
+
+
+@fused
+def _revised(xp: Namespace, *values: Any) -> tuple[Array, Array]:
+    """Take the squared moves and lengths of L x and of v. Return σ, and L x's error."""
+    move, size, dual_move, dual_size, sigma, last, memory, rounding, bias, power = values[:10]
+    change, least, most, usual = values[10:]
+    length = xp.sqrt(xp.maximum(move, 0.0) + memory * last * last)
+    primal = sigma * (length + _PRIMAL_ROUNDINGS * rounding * xp.sqrt(size)) + 1e-30
+    dual = xp.sqrt(bias * bias * dual_move + memory * (sigma * last) ** 2) + 1e-30
+    # σ changes only as far as all moves within the dual's rounding agree.
+    noise = _DUAL_ROUNDINGS * rounding * xp.sqrt(dual_size)
+    ratio = (xp.minimum(xp.maximum(primal, dual - noise), dual + noise) / primal) ** power
+    sigma = sigma * xp.minimum(xp.maximum(ratio, 1 / change), change)
+    sigma = xp.minimum(xp.maximum(sigma, least), most)
+    return xp.minimum(xp.maximum(sigma, usual / UNKNOWN_SCALE), usual * UNKNOWN_SCALE), length
+
+
+@fused
+def _with_primal_step(xp: Namespace, *sigmas_and_squares: Any) -> tuple[Array, ...]:
+    """Take each σ and ‖L‖². Return τ, and each σ, of which none is lost beside the others."""
+    sigmas, squares = sigmas_and_squares[::2], sigmas_and_squares[1::2]
+    shares = [sigma * one for sigma, one in zip(sigmas, squares, strict=True)]
+    least = _LEAST_SHARE * sum(shares[1:], shares[0])
+    shares = [xp.maximum(share, least) for share in shares]
+    return 1 / sum(shares[1:], shares[0]), *(a / b for a, b in zip(shares, squares, strict=True))
+
+
+@fused
+def _balanced(xp: Namespace, dual: Array, first: Array, second: Array, *constants: float) -> Array:
+    """Take ‖v‖², Σx and Σx². Return a multiple of the dual's length over the image's spread."""
+    count, least_spread, factor, highest = constants
+    square = xp.maximum(second - first * first / count, least_spread * least_spread)
+    return xp.minimum(factor * xp.sqrt(dual / square), highest)
+
+
+def _kind(term: Term) -> int:
+    """Return its place in a triple of a `Tuning`."""
+    function = term.function
+    is_a_bound = function.may_constrain and not (term.operator.stencil or function.is_foreign)
+    return 2 if is_a_bound or function.residual_bound is not None else int(function.curvature > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform:
+    """No gradient follows its steps: those of a converged solve do not change its image."""
+
+    parts: Split
+    given: Tuning | None = None
+
+    @cached_property
+    def _terms(self) -> Sequence[Term]:
+        return self.parts.stack.terms
+
+    @cached_property
+    def _tuning(self) -> Tuning:
+        return self.given or (_ADMM if self.parts.half_steps.metric else _PLAIN)
+
+    @cached_property
+    def _spread(self) -> float:
+        """This reads the device."""
+        spread, length = spread_and_length(detached(self.parts.problem.guess))
+        return spread if spread > 1e-6 * length else length or 1.0
+
+    @cached_property
+    def _stiffest(self) -> float:
+        """A greater σ ‖L‖² would let the slowest mode of a flat image ring."""
+        return 1 / self.parts.scales.shortest * self.parts.scales.gain
+
+    def _limits(self, k: int, epoch: Epoch) -> tuple[Any, Any]:
+        """Return the least and the greatest σ of a term."""
+        function, operator = self._terms[k].function, self._terms[k].operator
+        if function.curvature:
+            is_smooth = function.dual_gauge < 1
+            return self._tuning.damping * function.curvature / epoch.done * is_smooth, math.inf
+        if self.given or not (operator.stencil and (balance := self.parts.balance)):
+            return 0.0, math.inf
+        x, square_of_norm = self.parts.stack.stencil.image(epoch.end.unknown), operator.norm**2
+        sums = square(epoch.end.duals[k].v), *moments(x), float(math.prod(x.shape)), self._spread
+        low, high = (operator.gauge * one / square_of_norm for one in balance)
+        least = _balanced(*sums, low, self._stiffest / square_of_norm)
+        return least, least if high == low else math.inf
+
+    def _first_sizes(self, state: PrimalDualState) -> Sizes:
+        """This reads the device. A constraint's dual has no known bound, unless it is warm."""
+        problem, gain, terms = self.parts.problem, self.parts.scales.gain, self._terms
+        contrast = CONTRAST * self._spread / math.sqrt(math.prod(problem.guess.shape))
+        duals = [as_float(t.function.dual_length(t.operator, contrast)) for t in terms]
+        if problem.warm and terms[0].operator.stencil and not duals[0]:
+            duals[0] = math.sqrt(as_float(square(state.duals[0].v)))
+        # The other duals must balance the regularizers' force.
+        force = sum(own * term.operator.norm for own, term in zip(duals, terms, strict=True))
+        sigmas, error = [], _FIRST_OF_THE_SPREAD * self._spread
+        for term, own in zip(terms, duals, strict=True):
+            norm, kind = term.operator.norm, _kind(term)
+            stiffness = _FIRST_OF_THE_BOUND * (force if kind else own * norm) / error or gain
+            stiffness *= self._tuning.first[kind]
+            if (balance := self.parts.balance) and balance[1] < math.inf and own:
+                stiffness = balance[1] * term.operator.gauge * own / self._spread
+            stiffness = min(max(stiffness, gain / LONGEST_STEP), self._stiffest)
+            sigmas.append(stiffness / norm**2)
+        return Sizes(sigmas, [error * term.operator.norm for term in terms])
+
+    def first(self, state: PrimalDualState) -> Steps:
+        if state.steps:
+            return self._steps(state.steps.sizes, _RINGING_ITERATIONS + 1)
+        return self._steps(self._first_sizes(state), 0)
+
+    def _steps(self, sizes: Sizes, done: int) -> Steps:
+        pairs = zip(sizes.sigmas, (term.operator.norm**2 for term in self._terms), strict=True)
+        tau, *sigmas = _with_primal_step(*(value for pair in pairs for value in pair))
+        if isinstance(tau, float):  # other libraries refuse NumPy's scalars
+            tau, *sigmas = map(float, (tau, *sigmas))
+        metric, sizes = self.parts.half_steps.metric, Sizes(sigmas, sizes.lengths)
+        rho = _FIRST_RELAXATION if metric and done <= _RINGING_ITERATIONS else RELAXATION
+        return Steps(tau, sigmas, 1.0, rho, metric(sigmas) if metric else None, sizes)
+
+    def kept(self, state: PrimalDualState) -> PrimalDualState:
+        """Duals that are updated in place leave only a sample."""
+        duals = [Dual(detached(dual.v)) for dual in state.duals]
+        if self.parts.half_steps.in_place:
+            xp = namespace(state.unknown)
+            duals = [Dual(math.sqrt(_STRIDE) * xp.reshape(d.v, (-1,))[::_STRIDE]) for d in duals]
+        return PrimalDualState(None, detached(state.unknown), None, duals, None)
+
+    def _squares(self, new: PrimalDualState, old: PrimalDualState) -> list[Array]:
+        """Return the bound on each ‖L (new − old)‖² that the primal step has."""
+        if metric := self.parts.half_steps.metric:
+            return list(metric.squares(linear_combination(new.unknown, -1.0, old.unknown)))
+        move = square(new.unknown, old.unknown)
+        return [term.operator.norm**2 * move for term in self._terms]
+
+    def squared_distance(self, new: PrimalDualState, old: PrimalDualState) -> Array:
+        assert new.steps is not None
+        each = zip(new.steps.sigmas, self._squares(new, old), new.duals, old.duals, strict=True)
+        return sum(sigma * own + square(a.v, b.v) / sigma for sigma, own, a, b in each)
+
+    def _of_a_term(self, k: int, move: Array, size: Array, epoch: Epoch) -> tuple[Array, Array]:
+        """Take the squared move of its L x, and the squared length of x."""
+        (start, end, steps, length, done), tuning, term = epoch, self._tuning, self._terms[k]
+        last, squared_norm = steps.sizes, term.operator.norm**2
+        is_blind, usual = not self.parts.problem.gain, self.parts.scales.gain / squared_norm
+        change = _BLIND_CHANGE if is_blind and done < _BLIND_ITERATIONS else _LARGEST_CHANGE
+        _, dual_size, dual_move = moments(end.duals[k].v, start.duals[k].v)
+        return _revised(
+            *(move, squared_norm * size, dual_move, dual_size, last.sigmas[k], last.lengths[k]),
+            *(tuning.memory[length < done], length * epsilon(end.unknown)),
+            *(tuning.bias[_kind(term)], tuning.power, change, *self._limits(k, epoch), usual),
+        )
+
+    def revised(self, epoch: Epoch) -> Steps:
+        size, moves = square(epoch.end.unknown), self._squares(epoch.end, epoch.start)
+        pairs = [self._of_a_term(k, move, size, epoch) for k, move in enumerate(moves)]
+        return self._steps(Sizes(*zip(*pairs, strict=True)), epoch.done)
