@@ -45,7 +45,7 @@ def test_the_noise_of_any_kind_of_array_is_the_same(kind):
 
 def test_every_public_call_is_tried():
     public = {*xb.__all__, *xb.operators.__all__, *xb.prox.__all__}
-    returns_no_array = {"ConvergenceWarning", "use_kernels", "estimate_noise"}
+    returns_no_array = {"ConvergenceWarning", "use_kernels", "estimate_noise", "Operator"}
     modules = {"losses", "operators", "prox", "regularizers", "solvers"}
     assert public - returns_no_array - modules == {name.split("-")[0] for name in PUBLIC_CALLS}
 

@@ -30,7 +30,7 @@ def doubled(parent):
 class OfStencil(Regularizer):
     kind: type
 
-    def _part(self, pixels):
+    def part(self, pixels):
         stencil = self.kind(pixels.site_shape, pixels.channels)
         return Part(Analysis(stencil, 4.0, ignores_constants=False), 1.0)
 
@@ -48,4 +48,4 @@ def test_a_map_changed_in_python_alone_runs_its_definitions(path, parent, minimi
 def test_each_regularizer_of_ours_has_its_cpp(spacing):
     kinds = TV, TGV, Hessian, GroupSparsity, partial(Tikhonov, 2), partial(NLTV, np.eye(8))
     for kind in kinds:
-        assert kind(spacing=spacing)._part(Stencil((8, 8))).analysis.stencil.compilable, kind
+        assert kind(spacing=spacing).part(Stencil((8, 8))).analysis.stencil.compilable, kind

@@ -101,7 +101,7 @@ def test_minimize_has_none_only_with_a_term_that_has_no_value():
     assert xb.minimize(Y, [*terms, Penalty(lambda z, _: z)], **FEW).objective is None
 
     class Mine(Loss):
-        _prox_residual = staticmethod(L2._prox_residual)
+        prox_residual = staticmethod(L2.prox_residual)
 
     assert xb.restore(Y, 3, loss=Mine(), **FEW).objective is None
 

@@ -92,3 +92,20 @@ def test_tomography_through_astra():
         script = runpy.run_path(str(Path(__file__).parents[2] / "examples/tomography.py"))
     script["plt"].close()
     assert script["errors"]["Total variation"] < 0.6 * script["errors"]["Filtered back-projection"]
+
+
+class Twice(xb.operators.Operator):
+    def forward(self, x):
+        return 2 * x
+
+
+def test_a_subclass_needs_only_its_two_maps_and_is_told_which_it_lacks():
+    class Whole(Twice):
+        adjoint = Twice.forward
+
+    y = np.float32(np.random.default_rng(0).normal(0, 9, (130, 130)))
+    assert 2 <= Whole().norm(y.shape) <= 2.2
+    found = xb.restore(y, 8, operator=Whole() @ xb.operators.Blur([[1.0]])).x
+    assert np.linalg.norm(found - xb.restore(y / 2, 2).x) < 2e-3 * np.linalg.norm(found)
+    with pytest.raises(ValueError, match="operator Twice must define adjoint"):
+        xb.restore(y, 8, operator=Twice())

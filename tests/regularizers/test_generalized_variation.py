@@ -25,7 +25,7 @@ def ramped(shape):
 @pytest.mark.parametrize("zeta", [0, 0.45, 7])
 @pytest.mark.parametrize(("shape", "axis"), SHAPES)
 def test_the_adjoint_and_the_bound_on_the_norm(shape, axis, zeta):
-    analysis = TGV(zeta)._part(Layout(axis).pixels(shape)).analysis
+    analysis = TGV(zeta).part(Layout(axis).pixels(shape)).analysis
     stencil = analysis.stencil
     matrix = matrix_of(stencil.forward, stencil.pixel_shape)
     np.testing.assert_allclose(

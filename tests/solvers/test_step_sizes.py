@@ -82,7 +82,7 @@ def test_maps_and_a_filled_start_each_save_iterations_where_pixels_are_lost(monk
     exact = xb.restore(mask(clean), 2, operator=mask, tol=1e-5).x
     with_both = error()
     with monkeypatch.context() as patch:
-        patch.setattr(plan, "with_filled_start", lambda problem: problem)
+        patch.setattr(plan, "filled_start", lambda problem: None)
         assert with_both < error()
     monkeypatch.setattr(selection, "Diagonal", Uniform)
     assert with_both < error()

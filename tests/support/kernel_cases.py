@@ -22,7 +22,7 @@ from xproxbench.operators.patches import Patches
 from xproxbench.prox.norms import largest_sums
 from xproxbench.prox.refit import PENALTIES
 
-_LOSSES = [getattr(xproxbench.losses, name) for name in xproxbench.losses.__all__]
+_LOSSES = [getattr(xproxbench.losses, name) for name in xproxbench.losses.__all__ if name != "Loss"]
 _CONSTANTS = {"p": (1.0, 2.0, math.inf), "penalty": PENALTIES, "loss": _LOSSES, "steps": (4, 7)}
 _USUAL = {2.0, "sd", L2, 4}
 # All differ, so that two swapped arguments show, and all cut through standard normal data.

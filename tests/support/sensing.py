@@ -9,7 +9,7 @@ from xproxbench.operators.base import Operator
 class CosineSensing(Operator):
     """Random signs, a cosine transform and random places."""
 
-    _has_orthonormal_rows = True
+    has_orthonormal_rows = True
 
     def __init__(self, side, count):
         random = np.random.default_rng(2)

@@ -148,7 +148,7 @@ class Prior:
                 return int(2 * options.get("block", 2) ** 2 + 10)
             if kind == "nltv":
                 return int(10 * options.get("neighbours", 14))
-            return {"tgv": 26, "hessian": 18}.get(kind, 10)
+            return {"tgv": 31, "hessian": 18}.get(kind, 10)
 
         return sum(of(kind, options) for _, kind, options in self.summands)
 

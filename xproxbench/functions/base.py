@@ -83,9 +83,8 @@ class Function:
         """ε, if it is the constraint ‖z − y‖ ≤ ε."""
         return None
 
-    #: How much the length of its dual counts in balancing the steps. That of a smooth data term
-    #: only follows the residual, and counts for nothing.
-    dual_gauge = 1.0
+    #: Whether it is a data term whose dual only follows the residual, as that of a smooth one does.
+    follows_residual = False
     #: Whether it may be a set's indicator, which a settled image can still violate.
     may_constrain = False
     #: Whether a user gave its prox or its projection.

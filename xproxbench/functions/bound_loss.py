@@ -100,7 +100,7 @@ class BoundLoss:
             deviation = math.sqrt(max(self._mean(usual * usual) - mean * mean, 0.0))
             misfit = _MISFIT * (deviation or abs(mean) or math.sqrt(self._mean(y * y)) or 1.0)
             level = 0.0 if parameter is None else as_float(namespace(y).max(parameter))
-            curvature *= loss._curvature(mean, misfit, level)
+            curvature *= loss.curvature(mean, misfit, level)
         if loss._is_quadratic or not self.measured.layout.is_complex:
             return Fit(type(loss), y, weights, parameter, self.weight, curvature)
         half = y.shape[0] // 2

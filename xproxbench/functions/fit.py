@@ -29,7 +29,7 @@ def loss_residual(
     *,
     loss: type[Loss],
 ) -> Pixels:
-    return loss._prox_residual(z, y, step if weights is None else step * weights, parameter)
+    return loss.prox_residual(z, y, step if weights is None else step * weights, parameter)
 
 
 @kernel("primal_dual.h")
@@ -118,19 +118,19 @@ class Fit(Function):
         return self.weight * self.usual_curvature
 
     @property
-    def dual_gauge(self) -> float:  # type: ignore[override]
-        return self.loss._dual_gauge
+    def follows_residual(self) -> bool:  # type: ignore[override]
+        return self.loss.is_smooth
 
     @property
     def degree(self) -> int:  # type: ignore[override]
-        return self.loss._degree
+        return self.loss.degree
 
     def times(self, factor: float) -> Self:
         return replace(self, weight=factor * self.weight)
 
     def curvature_on(self, mean: float, misfit: float) -> float:
         """Return that of the loss on other data. Only its ratios between images mean anything."""
-        return self.loss._curvature(mean, misfit, math.inf)
+        return self.loss.curvature(mean, misfit, math.inf)
 
     def by_image(self, operator: Observation, factors: Array) -> Self:
         """Return it with one more factor for each image of a batch."""
@@ -142,7 +142,7 @@ class Fit(Function):
 
     def losses(self, z: Array) -> Array | None:
         """Return each datum's, without `weight`. The loss is infinite at some lost ones."""
-        values = self.loss._value(z, self.y, self.parameter)
+        values = self.loss.value(z, self.y, self.parameter)
         if values is None or self.weights is None:
             return values
         return self.weights * namespace(z).where(self.weights > 0, values, 0.0)
@@ -203,7 +203,7 @@ class Fit(Function):
         sigma, relaxation = narrowed(steps[0], x), steps[1]
         step = self.weight / sigma * (1.0 if self.weights is None else self.weights)
         z = dual.v / sigma + operator.unmasked(x)
-        in_z, in_y = self.loss._slopes(z, self.y, step, self.parameter)
+        in_z, in_y = self.loss.slopes(z, self.y, step, self.parameter)
 
         def derivative(probed: Self, dq: Dual, dx: Array) -> Dual:
             target = in_z * (dq.v + sigma * operator.unmasked(dx)) + sigma * in_y * probed.y

@@ -13,15 +13,18 @@ from ..prox.norms import at_least, clamp
 
 
 class Loss(ABC):
-    """A subclass needs only `_prox_residual`. Without a C++ twin, its definition runs."""
+    """The base of a loss of your own, which needs only `prox_residual`.
+
+    Its methods are static, and take arrays of any array-API library.
+    """
 
     #: If z, y and the parameter are multiplied by c, the loss is by this power of c.
-    _degree = 2
+    degree = 2
     _is_quadratic = False
     #: Those of its weights or its parameter, if they came from xarray.
     _dims: tuple[object, ...] = ()
-    #: As for any function. Fitted on deblurring.
-    _dual_gauge = 0.0
+    #: Whether it is differentiable.
+    is_smooth = True
     #: Whether a far outlier pulls no harder than a near one.
     _is_robust = False
     #: Whether y counts events. The loss then depends on more than z − y, and needs x ≥ 0.
@@ -38,21 +41,21 @@ class Loss(ABC):
 
     @staticmethod
     @abstractmethod
-    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+    def prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
         """Return z less the prox of step · loss(·, y) at z. A step may be zero."""
 
     @staticmethod
-    def _value(z: Array, y: Array, parameter: Array) -> Array | None:
+    def value(z: Array, y: Array, parameter: Array) -> Array | None:
         """Return loss(z, y) for each datum. Without it, a result has no objective."""
         return None
 
     @staticmethod
-    def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
-        """Return the derivatives of that in z and in y."""
+    def slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
+        """Return the derivatives of `prox_residual` in z and in y."""
         raise ValueError("loss has no derivative, so no risk can be estimated")
 
     @staticmethod
-    def _curvature(mean: float, misfit: float, parameter: float) -> float:
+    def curvature(mean: float, misfit: float, parameter: float) -> float:
         """Return its slope over its residual, where that is `misfit` and y is `mean`."""
         return 1.0
 
@@ -90,11 +93,11 @@ class L2(Loss):
         return self._map
 
     @staticmethod
-    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+    def prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
         return step / (1 + step) * (z - y)
 
     @staticmethod
-    def _value(z: Array, y: Array, parameter: Array) -> Array:
+    def value(z: Array, y: Array, parameter: Array) -> Array:
         return (z - y) ** 2 / 2
 
 
@@ -111,23 +114,23 @@ class L1(Loss):
     array([1., 1., 1., 1.])
     """
 
-    _degree, _is_robust, _dual_gauge = 1, True, 1.0
+    degree, is_smooth, _is_robust = 1, False, True
 
     @staticmethod
-    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+    def prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
         return clamp(z - y, step)
 
     @staticmethod
-    def _value(z: Array, y: Array, parameter: Array) -> Array:
+    def value(z: Array, y: Array, parameter: Array) -> Array:
         return abs(z - y)
 
     @staticmethod
-    def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
+    def slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
         slope = namespace(z).astype(abs(z - y) < step, z.dtype)
         return slope, -slope
 
     @staticmethod
-    def _curvature(mean: float, misfit: float, parameter: float) -> float:
+    def curvature(mean: float, misfit: float, parameter: float) -> float:
         return 1 / misfit
 
 
@@ -154,22 +157,22 @@ class Huber(Loss):
         return np.array(self.delta)
 
     @staticmethod
-    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+    def prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
         return clamp(step / (1 + step) * (z - y), step * parameter)
 
     @staticmethod
-    def _value(z: Array, y: Array, parameter: Array) -> Array:
+    def value(z: Array, y: Array, parameter: Array) -> Array:
         near = clamp(z - y, parameter)
         return near * (z - y - near / 2)
 
     @staticmethod
-    def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
+    def slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
         is_near = abs(z - y) < (1 + step) * parameter
         slope = step / (1 + step) * namespace(z).astype(is_near, z.dtype)
         return slope, -slope
 
     @staticmethod
-    def _curvature(mean: float, misfit: float, parameter: float) -> float:
+    def curvature(mean: float, misfit: float, parameter: float) -> float:
         return min(1.0, parameter / misfit)
 
 
@@ -186,7 +189,7 @@ class Poisson(Loss):
     array([ 0., 10.], dtype=float32)
     """
 
-    _degree, _is_of_counts, _dual_gauge = 1, True, 0.25
+    degree, _is_of_counts = 1, True
 
     def __init__(self, background: Array = 0) -> None:
         self._background = checks.nonnegative_map(background, "background")
@@ -200,7 +203,7 @@ class Poisson(Loss):
         return self._background if self._background.any() else None
 
     @staticmethod
-    def _prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
+    def prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
         """The prox is the larger root of a quadratic. Each branch is free of cancellation."""
         xp, mean = namespace(z), z if parameter is None else z + parameter
         reach = at_least(abs(mean + step) + xp.sqrt((mean - step) ** 2 + 4 * step * y), 0.0)
@@ -208,20 +211,20 @@ class Poisson(Loss):
         return xp.where(mean + step > 0, 2 * step * (mean - y) / reach, below)
 
     @staticmethod
-    def _value(z: Array, y: Array, parameter: Array) -> Array:
+    def value(z: Array, y: Array, parameter: Array) -> Array:
         xp, mean = namespace(z), z if parameter is None else z + parameter
         is_finite = (y > 0) & (mean > 0)
         ratio = xp.where(is_finite, y, 1.0) / xp.where(is_finite, mean, 1.0)
         return xp.where((y > 0) & ~is_finite, xp.inf, y * xp.log(ratio) - y + mean)
 
     @staticmethod
-    def _slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
+    def slopes(z: Array, y: Array, step: Any, parameter: Array) -> tuple[Array, Array]:
         mean = z if parameter is None else z + parameter
-        xp, fitted = namespace(z), mean - Poisson._prox_residual(z, y, step, parameter)
+        xp, fitted = namespace(z), mean - Poisson.prox_residual(z, y, step, parameter)
         inverse = 1 / at_least(fitted * fitted + step * y, 0.0)
         at_zero = xp.astype(mean < step, z.dtype) * xp.sign(step + xp.zeros_like(z))
         return xp.where(y > 0, step * y * inverse, at_zero), -step * fitted * inverse
 
     @staticmethod
-    def _curvature(mean: float, misfit: float, parameter: float) -> float:
+    def curvature(mean: float, misfit: float, parameter: float) -> float:
         return 1 / max(mean, misfit)

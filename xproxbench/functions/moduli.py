@@ -41,8 +41,8 @@ class OfModuli(Function):
         return int(self.inner.degree)
 
     @property
-    def dual_gauge(self) -> float:  # type: ignore[override]
-        return float(self.inner.dual_gauge)
+    def follows_residual(self) -> bool:  # type: ignore[override]
+        return bool(self.inner.follows_residual)
 
     def times(self, factor: Any) -> Self:
         return replace(self, inner=self.inner.times(factor))

@@ -23,7 +23,7 @@ class ResidualBall(Function):
     y: Array
     epsilon: Any
 
-    dual_gauge = 0.0
+    follows_residual = True
     curvature = 1.0
 
     @property

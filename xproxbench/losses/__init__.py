@@ -1,5 +1,5 @@
 """Losses: how the prediction A x is compared with the data y."""
 
-from ..functions.losses import L1, L2, Huber, Poisson
+from ..functions.losses import L1, L2, Huber, Loss, Poisson
 
-__all__ = ["L1", "L2", "Huber", "Poisson"]
+__all__ = ["L1", "L2", "Huber", "Loss", "Poisson"]

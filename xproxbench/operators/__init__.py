@@ -1,5 +1,6 @@
 """Linear maps with an adjoint and a norm. Compose them with `@`."""
 
+from .base import Operator
 from .blur import Blur
 from .compressed_sensing import CompressedSensing
 from .fourier_sampling import FourierSampling
@@ -15,6 +16,7 @@ __all__ = [
     "FourierSampling",
     "Gradient",
     "Mask",
+    "Operator",
     "Subsample",
     "Wavelet",
     "as_operator",

@@ -1,7 +1,6 @@
 """What all operators share: checked calls, norms, adjoints, products, and users' own."""
 
 import inspect
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Self
@@ -26,13 +25,16 @@ def is_operator(candidate: Any) -> bool:
     return has_both or is_linear_operator(candidate) or is_sparse(candidate)
 
 
-class Operator(ABC):
-    """A linear map on the arrays of any array-API library."""
+class Operator:
+    """A linear map on the arrays of any array-API library.
+
+    A subclass of your own defines `forward` and `adjoint`, and `norm` if it knows one.
+    """
 
     # Makes `A @ array` and `array @ A` plain type errors.
     __array_ufunc__ = None
     #: Whether A Aᵀ is the identity. The data term then has an exact prox.
-    _has_orthonormal_rows = False
+    has_orthonormal_rows = False
     #: Whether Aᵀ A is.
     _has_orthonormal_columns = False
     #: Whether none of its entries is negative, so that it is its own |A|.
@@ -48,6 +50,10 @@ class Operator(ABC):
     def __call__(self, x: Array) -> Array:
         """Apply the operator to an image."""
         return self._applied(self._forward, checks.real_or_complex(x, "x"))
+
+    def forward(self, x: Array) -> Array:
+        """Apply the operator to an image, as a call does."""
+        return self(x)
 
     @any_array("y", lambda self, axes: self._axes_before(axes))
     def adjoint(self, y: Array) -> Array:
@@ -90,21 +96,32 @@ class Operator(ABC):
     def __rmatmul__(self, outer: Any) -> "Operator":
         return _compose(outer, self)
 
-    @abstractmethod
-    def _forward(self, x: Array) -> Array: ...
+    def _defines(self, name: str) -> bool:
+        return getattr(type(self), name) is not getattr(Operator, name)
 
-    @abstractmethod
-    def _adjoint(self, y: Array) -> Array: ...
+    def _by_its_own(self, name: str, x: Array) -> Array:
+        if not self._defines(name):
+            raise ValueError(f"operator {type(self).__name__} must define {name}")
+        return conformed(call_users(getattr(self, name), x), f"operator.{name}", x)
 
-    @abstractmethod
-    def _norm(self, x: Array) -> float: ...
+    # Our own operators replace these three, and so skip the checks of a public call.
+    def _forward(self, x: Array) -> Array:
+        return self._by_its_own("forward", x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._by_its_own("adjoint", y)
+
+    def _norm(self, x: Array) -> float:
+        if self._defines("norm"):
+            return checks.nonnegative(self.norm(tuple(x.shape)), "operator.norm")
+        return probed_norm(self._forward, self._adjoint, x)
 
 
 class _Adjoint(Operator):
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
-        self._has_orthonormal_rows = operator._has_orthonormal_columns
-        self._has_orthonormal_columns = operator._has_orthonormal_rows
+        self.has_orthonormal_rows = operator._has_orthonormal_columns
+        self._has_orthonormal_columns = operator.has_orthonormal_rows
         self._takes_complex, self._is_complex = operator._takes_complex, operator._is_complex
         self._is_foreign = operator._is_foreign
 
@@ -134,7 +151,7 @@ class Composition(Operator):
 
     def __init__(self, factors: Sequence[Operator]) -> None:
         self._factors = tuple(factors)
-        self._has_orthonormal_rows = all(f._has_orthonormal_rows for f in factors)
+        self.has_orthonormal_rows = all(f.has_orthonormal_rows for f in factors)
         self._has_orthonormal_columns = all(f._has_orthonormal_columns for f in factors)
         self._is_nonnegative = all(f._is_nonnegative for f in factors)
         self._is_complex = any(f._is_complex for f in factors)

@@ -22,7 +22,7 @@ class CompressedSensing(Operator):
     array([1., 2., 3., 4., 5., 6.])
     """
 
-    _has_orthonormal_rows = True
+    has_orthonormal_rows = True
 
     def __init__(self, shape: Sequence[int], fraction: float, *, seed: int = 0) -> None:
         self._shape = checks.extents(shape, "shape")

@@ -25,7 +25,7 @@ class FourierSampling(Composition):
 
 
 class _Fourier(Operator):
-    _has_orthonormal_rows = _has_orthonormal_columns = _takes_complex = _is_complex = True
+    has_orthonormal_rows = _has_orthonormal_columns = _takes_complex = _is_complex = True
 
     def __init__(self, ndim: int, channel_axis: int | None) -> None:
         self._ndim, self._channel_axis = ndim, channel_axis

@@ -154,7 +154,7 @@ class ToBlocks(Operator):
 class ToCaller(Operator):
     """The change from the solvers' layout to the caller's."""
 
-    _has_orthonormal_rows = _has_orthonormal_columns = _takes_complex = _is_nonnegative = True
+    has_orthonormal_rows = _has_orthonormal_columns = _takes_complex = _is_nonnegative = True
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout

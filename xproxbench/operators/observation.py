@@ -43,7 +43,7 @@ class Observation:
     @property
     def has_orthonormal_rows(self) -> bool:
         """Whether A Aᵀ is the identity on the data that are kept."""
-        return self.inner is None or self.inner._has_orthonormal_rows
+        return self.inner is None or self.inner.has_orthonormal_rows
 
     @property
     def is_nonnegative(self) -> bool:

@@ -42,7 +42,7 @@ class Wavelet(Operator):
     array([ 4., -2.,  0.,  0.])
     """
 
-    _has_orthonormal_rows = _has_orthonormal_columns = True
+    has_orthonormal_rows = _has_orthonormal_columns = True
 
     def __init__(
         self,

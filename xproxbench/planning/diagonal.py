@@ -115,13 +115,13 @@ def has_a_map(term: Term) -> bool:
 
 def _rows(term: Term, sizes: Array) -> Array:
     stencil = term.operator.stencil
-    return largest_rows(stencil, sizes) if stencil else term.operator.unmasked(sizes)
+    return largest_rows.transient(stencil, sizes) if stencil else term.operator.unmasked(sizes)
 
 
 def _plus_columns(term: Term, sizes: Array, others: Array) -> Array:
     operator = term.operator
     if operator.stencil:
-        return column_sums(operator.stencil, sizes, others)
+        return column_sums.transient(operator.stencil, sizes, others)
     if operator.keep is not None:
         sizes = masked_difference(each_value(sizes), sizes, None, operator.keep)
     own = operator.adjoint(sizes)
@@ -156,11 +156,10 @@ class Diagonal(Uniform):
         return maps.steps()
 
     def _sizes(
-        self, stencil: Stencil, new: Array, old: Array, memory: float, *lasts_and_floor: Any
+        self, moves: tuple[Array, Array], memory: float, *lasts_and_floor: Any
     ) -> tuple[Array, Array]:
-        """Return a map of the errors, and its squared length."""
-        last, last_rows, rows, damping = lasts_and_floor
-        squares, whole = squared_moves(stencil, new, old, epsilon(new) / 2)
+        """Take the results of `squared_moves`. Return a map of the errors, and its square."""
+        (squares, whole), (last, last_rows, rows, damping) = moves, lasts_and_floor
         shape, sites = tuple(squares.shape), self.parts.stack.stencil
         floor = _offset(whole, _LEAST_SQUARE / math.prod(shape))
         grid = _grid(shape, len(sites.site_shape), sites.batch)
@@ -168,22 +167,33 @@ class Diagonal(Uniform):
         return sizes, namespace(square).sum(square) if sites.batch else square
 
     def revised(self, epoch: Epoch) -> Steps:
-        start, end, steps, length, done = epoch
-        memory, last, x = _MEMORY[length < done], steps.sizes.pixels, end.unknown
-        pixels, whole = self._sizes(each_value(x), x, start.unknown, memory, last, None, None, 0.0)
+        x, memory = epoch.end.unknown, _MEMORY[epoch.length < epoch.done]
+        rounding, last, scalars = epsilon(x) / 2, epoch.sizes.pixels, {}
+        for k, term in enumerate(self._terms):
+            if not has_a_map(term):
+                _, size, move = moments(x, epoch.start.unknown)
+                scalars[k] = self._of_a_term(k, term.operator.norm**2 * move, size, epoch)
+        moves = squared_moves.transient(each_value(x), x, epoch.start.unknown, rounding)
+        starts, epoch.start = list(epoch.start.duals), None
+        pixels, whole = self._sizes(moves, memory, last, None, None, 0.0)
+        del moves
         maps = _Maps(pixels, self.parts.scales.gain)
         for k, term in enumerate(self._terms):
-            norm, v = term.operator.norm, end.duals[k].v
-            if not has_a_map(term):
-                _, size, move = moments(x, start.unknown)
-                maps.add(term, *self._of_a_term(k, norm**2 * move, size, epoch), None, None)
+            if k in scalars:
+                maps.add(term, scalars[k][0], scalars[k][1], None, None)
                 continue
+            v = epoch.end.duals[k].v
             stencil = each_block(v) if term.operator.stencil else each_value(v)
+            moves, starts[k] = squared_moves.transient(stencil, v, starts[k].v, rounding), None
             rows, least = _rows(term, pixels), _OF_THE_LEAST * self._limits(k, epoch)[0]
-            lasts = steps.sigmas[k], _rows(term, last), rows, least
-            dual, square = self._sizes(stencil, v, start.duals[k].v, memory, *lasts)
-            usual, error = _usual(square, whole, float(math.prod(stencil.channels)), norm)
+            dual, square = self._sizes(
+                moves, memory, epoch.sigmas[k], _rows(term, last), rows, least
+            )
+            usual, error = _usual(square, whole, math.prod(stencil.channels), term.operator.norm)
+            del moves
             maps.add(term, usual, error, dual, rows)
+            del dual, rows
+        epoch.sizes = last = None
         return maps.steps()
 
 

@@ -1,7 +1,5 @@
 """A first image in which lost pixels take the mean of the data around them."""
 
-from dataclasses import replace
-
 from ..backend.arrays import Array, namespace
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels
@@ -18,15 +16,15 @@ def binomial_filter(stencil: Differences, x: Pixels) -> Pixels:
     return stencil.smoothed(x, 0.25)
 
 
-def with_filled_start(problem: Problem) -> Problem:
+def filled_start(problem: Problem) -> Array | None:
     """Otherwise each edge must first travel across every gap, under a force of the weight."""
     data, guess = problem.data, problem.guess
     if problem.start is not None or problem.batch or not data or not problem.others:
-        return problem
+        return None
     operator, stencil = data.operator, (prior := problem.others[0].operator).stencil
     loses_pixels = operator.keep is not None or data.function.y.shape != guess.shape
     if not (loses_pixels and operator.is_nonnegative and stencil and prior.ignores_constants):
-        return problem
+        return None
     xp, first = namespace(guess), guess.ndim - stencil.axes
     grid = Differences(tuple(guess.shape[first:]), tuple(guess.shape[:first]))
 
@@ -38,4 +36,4 @@ def with_filled_start(problem: Problem) -> Problem:
     seen = operator.adjoint(operator.forward(xp.ones_like(guess))) / operator.norm**2
     means = xp.mean(guess, axis=tuple(range(first, guess.ndim)), keepdims=True)
     filling = around(guess - means) / (around(seen) + _FAINT)
-    return replace(problem, start=guess + (1 - seen) * filling)
+    return guess + (1 - seen) * filling

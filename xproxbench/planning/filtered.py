@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from ..backend.arrays import Array, Shape, along, at, contiguous, copied, namespace
-from ..backend.buffers import recyclable_zeros
+from ..backend.buffers import recyclable_zeros, recycling
 from ..backend.literals import literal
 from ..backend.scalars import read
 from ..functions.base import UNBOUNDED, Dual, Term
@@ -22,7 +22,7 @@ from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels, Scalar
 from ..kernels.stencils import Differences, Stencil
 from ..kernels.wavefront import queueing
-from ..solvers.chambolle_pock import HalfSteps, Steps, chambolle_pock
+from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock
 from ..solvers.convergence import Converged
 from ..solvers.driver import Rule
 from ..solvers.splitting import Duals
@@ -107,16 +107,19 @@ class Filtered(Accelerated):
             )
             sigma += growth
 
-    def first_iterate(self) -> tuple[Array, Duals, Warm | None]:
+    def first_iterate(self, image: Array = None) -> tuple[Array, Duals, Warm | None]:
         if self.problem.start is not None or not self._gains_by_a_coarse_start():
-            return super().first_iterate()
-        coarse = self._coarser()
-        start = coarse.state(*coarse.first_iterate()[:2])
-        steps = itertools.islice(coarse.steps(0.0), _COARSE_ITERATIONS)
-        with queueing(coarse.problem.guess):
-            (state,) = deque(chambolle_pock(start, coarse.half_steps, steps), maxlen=1)
+            return super().first_iterate(image)
+        with recycling():  # buffers of its size are of no use later
+            state = self._coarser()._briefly()
         stencil = self.stack.stencil
         return _refined(stencil, state.x), [Dual(_refined_dual(stencil, state.duals[0].v))], None
+
+    def _briefly(self) -> PrimalDualState:
+        start = self.state(*self.first_iterate()[:2])
+        steps = itertools.islice(self.steps(0.0), _COARSE_ITERATIONS)
+        with queueing(self.problem.guess):
+            return deque(chambolle_pock(start, self.half_steps, steps), maxlen=1).pop()
 
     def _gains_by_a_coarse_start(self) -> bool:
         stencil, norm = self.stack.stencil, self.stack.terms[0].function

@@ -27,7 +27,7 @@ from ..solvers.stopping import (
 from .batch_steps import with_even_steps
 from .compaction import compacting, running_part
 from .denoising import Accelerated, gap_of, gap_sums, warm_step
-from .filling import with_filled_start
+from .filling import filled_start
 from .filtered import denoiser
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
 from .forward_backward import ForwardSteps
@@ -121,7 +121,6 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
     if problem.batch:  # shared steps suit each image less well, so its error is harder to judge
         problem = with_even_steps(problem, accuracies)
         accuracies = [replace(accuracy, tol=tol / 2) for accuracy in accuracies]
-    problem = with_filled_start(problem)
     return _adaptive((selected_split if is_auto else split)(problem), accuracies, is_auto)
 
 
@@ -160,7 +159,10 @@ def _accelerated(parts: Accelerated, accuracies: list[Accuracy], is_auto: bool) 
 
 
 def _adaptive(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
-    active, (unknown, duals, earlier) = ActiveSet(len(accuracies)), parts.first_iterate()
+    active, (unknown, duals, earlier) = (
+        ActiveSet(len(accuracies)),
+        parts.first_iterate(filled_start(parts.problem)),
+    )
     first = _SHORTEST_MEASURE if earlier else FIRST_TEST
     while earlier and next_test(first) <= _WARM_MEASURE * earlier.iterations:
         first = next_test(first)

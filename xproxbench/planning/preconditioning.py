@@ -88,17 +88,15 @@ class Preconditioned(Split):
         """On a padded grid the duals are most of the memory. Only an L1 loss needs their mean."""
         data: Any = self.problem.data
         is_large = self.padding and math.prod(self.padding.grid) >= FEWEST_IN_PLACE
-        return bool(is_large and data.function.dual_gauge < 1)
+        return bool(is_large and data.function.follows_residual)
 
     def like(self, problem: Problem) -> Split:
         return preconditioned(problem) or split(problem)
 
-    def first_iterate(self) -> tuple[Array, Duals, Warm | None]:
-        problem, padding = self.problem, self.padding
-        if padding:
-            start = problem.guess if problem.start is None else problem.start
-            problem = replace(problem, start=padding.extended(start))
-        x, duals, warm = problem.first_iterate(self.stack)
+    def first_iterate(self, image: Array = None) -> tuple[Array, Duals, Warm | None]:
+        if self.padding:
+            image = self.padding.extended(self.problem.first_image if image is None else image)
+        x, duals, warm = super().first_iterate(image)
         if warm and self._in_place:  # they are the caller's
             duals = [dual._replace(v=copied(dual.v)) for dual in duals]
         return x, duals, warm

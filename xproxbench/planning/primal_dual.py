@@ -50,24 +50,19 @@ class Split:
         """Return the same split of the problem for some of a batch's images."""
         return Split(problem, problem.data if self.primal else None)
 
-    def first_iterate(self) -> tuple[Array, Duals, Warm | None]:
-        return self.problem.first_iterate(self.stack)
+    def first_iterate(self, image: Array = None) -> tuple[Array, Duals, Warm | None]:
+        """An `image` replaces the problem's start."""
+        return self.problem.first_iterate(self.stack, image)
 
     @cached_property
     def scales(self) -> Scales:
         terms, gain = self.stack.terms, self.problem.gain
-        follows = [not term.function.dual_gauge for term in terms]
+        follows = [term.function.follows_residual for term in terms]
         theirs = 1.0 if all(follows) else _DATA_SHARE * any(follows)
         shares = [(theirs if own else 1 - theirs) / follows.count(own) for own in follows]
         pixels = terms[0].operator.stencil or self.stack.stencil
         shortest = 1 / max(pixels.site_shape[pixels.batch :]) if gain else 1 / UNKNOWN_SCALE
         return Scales(gain or 1.0, [term.operator.norm for term in terms], shares, shortest)
-
-    @cached_property
-    def _gauges(self) -> list[tuple[float, Term]]:
-        first = self.stack.terms[0].operator
-        usual = first.norm / first.gauge if first.stencil else _USUAL_NORM
-        return [(t.function.dual_gauge * t.operator.norm / usual, t) for t in self.stack.terms]
 
     def step_for(self, spread: float, share: float = 1.0) -> float:
         """Return the τ that suits an image so far from its mean, whose duals have this share.
@@ -78,10 +73,15 @@ class Split:
         contrast = (
             CONTRAST * spread / math.sqrt(math.prod(problem.guess.shape) / len(problem.offsets))
         )
-        lengths = (g * t.function.dual_length(t.operator, contrast) for g, t in self._gauges if g)
+        first = self.stack.terms[0].operator
+        usual = first.norm / first.gauge if first.stencil else _USUAL_NORM
+        lengths = (
+            term.operator.norm / usual * term.function.dual_length(term.operator, contrast)
+            for term in self.stack.terms
+        )
         assert data is not None
         is_denoising = data.operator.is_identity and data.function.residual_bound is None
-        factor = _DENOISING_BALANCE if is_denoising and data.function.dual_gauge < 1 else _BALANCE
+        factor = _DENOISING_BALANCE if is_denoising and data.function.follows_residual else _BALANCE
         length = share * as_float(sum(lengths))
         return factor * problem.gain * spread / length if length and spread else math.nan
 
@@ -95,7 +95,7 @@ class Split:
         data = self.primal
         if data and data.operator.blur and all(t.function.is_a_norm for t in self.problem.others):
             return (1 / _BALANCE,) * 2
-        is_smooth = data and data.operator.is_identity and data.function.dual_gauge < 1
+        is_smooth = data and data.operator.is_identity and data.function.follows_residual
         return (_LEAST_OF_THE_BALANCE / _DENOISING_BALANCE, math.inf) if is_smooth else None
 
     def expected_step(self) -> float:

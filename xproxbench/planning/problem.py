@@ -96,6 +96,10 @@ class Problem:
         have_gaps = self.others and all(term.function.has_gap for term in self.others)
         return bool(self.fits_each_pixel and have_gaps and not self.has_auxiliary)
 
+    @property
+    def first_image(self) -> Array:
+        return self.guess if self.start is None else self.start
+
     def stack(self, terms: Sequence[Term]) -> Stack:
         return Stack(terms, self.batch or each_value(self.guess))
 
@@ -105,9 +109,9 @@ class Problem:
     def accuracies(self, tol: float) -> list[Accuracy]:
         return Accuracy.each(tol, self.offsets, self.guess, self.batch)
 
-    def first_iterate(self, stack: Stack) -> tuple[Array, Duals, Warm | None]:
+    def first_iterate(self, stack: Stack, x: Array = None) -> tuple[Array, Duals, Warm | None]:
         """Return the unknown and the duals, and the earlier solve if they go on from it."""
-        x = self.guess if self.start is None else self.start
+        x = self.first_image if x is None else x
         duals, warm = stack.start(x), self.warm
         if not (warm and warm.suits(duals)):
             return stack.stencil.lifted(x), duals, None

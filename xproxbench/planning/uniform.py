@@ -133,8 +133,8 @@ class Uniform:
         """Return the least and the greatest σ of a term."""
         function, operator = self._terms[k].function, self._terms[k].operator
         if function.curvature:
-            is_smooth = function.dual_gauge < 1
-            return self._tuning.damping * function.curvature / epoch.done * is_smooth, math.inf
+            damping = self._tuning.damping * function.follows_residual
+            return damping * function.curvature / epoch.done, math.inf
         if self.given or not (operator.stencil and (balance := self.parts.balance)):
             return 0.0, math.inf
         x, square_of_norm = self.parts.stack.stencil.image(epoch.end.unknown), operator.norm**2
@@ -199,8 +199,9 @@ class Uniform:
 
     def _of_a_term(self, k: int, move: Array, size: Array, epoch: Epoch) -> tuple[Array, Array]:
         """Take the squared move of its L x, and the squared length of x."""
-        (start, end, steps, length, done), tuning, term = epoch, self._tuning, self._terms[k]
-        last, squared_norm = steps.sizes, term.operator.norm**2
+        tuning, term, last, done = self._tuning, self._terms[k], epoch.sizes, epoch.done
+        start, end, length = epoch.start, epoch.end, epoch.length
+        squared_norm = term.operator.norm**2
         is_blind, usual = not self.parts.problem.gain, self.parts.scales.gain / squared_norm
         change = _BLIND_CHANGE if is_blind and done < _BLIND_ITERATIONS else _LARGEST_CHANGE
         _, dual_size, dual_move = moments(end.duals[k].v, start.duals[k].v)

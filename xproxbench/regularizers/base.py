@@ -32,6 +32,8 @@ class Part:
 
 
 class Regularizer(ABC):
+    """The base of every regularizer. One of your own needs only `part`."""
+
     # Leaves `np.float64(2) * TV()` to `__rmul__`.
     __array_ufunc__ = None
     #: Whether its stencil can hold a batch, and whether it has auxiliary variables.
@@ -67,7 +69,7 @@ class Regularizer(ABC):
         return ((1.0, self),)
 
     @abstractmethod
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         """Return it for the image that `pixels` visits, whose channels come first."""
 
 
@@ -90,7 +92,7 @@ class Sum(Regularizer):
     def _summands(self) -> tuple[tuple[float, Regularizer], ...]:
         return self._terms
 
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         raise NotImplementedError("a sum has one part for each of its summands")
 
 
@@ -122,7 +124,7 @@ def terms_of(
     """
     pixels, terms = layout.pixels(tuple(like.shape)), []
     for factor, one in regularizer._summands:
-        part = one._part(pixels)
+        part = one.part(pixels)
         weights = None if part.weights is None else layout.at_sites(part.weights, pixels, "weights")
         if each_image is not None:
             column = each_image.reshape(-1, *[1] * pixels.axes)

@@ -46,7 +46,7 @@ class TGV(Regularizer):
     def __repr__(self) -> str:
         return f"TGV(zeta={self.zeta}{f', spacing={self.spacing}' * bool(self.spacing)})"
 
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         length, factors = finest(self.spacing), differences(pixels, self.spacing).factors
         zeta, grid = self.zeta * length, (pixels.site_shape, pixels.channels)
         # Otherwise a large ζ would set the operator's norm, and shorten every step.

@@ -97,7 +97,7 @@ class GroupSparsity(Regularizer):
             )
         return window
 
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         shape, has_channels = pixels.image_shape, bool(pixels.channels)
         extents, wavelet = pixels.site_shape, None
         ratios = coarseness(self._spacing, len(extents))

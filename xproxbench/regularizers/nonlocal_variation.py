@@ -105,7 +105,7 @@ class NLTV(Regularizer):
     def __repr__(self) -> str:
         return f"NLTV({self._settings}{f', spacing={self._spacing}' * bool(self._spacing)})"
 
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         return Part(graph_analysis(self._gradient, pixels), self._p)
 
 

@@ -39,7 +39,7 @@ class Tikhonov(Regularizer):
     def __repr__(self) -> str:
         return f"Tikhonov(order={self.order}{f', spacing={self.spacing}' * bool(self.spacing)})"
 
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         gradient, grid = differences(pixels, self.spacing), (pixels.site_shape, pixels.channels)
         stencil = (
             Identity(*grid, batch=pixels.batch),
@@ -83,7 +83,7 @@ class Hessian(Regularizer):
     def __repr__(self) -> str:
         return f"Hessian({f'spacing={self.spacing}' * bool(self.spacing)})"
 
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         first = differences(pixels, self.spacing)
         grid, norm = (pixels.site_shape, pixels.channels), gradient_norm(first) ** 2
         analysis = Analysis(

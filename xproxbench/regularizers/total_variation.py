@@ -73,7 +73,7 @@ class TV(Regularizer):
         more += "" if self.weights is None else f", weights of shape {self.weights.shape}"
         return f"TV(p={self.p!r}, spacing={self.spacing}{more})"
 
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         check_order(self._dims, "weights")
         stencil, length, p = differences(pixels, self.spacing), finest(self.spacing), self.p
         if p == _NUCLEAR and pixels.axes > GRID_AXES:

@@ -6,8 +6,9 @@ and the steps are revised on the device, with no read to the host.
 """
 
 import itertools
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 from .chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock, last_of
 from .convergence import next_test
@@ -15,11 +16,16 @@ from .convergence import next_test
 _SHORTEST_EPOCH = 6
 
 
-class Epoch(NamedTuple):
+@dataclass(eq=False)
+class Epoch:
+    """A rule may drop what it has finished with, so that its memory serves for the new steps."""
+
     #: What the rule keeps of its first state and of its last.
-    start: PrimalDualState
+    start: Any
     end: PrimalDualState
-    steps: Steps
+    #: Those of its steps.
+    sigmas: Sequence[Any]
+    sizes: Any
     #: Its own iterations, and all so far.
     length: int
     done: int
@@ -60,8 +66,11 @@ def adaptive(
         state = yield from last_of(states, length)
         del states
         done += length
-        steps = rule.revised(Epoch(start, rule.kept(state), steps, length, done))
-        del start
+        epoch = Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, done)
+        state = state._replace(steps=Steps(None, steps.sigmas))
+        del start, steps
+        steps = rule.revised(epoch)
+        del epoch
 
 
 def _epoch(first: list[Steps], steps: Steps, length: int) -> Iterator[Steps]:

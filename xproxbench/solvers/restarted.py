@@ -67,5 +67,7 @@ def restarted(
             state = yield from states
             mean = mean and _towards(mean, state, 1 / count)
         state, done = better(state, mean) if mean else state, done + _SAMPLES * span
-        steps = rule.revised(Epoch(start, rule.kept(state), steps, _SAMPLES * span, done))
+        steps = rule.revised(
+            Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, _SAMPLES * span, done)
+        )
         del start, mean

@@ -59,7 +59,7 @@ class _OverItsNorm(Regularizer):
     analysis: Analysis
     p: float
 
-    def _part(self, pixels: Stencil) -> Part:
+    def part(self, pixels: Stencil) -> Part:
         return Part(self.analysis, self.p)
 
 
