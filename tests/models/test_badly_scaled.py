@@ -9,6 +9,7 @@ import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
 from tests.support.paths import KERNELS_ON, on
+from tests.support.sweep import large
 from tests.support.sweep.judge import verdict
 from xproxbench.experiments.catalogue import gaussian
 from xproxbench.operators import Blur, Gradient, Mask
@@ -33,6 +34,15 @@ def test_a_sample_of_the_sweep_is_never_falsely_converged(seed):
     outcome = verdict(seed)
     assert not outcome.is_false, str(outcome)
     assert (outcome.converged and outcome.is_judged) or seed >= 2012, str(outcome)
+
+
+@pytest.mark.parametrize("seed", range(large.FIRST + 1, large.FIRST + 15))
+@pytest.mark.slow(when=lambda given: given.seed - large.FIRST not in (2, 3, 4))
+def test_large_images_strips_batches_complex_data_and_refits_converge_truly(seed):
+    outcome = verdict(seed)
+    assert outcome.converged, str(outcome)
+    assert outcome.is_judged, str(outcome)
+    assert not outcome.is_false, str(outcome)
 
 
 @pytest.mark.slow

@@ -70,9 +70,10 @@ def restore(
         bounds: The lowest and highest value of a pixel. Either may be None.
         x0: An image to start from, or an earlier result, whose dual variables serve too. It is
             not used where a gradient is being taken.
-        solver: "auto" solves the TV denoising of signals exactly on a CPU, takes ADMM for a blur,
-            and otherwise the first of these that applies: "accelerated" (denoising with a squared
-            error), "pd" (Chambolle-Pock) and "mlfbf". Three take no bounds and no sum: "dr"
+        solver: "auto" solves the TV denoising of signals exactly on a CPU, takes a filtered
+            Chambolle-Pock for that of images, and ADMM for a blur. Otherwise it takes
+            "accelerated" for denoising with a squared error, which alone stops on a proof, or else
+            "pd" (Chambolle-Pock). "mlfbf" is M+LFBF. Three take no bounds and no sum: "dr"
             (Douglas-Rachford), and for a squared error and a norm, "gfb-graph" (generalized
             forward-backward on the graph of the regularizer's operator) and "gfb" (the same on
             families of disjoint groups, where there are any).

@@ -8,7 +8,7 @@ import numpy as np
 
 import xproxbench as xb
 
-from .problems import problem
+from . import large, problems
 
 TOL = 1e-3
 # CVXPY's optimum is known to the first share of a usual value, and the second of a large one.
@@ -63,6 +63,10 @@ def allowed_distance(posed, minimiser, tol=TOL):
 def has_a_minimiser_near(posed, optimum, x, distance):
     slack = _PRECISION * max(min(abs(optimum), 100), 1) + _FINEST * abs(optimum)
     return least(posed, x, distance)[0] <= optimum + slack
+
+
+def problem(seed):
+    return (large if seed >= large.FIRST else problems).problem(seed)
 
 
 def verdict(seed, **keywords):
