@@ -17,7 +17,7 @@ from xproxbench.regularizers import TGV, TV, GroupSparsity
 from ..inputs import catalogue as c
 from ..inputs import clean
 
-_FEW, _PAST_THE_FIRST_STAGE = {"tol": 0, "max_iter": 20}, {"tol": 0, "max_iter": 520}
+_FEW, _PAST_THE_FIRST_STAGE = {"tol": 0, "max_iter": 20}, {"tol": 0, "max_iter": 590}
 
 
 @dataclass(frozen=True)

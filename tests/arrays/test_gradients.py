@@ -67,7 +67,10 @@ UNROLLED = {
 @pytest.mark.parametrize("name", UNROLLED)
 def test_forty_iterations_have_their_own_gradient(name, image):
     solve = image_of(xb.restore, tol=0, max_iter=40, **UNROLLED[name])
-    assert_gradient(solve, IMAGES[image], 7.3)
+    if (name, image) == ("upscaling", "flat-regions"):  # equal moves put its steps on a kink
+        assert_gradient(solve, IMAGES[image] + 1e-4 * NOISY, 7.3, 1e-6)
+    else:
+        assert_gradient(solve, IMAGES[image], 7.3)
 
 
 @pytest.mark.parametrize("image", IMAGES)

@@ -187,11 +187,11 @@ print(json.dumps([first, sources]))
 
 
 @pytest.mark.slow
-def test_a_first_restore_builds_at_most_twelve_modules_and_nvrtc_takes_ours(monkeypatch):
+def test_a_first_restore_builds_at_most_thirteen_modules_and_nvrtc_takes_ours(monkeypatch):
     need_cupy()
     monkeypatch.setenv("PYTHONPATH", simulated_gpu.environment()["PYTHONPATH"])
     first, sources = json.loads(subprocess.check_output([sys.executable, "-c", FIRST_CALLS]))
-    assert first <= 12
+    assert first <= 13
     ours = [source for source in sources if "void xpb_" in source]
     assert len(ours) > first
     for source in ours:

@@ -30,7 +30,6 @@ ROOT, OUT = Path(__file__).parents[2], Path("results/gpu")
 TABLE = Table("backends-toy", "Toy", "", (TIME,))
 ABSENT = "pytest", "cvxpy", "imagecodecs", "pooch", "tifffile", "zarr", "h5py", "psutil"
 
-#: Only a CPU deblurs with local steps.
 ON_A_GPU = set(KERNELS)
 pytestmark = pytest.mark.usefixtures("elsewhere")
 

@@ -31,11 +31,10 @@ def in_place(monkeypatch):
 )
 @pytest.mark.slow(when=lambda given: not isinstance(given.regularizer, type(TV() + TV())))
 def test_the_iterates_are_the_same(path, in_place, regularizer, loss):
-    """That is in the first epoch. The next steps then come from a sample of the duals."""
     terms = {"operator": BLUR, "regularizer": regularizer, "loss": loss, "bounds": (0, None)}
-    usual = xb.restore(path.put(Y), 0.1, tol=0, max_iter=6, **terms).x
+    usual = xb.restore(path.put(Y), 0.1, tol=0, max_iter=30, **terms).x
     in_place()
-    found = xb.restore(path.put(Y), 0.1, tol=0, max_iter=6, **terms).x
+    found = xb.restore(path.put(Y), 0.1, tol=0, max_iter=30, **terms).x
     assert_allclose(path.get(found), path.get(usual), atol=1e-7)
 
 

@@ -86,3 +86,12 @@ def test_maps_and_a_filled_start_each_save_iterations_where_pixels_are_lost(monk
         assert with_both < error()
     monkeypatch.setattr(selection, "Diagonal", Uniform)
     assert with_both < error()
+
+
+def test_admm_does_not_run_away_in_corners_that_no_datum_sees():
+    y = Blur(np.diag(np.linspace(0.8, 1.2, 9)) / 9, "valid")(noisy_blocks((70, 70), sigma=1))
+    peaks, blur = [], Blur(np.eye(9) / 9, "valid")
+    for weight in (0.02, 0.06):
+        stop = {"tol": 0, "max_iter": 150, "callback": lambda p: peaks.append(abs(p.x).max())}
+        xb.restore(y, weight, operator=blur, **stop)
+    assert max(peaks) < 3 * y.max()

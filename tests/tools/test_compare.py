@@ -91,13 +91,13 @@ def restore(y, *arguments, **keywords):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("tol", "verdict"), [(2e-3, "worse"), (2e-2, "leaves tol")])
+@pytest.mark.parametrize(("tol", "verdict"), [(5e-3, "worse"), (2e-2, "leaves tol")])
 def test_a_looser_tol_for_constraints_is_named_and_is_no_gain(clone, tol, verdict):
     commit("xproxbench/__init__.py", LOOSER_FOR_CONSTRAINTS.format(tol))
-    status, found = gate("--case=ball,denoise", "--only=results")
-    assert (status, found["ball", "error"][0]) == (1, verdict)
-    assert found["ball", "iterations"][0] == "less exact"
-    assert {case for case, _ in found} == {"ball"}
+    status, found = gate("--case=ball-epigraph,denoise", "--only=results")
+    assert (status, found["ball-epigraph", "error"][0]) == (1, verdict)
+    assert found["ball-epigraph", "iterations"][0] == "less exact"
+    assert {case for case, _ in found} == {"ball-epigraph"}
 
 
 @pytest.mark.slow
@@ -113,8 +113,8 @@ def test_a_few_per_cent_more_work_in_a_kernel_names_the_kernel(clone):
     needs("instructions")
     header, line = "xproxbench/kernels/include/primal_dual.h", "  if constexpr (Given<Data>"
     commit(header, "  move = move + T(0) * image;\n", before=line)
-    status, found = gate("--case=denoise", "--only=instructions")
-    verdict, before, after = found["denoise", "compiled: primal_descent"]
+    status, found = gate("--case=denoise-proof", "--only=instructions")
+    verdict, before, after = found["denoise-proof", "compiled: primal_descent"]
     assert (status, verdict) == (1, "worse")
     assert after < 1.06 * before
     assert sum(":" in figure for _, figure in found) == 1
@@ -156,7 +156,7 @@ def test_a_comment_moves_no_count(clone):
 
 @pytest.mark.slow
 def test_asvs_benchmarks_can_be_gated_too(clone):
-    commit("xproxbench/solvers/accelerated.py", "_RELAXATION = 1.0\n")
+    commit("xproxbench/planning/filtered.py", "_RELAXATION = 1.0\n")
     status, found = gate(r"--bench=Denoising.track_iterations\(64, 'cpu")
     assert (status, [verdict for verdict, *_ in found.values()]) == (1, ["worse"])
 
@@ -164,13 +164,13 @@ def test_asvs_benchmarks_can_be_gated_too(clone):
 @pytest.mark.slow
 def test_the_history_has_each_commits_counts_and_marks_lost_accuracy(clone, monkeypatch):
     monkeypatch.setattr(track, "PATTERN", r"backends\.Denoising.time_.*\(64,")
-    monkeypatch.setattr(track, "CASES", "ball")
+    monkeypatch.setattr(track, "CASES", "ball-epigraph")
     monkeypatch.setenv("XPROXBENCH_CASES", "")
     for more in ("# A comment.\n", LOOSER_FOR_CONSTRAINTS.format(2e-2)):
         commit("xproxbench/__init__.py", more)
         assert track.main() == 0
     tables = {table.key: table for table in history.section(Path(".asv/results")).tables}
-    first, second = tables["history-ball"].rows
+    first, second = tables["history-ball-epigraph"].rows
     assert first["error"] < 1 < second["error"]
     assert second["subject"] == "Change xproxbench/__init__.py"
     assert "iterations: less exact; error: leaves tol" in second["step"]

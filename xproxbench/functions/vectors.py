@@ -1,8 +1,10 @@
 """Sums of whole arrays, each in one pass. Totals stay on the device."""
 
 import math
+from typing import Any
 
-from ..backend.arrays import Array
+from ..backend.arrays import Array, namespace
+from ..backend.gradients import detached, is_tracked
 from ..backend.scalars import read
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels, Scalar, Total
@@ -53,6 +55,18 @@ def spread_and_length(x: Array) -> tuple[float, float]:
     """Return the distance of `x` from its mean, and ‖x‖. This reads the device."""
     first, second = read(*moments(x))
     return from_moments(first, second, math.prod(x.shape), 0.0)
+
+
+def scale_of(x: Array) -> Any:
+    """Return its distance from its mean, or if it is flat its length, or else 1.
+
+    This reads the device. It is an array only where a gradient follows it.
+    """
+    spread, length = spread_and_length(detached(x))
+    if spread <= 1e-6 * length:
+        return length or 1.0
+    xp = namespace(x)
+    return xp.sqrt(square(x - xp.mean(x))) if is_tracked(x) else spread
 
 
 def square(x: Array, other: Array | None = None) -> Array:

@@ -26,8 +26,7 @@ from ..backend.arrays import (
     total,
     zeros,
 )
-from ..backend.gradients import detached
-from ..backend.scalars import fused
+from ..backend.scalars import fused, narrowed
 from ..functions.base import Term
 from ..functions.vectors import linear_combination, moments
 from ..kernels.dispatch import kernel
@@ -142,10 +141,10 @@ class Diagonal(Uniform):
     def first(self, state: PrimalDualState) -> Steps:
         if state.steps:
             return state.steps
-        x, sizes = detached(state.unknown), self._first_sizes(state)
+        x, sizes = state.unknown, self._first_sizes(state)
 
-        def even(length: float, shape: Shape) -> Array:
-            return zeros(shape, x) + length / math.sqrt(math.prod(shape))
+        def even(length: Any, shape: Shape) -> Array:
+            return zeros(shape, x) + narrowed(length / math.sqrt(math.prod(shape)), x)
 
         pixels = even(sizes.lengths[0] / self._terms[0].operator.norm, tuple(x.shape))
         maps = _Maps(pixels, self.parts.scales.gain)
@@ -185,7 +184,7 @@ class Diagonal(Uniform):
             v = epoch.end.duals[k].v
             stencil = each_block(v) if term.operator.stencil else each_value(v)
             moves, starts[k] = squared_moves.transient(stencil, v, starts[k].v, rounding), None
-            rows, least = _rows(term, pixels), _OF_THE_LEAST * self._limits(k, epoch)[0]
+            rows, least = _rows(term, pixels), _OF_THE_LEAST * self._least(k, epoch)
             dual, square = self._sizes(
                 moves, memory, epoch.sigmas[k], _rows(term, last), rows, least
             )

@@ -22,7 +22,8 @@ def filled_start(problem: Problem) -> Array | None:
     if problem.start is not None or problem.batch or not data or not problem.others:
         return None
     operator, stencil = data.operator, (prior := problem.others[0].operator).stencil
-    loses_pixels = operator.keep is not None or data.function.y.shape != guess.shape
+    is_subsampled = not operator.blur and data.function.y.shape != guess.shape
+    loses_pixels = operator.keep is not None or is_subsampled
     if not (loses_pixels and operator.is_nonnegative and stencil and prior.ignores_constants):
         return None
     xp, first = namespace(guess), guess.ndim - stencil.axes

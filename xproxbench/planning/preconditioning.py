@@ -23,7 +23,7 @@ from ..operators.padding import Cropping, PaddedConvolution, Padding
 from ..operators.transform import Transform, extended_axes, transform
 from ..solvers.chambolle_pock import HalfSteps, Scales
 from ..solvers.splitting import Duals
-from .primal_dual import Split, split
+from .primal_dual import Split, rounded_step, split
 from .problem import Problem, Warm
 from .spectral import Metric, PreconditionedDescent
 from .stack import Stack
@@ -107,12 +107,14 @@ class Preconditioned(Split):
         return super().scales._replace(shares=[1 / count] * count, shortest=_SHORTEST_STEP)
 
     @cached_property
-    def balance(self) -> tuple[float, float] | None:
+    def balance(self) -> float:
         """The more of the image that the data determine, the more it is like denoising."""
-        if not (usual := super().balance) or not (blur := _blur(self.problem)):
-            return usual
-        seen = _share_seen(blur.psf, Split(self.problem, None).expected_step())
-        return (usual[0] / (_IF_UNSEEN + (_IF_SEEN - _IF_UNSEEN) * seen),) * 2
+        plain, blur, data = Split(self.problem, None), _blur(self.problem), self.problem.data
+        is_whole = data and blur and not self.padding and data.operator.keep is None
+        if not (is_whole and all(term.function.is_a_norm for term in self.problem.others)):
+            return plain.balance
+        seen = _share_seen(blur.psf, rounded_step(plain.expected_step()))
+        return plain.balance * (_IF_UNSEEN + (_IF_SEEN - _IF_UNSEEN) * seen)
 
 
 def _share_seen(psf: np.ndarray, tau: float) -> float:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from ..backend.arrays import Array
 from ..backend.gradients import as_float
@@ -19,12 +20,17 @@ from .stack import Stack
 # The part of the condition on the steps that goes to duals which follow a residual.
 _DATA_SHARE = 0.2
 # Fitted on deblurring, inpainting and denoising. Twice or half costs about a third more steps.
-_BALANCE, _DENOISING_BALANCE, _LEAST_OF_THE_BALANCE = 0.06, 0.02, 0.6
+_BALANCE, DENOISING_BALANCE = 0.06, 0.02
 LONGEST_STEP, UNKNOWN_SCALE = 1e12, 1e15
 # The balance was fitted with the gradient of a plane, which has this norm.
 _USUAL_NORM = math.sqrt(8)
 # A typical difference of two pixels, as a share of their spread.
 CONTRAST = 0.1
+
+
+def rounded_step(step: float) -> float:
+    """Round a step that was worked out on the host, so that no gradient has to follow it."""
+    return float(2 ** (round(8 * math.log2(step)) / 8))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,39 +70,39 @@ class Split:
         shortest = 1 / max(pixels.site_shape[pixels.batch :]) if gain else 1 / UNKNOWN_SCALE
         return Scales(gain or 1.0, [term.operator.norm for term in terms], shares, shortest)
 
+    @property
+    def is_denoising(self) -> bool:
+        """Say whether the primal term is a smooth loss of the pixels, or a bound on their error."""
+        data = self.primal
+        return bool(data and data.operator.is_identity and data.function.follows_residual)
+
+    @cached_property
+    def balance(self) -> float:
+        """The best τ, over the image's spread over the duals' length."""
+        data: Any = self.problem.data
+        is_denoising = data.operator.is_identity and data.function.follows_residual
+        return (
+            DENOISING_BALANCE if is_denoising and data.function.residual_bound is None else _BALANCE
+        )
+
+    def gauge(self, term: Term) -> float:
+        """Return how much the length of its dual counts, beside that of TV's."""
+        first = self.stack.terms[0].operator
+        return float(
+            term.operator.norm / (first.norm / first.gauge if first.stencil else _USUAL_NORM)
+        )
+
     def step_for(self, spread: float, share: float = 1.0) -> float:
         """Return the τ that suits an image so far from its mean, whose duals have this share.
 
         It is NaN where no weight gives the duals a length.
         """
-        problem, data = self.problem, self.problem.data
-        contrast = (
-            CONTRAST * spread / math.sqrt(math.prod(problem.guess.shape) / len(problem.offsets))
-        )
-        first = self.stack.terms[0].operator
-        usual = first.norm / first.gauge if first.stencil else _USUAL_NORM
-        lengths = (
-            term.operator.norm / usual * term.function.dual_length(term.operator, contrast)
-            for term in self.stack.terms
-        )
-        assert data is not None
-        is_denoising = data.operator.is_identity and data.function.residual_bound is None
-        factor = _DENOISING_BALANCE if is_denoising and data.function.follows_residual else _BALANCE
+        problem, terms = self.problem, self.stack.terms
+        pixels = math.prod(problem.guess.shape) / len(problem.offsets)
+        contrast = CONTRAST * spread / math.sqrt(pixels)
+        lengths = (self.gauge(t) * t.function.dual_length(t.operator, contrast) for t in terms)
         length = share * as_float(sum(lengths))
-        return factor * problem.gain * spread / length if length and spread else math.nan
-
-    @property
-    def balance(self) -> tuple[float, float] | None:
-        """Limits on a regularizer's σ ‖L‖², in its dual's length over the image's spread.
-
-        In denoising, early moves understate the best σ. With a blur that is inverted exactly, the
-        moves suit almost any σ, and so say little.
-        """
-        data = self.primal
-        if data and data.operator.blur and all(t.function.is_a_norm for t in self.problem.others):
-            return (1 / _BALANCE,) * 2
-        is_smooth = data and data.operator.is_identity and data.function.follows_residual
-        return (_LEAST_OF_THE_BALANCE / _DENOISING_BALANCE, math.inf) if is_smooth else None
+        return self.balance * problem.gain * spread / length if length and spread else math.nan
 
     def expected_step(self) -> float:
         """Return the best fixed τ, as far as the weights show it. This reads the device."""

@@ -5,6 +5,7 @@ from typing import Any
 from ..backend.arrays import namespace
 from ..backend.gradients import as_float
 from ..kernels import wavefront
+from .balanced import Balanced
 from .diagonal import Diagonal, has_a_map
 from .preconditioning import preconditioned
 from .primal_dual import Split, split
@@ -48,6 +49,8 @@ def selected_split(problem: Problem) -> Split:
 
 def step_rule(parts: Split) -> Uniform:
     first, primal = parts.stack.terms[0], parts.primal
+    if parts.half_steps.metric or (primal and primal.operator.blur):
+        return Balanced(parts)
     is_fused = primal is None or (primal.operator.inner is None and primal.function.is_pointwise)
     has_maps = is_fused and first.operator.stencil and has_a_map(first)
-    return (Diagonal if has_maps and not parts.half_steps.metric else Uniform)(parts)
+    return (Diagonal if has_maps else Uniform)(parts)

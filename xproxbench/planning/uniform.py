@@ -1,4 +1,4 @@
-"""Step sizes from the iterates' moves, with one σ for each term. In a metric this is ADMM."""
+"""Step sizes from the iterates' moves, with one σ for each term."""
 
 import math
 from collections.abc import Sequence
@@ -11,10 +11,17 @@ from ..backend.gradients import as_float, detached
 from ..backend.literals import literal
 from ..backend.scalars import fused
 from ..functions.base import Dual, Term
-from ..functions.vectors import linear_combination, moments, spread_and_length, square
+from ..functions.vectors import linear_combination, moments, scale_of, square
 from ..solvers.adaptive import Epoch
 from ..solvers.chambolle_pock import PrimalDualState, Steps
-from .primal_dual import CONTRAST, LONGEST_STEP, UNKNOWN_SCALE, Split
+from .primal_dual import (
+    CONTRAST,
+    DENOISING_BALANCE,
+    LONGEST_STEP,
+    UNKNOWN_SCALE,
+    Split,
+    rounded_step,
+)
 
 RELAXATION = literal(1.9)
 # What ADMM solves in one step alternates by ρ − 1, which must not outlast a short solve.
@@ -22,34 +29,34 @@ _FIRST_RELAXATION, _RINGING_ITERATIONS = literal(1.75), 25
 # The first errors: a share of the image's spread, and of a dual's bound.
 _FIRST_OF_THE_SPREAD, _FIRST_OF_THE_BOUND = 0.1, 0.7
 _LARGEST_CHANGE = 10.0
+# In denoising, early moves understate the best σ, which stays above this share of the balanced one.
+_DENOISING_FLOOR = 0.6
 # Where no data give a scale, the first σ is a blind guess, so early revisions may go further.
 _BLIND_CHANGE, _BLIND_ITERATIONS = 1e4, 25
 # Moves below this many roundings an iteration say nothing, and must not push the steps.
 _PRIMAL_ROUNDINGS, _DUAL_ROUNDINGS = 0.1, 4.0
 _LEAST_SHARE = 1e-8
+# Under a root, it keeps the derivative finite.
+TINY = 1e-36
 # A prime, so that a sample of the duals seldom follows a row's length.
 _STRIDE = 13
 
 
 class Tuning(NamedTuple):
-    """A triple holds a factor for a regularizer, one for a loss, and one for bounds."""
-
-    #: What multiplies the first σ, and the dual's move.
-    first: tuple[float, float, float]
-    bias: tuple[float, float, float]
+    #: What multiplies the dual's move.
+    bias: float
     #: The share of the squared error that an estimate keeps: after the first epoch, and later.
     memory: tuple[float, float]
     #: A smooth loss's dual is damped by its own σ, which stays above this over the iteration count.
     damping: float
     #: How far σ moves towards its target, on a logarithmic scale.
-    power: float = 1.0
+    power: float
 
 
-# Fitted on 30 problems, with three photographs of 160² each.
-_PLAIN = Tuning((1.0, 1.0, 1.0), (1.15, 1.15, 1.15), (0.01, 0.15), 3.0)
-_ADMM = Tuning((0.7, 1.3, 0.2), (0.75, 0.3, 1.6), (0.4, 0.4), 0.3)
+# Fitted on a dozen problems, with three photographs of 160² each.
+_USUAL = Tuning(1.15, (0.01, 0.15), 3.0, 1.0)
 #: For restarts, whose epochs are long and begin afresh.
-RESTARTED = Tuning((1.0, 1.0, 1.0), (1.0, 1.0, 1.0), (0.0, 0.0), 0.0, 0.5)
+RESTARTED = Tuning(1.0, (0.0, 0.0), 0.0, 0.5)
 
 
 class Sizes(NamedTuple):
@@ -66,15 +73,18 @@ class Sizes(NamedTuple):
 def _revised(xp: Namespace, *values: Any) -> tuple[Array, Array]:
     """Take the squared moves and lengths of L x and of v. Return σ, and L x's error."""
     move, size, dual_move, dual_size, sigma, last, memory, rounding, bias, power = values[:10]
-    change, least, most, usual = values[10:]
-    length = xp.sqrt(xp.maximum(move, 0.0) + memory * last * last)
-    primal = sigma * (length + _PRIMAL_ROUNDINGS * rounding * xp.sqrt(size)) + 1e-30
-    dual = xp.sqrt(bias * bias * dual_move + memory * (sigma * last) ** 2) + 1e-30
+    change, least, usual = values[10:]
+    length = xp.sqrt(xp.maximum(move, 0.0) + memory * last * last + TINY)
+    primal = sigma * (length + _PRIMAL_ROUNDINGS * rounding * xp.sqrt(size + TINY)) + TINY
+    dual = (
+        xp.sqrt(bias * bias * dual_move + memory * (sigma * last) ** 2 + TINY * (sigma * sigma))
+        + TINY
+    )
     # σ changes only as far as all moves within the dual's rounding agree.
-    noise = _DUAL_ROUNDINGS * rounding * xp.sqrt(dual_size)
+    noise = _DUAL_ROUNDINGS * rounding * xp.sqrt(dual_size + TINY)
     ratio = (xp.minimum(xp.maximum(primal, dual - noise), dual + noise) / primal) ** power
     sigma = sigma * xp.minimum(xp.maximum(ratio, 1 / change), change)
-    sigma = xp.minimum(xp.maximum(sigma, least), most)
+    sigma = xp.maximum(sigma, least)
     return xp.minimum(xp.maximum(sigma, usual / UNKNOWN_SCALE), usual * UNKNOWN_SCALE), length
 
 
@@ -93,75 +103,61 @@ def _balanced(xp: Namespace, dual: Array, first: Array, second: Array, *constant
     """Take ‖v‖², Σx and Σx². Return a multiple of the dual's length over the image's spread."""
     count, least_spread, factor, highest = constants
     square = xp.maximum(second - first * first / count, least_spread * least_spread)
-    return xp.minimum(factor * xp.sqrt(dual / square), highest)
-
-
-def _kind(term: Term) -> int:
-    """Return its place in a triple of a `Tuning`."""
-    function = term.function
-    is_a_bound = function.may_constrain and not (term.operator.stencil or function.is_foreign)
-    return 2 if is_a_bound or function.residual_bound is not None else int(function.curvature > 0)
+    return xp.minimum(factor * xp.sqrt(dual / square + TINY), highest)
 
 
 @dataclass(frozen=True, eq=False)
 class Uniform:
-    """No gradient follows its steps: those of a converged solve do not change its image."""
-
     parts: Split
-    given: Tuning | None = None
+    tuning: Tuning = _USUAL
 
     @cached_property
     def _terms(self) -> Sequence[Term]:
         return self.parts.stack.terms
 
     @cached_property
-    def _tuning(self) -> Tuning:
-        return self.given or (_ADMM if self.parts.half_steps.metric else _PLAIN)
-
-    @cached_property
-    def _spread(self) -> float:
-        """This reads the device."""
-        spread, length = spread_and_length(detached(self.parts.problem.guess))
-        return spread if spread > 1e-6 * length else length or 1.0
+    def _spread(self) -> Any:
+        return scale_of(self.parts.problem.guess)
 
     @cached_property
     def _stiffest(self) -> float:
         """A greater σ ‖L‖² would let the slowest mode of a flat image ring."""
         return 1 / self.parts.scales.shortest * self.parts.scales.gain
 
-    def _limits(self, k: int, epoch: Epoch) -> tuple[Any, Any]:
-        """Return the least and the greatest σ of a term."""
+    def _least(self, k: int, epoch: Epoch) -> Any:
+        """Return the floor of a term's σ."""
         function, operator = self._terms[k].function, self._terms[k].operator
         if function.curvature:
-            damping = self._tuning.damping * function.follows_residual
-            return damping * function.curvature / epoch.done, math.inf
-        if self.given or not (operator.stencil and (balance := self.parts.balance)):
-            return 0.0, math.inf
+            return self.tuning.damping * function.follows_residual * function.curvature / epoch.done
+        if self.tuning is RESTARTED or not (operator.stencil and self.parts.is_denoising):
+            return 0.0
         x, square_of_norm = self.parts.stack.stencil.image(epoch.end.unknown), operator.norm**2
         sums = square(epoch.end.duals[k].v), *moments(x), float(math.prod(x.shape)), self._spread
-        low, high = (operator.gauge * one / square_of_norm for one in balance)
-        least = _balanced(*sums, low, self._stiffest / square_of_norm)
-        return least, least if high == low else math.inf
+        factor = _DENOISING_FLOOR / DENOISING_BALANCE * operator.gauge
+        return _balanced(*sums, factor / square_of_norm, self._stiffest / square_of_norm)
 
     def _first_sizes(self, state: PrimalDualState) -> Sizes:
         """This reads the device. A constraint's dual has no known bound, unless it is warm."""
         problem, gain, terms = self.parts.problem, self.parts.scales.gain, self._terms
-        contrast = CONTRAST * self._spread / math.sqrt(math.prod(problem.guess.shape))
+        spread = as_float(self._spread)
+        contrast = CONTRAST * spread / math.sqrt(math.prod(problem.guess.shape))
         duals = [as_float(t.function.dual_length(t.operator, contrast)) for t in terms]
         if problem.warm and terms[0].operator.stencil and not duals[0]:
             duals[0] = math.sqrt(as_float(square(state.duals[0].v)))
         # The other duals must balance the regularizers' force.
         force = sum(own * term.operator.norm for own, term in zip(duals, terms, strict=True))
-        sigmas, error = [], _FIRST_OF_THE_SPREAD * self._spread
+        sigmas, error = [], _FIRST_OF_THE_SPREAD * spread
         for term, own in zip(terms, duals, strict=True):
-            norm, kind = term.operator.norm, _kind(term)
-            stiffness = _FIRST_OF_THE_BOUND * (force if kind else own * norm) / error or gain
-            stiffness *= self._tuning.first[kind]
-            if (balance := self.parts.balance) and balance[1] < math.inf and own:
-                stiffness = balance[1] * term.operator.gauge * own / self._spread
+            norm, is_a_regularizer = (
+                term.operator.norm,
+                term.operator.stencil or term.function.is_foreign,
+            )
+            stiffness = (
+                _FIRST_OF_THE_BOUND * (own * norm if is_a_regularizer else force) / error or gain
+            )
             stiffness = min(max(stiffness, gain / LONGEST_STEP), self._stiffest)
-            sigmas.append(stiffness / norm**2)
-        return Sizes(sigmas, [error * term.operator.norm for term in terms])
+            sigmas.append(gain * rounded_step(stiffness / gain) / norm**2)
+        return Sizes(sigmas, [_FIRST_OF_THE_SPREAD * self._spread * t.operator.norm for t in terms])
 
     def first(self, state: PrimalDualState) -> Steps:
         if state.steps:
@@ -177,13 +173,14 @@ class Uniform:
         rho = _FIRST_RELAXATION if metric and done <= _RINGING_ITERATIONS else RELAXATION
         return Steps(tau, sigmas, 1.0, rho, metric(sigmas) if metric else None, sizes)
 
-    def kept(self, state: PrimalDualState) -> PrimalDualState:
-        """Duals that are updated in place leave only a sample."""
-        duals = [Dual(detached(dual.v)) for dual in state.duals]
+    def kept(self, state: PrimalDualState) -> Any:
+        """No gradient follows the steps of restarts. Duals updated in place leave only a sample."""
+        held = detached if self.tuning is RESTARTED else lambda array: array
+        duals = [Dual(held(dual.v)) for dual in state.duals]
         if self.parts.half_steps.in_place:
             xp = namespace(state.unknown)
             duals = [Dual(math.sqrt(_STRIDE) * xp.reshape(d.v, (-1,))[::_STRIDE]) for d in duals]
-        return PrimalDualState(None, detached(state.unknown), None, duals, None)
+        return PrimalDualState(None, held(state.unknown), None, duals, None)
 
     def _squares(self, new: PrimalDualState, old: PrimalDualState) -> list[Array]:
         """Return the bound on each ‖L (new − old)‖² that the primal step has."""
@@ -199,7 +196,7 @@ class Uniform:
 
     def _of_a_term(self, k: int, move: Array, size: Array, epoch: Epoch) -> tuple[Array, Array]:
         """Take the squared move of its L x, and the squared length of x."""
-        tuning, term, last, done = self._tuning, self._terms[k], epoch.sizes, epoch.done
+        tuning, term, last, done = self.tuning, self._terms[k], epoch.sizes, epoch.done
         start, end, length = epoch.start, epoch.end, epoch.length
         squared_norm = term.operator.norm**2
         is_blind, usual = not self.parts.problem.gain, self.parts.scales.gain / squared_norm
@@ -208,7 +205,7 @@ class Uniform:
         return _revised(
             *(move, squared_norm * size, dual_move, dual_size, last.sigmas[k], last.lengths[k]),
             *(tuning.memory[length < done], length * epsilon(end.unknown)),
-            *(tuning.bias[_kind(term)], tuning.power, change, *self._limits(k, epoch), usual),
+            *(tuning.bias, tuning.power, change, self._least(k, epoch), usual),
         )
 
     def revised(self, epoch: Epoch) -> Steps:

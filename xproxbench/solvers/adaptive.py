@@ -22,7 +22,7 @@ class Epoch:
 
     #: What the rule keeps of its first state and of its last.
     start: Any
-    end: PrimalDualState
+    end: Any
     #: Those of its steps.
     sigmas: Sequence[Any]
     sizes: Any
@@ -35,7 +35,7 @@ class StepRule(Protocol):
     def first(self, state: PrimalDualState) -> Steps:
         """Return those to start with, which go on from the state's own if it has any."""
 
-    def kept(self, state: PrimalDualState) -> PrimalDualState:
+    def kept(self, state: PrimalDualState) -> Any:
         """Return what `revised` needs of it."""
 
     def revised(self, epoch: Epoch) -> Steps: ...
@@ -56,11 +56,11 @@ def adaptive(
     state: PrimalDualState, half_steps: HalfSteps, rule: StepRule, done: int
 ) -> Iterator[PrimalDualState]:
     """Go on from a `state` that has had `done` iterations."""
-    steps = rule.first(state)
+    steps, start = rule.first(state), rule.kept(state)
     while True:
         length = _end_of_epoch(done) - done
         # A dual step belongs with the primal one before it.
-        first, start = [steps._replace(sigmas=(state.steps or steps).sigmas)], rule.kept(state)
+        first = [steps._replace(sigmas=(state.steps or steps).sigmas)]
         states = chambolle_pock(state, half_steps, _epoch(first, steps, length))
         del state  # the solver may want its memory
         state = yield from last_of(states, length)
@@ -68,7 +68,8 @@ def adaptive(
         done += length
         epoch = Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, done)
         state = state._replace(steps=Steps(None, steps.sigmas))
-        del start, steps
+        start = epoch.end
+        del steps
         steps = rule.revised(epoch)
         del epoch
 

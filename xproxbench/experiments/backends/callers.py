@@ -17,7 +17,7 @@ from .. import catalogue
 from ..paths import Path
 from . import workloads
 
-_LONG_SOLVE, _LEAST_LOCAL_SIDE = 505, 512
+_LONG_SOLVE = 505
 
 
 def _public_proxes(path: Path, clean: np.ndarray) -> Callable[..., Any]:
@@ -60,8 +60,8 @@ def _bounded_deblurring(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     return lambda **stop: [solve(**stop) for solve in solves]
 
 
-def _local_steps(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    """They begin after some iterations."""
+def _upscaling(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    """Its maps of steps are revised after some iterations."""
     y = catalogue.noisy(clean).y
     operator = Subsample(2) @ Blur(np.full((3, 3), 1 / 9))
     solves = [path.bind(restore, y[::2, ::2], 15, operator=one) for one in (operator, Subsample(2))]
@@ -69,8 +69,8 @@ def _local_steps(path: Path, clean: np.ndarray) -> Callable[..., Any]:
 
 
 def _uneven_voxels(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    """They are equilibrated only once a solve has taken long."""
-    y, regularizer = catalogue.noisy(clean).y[::2, ::2], TV(spacing=(1, 100))
+    """They are equilibrated only after so many iterations that float32's rounding would show."""
+    y, regularizer = np.float64(catalogue.noisy(clean).y[::2, ::2]), TV(spacing=(1, 100))
     solve = path.bind(restore, y, 15, operator=Subsample(2), regularizer=regularizer)
     return lambda **_: solve(tol=0, max_iter=_LONG_SOLVE)
 
@@ -82,12 +82,7 @@ ALL = (
         "a patch graph": _patch_graph,
         "a stopping test": _stopping_test,
         "bounded deblurring": _bounded_deblurring,
-        "local steps": _local_steps,
+        "upscaling": _upscaling,
         "uneven voxels": _uneven_voxels,
     }
 )
-
-
-def side_for(name: str, wanted: int) -> int:
-    """Return the side nearest to `wanted` at which the call takes its route."""
-    return max(wanted, _LEAST_LOCAL_SIDE) if name == "local steps" else wanted

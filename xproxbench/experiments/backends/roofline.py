@@ -81,7 +81,6 @@ def _resources(launch: Launch) -> Row:
 
 def _new_kernels(options: Options, path: Path, solver: str, side: int, seen: set[str]) -> Findings:
     largest: dict[str, Launch] = {}
-    side = callers.side_for(solver, side)
 
     def keep(launch: Launch) -> None:
         name = launch.signature.name

@@ -52,7 +52,7 @@ def _own_problem(path: Path, clean: np.ndarray) -> Callable[..., Any]:
 
 def _robust_sensing(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     scene = catalogue.observed(clean, CompressedSensing(clean.shape, 0.5), 10)
-    return path.bind(restore, scene.y, 5, operator=scene.operator, loss=Huber(15))
+    return path.bind(restore, scene.y, 5, operator=scene.operator, loss=Huber(15), solver="pd")
 
 
 def _smooth_constraint(path: Path, clean: np.ndarray) -> Callable[..., Any]:
@@ -73,6 +73,7 @@ ALL = MAIN | {
     "TGV denoising": _listed(catalogue.denoising, regularizer=TGV()),
     "constraint, epigraph": _constrained("epigraph", "pd"),
     "constraint, direct": _constrained("direct", "pd"),
+    "M+LFBF, direct": _constrained("direct", "mlfbf"),
     "M+LFBF, direct-sort": _constrained("direct-sort", "mlfbf"),
     "posterior refit": _listed(catalogue.refitting, mode="posterior"),
     "joint refit, dr": _listed(catalogue.refitting, solver="dr"),

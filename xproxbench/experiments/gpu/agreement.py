@@ -150,8 +150,7 @@ def _judged(name: str, on_gpu: Callable[..., Any], on_cpu: Callable[..., Any]) -
 
 def _clean(options: Options, name: str) -> np.ndarray:
     """It is not square, so that two swapped axes show."""
-    side = callers.side_for(name, _SIDE)
-    image = options.photograph.square(side)[: side - _FEWER_ROWS * (side == _SIDE)]
+    image = options.photograph.square(_SIDE)[:-_FEWER_ROWS]
     return image.astype(np.float64 if "refit" in name else np.float32)
 
 
