@@ -21,15 +21,13 @@ KEEP = np.ones(HALVES.shape, bool)
 KEEP[9:15, 2:22] = False
 #: Each of these was once converged and wrong, or right and never converged.
 HARD_SEEDS = [11, 26, 29, 64, 104, 116, 125, 132, 166, 217, 366, 381, 1098, 3007]
-HARD_SEEDS += [70, 155, 247, 669, 7480]
+HARD_SEEDS += [155, 247, 669, 7480]
 #: 2022 has many minimisers, and CVXPY's optimum is too coarse to show that ours is one.
 SAMPLE = [seed for seed in range(2000, 2100) if seed != 2022]
 
 
 @pytest.mark.parametrize("seed", [*HARD_SEEDS, *SAMPLE])
-@pytest.mark.slow(
-    when=lambda given: given.seed >= 2002 or given.seed in HARD_SEEDS[1::2] or given.seed == 70
-)
+@pytest.mark.slow(when=lambda given: given.seed >= 2002 or given.seed in HARD_SEEDS[1::2])
 def test_a_sample_of_the_sweep_is_never_falsely_converged(seed):
     outcome = verdict(seed)
     assert not outcome.is_false, str(outcome)
@@ -46,7 +44,7 @@ def test_large_images_strips_batches_complex_data_and_refits_converge_truly(seed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [115, 1133, 3369, 7198])
+@pytest.mark.parametrize("seed", [70, 115, 1133, 3369, 7198])
 def test_a_problem_at_the_limit_of_float32_is_not_falsely_converged(seed):
     assert not verdict(seed).is_false
 

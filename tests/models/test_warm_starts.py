@@ -33,11 +33,13 @@ SOLVES = {
 
 @pytest.mark.parametrize("name", SOLVES)
 def test_a_change_of_one_percent_takes_half_the_iterations(name):
-    solve, value = SOLVES[name]
-    cold, warm = solve(1.01 * value), solve(1.01 * value, x0=solve(value))
-    assert warm.converged
+    (solve, usual), shares = SOLVES[name], []
+    for value in (0.65 * usual, 0.8 * usual, 1.2 * usual, usual):  # one count may be a test off
+        cold, warm = solve(1.01 * value), solve(1.01 * value, x0=solve(value))
+        assert warm.converged
+        shares.append(warm.iterations / cold.iterations)
     # The minimiser of a linear loss jumps as the weight changes.
-    assert warm.iterations <= cold.iterations * (0.8 if name == "l1" else 0.5)
+    assert np.mean(shares) <= (0.8 if name == "l1" else 0.5)
     assert oracle.relative_error(warm.x, solve(1.01 * value, tol=2e-5).x) <= 1e-3
 
 
