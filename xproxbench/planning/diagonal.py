@@ -128,7 +128,7 @@ def _plus_columns(term: Term, sizes: Array, others: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _grid(shape: Shape, spatial: int, batch: bool) -> Differences:
+def smoothing_grid(shape: Shape, spatial: int, batch: bool) -> Differences:
     """Return the stencil that smooths such an array, within each image and channel."""
     first = len(shape) - spatial
     return Differences(shape[first:], shape[:first], batch=batch)
@@ -161,7 +161,7 @@ class Diagonal(Uniform):
         (squares, whole), (last, last_rows, rows, damping) = moves, lasts_and_floor
         shape, sites = tuple(squares.shape), self.parts.stack.stencil
         floor = _offset(whole, _LEAST_SQUARE / math.prod(shape))
-        grid = _grid(shape, len(sites.site_shape), sites.batch)
+        grid = smoothing_grid(shape, len(sites.site_shape), sites.batch)
         sizes, square = error_sizes(grid, squares, last, last_rows, rows, floor, memory, damping)
         return sizes, namespace(square).sum(square) if sites.batch else square
 

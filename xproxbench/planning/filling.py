@@ -4,6 +4,7 @@ from ..backend.arrays import Array, namespace
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels
 from ..kernels.stencils import Differences
+from .diagonal import smoothing_grid
 from .problem import Problem
 
 _PASSES = 3
@@ -27,7 +28,7 @@ def filled_start(problem: Problem) -> Array | None:
     if not (loses_pixels and operator.is_nonnegative and stencil and prior.ignores_constants):
         return None
     xp, first = namespace(guess), guess.ndim - stencil.axes
-    grid = Differences(tuple(guess.shape[first:]), tuple(guess.shape[:first]))
+    grid = smoothing_grid(tuple(guess.shape), stencil.axes, False)
 
     def around(x: Array) -> Array:
         for _ in range(_PASSES):

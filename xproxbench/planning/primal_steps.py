@@ -36,12 +36,12 @@ class _Deconvolution:
         return linear_combination(convolution.filter(x, self._response), 1.0, self._from_the_data)
 
 
-def _is_fused(term: Term) -> bool:
+def is_fused(term: Term) -> bool:
     return bool(term.operator.inner is None and term.function.is_pointwise)
 
 
 def has_exact_prox(term: Term, bounds: Bounds) -> bool:
-    if _is_fused(term):
+    if is_fused(term):
         return True
     is_diagonal = term.least_squares and term.least_squares.operator.convolution
     return bounds == UNBOUNDED and bool(term.operator.has_orthonormal_rows or is_diagonal)
@@ -91,6 +91,6 @@ def _composed(stack: Stack, prox: Prox) -> PrimalStep:
 
 def descent(stack: Stack, term: Term | None, bounds: Bounds) -> PrimalStep:
     """f is the bounds and `term`, which must have a weight of one and an exact prox."""
-    if term is None or _is_fused(term):
+    if term is None or is_fused(term):
         return fused_descent(stack, term.function if term else None, bounds)
     return _composed(stack, exact_prox(term))

@@ -9,6 +9,7 @@ from .balanced import Balanced
 from .diagonal import Diagonal, has_a_map
 from .preconditioning import preconditioned
 from .primal_dual import Split, split
+from .primal_steps import is_fused
 from .problem import Problem
 from .uniform import Uniform
 
@@ -51,6 +52,5 @@ def step_rule(parts: Split) -> Uniform:
     first, primal = parts.stack.terms[0], parts.primal
     if parts.half_steps.metric or (primal and primal.operator.blur):
         return Balanced(parts)
-    is_fused = primal is None or (primal.operator.inner is None and primal.function.is_pointwise)
-    has_maps = is_fused and first.operator.stencil and has_a_map(first)
+    has_maps = (primal is None or is_fused(primal)) and first.operator.stencil and has_a_map(first)
     return (Diagonal if has_maps else Uniform)(parts)
