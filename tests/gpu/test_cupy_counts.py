@@ -111,7 +111,7 @@ def test_a_stopping_test_is_at_most_eight_launches_and_one_read(cupy, simulated,
             tests.append(counts)
             return is_met
 
-        test.reason = rule.reason
+        test.reason, test.due = rule.reason, 0
         return test
 
     def drive_counted(states, rules, *others):

@@ -12,7 +12,7 @@ import xproxbench as xb
 from tests.support import oracle
 from xproxbench.backend.lazy import current_queue
 from xproxbench.experiments.paths import CPU_KERNELS
-from xproxbench.kernels import cpu, wavefront
+from xproxbench.kernels import cpu, replay, wavefront
 from xproxbench.kernels.fft import Passes
 from xproxbench.losses import L1, Poisson
 from xproxbench.operators import Blur, FourierSampling, Gradient, Mask
@@ -51,6 +51,11 @@ SOLVES = {
     "mri": partial(xb.restore, SCAN(Y), 5, operator=SCAN),
     "dr": partial(xb.restore, Y, 15, solver="dr"),
     "epigraph": partial(xb.restore_constrained, Y, 1e5, "epigraph"),
+    "ball": partial(xb.restore_constrained, Y, 1e5, "direct", operator=LOSS @ Blur(TALL)),
+    "within": partial(xb.restore_within, Y, 5000),
+    "small": partial(
+        xb.restore, Y[:37, :45], 5, operator=Blur(np.ones((3, 3))), solver="pd", bounds=(0, 9)
+    ),
     "own prox": partial(
         xb.minimize, Y, [SquaredError(Y), Penalty(block_soft_threshold, operator=Gradient())]
     ),
@@ -61,31 +66,42 @@ SOLVES = {
 
 
 #: These wait at every iteration, so they soon stop queueing.
-WAITING = ("fft", "mri", "dr", "epigraph", "own prox")
+WAITING = ("fft", "mri", "dr", "own prox")
+QUEUED = ("joint refit", "posterior refit")
 
 
 def one_at_a_time(solve):
-    with mock.patch.object(wavefront, "Queue", return_value=None):
+    with (
+        mock.patch.object(wavefront, "Queue", return_value=None),
+        mock.patch.object(replay.Loop, "_program", return_value=None),
+    ):
         return solve()
+
+
+def spying(owner, name):
+    return mock.patch.object(owner, name, autospec=True, side_effect=getattr(owner, name))
 
 
 @pytest.mark.parametrize("name", SOLVES)
 def test_the_order_changes_no_bit(name, monkeypatch):
-    solve, queue = partial(SOLVES[name], max_iter=45), wavefront.Queue.add
+    solve = partial(SOLVES[name], max_iter=45)
     expected = one_at_a_time(solve)
     for threads in (1, 2, 5):
         monkeypatch.setattr(cpu, "thread_count", lambda threads=threads: threads)
-        with mock.patch.object(wavefront.Queue, "add", autospec=True, side_effect=queue) as add:
+        with spying(wavefront.Queue, "add") as add, spying(replay._Program, "run") as run:
             result = solve()
-        assert add.call_count > (10 if name in WAITING else 40)
+        replayed = sum(len(call.args[2]) for call in run.call_args_list)
+        if name in WAITING + QUEUED:
+            assert add.call_count > (10 if name in WAITING else 40)
+        else:
+            assert replayed >= 0.7 * min(result.iterations, 45)
         assert result.iterations == expected.iterations
         assert_array_equal(result.x, expected.x)
 
 
 def test_a_solve_that_waits_at_every_iteration_stops_queueing():
     def queued(iterations):
-        add = wavefront.Queue.add
-        with mock.patch.object(wavefront.Queue, "add", autospec=True, side_effect=add) as spy:
+        with spying(wavefront.Queue, "add") as spy:
             SOLVES["fft"](tol=0, max_iter=iterations)
         return spy.call_count
 
@@ -146,7 +162,7 @@ def test_a_benchmarks_clock_waits_for_queued_kernels():
     def callback(_):
         CPU_KERNELS.wait()
         queue = current_queue.get()
-        pending.append(bool(queue._records or queue._in_use))
+        pending.append(bool(queue._held or queue._in_use))
 
     pending = []
     xb.restore(Y, 15, tol=0, max_iter=5, callback=callback)

@@ -126,6 +126,22 @@ def borrowed(shape: Shape, dtype: Any, size: int) -> tuple[np.ndarray, int]:
     return empty(shape, dtype, size)
 
 
+def taken_if_unshared(arrays: list[Any], k: int) -> np.ndarray | None:
+    """Return None if the solve may overwrite `arrays[k]`, since nothing else holds or views it.
+
+    Otherwise return that array.
+    """
+    array = arrays[k]
+    own = (b for b in (_pool.get() or {}).get(array.nbytes, ()) if b.tenant() is array)
+    if (buffer := next(own, None)) is None:
+        return array  # type: ignore[no-any-return]
+    shape, dtype = array.shape, array.dtype
+    arrays[k] = array = None
+    if (shared := buffer.tenant()) is None:
+        arrays[k], _ = buffer.let(shape, dtype)
+    return shared  # type: ignore[return-value]
+
+
 def _added(pool: dict[int, list[_Buffer]], size: int) -> _Buffer:
     candidates = pool.setdefault(size, [])
     del candidates[:-_MOST_BUFFERS_OF_A_SIZE]

@@ -49,6 +49,12 @@ class LazyArray(NDArrayOperatorsMixin):
             raise AttributeError(name)
         return getattr(self.unfilled if name in _KNOWN_AT_ONCE else materialised(self), name)
 
+    def __bool__(self) -> bool:
+        return bool(materialised(self))
+
+    def __float__(self) -> float:
+        return float(materialised(self))
+
     def __getitem__(self, index: Any) -> Any:
         is_first = type(index) is tuple and len(index) == 2 and index[1] is ...
         if is_first and type(index[0]) is int and len(self.shape) > 2:  # whole planes

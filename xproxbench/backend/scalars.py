@@ -12,6 +12,7 @@ from array_api_compat import is_cupy_array, is_torch_array
 
 from .arrays import Array, namespace, to_host, widest_float
 from .gpu import import_cupy
+from .lazy import LazyArray
 from .literals import Literal
 from .switch import kernels_wanted
 
@@ -111,6 +112,8 @@ def fused(formula: Callable[..., R]) -> Callable[..., R]:
 
     @functools.wraps(formula)
     def call(first: Any, *others: Any) -> R:
+        if type(first) is LazyArray:  # only a trace has such a scalar
+            return first.queue.scalars(call, (first, *others))  # type: ignore[attr-defined, no-any-return]
         if is_cupy_array(first) and kernels_wanted.get():
             # CuPy 14.2 takes arithmetic between Python numbers to be in float16.
             typed = first.dtype.type

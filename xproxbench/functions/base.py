@@ -5,9 +5,9 @@ has a kernel that fuses the two. What it declares lets the planner choose better
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from ..backend.arrays import Array, namespace
@@ -144,9 +144,9 @@ class Function:
         target = self.prox_conjugate(linear_combination(dual.v, sigma, operator.forward(x)), sigma)
         return Dual(linear_combination(dual.v, relaxation, target, -relaxation, dual.v))
 
-    def ascent(self, operator: Any) -> Callable[[Any, Array, Any, float], Any]:
-        """Return `dual_step` for this operator, to be called at every iteration."""
-        return partial(self.dual_step, operator)
+    def for_step(self, dual: Any, sigma: Any) -> Any:
+        """Return the state for dual steps with this σ, or with any number if it is one."""
+        return dual
 
     def dual_step_in_place(self, operator: Any, dual: Any, x: Array, *steps: Any) -> Any:
         """Return what `dual_step` gives. It may overwrite `dual`."""

@@ -11,7 +11,7 @@ from ..kernels.stencils import Stencil, each_value
 from .base import Bounds, Dual, Function, Tangent, relax
 
 
-@kernel("bounds.h")
+@kernel("bounds.h", at_site=("v",))
 def box_ascent(
     stencil: Stencil,
     v: Pixels,

@@ -7,7 +7,6 @@ next kernel takes it on the way, with no launch and no read of its own.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,7 +20,6 @@ from .base import Function, relax, scalar_and_map
 
 # ζ meets its dual through the identity, so its step times σ must be below one.
 EPIGRAPH_STEP = 0.99  # as in epigraph_steps.h
-_NO_STEP_YET = object()
 
 
 def _onto_polar_cone(stencil: Stencil, blocks: Array, zeta: Array, p: float) -> tuple[Array, Array]:
@@ -36,7 +34,7 @@ def _drop(nu: Array, excess: Array, nu_total: Array, step: Array, count: Any) ->
     return step * nu + (shift + abs(shift)) / 2
 
 
-@kernel("epigraph_steps.h")
+@kernel("epigraph_steps.h", at_site=("v", "zeta", "nu"))
 def epigraph_ascent(
     stencil: Stencil,
     v: Blocks,
@@ -98,7 +96,9 @@ class EpigraphDual(NamedTuple):
     nu: Array
     #: Σ ζ − radius. Summed as such, it keeps its digits in float32.
     excess: Array
+    #: Σ ν and Σ 1, each term over its share of a map of σ.
     nu_total: Array
+    inverse_total: Array = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ class Epigraph(Function):
     def start(self, operator: Analysis, x: Array) -> EpigraphDual:
         flat, nothing = zeros(operator.stencil.site_shape, x), total(zeros((1,), x))
         blocks = zeros(operator.stencil.block_shape, x)
-        return EpigraphDual(blocks, flat, flat, nothing - self.radius, nothing)
+        return EpigraphDual(blocks, flat, flat, nothing - self.radius, nothing, nothing)
 
     def multipliers(self, dual: EpigraphDual) -> tuple[Array, Array]:
         """While ν unwinds, the image may rest well inside the ball."""
@@ -125,31 +125,19 @@ class Epigraph(Function):
         return dual._replace(excess=dual.excess + (level - self.radius))
 
     def _state(self, dual: EpigraphDual) -> tuple[Any, ...]:
-        return *dual[1:], self.radius / math.prod(dual.zeta.shape)
+        return *dual[1:5], self.radius / math.prod(dual.zeta.shape)
 
-    def ascent(self, operator: Analysis) -> Callable[[EpigraphDual, Array, Any, float], Any]:
-        last: Array = _NO_STEP_YET
-        inverse_total: Any = None
+    def for_step(self, dual: EpigraphDual, sigma: Any) -> EpigraphDual:
+        sums = inverse_weighted_sums(each_value(dual.nu), dual.nu, scalar_and_map(sigma)[1])
+        return EpigraphDual(*dual[:4], *sums)
 
-        def dual_step(dual: EpigraphDual, x: Array, sigma: Any, relaxation: float) -> EpigraphDual:
-            nonlocal last, inverse_total
-            sigma, own = scalar_and_map(sigma)
-            if own is not last:  # the half-space's sums are weighted by ζ's steps
-                last, stencil, nu = own, each_value(dual.nu), dual.nu
-                nu_total, inverse_total = inverse_weighted_sums(stencil, nu, own)
-                dual = dual._replace(nu_total=nu_total)
-            operands = (
-                dual.v,
-                operator.read(x),
-                *self._state(dual),
-                sigma,
-                own,
-                inverse_total,
-                relaxation,
-            )
-            return EpigraphDual(*epigraph_ascent(operator.stencil, *operands, p=self.p))
-
-        return dual_step
+    def dual_step(
+        self, operator: Analysis, dual: EpigraphDual, x: Array, sigma: Any, relaxation: float
+    ) -> EpigraphDual:
+        steps = *scalar_and_map(sigma), dual.inverse_total, relaxation
+        operands = dual.v, operator.read(x), *self._state(dual), *steps
+        stepped = epigraph_ascent(operator.stencil, *operands, p=self.p)
+        return EpigraphDual(*stepped, dual.inverse_total)
 
     def fbf_dual_step(
         self, operator: Analysis, dual: EpigraphDual, x: Array, move: Array, gamma: float

@@ -32,7 +32,7 @@ def loss_residual(
     return loss.prox_residual(z, y, step if weights is None else step * weights, parameter)
 
 
-@kernel("primal_dual.h")
+@kernel("primal_dual.h", at_site=("q",))
 def data_ascent(
     stencil: Stencil,
     q: Pixels,
@@ -53,14 +53,14 @@ def data_ascent(
     return relax(q, sigma * residual, relaxation)
 
 
-@kernel("primal_dual.h")
+@kernel("primal_dual.h", at_site=("x",))
 def extrapolation(
     stencil: Stencil, x: Pixels, target: Pixels, theta: Scalar, relaxation: Scalar
 ) -> tuple[Pixels, Pixels]:
     return relax(x, target, relaxation), target + theta * (target - x)
 
 
-@kernel("primal_dual.h")
+@kernel("primal_dual.h", at_site=("x",))
 def primal_descent(
     stencil: Stencil,
     x: Pixels,

@@ -5,7 +5,7 @@ With a smoothing δ, each norm is replaced by its Moreau envelope: ‖z‖²/(2�
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self, TypeAlias
@@ -81,7 +81,7 @@ def mixed_norm(
     return stencil.total(_weighted(weights, _norms(stencil, stencil.forward(x), smoothing, p)))
 
 
-@kernel("penalties.h")
+@kernel("penalties.h", at_site=("v",))
 def dual_ascent(
     stencil: Stencil,
     v: Blocks,
@@ -271,26 +271,6 @@ class MixedNorm(Function):
         (sigma, relaxation), norm = steps, (self.weights, self.weight, self.smoothing)
         operands = dual.v, operator.read(x), *norm, sigma, None, relaxation
         return Dual(dual_ascent.in_place(operator.stencil, *operands, p=self.p))
-
-    def ascent(self, operator: Analysis) -> Callable[[Dual, Array, Any, float], Dual]:
-        stencil, weights, weight, delta = (
-            operator.stencil,
-            self.weights,
-            self.weight,
-            self.smoothing,
-        )
-        plan: Any = None
-
-        def dual_step(dual: Dual, x: Array, sigma: Any, rho: float) -> Dual:
-            nonlocal plan
-            sigma, own = (sigma, None) if type(sigma) is float else scalar_and_map(sigma)
-            operands = stencil, dual[0], x, weights, weight, delta, sigma, own, rho
-            if plan is None or (v := plan(*operands)) is None:
-                v = dual_ascent(*operands, p=self.p)
-                plan = dual_ascent.planned(stencil, p=self.p) if stencil.plans else None
-            return tuple.__new__(Dual, (v,))  # twice as quick as a call of the class
-
-        return super().ascent(operator) if operator.basis else dual_step
 
     def dual_step_along(
         self, operator: Analysis, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any

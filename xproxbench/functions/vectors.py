@@ -12,7 +12,7 @@ from ..kernels.stencils import Stencil, each_value
 from ..prox.norms import squared_distance
 
 
-@kernel("vectors.h")
+@kernel("vectors.h", at_site=("x", "y", "z"))
 def scaled_sum(
     stencil: Stencil, x: Pixels, y: Pixels, z: Pixels | None, a: Scalar, b: Scalar
 ) -> Pixels:

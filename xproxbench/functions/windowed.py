@@ -63,7 +63,7 @@ def windowed_ascent(
     return _inverses(squares, _multiplier(pull, squares, weight, steps)) * pull
 
 
-@kernel("windowed.h")
+@kernel("windowed.h", at_site=("v",))
 def ellipsoid_ascent(
     stencil: Differences,
     v: Blocks,
@@ -106,7 +106,7 @@ def differentiated_windowed_ascent(
 class WindowedNorm(MixedNorm):
     """Its dual step is taken in the metric of the window. It is never relaxed."""
 
-    ascent, dual_step_in_place = Function.ascent, Function.dual_step_in_place
+    dual_step_in_place = Function.dual_step_in_place
 
     def dual_step(
         self, operator: Analysis, dual: Dual, x: Array, sigma: Any, relaxation: float

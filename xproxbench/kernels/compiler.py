@@ -81,7 +81,7 @@ def _search() -> Toolchain | str:
             try:
                 version = _output_of([*program, "--version"]).partition("\n")[0]
                 found = Toolchain((*program, *_FLAGS, *tuning, *_LINK_FLAGS), version)
-                found.load(headers.expand("wavefront.h"))
+                found.load(headers.expand("replay.h"))
             except (CompileError, OSError) as error:
                 first_line = str(error).partition("\n")[0]
                 reason = f"the compiler {shlex.join(program)} does not work ({first_line})"
@@ -108,4 +108,4 @@ def load(source: str) -> ctypes.CDLL:
 
 @functools.cache
 def thread_pool() -> ctypes.CDLL:
-    return load(headers.expand("wavefront.h"))
+    return load(headers.expand("replay.h"))

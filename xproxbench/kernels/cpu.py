@@ -13,12 +13,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backend import buffers
-from ..backend.arrays import on_host
+from ..backend.arrays import Shape, on_host
 from ..backend.lazy import LazyArray, current_queue, materialised
 from ..backend.switch import kernels_wanted
 from . import compiler
@@ -31,6 +31,8 @@ from .stencils import Form, Stencil
 _VALUES_PER_THREAD = 16384
 _MOST_THREADS = 64
 _MOST_TABLES = 6  # as in stencils.h
+#: The `struct` format of what precedes a call in a wavefront.
+QUEUED = "Pqqq"
 
 _PLAN = """
 def launch(stencil, {values}):
@@ -44,7 +46,7 @@ def launch(stencil, {values}):
     held, tables = {tables}{inputs}{outputs}
     if queue:{queued}
     totals = totals_type()
-    if run(call(pool, threads, *grid, addressof(totals), *tables, {fields})):
+    if run(call(pool, threads, *grid, in_place, addressof(totals), *tables, {fields})):
         raise MemoryError(no_memory)
     return {results}"""
 _ARRAY_FITS = """isinstance(value{0}, on_host)
@@ -63,8 +65,8 @@ _OUTPUT_IN_PLACE = """
     output0, address0 = value0, field0"""
 _OUTPUT_OWNER = "output{0} if output{0}.base is None else output{0}.base"
 _QUEUED = """
-        record = queued(*record_head, *tables, {fields})
-        queue.add(record, reach, row_bytes, threads, (held, {owners}))
+        record = queued(*record_head, threads, *plane_grid, 0, 0, *tables, {fields})
+        queue.add(record, (held, {owners}))
         return {results}"""
 
 
@@ -147,7 +149,7 @@ def library_of(header: str, dtype: np.dtype) -> Any:
     return _library(own_source(header, dtype.char))
 
 
-def _located(array: np.ndarray, queue: Any) -> tuple[int, Any]:
+def located(array: np.ndarray, queue: Any) -> tuple[int, Any]:
     """Return the address of its values in C order, and what keeps them there."""
     if not ((flags := array.flags).c_contiguous and flags.aligned):
         if queue:
@@ -156,7 +158,7 @@ def _located(array: np.ndarray, queue: Any) -> tuple[int, Any]:
     return buffers.address(array), buffers.owner(array)
 
 
-def _tables_of(stencil: Stencil, like: Any) -> tuple[Any, tuple[int, ...]]:
+def tables_of(stencil: Stencil, like: Any) -> tuple[Any, tuple[int, ...]]:
     tables = stencil.tables(like)
     return tables, (*map(buffers.address, tables), *[0] * (_MOST_TABLES - len(tables)))
 
@@ -189,6 +191,55 @@ def _text(signature: Signature, absent: tuple[bool, ...], has_tables: bool) -> s
     )
 
 
+class Compiled(NamedTuple):
+    """A kernel for one form of stencil and of arguments."""
+
+    library: Any
+    #: The `struct` formats of its call: what all start with, then each input and each output.
+    head: str
+    fields: list[str]
+    input_shapes: list[Shape | None]
+    output_shapes: list[Shape]
+    #: What a wavefront needs to know before its call. The reach is -1 if it can join none.
+    queued_head: tuple[Any, int, int, int]
+    #: Its slabs, rows and columns in a wavefront.
+    plane_grid: Shape
+    #: The most threads that are worth waking.
+    threads: int
+
+    @property
+    def call(self) -> str:
+        return self.head + "".join(self.fields)
+
+
+@functools.lru_cache(maxsize=1024)
+def compiled_for(
+    signature: Signature,
+    form: Form,
+    dtype: np.dtype,
+    absent: tuple[bool, ...],
+    *constant_values: Any,
+) -> Compiled:
+    stencil, constants = form.stencil, dict(constant_values)
+    function = signature.cpp_function(constants)
+    library = _library(source(signature, function, stencil, dtype.char, absent))
+    shapes = signature.input_shapes(stencil, constants)
+    pairs = zip(signature.inputs.values(), shapes, strict=True)
+    fields = [packed_as(role, shape, dtype.itemsize) for role, shape in pairs]
+    fields += "P" * len(signature.outputs)
+    reach, plane, head = stencil.row_reach, stencil.site_shape[-2:], f"PqqqqqP{_MOST_TABLES}P"
+    if reach is None or len(plane) < 2 or 4 * reach > plane[0]:
+        reach, plane = -1, stencil.grid[-2:]
+    row_bytes = signature.bytes_moved(stencil, constants, absent, dtype.itemsize) // plane[0]
+    size = struct.calcsize(QUEUED + head + "".join(fields) + "0q")
+    return Compiled(
+        *(library, head, fields, shapes, signature.output_shapes(stencil, constants)),
+        (_address_of(library.run_tiles), reach, row_bytes, size),
+        (math.prod(stencil.grid) // math.prod(plane), *plane),
+        max(1, math.prod(stencil.block_shape) // _VALUES_PER_THREAD),
+    )
+
+
 @functools.lru_cache(maxsize=1024)
 def _plan(
     signature: Signature,
@@ -198,46 +249,35 @@ def _plan(
     has_tables: bool,
     *constant_values: Any,
 ) -> Plan:
-    stencil, constants = form.stencil, dict(constant_values)
-    function = signature.cpp_function(constants)
-    library = _library(source(signature, function, stencil, dtype.char, absent))
-    shapes = signature.input_shapes(stencil, constants)
-    fields = zip(signature.inputs.values(), shapes, strict=True)
-    inputs = "".join(packed_as(role, shape, dtype.itemsize) for role, shape in fields)
-    call = f"PqqqqP{_MOST_TABLES}P{inputs}{'P' * len(signature.outputs)}"
-    names: dict[str, Any] = {f"shape{k}": shape for k, shape in enumerate(shapes)}
-    for k, shape in enumerate(signature.output_shapes(stencil, constants)):
+    kernel = compiled_for(signature, form, dtype, absent, *constant_values)
+    names: dict[str, Any] = {f"shape{k}": shape for k, shape in enumerate(kernel.input_shapes)}
+    for k, shape in enumerate(kernel.output_shapes):
         names |= {f"output_shape{k}": shape, f"output_size{k}": math.prod(shape) * dtype.itemsize}
-    reach = None if signature.totals or signature.in_place else stencil.row_reach
-    plane = stencil.site_shape[-2:]
-    if reach is None or len(plane) < 2 or 4 * reach > plane[0]:
-        plane = ()  # it joins no queue
-    else:
-        queued, slabs = struct.Struct(f"Pqq{call}"), math.prod(stencil.grid) // math.prod(plane)
-        head = _address_of(library.run_rows), reach, queued.size, 0, 0, slabs, *plane, 0
-        moved = signature.bytes_moved(stencil, constants, absent, dtype.itemsize)
-        names |= {"queued": queued.pack, "record_head": head, "row_bytes": moved // plane[0]}
+    can_wait = kernel.queued_head[1] >= 0 and not (signature.totals or signature.in_place)
     names |= {
         "LazyArray": LazyArray,
         "addressof": ctypes.addressof,
         "allowed": _allowed,
-        "call": struct.Struct(call).pack,
+        "call": struct.Struct(kernel.call).pack,
         "current_queue": current_queue.get,
         "dtype": dtype,
         "empty": buffers.borrowed if signature.is_transient else buffers.empty,
         "float64": np.float64,
-        "grid": stencil.grid,
-        "located": _located,
+        "grid": form.stencil.grid,
+        "in_place": signature.in_place,
+        "located": located,
         "no_memory": f"{signature.name}: no memory for partial sums",
         "no_tables": (0,) * _MOST_TABLES,
         "on_host": (np.ndarray, LazyArray),
-        "plane": plane,
+        "plane": kernel.plane_grid[1:] if can_wait else (),
+        "plane_grid": kernel.plane_grid,
         "pool": _pool(),
-        "reach": reach,
-        "run": library.run,
-        "tables_of": _tables_of,
+        "queued": struct.Struct(f"{QUEUED}{kernel.call}0q").pack,
+        "record_head": (*kernel.queued_head, _pool()),
+        "run": kernel.library.run,
+        "tables_of": tables_of,
         "totals_type": ctypes.c_double * signature.totals,
-        "useful_threads": math.prod(stencil.block_shape) // _VALUES_PER_THREAD,
+        "useful_threads": kernel.threads,
     }
     return generated(_text(signature, absent, has_tables), names)
 

@@ -41,14 +41,18 @@ def source(
     fields += [f"T* output{k};" for k in range(len(signature.outputs))]
     arguments += signature.output_uses("a.output{}", "a.output{}[at.i]")
     arguments += [f"terms[{k} * TILE]" for k in range(signature.totals)]
+    shapes = signature.output_shapes(stencil, {}) if signature.at_site else []
+    planes = [math.prod(shape) // math.prod(stencil.site_shape) for shape in shapes]
+    visits = " ".join(f"visit(a.output{k}, {count});" for k, count in enumerate(planes))
     stencil_header, stencil_type = stencil.cpu_twin
     return (
         f"typedef {_CPP_TYPES[dtype]} T;\n"
         + headers.expand("cpu.h", stencil_header, signature.header, "sweep.h")
         + f"""namespace xpb {{
 struct Body {{
-  static constexpr bool IN_PLACE = {str(signature.in_place).lower()};
+  static constexpr int PLANES = {sum(planes)};
   struct {{ {" ".join(fields)} }} a;
+  template <class Visit> XPB_FN void each_output(Visit visit) const {{ {visits} }}
   template <class At> XPB_FN void operator()(At at, T* terms) const {{
     {function}({", ".join(arguments)});
   }}
@@ -56,8 +60,8 @@ struct Body {{
 extern "C" int run(const void* call) {{
   return sweep<{stencil_type}, {signature.totals}, Body>(call);
 }}
-extern "C" void run_rows(const void* call, Index first, Index last) {{
-  sweep_rows<{stencil_type}, {signature.totals}, Body>(call, first, last);
+extern "C" void run_tiles(const void* call, Index first, Index last) {{
+  sweep_tiles<{stencil_type}, {signature.totals}, Body>(call, first, last);
 }}
 }}
 """

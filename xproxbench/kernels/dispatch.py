@@ -17,6 +17,7 @@ from ..backend.switch import kernels_wanted
 from . import cpu, cuda
 from .signature import Constants, Signature
 from .stencils import Stencil
+from .tracing import current_trace
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -48,6 +49,10 @@ def watching(watcher: Callable[[Launch], object]) -> Iterator[None]:
         _watcher.reset(token)
 
 
+def is_watched() -> bool:
+    return _watcher.get() is not None
+
+
 def launcher_for(stencil: Stencil, x: Array) -> Launcher | None:
     """Return what runs kernels on `x`, or None if their definitions must run."""
     if not (kernels_wanted.get() and stencil.compilable):
@@ -64,13 +69,18 @@ def compiled(stencil: Stencil, x: Array) -> bool:
 class Kernel(Generic[P, R]):
     """A hot step. Call it as its definition, with positional arrays and scalars."""
 
-    def __init__(self, definition: Callable[Concatenate[Any, P], R], header: str) -> None:
+    def __init__(
+        self, definition: Callable[Concatenate[Any, P], R], header: str, at_site: tuple[str, ...]
+    ) -> None:
         self.definition = definition
-        self.signature = Signature.of(definition, header)
+        self.signature = Signature.of(definition, header, at_site)
         functools.update_wrapper(self, definition)
 
     def __call__(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:
         outcome: R
+        if trace := current_trace.get():
+            outcome = trace.launch(self.signature, stencil, values, constants)
+            return outcome
         last = stencil.plans.get(self.signature)
         may_repeat = last and last[1] == constants and kernels_wanted.get() and not _watcher.get()
         if may_repeat and (outcome := last[0](stencil, *values)) is not None:
@@ -89,7 +99,7 @@ class Kernel(Generic[P, R]):
 
     @functools.cached_property
     def in_place(self) -> Self:
-        """The same, but it may overwrite its first array, which it must read only at its site."""
+        """The same, but it may overwrite its first array, which must be among `at_site`."""
         twin = copy(self)
         twin.signature = replace(self.signature, in_place=True)
         return twin
@@ -101,14 +111,6 @@ class Kernel(Generic[P, R]):
         twin.signature = replace(self.signature, is_transient=True)
         return twin
 
-    def planned(self, stencil: Stencil, **constants: Any) -> Callable[..., Any] | None:
-        """Return the plan of its last launch, for a loop that cannot spare the look-up.
-
-        It takes the stencil and the values, and returns None if they are unlike those of then.
-        """
-        plan, last = stencil.plans.get(self.signature, (None, None))
-        return plan if last == constants and kernels_wanted.get() and not _watcher.get() else None
-
     def as_defined(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:
         operands = [
             value if role.shape or value is None else narrowed(value, values[0])
@@ -118,11 +120,16 @@ class Kernel(Generic[P, R]):
         return definition(stencil, *operands, **constants)
 
 
-def kernel(header: str) -> Callable[[Callable[Concatenate[Any, P], R]], Kernel[P, R]]:
-    """Pair an array-API definition with the C++ function of the same name in `header`."""
+def kernel(
+    header: str, at_site: tuple[str, ...] = ()
+) -> Callable[[Callable[Concatenate[Any, P], R]], Kernel[P, R]]:
+    """Pair an array-API definition with the C++ function of the same name in `header`.
+
+    `at_site` names the arrays that a site reads only at its own place.
+    """
 
     def declare(definition: Callable[Concatenate[Any, P], R]) -> Kernel[P, R]:
-        declared = Kernel(definition, header)
+        declared = Kernel(definition, header, at_site)
         KERNELS[definition.__name__] = declared
         return declared
 

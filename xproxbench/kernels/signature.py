@@ -46,6 +46,8 @@ class Signature:
     totals: int
     #: Keyword-only parameters, which become template arguments.
     constants: tuple[str, ...]
+    #: The inputs that a site reads only at its own place, so that an output may lie over them.
+    at_site: tuple[str, ...] = ()
     #: How many of the last outputs take the terms of a total.
     stored_terms: int = 0
     #: Whether the one output is written over the first input.
@@ -65,7 +67,9 @@ class Signature:
         return [(whole if k < first else one_term).format(k) for k in range(len(self.outputs))]
 
     @classmethod
-    def of(cls, definition: Callable[..., Any], header: str) -> "Signature":
+    def of(
+        cls, definition: Callable[..., Any], header: str, at_site: tuple[str, ...]
+    ) -> "Signature":
         hints = typing.get_type_hints(definition, include_extras=True)
         _stencil, *parameters = inspect.signature(definition).parameters.values()
         constants = tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)
@@ -75,7 +79,7 @@ class Signature:
         results = [_role(hint) for hint in (typing.get_args(returned) if many else [returned])]
         outputs = tuple(role for role in results if role.shape)
         totals = len(results) - len(outputs)
-        return cls(definition.__name__, header, inputs, outputs, totals, constants)
+        return cls(definition.__name__, header, inputs, outputs, totals, constants, at_site)
 
     def cpp_function(self, constants: Constants) -> str:
         arguments = ", ".join(_cpp_constant(name, constants[name]) for name in self.constants)

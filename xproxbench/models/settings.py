@@ -12,7 +12,7 @@ from ..backend.buffers import recycling
 from ..backend.errors import warn
 from ..backend.zero_copy import call_users
 from ..kernels.wavefront import queueing
-from ..solvers.driver import MAX_ITER, Outcome, Rule, State, drive
+from ..solvers.driver import MAX_ITER, Clock, Outcome, Rule, State, drive
 from .results import ConvergenceWarning, Progress
 
 Callback: TypeAlias = Callable[[Progress], object]
@@ -55,6 +55,7 @@ class Settings:
         states: Iterator[State],
         rules: Sequence[Rule[State]],
         like: Array = None,
+        clock: Clock | None = None,
     ) -> Outcome[State]:
         """Drive a solver. `image` turns its iterate into a copy that a callback may keep.
 
@@ -69,7 +70,7 @@ class Settings:
 
         with queueing(like):
             observer = None if self.callback is None else observe
-            return drive(states, rules if self.tol else (), self.max_iter, observer)
+            return drive(states, rules if self.tol else (), self.max_iter, observer, clock)
 
     def warn_if_unfinished(self, reason: str, advice: str | None = None) -> None:
         if self.tol and reason == MAX_ITER:

@@ -26,7 +26,7 @@ def solve(
 
         settings = replace(settings, tol=0.0, max_iter=1) if planned.is_exact else settings
         outcome = settings.drive(
-            image, planned.states, [*planned.rules, *rules], planned.problem.guess
+            image, planned.states, [*planned.rules, *rules], planned.problem.guess, planned.clock
         )
         planned.states.close()  # it holds the iterates
         gap, warm = planned.gap(outcome), planned.warm(outcome)

@@ -10,7 +10,7 @@ from ..backend.gradients import detached, float_unless_tracked, is_tracked
 from ..functions.base import Term
 from ..functions.residual_ball import ResidualBall
 from ..operators.observation import Observation
-from ..solvers.chambolle_pock import chambolle_pock
+from ..solvers.chambolle_pock import after
 from .primal_dual import split
 from .problem import Problem
 
@@ -36,15 +36,14 @@ def least_value(term: Term, image: Array) -> Any:
     fixed = (x - namespace(x).mean(x)) / scale
     norm = Term(type(term.function)(1.0, term.function.p), term.operator)
     parts = split(Problem([Term(ResidualBall(fixed, 0.0), Observation()), norm], fixed))
-    steps = itertools.repeat(parts.scales.steps(_BALANCE / term.operator.norm, _RELAXATION))
+    steps = parts.scales.steps(_BALANCE / term.operator.norm, _RELAXATION)
     with recycling():
-        start = parts.state(*parts.problem.first_iterate(parts.stack)[:2])
-        for count, state in enumerate(chambolle_pock(start, parts.half_steps, steps), 1):
-            if count in _CHECKS:
-                values.append(scale * float(_whole(norm, state.unknown)))
-                has_settled = len(values) > 3 and max(values[-3:]) <= (1 + _SETTLED) * min(values)
-                if has_settled or count == _CHECKS[-1]:
-                    break
+        state = parts.state(*parts.problem.first_iterate(parts.stack)[:2])
+        for done, check in itertools.pairwise((0, *_CHECKS)):
+            state = after(state, parts.half_steps, [steps] * (check - done))
+            values.append(scale * float(_whole(norm, state.unknown)))
+            if len(values) > 3 and max(values[-3:]) <= (1 + _SETTLED) * min(values):
+                break
     if is_tracked(image):  # the dual that the search ends with gives the gradient
         gradient = stencil.image(term.operator.adjoint(state.duals[0].v))
         return min(values) + total(gradient * (image - x))

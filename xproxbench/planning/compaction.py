@@ -17,7 +17,7 @@ from ..backend.lazy import materialised
 from ..solvers.chambolle_pock import PrimalDualState, Steps
 from ..solvers.convergence import ActiveSet
 from .primal_dual import Split
-from .stages import Run
+from .stages import Stages
 
 # A smaller batch is worth its set-up once it has at most this share of the images.
 _SHRINKS_AT = 0.75
@@ -77,17 +77,14 @@ def running_part(whole: Split, state: Any) -> tuple[Split, PrimalDualState]:
     return (state.parts, state.going) if isinstance(state, _Whole) else (whole, state)
 
 
-def compacting(run: Run, parts: Split, state: Any, active: ActiveSet) -> Iterator[Any]:
-    some, batch, done = parts.problem.some, parts.problem.batch, 0
+def compacting(run: Stages, parts: Split, state: Any, active: ActiveSet) -> Iterator[Any]:
+    some, batch = parts.problem.some, parts.problem.batch
     assert some is not None
     assert batch is not None
     axis, stopped, places = -1 - batch.axes, None, np.arange(count := batch.site_shape[0])
     while True:
-        for state in run(parts, state, done):  # noqa: B020
-            done, whole = (
-                done + 1,
-                _Whole(stopped, state, parts, places, axis) if stopped else state,
-            )
+        for state in run(parts, state):  # noqa: B020
+            whole = _Whole(stopped, state, parts, places, axis) if stopped else state
             yield whole
             if len(active.waiting) <= _SHRINKS_AT * len(active.running):
                 break

@@ -6,7 +6,6 @@ in for most of that inverse: β I + α B is below it, so the steps meet the same
 
 import itertools
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,8 +20,7 @@ from ..functions.mixed_norm import mixed_norm
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels, Scalar
 from ..kernels.stencils import Differences, Stencil
-from ..kernels.wavefront import queueing
-from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock
+from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Steps, after
 from ..solvers.convergence import Converged
 from ..solvers.driver import Rule
 from ..solvers.splitting import Duals
@@ -44,7 +42,7 @@ _LEAST_FOR_A_COARSE_START = 0.6
 _FEWEST_VALUES, _SHORTEST_SIDE = 160**2, 17
 
 
-@kernel("primal_dual.h")
+@kernel("primal_dual.h", at_site=("x",))
 def filtered_descent(
     stencil: Differences,
     x: Pixels,
@@ -116,10 +114,8 @@ class Filtered(Accelerated):
         return _refined(stencil, state.x), [Dual(_refined_dual(stencil, state.duals[0].v))], None
 
     def _briefly(self) -> PrimalDualState:
-        start = self.state(*self.first_iterate()[:2])
-        steps = itertools.islice(self.steps(0.0), _COARSE_ITERATIONS)
-        with queueing(self.problem.guess):
-            return deque(chambolle_pock(start, self.half_steps, steps), maxlen=1).pop()
+        steps = list(itertools.islice(self.steps(0.0), _COARSE_ITERATIONS))
+        return after(self.state(*self.first_iterate()[:2]), self.half_steps, steps)
 
     def _gains_by_a_coarse_start(self) -> bool:
         stencil, norm = self.stack.stencil, self.stack.terms[0].function

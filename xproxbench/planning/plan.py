@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 from ..backend.arrays import epsilon
@@ -15,7 +16,7 @@ from ..solvers.accuracy import Accuracy
 from ..solvers.adaptive import adaptive
 from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
 from ..solvers.convergence import FIRST_TEST, ActiveSet, Condition, Converged, next_test
-from ..solvers.driver import Outcome, Rule
+from ..solvers.driver import Clock, Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
 from ..solvers.optimality import Course, Feasible, Stationary, WithinBound
 from ..solvers.stopping import (
@@ -57,6 +58,8 @@ class Plan:
     warm: Callable[[Outcome[Any]], Warm | None] = lambda _: None
     #: It has the gap of the last state that was tested.
     proof: Proof | None = None
+    #: That of a solver which takes several iterations for a state.
+    clock: Clock | None = None
 
     def gap(self, outcome: Outcome[Any]) -> float | None:
         """Return the duality gap over the data term's weight, if the problem has one."""
@@ -138,20 +141,21 @@ def _conditions(problem: Problem, course: Course) -> list[Condition]:
 def _staged(stages: Stages, start: PrimalDualState, active: ActiveSet, *rules: Rule[Any]) -> Plan:
     parts = stages.parts
     problem = parts.problem
-    states = compacting(stages, parts, start, active) if problem.some else stages(parts, start, 0)
-    return Plan(problem, states, rules, parts.stack, warm=stages.ending)
+    states = compacting(stages, parts, start, active) if problem.some else stages(parts, start)
+    return Plan(problem, states, rules, parts.stack, warm=stages.ending, clock=stages.clock)
 
 
 def _accelerated(parts: Accelerated, accuracies: list[Accuracy], is_auto: bool) -> Plan:
     active, (unknown, duals, earlier) = ActiveSet(len(accuracies)), parts.first_iterate()
     start = parts.state(unknown, duals)
     first = warm_step(parts, start, accuracies, earlier) if earlier else math.inf
-    steps = parts.steps(accuracies[0].tol, first)
+    steps, clock = parts.steps(accuracies[0].tol, first), Clock()
 
-    def run(own: Split, state: PrimalDualState, _: int) -> Iterator[PrimalDualState]:
-        return chambolle_pock(state, own.half_steps, steps)
+    def run(own: Split, state: PrimalDualState, until: int) -> Any:
+        return chambolle_pock(state, own.half_steps, islice(steps, until - clock.done), clock)
 
-    stages = Stages(parts, run, _ACCELERATED_STAGE if is_auto else sys.maxsize, is_auto, earlier)
+    length = _ACCELERATED_STAGE if is_auto else sys.maxsize
+    stages = Stages(parts, run, length, is_auto, earlier, clock)
     proof = Proof(accuracies, lambda s: gap_sums(*running_part(parts, s)), active)
     conditions = _conditions(parts.problem, stages)
     estimate = Converged(accuracies, FIRST_ESTIMATE_BESIDE_A_GAP, active, conditions)
@@ -167,10 +171,10 @@ def _adaptive(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
     while earlier and next_test(first) <= _WARM_MEASURE * earlier.iterations:
         first = next_test(first)
 
-    def run(own: Split, state: PrimalDualState, done: int) -> Iterator[PrimalDualState]:
-        return adaptive(state, own.half_steps, step_rule(own), done)
+    def run(own: Split, state: PrimalDualState, until: int) -> Any:
+        return adaptive(state, own.half_steps, step_rule(own), stages.clock, until)
 
-    stages = Stages(parts, run, _ADAPTIVE_STAGE, is_auto, earlier)
+    stages = Stages(parts, run, _ADAPTIVE_STAGE, is_auto, earlier, Clock())
     rule = Converged(accuracies, first, active, _conditions(parts.problem, stages))
     return _staged(stages, parts.state(unknown, duals), active, rule)
 

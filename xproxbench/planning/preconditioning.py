@@ -81,7 +81,7 @@ class Preconditioned(Split):
         image = Cropping(padding).view if padding else stack.stencil.image
         dual_step = stack.dual_step_in_place if self._in_place else stack.dual_step
         primal_step = PreconditionedDescent(metric, squares)
-        return HalfSteps(dual_step, primal_step, image, metric, in_place=self._in_place)
+        return HalfSteps(dual_step, primal_step, image, stack.for_steps, metric, self._in_place)
 
     @property
     def _in_place(self) -> bool:

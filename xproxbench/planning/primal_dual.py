@@ -47,7 +47,9 @@ class Split:
     @cached_property
     def half_steps(self) -> HalfSteps:
         primal_step = descent(self.stack, self.primal, self.problem.bounds)
-        return HalfSteps(self.stack.dual_step, primal_step, self.stack.stencil.image)
+        return HalfSteps(
+            self.stack.dual_step, primal_step, self.stack.stencil.image, self.stack.for_steps
+        )
 
     def state(self, unknown: Array, duals: Duals) -> PrimalDualState:
         return PrimalDualState(self.half_steps.image(unknown), unknown, unknown, duals, None)

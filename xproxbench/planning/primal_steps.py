@@ -57,21 +57,14 @@ def fused_descent(
     stack: Stack, fit: Fit | None, bounds: Bounds
 ) -> Callable[..., tuple[Array, Array]]:
     """Return a `PrimalStep` that is one kernel. It may also be given a force, to add to Σ Lᵀv."""
-    run, (y, weights, parameter), loss = fit.descent() if fit else (primal_descent, [None] * 3, L2)
-    stencil, (low, high), is_one_stencil = stack.stencil, bounds, stack.is_one_stencil
-    plan: Any = None
+    bare: Any = primal_descent, [None] * 3, L2
+    run, data, loss = fit.descent() if fit else bare
 
     def primal_step(
         x: Array, duals: Duals, tau: Any, theta: Any, rho: float, force: Array = None
     ) -> Any:
-        nonlocal plan
-        v, force = (duals[0][0], force) if is_one_stencil else stack.adjoint(duals, force)
-        tau, own = (tau, None) if type(tau) is float else scalar_and_map(tau)
-        operands = stencil, x, v, force, y, weights, parameter, low, high, tau, own, theta, rho
-        if plan is None or (pair := plan(*operands)) is None:
-            pair = run(*operands, loss=loss)
-            plan = primal_descent.planned(stencil, loss=loss) if stencil.plans else None
-        return pair
+        pushes, steps = stack.adjoint(duals, force), (*scalar_and_map(tau), theta, rho)
+        return run(stack.stencil, x, *pushes, *data, *bounds, *steps, loss=loss)
 
     return primal_step
 

@@ -38,27 +38,27 @@ class Stack:
         self.terms = sorted(terms, key=_rank)
         self._first, *self._others = self.terms
         operator = self._first.operator
-        self._first_step = self._first.function.ascent(operator)
-        self._other_steps = [
-            (k, term.function.ascent(term.operator)) for k, term in enumerate(self._others, 1)
-        ]
         self._is_fused = bool(operator.stencil and not operator.basis)
         self.stencil: Stencil = operator.stencil if operator.stencil and self._is_fused else pixels
-        #: Whether the stencil's adjoint of the one v is all of Σ Lᵀv.
-        self.is_one_stencil = self._is_fused and not self._others
 
     def start(self, x: Array) -> Duals:
         return [term.function.start(term.operator, x) for term in self.terms]
 
+    def for_steps(self, duals: Duals, sigmas: Any) -> Duals:
+        each = zip(self.terms, duals, sigmas, strict=True)
+        return [term.function.for_step(dual, sigma) for term, dual, sigma in each]
+
     def other_dual_steps(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> list[Any]:
-        image, stepped = self.stencil.image(x), []
-        for k, dual_step in self._other_steps:
-            stepped.append(dual_step(duals[k], image, sigmas[k], relaxation))
-        return stepped
+        image = self.stencil.image(x)
+        return [
+            term.function.dual_step(term.operator, duals[k], image, sigmas[k], relaxation)
+            for k, term in enumerate(self._others, 1)
+        ]
 
     def dual_step(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
         """Move each v towards the prox of σ g* at v + σ L x."""
-        first = self._first_step(duals[0], x, sigmas[0], relaxation)
+        term = self._first
+        first = term.function.dual_step(term.operator, duals[0], x, sigmas[0], relaxation)
         if not self._others:
             return (first,)
         return first, *self.other_dual_steps(duals, x, sigmas, relaxation)

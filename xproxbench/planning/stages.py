@@ -1,14 +1,14 @@
 """A solve starts with the steps that suit most problems, and changes course if it takes long."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..backend.arrays import Array, namespace
 from ..backend.scalars import read
 from ..functions.base import Dual, Term
-from ..solvers.chambolle_pock import PrimalDualState, Steps, last_of
-from ..solvers.driver import Outcome
+from ..solvers.chambolle_pock import PrimalDualState, Steps
+from ..solvers.driver import Clock, Outcome
 from ..solvers.restarted import restarted
 from .equilibration import equilibrated
 from .preconditioning import preconditioned
@@ -16,8 +16,8 @@ from .primal_dual import Split
 from .problem import Warm
 from .uniform import RESTARTED, Sizes, Uniform
 
-#: It takes a split, the state to go on from, and the iterations made so far.
-Run: TypeAlias = Callable[[Split, PrimalDualState, int], Iterator[PrimalDualState]]
+#: It takes a split, the state to go on from, and the iteration whose state it is to return.
+Run: TypeAlias = Callable[[Split, Any, int], Generator[PrimalDualState, None, PrimalDualState]]
 
 
 def _balancing(parts: Split, admm: Split, term: Term, state: PrimalDualState) -> Dual:
@@ -58,13 +58,13 @@ class Stages:
     length: int
     is_free: bool
     earlier: Warm | None
+    clock: Clock
 
-    def __call__(self, parts: Split, state: Any, done: int) -> Iterator[PrimalDualState]:
-        if done < self.length:
-            states = self.first(parts, state, done)
+    def __call__(self, parts: Split, state: Any) -> Iterator[PrimalDualState]:
+        if self.clock.done < self.length:
+            states = self.first(parts, state, self.length)
             del state  # the solver may want its memory
-            state = yield from last_of(states, self.length - done)
-            del states
+            state = yield from states
         sigmas = read(*self.sigmas(state))
         if self.is_free and not parts.problem.batch:
             parts, state = equilibrated(parts, state)
@@ -73,7 +73,7 @@ class Stages:
             self.parts = parts
         steps = Steps(None, sigmas, sizes=Sizes(sigmas, [0.0] * len(sigmas)))
         state, rule = state._replace(steps=steps), Uniform(parts, RESTARTED)
-        epochs = restarted(state, parts.half_steps, rule, max(self.length, done))
+        epochs = restarted(state, parts.half_steps, rule, self.clock)
         del state
         yield from epochs
 

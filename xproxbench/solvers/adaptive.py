@@ -5,13 +5,13 @@ moves estimate those. This is the primal weight of Applegate et al. (2021). Epoc
 and the steps are revised on the device, with no read to the host.
 """
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock, last_of
+from .chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock
 from .convergence import next_test
+from .driver import Clock
 
 _SHORTEST_EPOCH = 6
 
@@ -53,28 +53,22 @@ def _end_of_epoch(done: int) -> int:
 
 
 def adaptive(
-    state: PrimalDualState, half_steps: HalfSteps, rule: StepRule, done: int
-) -> Iterator[PrimalDualState]:
-    """Go on from a `state` that has had `done` iterations."""
+    state: PrimalDualState, half_steps: HalfSteps, rule: StepRule, clock: Clock, until: int
+) -> Generator[PrimalDualState, None, PrimalDualState]:
+    """Return the state at iteration `until`."""
     steps, start = rule.first(state), rule.kept(state)
     while True:
-        length = _end_of_epoch(done) - done
+        length = min(_end_of_epoch(clock.done), until) - clock.done
         # A dual step belongs with the primal one before it.
-        first = [steps._replace(sigmas=(state.steps or steps).sigmas)]
-        states = chambolle_pock(state, half_steps, _epoch(first, steps, length))
-        del state  # the solver may want its memory
-        state = yield from last_of(states, length)
-        del states
-        done += length
-        epoch = Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, done)
-        state = state._replace(steps=Steps(None, steps.sigmas))
-        start = epoch.end
+        runs = [[steps._replace(sigmas=(state.steps or steps).sigmas)], [steps] * (length - 1)]
+        while runs:
+            states = chambolle_pock(state, half_steps, runs.pop(0), clock)
+            del state  # the solver may want its memory
+            state = yield from states
+        if clock.done >= until:
+            return state
+        epoch = Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, clock.done)
+        state, start = state._replace(steps=Steps(None, steps.sigmas)), epoch.end
         del steps
         steps = rule.revised(epoch)
         del epoch
-
-
-def _epoch(first: list[Steps], steps: Steps, length: int) -> Iterator[Steps]:
-    """It empties `first`, so that the last epoch's maps are freed."""
-    yield first.pop()
-    yield from itertools.repeat(steps, length - 1)

@@ -11,24 +11,37 @@ With a relaxation ρ, v and x move ρ times as far. It converges if θ = 1, τ �
 """
 
 import itertools
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from ..backend.arrays import Array
+from ..kernels.replay import Loop
+from .driver import Clock
 from .splitting import Duals, DualStep, PrimalStep
 
+# It bounds the list of steps that is held.
+_LONGEST_RUN = 256
 
-class HalfSteps(NamedTuple):
+
+@dataclass(frozen=True, eq=False)
+class HalfSteps:
     #: The first line above, and the other two.
     dual_step: DualStep
     primal_step: PrimalStep
     #: It takes the image out of the unknown, which may also hold auxiliary variables.
     image: Callable[[Array], Array]
+    #: It takes the duals and each σ to duals that suit those.
+    for_steps: Callable[[Duals, Sequence[Any]], Duals] = lambda duals, _: duals
     #: Where the primal step is a matrix.
     metric: Any = None
     #: Whether `dual_step` may overwrite the duals, so that an earlier state's are gone.
     in_place: bool = False
+
+    @cached_property
+    def loop(self) -> Loop:
+        return Loop(partial(_iteration, self.dual_step, self.primal_step))
 
 
 class Steps(NamedTuple):
@@ -70,26 +83,39 @@ class PrimalDualState(NamedTuple):
     steps: Steps | None  # those that led here
 
 
+def _iteration(
+    dual_step: DualStep, primal_step: PrimalStep, iterates: list[Any], steps: Steps
+) -> None:
+    (x, x_bar, v), (tau, sigmas, theta, rho, metric, _) = iterates, steps
+    iterates.clear()
+    v = dual_step(v, x_bar, sigmas, rho)
+    del x_bar  # its memory serves for the next one
+    iterates += *primal_step(x, v, metric or tau, theta, rho), v
+
+
 def chambolle_pock(
-    state: PrimalDualState, half_steps: HalfSteps, steps: Iterable[Steps]
-) -> Iterator[PrimalDualState]:
-    (_, x, x_bar, v, _), (dual_step, primal_step, image, _, _) = state, half_steps
-    del state, _
-    for taken in steps:
-        tau, sigmas, theta, rho, metric, _ = taken
-        v = dual_step(v, x_bar, sigmas, rho)
-        del x_bar  # its memory serves for the next one
-        x, x_bar = primal_step(x, v, metric or tau, theta, rho)
-        yield PrimalDualState(image(x), x, x_bar, v, taken)
-
-
-def last_of(
-    states: Iterator[PrimalDualState], count: int
+    state: PrimalDualState, half_steps: HalfSteps, steps: Iterable[Steps], clock: Clock
 ) -> Generator[PrimalDualState, None, PrimalDualState]:
-    """Yield so many, and return the last. Unlike a loop, it holds none while the next is made."""
-    yield from itertools.islice(states, count - 1)
-    yield (state := next(states))
+    """Yield the states that the clock asks for, and return the last. A map of σ must not change."""
+    steps, is_first = iter(steps), True
+    while run := list(itertools.islice(steps, min(clock.unseen, _LONGEST_RUN))):
+        iterates = [state.unknown, state.x_bar, state.duals]
+        del state  # the kernels may want its memory
+        if is_first:
+            iterates[2], is_first = half_steps.for_steps(iterates[2], run[0].sigmas), False
+        half_steps.loop.run(iterates, run)
+        clock.done += len(run)
+        state = PrimalDualState._make((half_steps.image(iterates[0]), *iterates, run[-1]))
+        del iterates
+        yield state
     return state
+
+
+def after(state: PrimalDualState, half_steps: HalfSteps, steps: Sequence[Steps]) -> PrimalDualState:
+    """Return the state after these steps, which no driver sees or counts."""
+    states = chambolle_pock(state, half_steps, steps, Clock(due=len(steps)))
+    del state
+    return next(itertools.islice(states, (len(steps) - 1) // _LONGEST_RUN, None))
 
 
 @dataclass(frozen=True, eq=False)

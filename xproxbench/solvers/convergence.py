@@ -129,6 +129,11 @@ class Converged:
         self._moves: list[list[float]] = [[] for _ in each]
         self._values: dict[object, list[Sequence[float]]] = {}
 
+    @property
+    def due(self) -> int:
+        needs_previous = any(condition.needs_previous for condition in self._conditions)
+        return self._due - (needs_previous and self._previous is None)
+
     def is_due(self, iteration: int) -> bool:
         return iteration >= self._due
 

@@ -17,14 +17,32 @@ Seen = TypeVar("Seen", contravariant=True)
 
 
 class Rule(Protocol[Seen]):
-    """A test for convergence. It sees every state, and chooses when to read the device."""
+    """A test for convergence. It chooses when to read the device."""
 
     reason: str
+
+    @property
+    def due(self) -> int:
+        """The next iteration that it must see. It may be shown earlier ones too."""
 
     def __call__(self, iteration: int, state: Seen) -> bool: ...
 
 
 MAX_ITER, CALLBACK = "max_iter", "callback"
+
+
+@dataclass(eq=False)
+class Clock:
+    """A solver that shares it with the driver may take several iterations for one state."""
+
+    done: int = 0
+    #: The next iteration that the driver must see.
+    due: int = 0
+
+    @property
+    def unseen(self) -> int:
+        """How many iterations the next state may take."""
+        return max(1, self.due - self.done)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +61,15 @@ def drive(
     rules: Sequence[Rule[State]],
     max_iter: int,
     observe: Callable[[int, Array], object] | None,
+    clock: Clock | None = None,
 ) -> Outcome[State]:
-    """Take up to `max_iter` states. `observe` may end the run by raising StopIteration."""
+    """Run up to `max_iter` iterations. `observe` sees each, and may raise StopIteration."""
     iteration = 0
     while True:
-        state, iteration = next(states), iteration + 1
+        if clock and not observe:
+            clock.due = min([max_iter, *(rule.due for rule in rules)])
+        state = next(states)
+        iteration = clock.done if clock else iteration + 1
         if observe:
             try:
                 observe(iteration, state.x)

@@ -13,7 +13,8 @@ from typing import Any
 from ..backend.scalars import read
 from ..functions.vectors import linear_combination
 from .adaptive import Epoch, StepRule
-from .chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock, last_of
+from .chambolle_pock import HalfSteps, PrimalDualState, Steps, after, chambolle_pock
+from .driver import Clock
 
 _SHORTEST_EPOCH, _EPOCH_SHARE = 48, 0.15
 # The mean is of this many iterates, evenly spread over the epoch.
@@ -37,18 +38,15 @@ def restarted(
     state: PrimalDualState,
     half_steps: HalfSteps,
     rule: StepRule,
-    done: int,
+    clock: Clock,
 ) -> Iterator[PrimalDualState]:
-    """Go on from a `state` that has had `done` iterations."""
-
     def run(state: PrimalDualState, steps: list[Steps]) -> Generator[Any, None, PrimalDualState]:
-        return last_of(chambolle_pock(state, half_steps, steps), len(steps))
+        return chambolle_pock(state, half_steps, steps, clock)
 
     def tried(state: PrimalDualState) -> tuple[PrimalDualState, Any]:
         """Relaxation makes single steps alternate, so the residual is that of a pair."""
-        *_, before = chambolle_pock(state, half_steps, [steps] * 2)
-        *_, after = chambolle_pock(before, half_steps, [steps] * 2)
-        return after, rule.squared_distance(after, before)
+        before = after(state, half_steps, [steps] * 2)
+        return (last := after(before, half_steps, [steps] * 2)), rule.squared_distance(last, before)
 
     def better(one: PrimalDualState, other: PrimalDualState) -> PrimalDualState:
         (one, own), (other, others) = tried(one), tried(other)
@@ -57,7 +55,7 @@ def restarted(
 
     steps = rule.first(state)
     while True:
-        span = 2 * round(max(_SHORTEST_EPOCH, _EPOCH_SHARE * done) / (2 * _SAMPLES))
+        span = 2 * round(max(_SHORTEST_EPOCH, _EPOCH_SHARE * clock.done) / (2 * _SAMPLES))
         # A dual step belongs with the primal one before it.
         state = yield from run(state, [steps._replace(sigmas=(state.steps or steps).sigmas)])
         start, mean = rule.kept(state), None if half_steps.in_place else state
@@ -66,8 +64,8 @@ def restarted(
             del state  # the solver may want its memory
             state = yield from states
             mean = mean and _towards(mean, state, 1 / count)
-        state, done = better(state, mean) if mean else state, done + _SAMPLES * span
+        state, length = better(state, mean) if mean else state, _SAMPLES * span
         steps = rule.revised(
-            Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, _SAMPLES * span, done)
+            Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, clock.done)
         )
         del start, mean

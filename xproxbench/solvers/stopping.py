@@ -71,18 +71,18 @@ class CertifiedByGap:
     reason = "gap"
 
     def __init__(self, proof: Proof) -> None:
-        self._proof, self._due, self._tested = proof, _FIRST_PROOF, 0
+        self._proof, self.due, self._tested = proof, _FIRST_PROOF, 0
         #: Each waiting image's bound, over the distance that is allowed.
         self._excess: dict[int, float] = {}
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
-        if iteration < self._due:
+        if iteration < self.due:
             return False
         active, excess = self._proof.active, self._proof.excess(iteration, state)
         if excess := {k: own for k, own in excess.items() if k not in active.settled}:
             # On a fixed lattice, rounding seldom changes where a solve ends.
             due = iteration + self._wait(excess, iteration)
-            self._due = due + -due % max(2, 2 ** due.bit_length() // _LATTICE)
+            self.due = due + -due % max(2, 2 ** due.bit_length() // _LATTICE)
         active.waiting, self._excess, self._tested = list(excess), excess, iteration
         self.reason = "settled" if active.settled else "gap"
         return not excess
@@ -100,7 +100,7 @@ class CertifiedByGap:
 class SmallStep:
     """The stop of Chierchia et al. (2012), tested at every iteration: ‖x⁺ − x‖ ≤ tol · ‖x‖."""
 
-    reason = "step"
+    reason, due = "step", 0
 
     def __init__(self, tol: float, start: Array) -> None:
         self._tol, self._last = tol, start

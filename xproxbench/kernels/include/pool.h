@@ -8,8 +8,7 @@
 #include <signal.h>
 #include <time.h>
 
-typedef long long Index;
-typedef void (*Task)(const void* context, Index first, Index last);
+#include "launch.h"
 
 namespace {
 

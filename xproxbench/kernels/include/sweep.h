@@ -1,18 +1,12 @@
 // The CPU loop around a kernel body. It cuts each row into tiles and shares them among threads.
+#include "launch.h"
 #include "stencils.h"
 namespace xpb {
 
-constexpr Index TILE = 2048;
 constexpr Index LANES = 16;  // a multiple of every vector width
 
-typedef void (*Task)(const void* context, Index first, Index last);
-
-// The layout that cpu.py packs.
 template <class Body>
-struct Call {
-  void (*parallel_for)(Task task, const void* context, Index count, Index threads);
-  Index threads, slabs, rows, columns;
-  double* totals;
+struct Call : Launch {
   Tables tables;
   Body body;
 };
@@ -35,11 +29,24 @@ XPB_FN Tables tables_for_tile(Stencil, Site first, Index count, const Body&, T* 
   return first.tables;
 }
 
+// Copy a vector of sites from each plane that the body may overwrite, or BACK to it.
+template <bool BACK, class Body>
+XPB_FN void stash(const Body& body, Index i, Index plane, T* saved) {
+  body.each_output([&](T* output, int planes) XPB_LAMBDA {
+    for (int k = 0; k < planes; ++k, saved += LANES) {
+      T* const place = output + k * plane + i;
+      __builtin_memcpy(BACK ? place : saved, BACK ? saved : place, LANES * sizeof(T));
+    }
+  });
+}
+
 template <class Stencil, int TOTALS, class Body>
 __attribute__((noinline)) void sweep_tiles(const void* context, Index first, Index last) {
   const Call<Body> call = *static_cast<const Call<Body>*>(context);
-  const Index columns = call.columns, tiles_in_row = (columns + TILE - 1) / TILE;
+  const Index columns = call.columns, tiles_in_row = call.tiles_in_row();
+  const Index plane = call.slabs * call.rows * columns;
   alignas(64) T terms[TOTALS ? TOTALS * TILE : 2 * TILE];  // with no totals, a stencil's own
+  alignas(64) T ends[2][Body::PLANES ? Body::PLANES * LANES : 1];
   Index tile_in_row = first % tiles_in_row, line = first / tiles_in_row;
   Index slab = line / call.rows, row = line % call.rows;
 
@@ -56,14 +63,18 @@ __attribute__((noinline)) void sweep_tiles(const void* context, Index first, Ind
         tables_for_tile(Stencil{}, XPB_SITE(begin, call.tables), end - begin, call.body, terms);
 
     // Whole vectors only: an aligned middle run, and one vector at each end that overlaps it.
-    // In place no site may be computed twice, so the rest is left to the loop below.
-    if (Body::IN_PLACE) high -= (high - low) % LANES;
-    const Index middle = Body::IN_PLACE ? low : (low + LANES - 1) / LANES * LANES;
-    const Index starts[3] = {low, middle, high - LANES};
-    const Index vectors[3] = {middle > low, (high - middle) / LANES, (high - middle) % LANES != 0};
+    // In place, an end first gets back the values that the runs before it have overwritten.
+    const Index middle = (low + LANES - 1) / LANES * LANES;
+    const Index starts[3] = {middle, low, high - LANES};
+    const Index vectors[3] = {(high - middle) / LANES, middle > low, (high - middle) % LANES != 0};
     const int runs = low < high ? 3 : 0;
+    const bool stashes = Body::PLANES && call.is_in_place;
+    for (int run = 1; stashes && run < runs; ++run) {
+      if (vectors[run]) stash<false>(call.body, line * columns + starts[run], plane, ends[run - 1]);
+    }
     _Pragma("GCC unroll 1") for (int run = 0; run < runs; ++run) {
       const Index start = starts[run], count = vectors[run] * LANES;
+      if (stashes && run && count) stash<true>(call.body, line * columns + start, plane, ends[run - 1]);
       XPB_VECTORISE
       for (Index k = 0; k < count; ++k) XPB_VISIT(true, start + k);  // the vector loop
     }
@@ -82,35 +93,18 @@ __attribute__((noinline)) void sweep_tiles(const void* context, Index first, Ind
   }
 }
 
-// These rows of every slab, on this thread. For a kernel without totals.
-template <class Stencil, int TOTALS, class Body>
-void sweep_rows(const void* context, Index first, Index last) {
-  const Call<Body>& call = *static_cast<const Call<Body>*>(context);
-  const Index tiles = (call.columns + TILE - 1) / TILE;
-  for (Index line = 0; line < call.slabs * call.rows; line += call.rows) {
-    sweep_tiles<Stencil, TOTALS, Body>(context, (line + first) * tiles, (line + last) * tiles);
-  }
-}
-
 // Returns nonzero if memory ran out.
 template <class Stencil, int TOTALS, class Body>
 int sweep(const void* packed) {
   Call<Body> call;
   __builtin_memcpy(&call, packed, sizeof call);
-  const Index tiles = call.slabs * call.rows * ((call.columns + TILE - 1) / TILE);
   double* const totals = call.totals;
   if (TOTALS) {
-    // One partial sum a tile, so that a total does not depend on the number of threads.
-    call.totals = static_cast<double*>(__builtin_malloc(tiles * TOTALS * sizeof(double)));
+    call.totals = static_cast<double*>(__builtin_malloc(call.tiles() * TOTALS * sizeof(double)));
     if (!call.totals) return 1;
   }
-  call.parallel_for(sweep_tiles<Stencil, TOTALS, Body>, &call, tiles, call.threads);
-  if (TOTALS) {
-    for (Index tile = 0; tile < tiles; ++tile) {
-      for (int k = 0; k < TOTALS; ++k) totals[k] += call.totals[tile * TOTALS + k];
-    }
-    __builtin_free(call.totals);
-  }
+  call.parallel_for(sweep_tiles<Stencil, TOTALS, Body>, &call, call.tiles(), call.threads);
+  if (TOTALS) call.add_up_tiles(TOTALS, totals), __builtin_free(call.totals);
   return 0;
 }
 

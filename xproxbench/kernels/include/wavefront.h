@@ -8,23 +8,63 @@
 
 namespace {
 
-// The layout that cpu.py packs. The kernel's own call follows it.
+// The layout that cpu.py packs. The rest of the kernel's call follows it.
 struct Queued {
-  Task rows;
-  Index reach, bytes;
+  Task tiles;
+  Index reach, row_bytes, bytes;
+  Launch launch;
 };
 
-constexpr Index MOST_QUEUED = 256, MOST_BANDS = 512;  // as in wavefront.py
+constexpr Index MOST_QUEUED = 256, MOST_BANDS = 512, RECORD_BYTES = 1 << 15;
+// A longer wavefront passes over memory less often, and one beyond this no longer stays in cache.
+constexpr Index LONGEST_LAG = 32, BYTES_A_STRIDE = 1 << 18;
+// With more bands than threads, one that starts late or is held up delays the others less.
+constexpr Index BANDS_A_THREAD = 8, LAGS_A_BAND = 2;
+
+Index larger(Index a, Index b) { return a > b ? a : b; }
+Index smaller(Index a, Index b) { return a < b ? a : b; }
 
 struct Wavefront {
+  Index count, bytes, rows, row_bytes, threads, bands, stride;
   const Queued* kernel[MOST_QUEUED];
-  Index lag[MOST_QUEUED], count, rows, bands, stride;
+  Index lag[MOST_QUEUED];
   mutable Index finished_beside[MOST_BANDS];  // for the seam above each band
-  bool is_posted;
+  char records[RECORD_BYTES];
+
+  Index lag_of(const Queued& next) const {
+    return count ? lag[count - 1] + larger(kernel[count - 1]->reach, next.reach) : next.reach;
+  }
+
+  // No band may be shorter than twice the last lag and reach.
+  bool has_room_for(const Queued& next) const {
+    const Index longest = smaller(LONGEST_LAG, rows / 4 / larger(threads, next.launch.threads));
+    return count < MOST_QUEUED && bytes + next.bytes <= RECORD_BYTES && lag_of(next) + next.reach <= longest;
+  }
+
+  void append(const Queued& next) {
+    lag[count] = lag_of(next);
+    kernel[count++] = static_cast<const Queued*>(__builtin_memcpy(records + bytes, &next, next.bytes));
+    bytes += next.bytes, rows = next.launch.rows;
+    row_bytes = larger(row_bytes, next.row_bytes), threads = larger(threads, next.launch.threads);
+  }
+
+  void cut_into_bands() {
+    const Index height = larger(lag[count - 1] + kernel[count - 1]->reach, 1);
+    const Index each = larger(1, smaller(BANDS_A_THREAD, rows / (LAGS_A_BAND * height * threads)));
+    bands = threads > 1 ? smaller(smaller(threads * each, rows / (2 * height)), MOST_BANDS) : 1;
+    stride = larger(1, BYTES_A_STRIDE / row_bytes);
+    for (Index band = 0; band < bands; ++band) finished_beside[band] = 0;
+  }
 
   Index edge(Index band) const { return rows * band / bands; }
+
+  // These rows of every slab.
   void run(Index k, Index first, Index last) const {
-    if (first < last) kernel[k]->rows(kernel[k] + 1, first, last);
+    const Launch& launch = kernel[k]->launch;
+    const Index tiles = launch.tiles_in_row();
+    for (Index line = 0; first < last && line < launch.slabs * rows; line += rows) {
+      kernel[k]->tiles(&launch, (line + first) * tiles, (line + last) * tiles);
+    }
   }
 
   void run_band(Index band) const {
@@ -52,24 +92,46 @@ void run_bands(const void* context, Index first, Index last) {
   }
 }
 
+// While the helper threads run one wavefront, the caller fills the other.
+struct Queue {
+  Wavefront both[2];
+  Index filling;
+  bool is_posted;
+
+  void clear() {
+    for (Wavefront& one : both) one.count = one.bytes = one.row_bytes = one.threads = 0;
+    filling = 0, is_posted = false;
+  }
+
+  void wait() {
+    if (is_posted) join();
+    is_posted = false;
+  }
+
+  void start() {
+    wait();
+    Wavefront &full = both[filling], &next = both[!filling];
+    if (!full.count) return;
+    next.count = next.bytes = next.row_bytes = next.threads = 0, filling = !filling;
+    full.cut_into_bands();
+    is_posted = post(run_bands, &full, full.bands, full.threads);
+  }
+
+  void finish() { start(), wait(); }
+
+  // Returns whether it began a new wavefront, and so has finished the last but one.
+  bool add(const Queued& next) {
+    const bool is_full = both[filling].count && !both[filling].has_room_for(next);
+    if (is_full) start();
+    both[filling].append(next);
+    return is_full;
+  }
+};
+
 }  // namespace
 
-extern "C" Index wavefront_bytes() { return sizeof(Wavefront); }
-
-extern "C" void finish_wavefront(Wavefront* wavefront) {
-  if (wavefront->is_posted) join();
-  wavefront->is_posted = false;
-}
-
-// It may return before the wavefront is finished. No band may be shorter than twice the last lag and reach.
-extern "C" void start_wavefront(Wavefront* wavefront, const char* queue, Index count, Index rows, Index bands,
-                           Index stride, Index threads) {
-  wavefront->count = count, wavefront->rows = rows, wavefront->bands = bands, wavefront->stride = stride;
-  for (Index k = 0, lag = 0, reach = 0; k < count; ++k) {
-    const Queued* kernel = wavefront->kernel[k] = reinterpret_cast<const Queued*>(queue);
-    wavefront->lag[k] = lag += kernel->reach > reach ? kernel->reach : reach;
-    reach = kernel->reach, queue += kernel->bytes;
-  }
-  for (Index band = 0; band < bands; ++band) wavefront->finished_beside[band] = 0;
-  wavefront->is_posted = post(run_bands, wavefront, bands, threads);
-}
+// A queue starts as this many zeros.
+extern "C" Index queue_bytes() { return sizeof(Queue); }
+extern "C" bool queue_add(Queue* queue, const Queued* kernel) { return queue->add(*kernel); }
+extern "C" void queue_finish(Queue* queue) { queue->finish(); }
+extern "C" void queue_wait(Queue* queue) { queue->wait(); }

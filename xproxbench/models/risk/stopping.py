@@ -24,14 +24,14 @@ class RoughlySettled:
 
     def __init__(self, tol: float, start: Array, noise: float) -> None:
         """`noise` is a pixel's standard deviation."""
-        self._tol, self._start, self._due = tol, start, self._FIRST
+        self._tol, self._start, self.due = tol, start, self._FIRST
         self._noise = noise * math.sqrt(math.prod(start.shape))
         self._last: Array | None = None
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
-        if iteration < self._due:
+        if iteration < self.due:
             return False
-        self._due = round(iteration * self._GROWTH)
+        self.due = round(iteration * self._GROWTH)
         last, self._last, x = self._last, state.x, state.x
         if last is None:
             return False
@@ -56,9 +56,11 @@ class SmallBesideTheNoise:
         """`allowed` is the length of that change over a stretch."""
         self._forward, self._allowed = forward, allowed
         self._last: Array | None = None
+        self.due = self._FIRST - self._STRETCH
 
     def __call__(self, iteration: int, state: HasImage) -> bool:
-        if iteration % self._STRETCH or iteration < self._FIRST - self._STRETCH:
+        if iteration < self.due:
             return False
+        self.due += self._STRETCH
         last, self._last = self._last, self._forward(contiguous(state.x))
         return last is not None and math.sqrt(*read(square(self._last, last))) <= self._allowed

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...backend.arrays import Array, Shape, contiguous, peak, to_host, total
+from ...backend.buffers import recycling
 from ...backend.scalars import read
 from ...backend.switch import use_kernels
 from ...functions.base import Dual
@@ -17,10 +18,9 @@ from ...planning.denoising import Accelerated, gap_of
 from ...planning.filtered import denoiser
 from ...planning.gap import denoising_gap
 from ...regularizers.base import Regularizer
-from ...solvers.chambolle_pock import PrimalDualState, Steps, chambolle_pock
+from ...solvers.chambolle_pock import PrimalDualState, Steps, after
 from ..frame import Frame
 from ..posing import piece
-from ..settings import Settings
 from .regions import Region
 from .storage import Tiles, within
 
@@ -86,10 +86,10 @@ class TileSteps:
                 del x, ahead, duals
             else:
                 state = parts.state(*problem.first_iterate(parts.stack)[:2])
-            states = chambolle_pock(state, parts.half_steps, steps)
+            held = [state]
             del state
-            settings = Settings.checked(0, 0, len(steps), None)
-            state = settings.run(self.frame.image, states, (), problem.guess).state
+            with recycling():
+                state = after(held.pop(), parts.half_steps, steps)
             names = IMAGE, AHEAD, *dual_names(len(terms))
             stored = state.x, state.x_bar, *(dual.v for dual in state.duals)
             for name, values in zip(names, stored, strict=True):
