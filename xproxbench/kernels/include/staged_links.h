@@ -63,7 +63,6 @@ struct StagedLinks {
     }
   }
 
-  // What it makes the body store is overwritten by the real visit.
   struct Rehearsal : Edges {
     Stage* stage;
 
@@ -96,7 +95,10 @@ XPB_FN Tables tables_for_tile(StagedLinks<DEGREE, CHANNELS> links, Site first, I
   using Staged = decltype(links);
   alignas(64) static thread_local T rows[2 * Staged::SLOT];  // too large for some threads' stacks
   typename Staged::Stage stage = {rows, count, nullptr};
+  T saved[Body::PLANES + 1];  // what the rehearsal stores may lie over an input
+  stash<false, 1>(body, first.i, first.plane(), saved);
   body(typename Staged::Rehearsal{{{first}}, &stage}, terms);
+  stash<true, 1>(body, first.i, first.plane(), saved);
   return {{rows, stage.first_operand, (const void*)first.i}};
 }
 

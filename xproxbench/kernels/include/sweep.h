@@ -29,13 +29,13 @@ XPB_FN Tables tables_for_tile(Stencil, Site first, Index count, const Body&, T* 
   return first.tables;
 }
 
-// Copy a vector of sites from each plane that the body may overwrite, or BACK to it.
-template <bool BACK, class Body>
+// Copy some sites from each plane that the body may overwrite, or BACK to it.
+template <bool BACK, Index SITES = LANES, class Body>
 XPB_FN void stash(const Body& body, Index i, Index plane, T* saved) {
   body.each_output([&](T* output, int planes) XPB_LAMBDA {
-    for (int k = 0; k < planes; ++k, saved += LANES) {
+    for (int k = 0; k < planes; ++k, saved += SITES) {
       T* const place = output + k * plane + i;
-      __builtin_memcpy(BACK ? place : saved, BACK ? saved : place, LANES * sizeof(T));
+      __builtin_memcpy(BACK ? place : saved, BACK ? saved : place, SITES * sizeof(T));
     }
   });
 }
