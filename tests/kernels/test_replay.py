@@ -1,4 +1,4 @@
-"""A replayed loop gives the bits that Python's does, and overwrites only what nothing else holds."""
+"""A replayed loop gives the same bits as Python's, and overwrites only what nothing else holds."""
 
 from unittest import mock
 
@@ -57,7 +57,8 @@ def halving(iterates, given):
 def test_each_iteration_has_its_own_numbers_and_takes_earlier_totals():
     def iteration(iterates, given):
         x, last = iterates
-        iterates[:] = linear_combination(x, given[0], given[1], last, X), square(x)
+        x = linear_combination(x, given[0], given[1], last, X / 1e3)
+        iterates[:] = x, square(x)
 
     each = [(-0.1, X), (0.002, -X), (0.003, X / 7)]
     assert looped(iteration, [X / 100, 0.0], each)[1]

@@ -79,9 +79,7 @@ def test_jitter_ends_a_solve_only_if_it_is_that_of_rounding_and_hides_no_drift()
 
 def test_a_condition_that_fails_holds_a_still_image_back():
     class Never:
-        needs_previous = False
-
-        def sums(self, state, previous):
+        def sums(self, state):
             return []
 
         def safety_factor(self, values, stretch):

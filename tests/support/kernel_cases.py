@@ -79,19 +79,17 @@ _ON_BLOCKS = {
 }
 _ON_VALUES = {"data_ascent", "extrapolation", "masked_difference", "squared_distance"}
 _ON_VALUES |= {"scaled_sum", "scaled_sum_and_move", "power_sums", "power_sums_and_move"}
-_ON_VALUES |= {"loss_residual", "value_sum", "box_ascent", "clipped_mean"}
-_ON_VALUES |= {"inverse_weighted_sums", "step_sizes"}
+_ON_VALUES |= {"loss_residual", "value_sum", "box_ascent"}
+_ON_VALUES |= {"inverse_weighted_sums"}
 _ON_VALUES |= {"image_ascent", "log_magnitude", "prior_energy", "shape_ascent"}
 # Optional arrays are all passed in one case. These are the other sets that callers leave out.
 _LEFT_OUT = {
     "block_profile": [{"v"}],
     "correlate": [{"y", "keep"}],
     "denoising_gap": [{"force"}],
-    "column_sums": [{"others"}],
     "data_ascent": [{"step_map"}],
     "dual_ascent": [{"weights", "smoothing", "step_map"}],
     "epigraph_ascent": [{"step_map"}],
-    "error_sizes": [{"last_rows", "rows"}],
     "fbf_prediction": [{"force"}],
     "masked_difference": [{"y"}],
     "reflection_residual": [{"force"}],
@@ -99,6 +97,7 @@ _LEFT_OUT = {
         {"force", "weights", "parameter", "step_map"},
         {"y", "weights", "parameter"},
     ],
+    "primal_step_sizes": [{"others"}],
     "scaled_sum": [{"z"}],
     "scaled_sum_and_move": [{"z"}],
     "squared_distance": [{"other"}],
@@ -125,9 +124,10 @@ _WITH_TGV = _REFITTING | {
     "stencil_adjoint",
     "stencil_forward",
 }
-_FACTORS = "step_map", "sizes", "squares", "last_rows"
-_NO_GRAPH = {"filtered_descent", "relaxed_move", "scale_descent", "binomial_filter", "error_sizes"}
-_NO_GRAPH |= {"largest_rows", "column_sums", "ellipsoid_ascent"}
+_FACTORS = "step_map", "sizes", "squares", "rows", "duals", "others"
+_NO_GRAPH = {"filtered_descent", "relaxed_move", "scale_descent", "binomial_filter"}
+_NO_GRAPH |= {"primal_errors", "dual_step_sizes"}
+_NO_GRAPH |= {"largest_rows", "primal_step_sizes", "ellipsoid_ascent"}
 _FOR_EVERY_STENCIL = {"dual_ascent", "primal_descent"}
 _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
 _WITH_OVERLAPS = {"differentiated_ascent", "primal_descent"}
@@ -179,7 +179,7 @@ class Case:
             return Pairs(shape, (), self.axis, 4)
         if self.name == "scale_descent":
             return Differences(shape)
-        if self.name in ("ellipsoid_ascent", "largest_rows", "column_sums"):
+        if self.name in ("ellipsoid_ascent", "largest_rows", "primal_step_sizes"):
             return Differences(shape, (3,) if colour else (), (1.0, 0.1, 0.4, 0.7)[: len(shape)])
         if self.kind:
             return self.kind(shape, (3,) if colour else ())
@@ -210,7 +210,7 @@ class Case:
                 array = (array > 0).astype(dtype)
             elif name in ("weights", "parameter", "shape", "old_shape", "last_root", *_FACTORS):
                 array = np.exp(array / 2)
-            elif name == "last" and self.name == "error_sizes":
+            elif name == "last" and self.name == "dual_step_sizes":
                 array = np.exp(array)
             elif name == "y" and self.constants.get("loss") is Poisson:
                 array = np.round(array**2)

@@ -148,10 +148,6 @@ class Function:
         """Return the state for dual steps with this σ, or with any number if it is one."""
         return dual
 
-    def dual_step_in_place(self, operator: Any, dual: Any, x: Array, *steps: Any) -> Any:
-        """Return what `dual_step` gives. It may overwrite `dual`."""
-        return self.dual_step(operator, dual, x, *steps)
-
     def fbf_dual_step(
         self, operator: Any, dual: Any, x: Array, move: Array, gamma: float
     ) -> tuple[Any, Array]:

@@ -190,10 +190,6 @@ class Fit(Function):
         step = self._run(data_ascent)
         return Dual(step(each_value(self.y), *operands, relaxation, loss=self.loss))
 
-    def dual_step_in_place(self, operator: Observation, dual: Dual, x: Array, *steps: Any) -> Dual:
-        operands = dual.v, operator.unmasked(x), *self._data, self.weight, steps[0], None, steps[1]
-        return Dual(self._run(data_ascent.in_place)(each_value(self.y), *operands, loss=self.loss))
-
     def dual_step_along(
         self, operator: Observation, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Dual, list[Dual]]:

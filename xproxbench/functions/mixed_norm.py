@@ -267,11 +267,6 @@ class MixedNorm(Function):
         constants = self.weights, self.weight, self.smoothing, *scalar_and_map(sigma), relaxation
         return Dual(dual_ascent(operator.stencil, dual.v, operator.read(x), *constants, p=self.p))
 
-    def dual_step_in_place(self, operator: Analysis, dual: Dual, x: Array, *steps: Any) -> Dual:
-        (sigma, relaxation), norm = steps, (self.weights, self.weight, self.smoothing)
-        operands = dual.v, operator.read(x), *norm, sigma, None, relaxation
-        return Dual(dual_ascent.in_place(operator.stencil, *operands, p=self.p))
-
     def dual_step_along(
         self, operator: Analysis, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Dual, list[Dual]]:

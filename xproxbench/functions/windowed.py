@@ -15,7 +15,7 @@ from ..kernels.signature import Blocks, Pixels, Scalar
 from ..kernels.stencils import Differences
 from ..operators.analysis import Analysis
 from ..prox.norms import at_least, block_norms
-from .base import Dual, Function, Tangent, relax
+from .base import Dual, Tangent, relax
 from .mixed_norm import MixedNorm
 
 MOST_NEWTON_STEPS = 7
@@ -105,8 +105,6 @@ def differentiated_windowed_ascent(
 @dataclass(frozen=True, eq=False)
 class WindowedNorm(MixedNorm):
     """Its dual step is taken in the metric of the window. It is never relaxed."""
-
-    dual_step_in_place = Function.dual_step_in_place
 
     def dual_step(
         self, operator: Analysis, dual: Dual, x: Array, sigma: Any, relaxation: float

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..backend import buffers
 from ..backend.arrays import Shape, on_host
-from ..backend.lazy import LazyArray, current_queue, materialised
+from ..backend.lazy import LazyArray, current_queue
 from ..backend.switch import kernels_wanted
 from . import compiler
 from .cpu_source import own_source, packed_as, source
@@ -46,7 +46,7 @@ def launch(stencil, {values}):
     held, tables = {tables}{inputs}{outputs}
     if queue:{queued}
     totals = totals_type()
-    if run(call(pool, threads, *grid, in_place, addressof(totals), *tables, {fields})):
+    if run(call(pool, threads, *grid, 0, addressof(totals), *tables, {fields})):
         raise MemoryError(no_memory)
     return {results}"""
 _ARRAY_FITS = """isinstance(value{0}, on_host)
@@ -61,8 +61,6 @@ _INPUT = """
         field{0}, owner{0} = located(value{0}, queue)"""
 _OUTPUT = """
     output{0}, address{0} = empty(output_shape{0}, dtype, output_size{0})"""
-_OUTPUT_IN_PLACE = """
-    output0, address0 = value0, field0"""
 _OUTPUT_OWNER = "output{0} if output{0}.base is None else output{0}.base"
 _QUEUED = """
         record = queued(*record_head, threads, *plane_grid, 0, 0, *tables, {fields})
@@ -181,10 +179,10 @@ def _text(signature: Signature, absent: tuple[bool, ...], has_tables: bool) -> s
     totals = map("float64(totals[{}])".format, range(signature.totals))
     return _PLAN.format(
         values=", ".join(map("value{}".format, range(len(absent)))),
-        types_fit=" and ".join(fits + ["value0.flags.carray"] * signature.in_place),
+        types_fit=" and ".join(fits),
         tables="tables_of(stencil, value0)" if has_tables else "None, no_tables",
         inputs="".join(map(_INPUT.format, pointers)),
-        outputs=_OUTPUT_IN_PLACE if signature.in_place else "".join(map(_OUTPUT.format, outputs)),
+        outputs="".join(map(_OUTPUT.format, outputs)),
         queued=_QUEUED.format(fields=passed, owners=", ".join(owners), results=pending),
         fields=passed,
         results=", ".join([*map("output{}".format, outputs), *totals]),
@@ -253,7 +251,7 @@ def _plan(
     names: dict[str, Any] = {f"shape{k}": shape for k, shape in enumerate(kernel.input_shapes)}
     for k, shape in enumerate(kernel.output_shapes):
         names |= {f"output_shape{k}": shape, f"output_size{k}": math.prod(shape) * dtype.itemsize}
-    can_wait = kernel.queued_head[1] >= 0 and not (signature.totals or signature.in_place)
+    can_wait = kernel.queued_head[1] >= 0 and not signature.totals
     names |= {
         "LazyArray": LazyArray,
         "addressof": ctypes.addressof,
@@ -264,7 +262,6 @@ def _plan(
         "empty": buffers.borrowed if signature.is_transient else buffers.empty,
         "float64": np.float64,
         "grid": form.stencil.grid,
-        "in_place": signature.in_place,
         "located": located,
         "no_memory": f"{signature.name}: no memory for partial sums",
         "no_tables": (0,) * _MOST_TABLES,
@@ -286,8 +283,6 @@ def run(
     signature: Signature, stencil: Stencil, values: tuple[Any, ...], constants: Constants
 ) -> list[Any]:
     like, absent = values[0], tuple([value is None for value in values])
-    if signature.in_place:
-        values = np.require(materialised(like), requirements=["C", "A", "W"]), *values[1:]
     kind = like.dtype, absent, bool(stencil.tables(like))
     plan = _plan(signature, stencil.shared_form, *kind, *constants.items())
     return launched(plan, signature, stencil, values, constants)

@@ -70,7 +70,6 @@ def _plan(
     passed += ["*stencil.tables(value0)"] * bool(table_kinds)
     passed += ["grid"] * (not axes_of_the_grid(signature, stencil, constants))
     outputs = [f"output{k}" for k in range(len(signature.outputs))]
-    outputs = ["value0"] if signature.in_place else outputs
     arrays = {k: tuple(map(int, shapes[k] or ())) for k in places if forms[k] is ARRAY}
     text = _PLAN.format(
         values=", ".join(f"value{k}" for k in places),
@@ -78,7 +77,7 @@ def _plan(
         arrays_fit=" and ".join(
             _ARRAY_FITS.format(k, shape, _ON_THE_DEVICE * (k == 0)) for k, shape in arrays.items()
         ),
-        outputs="".join(map(_OUTPUT.format, range(len(outputs)))) * (not signature.in_place),
+        outputs="".join(map(_OUTPUT.format, range(len(outputs)))),
         start=(_WITH_TOTALS if signature.totals else _WITHOUT_TOTALS).format(
             passed=", ".join(passed + outputs), outputs=", ".join(outputs)
         ),

@@ -98,13 +98,6 @@ class Kernel(Generic[P, R]):
         return outcome
 
     @functools.cached_property
-    def in_place(self) -> Self:
-        """The same, but it may overwrite its first array, which must be among `at_site`."""
-        twin = copy(self)
-        twin.signature = replace(self.signature, in_place=True)
-        return twin
-
-    @functools.cached_property
     def transient(self) -> Self:
         """The same, but on a CPU its output may lie in the idle one of a dual's two buffers."""
         twin = copy(self)

@@ -50,8 +50,6 @@ class Signature:
     at_site: tuple[str, ...] = ()
     #: How many of the last outputs take the terms of a total.
     stored_terms: int = 0
-    #: Whether the one output is written over the first input.
-    in_place: bool = False
     #: Whether its output is spent before the next dual step.
     is_transient: bool = False
 

@@ -4,9 +4,9 @@ The image lies in the grid's first corner. What precedes it along an axis lies a
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -34,9 +34,8 @@ class Padding:
     centre: Shape
 
     @classmethod
-    def of(cls, psf: np.ndarray, boundary: str, shape: Shape, axes: Shape = ()) -> Self:
-        """The grid is fast along `axes`, or else along those of the PSF."""
-        is_valid, axes = boundary == "valid", axes or extended_axes(psf)
+    def of(cls, psf: np.ndarray, boundary: str, shape: Shape) -> Self:
+        is_valid, axes = boundary == "valid", extended_axes(psf)
         reach = np.subtract(psf.shape, 1)
         centre = reach if is_valid else (reach + 1) // 2
         before, after = reach - centre, centre * (not is_valid)
@@ -46,11 +45,6 @@ class Padding:
             tuple(a.tolist()) for a in (shape - reach * is_valid, before, after, centre)
         )
         return cls(boundary, shape, data, grid, *others)
-
-    def on_the_grid(self) -> Self:
-        """Return that of the same blur, for an unknown which holds its own margins."""
-        nothing = (0,) * len(self.grid)
-        return replace(self, image_shape=self.grid, before=nothing, after=nothing)
 
     def _copies(self, axis: int) -> Iterator[tuple[slice, slice]]:
         """Yield each margin's place along the axis, and that of what it copies."""
@@ -72,36 +66,22 @@ class Padding:
             sources[place] = self._turned(np.arange(n)[source], 0)
         return Margin(n, self.data_shape[axis], tuple(sources[n:].tolist()))
 
-    def padded(self, x: Array) -> Array:
-        """Return it on the grid, with zeros after it."""
-        return at(zeros(self.grid, x), tuple(map(slice, x.shape))).set(x)
-
-    def with_margins(self, spent: Array) -> Array:
-        """Take an image on the grid, with zeros after it. It may be overwritten."""
-        for axis in range(spent.ndim):
+    def extended(self, x: Array) -> Array:
+        """Return it on the grid, with its margins."""
+        wide = at(zeros(self.grid, x), tuple(map(slice, x.shape))).set(x)
+        for axis in range(x.ndim):
             for place, source in self._copies(axis):
-                margin = copied(self._turned(spent[along(axis, source)], axis))
-                spent = at(spent, along(axis, place)).set(margin)
-        return spent
+                margin = copied(self._turned(wide[along(axis, source)], axis))
+                wide = at(wide, along(axis, place)).set(margin)
+        return wide
 
-    def with_margins_added(self, spent: Array) -> Array:
-        """Add each margin to what it copies. The argument may be overwritten."""
+    def folded(self, spent: Array) -> Array:
+        """Apply the adjoint of `extended`. The argument may be overwritten."""
         for axis in range(spent.ndim):
             for place, source in self._copies(axis):
                 margin = copied(self._turned(spent[along(axis, place)], axis))
                 spent = at(spent, along(axis, source)).add(margin)
-        return spent
-
-    def extended(self, x: Array) -> Array:
-        return self.with_margins(self.padded(x))
-
-    def folded(self, spent: Array) -> Array:
-        """Apply the adjoint of `extended`."""
-        return cropped(self.with_margins_added(spent), self.image_shape)
-
-
-def cropped(u: Array, shape: Shape) -> Array:
-    return contiguous(u[tuple(map(slice, shape))])
+        return contiguous(spent[tuple(map(slice, self.image_shape))])
 
 
 class PaddedConvolution:
@@ -127,20 +107,11 @@ class PaddedConvolution:
         own = zip(self._padding.centre, self.psf.shape, self._padding.data_shape, strict=True)
         return tuple(slice(first := c - width // 2, first + n) for c, width, n in own)
 
-    def share_with(self, other: Any) -> None:
-        """Take the transfer function of the same blur, if that is on the same grid."""
-        is_alike = isinstance(other, PaddedConvolution) and other._axes == self._axes
-        if is_alike and self._is_fused and other._padding.grid == self._padding.grid:
-            self._spectral = other._spectral
-
-    @cached_property
-    def _spectral(self) -> tuple[CompiledTransform, Array]:
-        fourier = CompiledTransform(self._padding.grid, self._axes, False, self._like)
-        return fourier, transfer_of(self.psf, self._padding.centre, fourier, self._like)
-
     @cached_property
     def _fused(self) -> tuple[CompiledTransform, Array, tuple[Margin, ...]]:
-        return *self._spectral, tuple(map(self._padding.margin, self._axes))
+        fourier = CompiledTransform(self._padding.grid, self._axes, False, self._like)
+        transfer = transfer_of(self.psf, self._padding.centre, fourier, self._like)
+        return fourier, transfer, tuple(map(self._padding.margin, self._axes))
 
     def misfit(self, x: Array, y: Array | None = None, keep: Array | None = None) -> Array:
         if self._is_fused:
@@ -159,21 +130,3 @@ class PaddedConvolution:
             return fourier.convolved(y, transfer, True, margins)
         wide = at(zeros(self._padding.grid, y), self._data).set(y)
         return self._padding.folded(self._periodic.adjoint(wide))
-
-
-@dataclass(frozen=True)
-class Cropping:
-    """What a regularizer reads of an unknown on the grid: the image, or its coefficients."""
-
-    padding: Padding
-    basis: Any = None
-
-    def view(self, u: Array) -> Array:
-        return u[tuple(map(slice, self.padding.image_shape))]
-
-    def analysed(self, u: Array) -> Array:
-        image = contiguous(self.view(u))
-        return self.basis.analysed(image) if self.basis else image
-
-    def synthesised(self, x: Array) -> Array:
-        return self.padding.padded(self.basis.synthesised(x) if self.basis else x)

@@ -69,8 +69,7 @@ def _of_some(steps: Any, places: np.ndarray, axis: int) -> Any:
     def taken(step: Any) -> Any:
         return take(step, places, axis) if getattr(step, "shape", ()) else step
 
-    sizes = steps.sizes and steps.sizes._replace(pixels=taken(steps.sizes.pixels))
-    return steps._replace(tau=taken(steps.tau), sigmas=list(map(taken, steps.sigmas)), sizes=sizes)
+    return steps._replace(tau=taken(steps.tau), sigmas=list(map(taken, steps.sigmas)))
 
 
 def running_part(whole: Split, state: Any) -> tuple[Split, PrimalDualState]:

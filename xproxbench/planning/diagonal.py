@@ -12,7 +12,7 @@ no |L| at hand keeps one σ, and adds σ ‖L‖² to 1/τ.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from ..backend.arrays import (
     Array,
@@ -26,7 +26,8 @@ from ..backend.arrays import (
     total,
     zeros,
 )
-from ..backend.scalars import fused, narrowed
+from ..backend.buffers import recyclable_zeros
+from ..backend.scalars import fused
 from ..functions.base import Term
 from ..functions.vectors import linear_combination, moments
 from ..kernels.dispatch import kernel
@@ -36,14 +37,16 @@ from ..operators.mask import masked_difference
 from ..prox.norms import at_least
 from ..solvers.adaptive import Epoch
 from ..solvers.chambolle_pock import PrimalDualState, Steps
-from .primal_dual import LONGEST_STEP
+from .primal_dual import LONGEST_STEP, Split
 from .uniform import RELAXATION, Sizes, Uniform
 
-# Fitted on nine problems, with three photographs of 160² each. The memory is as in a `Tuning`,
-# and a map takes this share of the floor of a single σ.
-_MEMORY, _OF_THE_LEAST = (0.01, 0.1), 0.75
-# As a share of the mean square: no pixel's error is taken to be smaller.
+# All were fitted on fourteen problems, with three photographs of 256² each.
+# The shares of the image's last mean squared error, and of each last squared σ, that an estimate
+# keeps: after the first epoch, and later.
+_MEMORY, _DUAL_MEMORY = (0.01, 3e-3), (0.5, 0.1)
+# As a share of the mean square: no error is taken to be smaller.
 _LEAST_SQUARE = 1e-4
+_SMOOTHING = 1 / 6  # as in step_sizes.h
 
 
 @kernel("step_sizes.h")
@@ -56,23 +59,31 @@ def squared_moves(
     return (means := xp.mean(squares, axis=0)), total(means)
 
 
+def _step_sizes(sizes: Array, sums: Array, stiffness: Any) -> Array:
+    """Return one over sums / sizes + stiffness. An FFT may leave a sum just below zero."""
+    return sizes / at_least(namespace(sums).maximum(sums, 0.0) + stiffness * sizes, 0.0)
+
+
 @kernel("step_sizes.h")
-def error_sizes(
+def primal_errors(stencil: Differences, squares: Pixels, offset: Scalar) -> Pixels:
+    return namespace(squares).sqrt(stencil.smoothed(squares, _SMOOTHING) + offset)
+
+
+@kernel("step_sizes.h")
+def dual_step_sizes(
     stencil: Differences,
     squares: Pixels,
     last: Pixels,
-    last_rows: Pixels | None,
-    rows: Pixels | None,
+    rows: Pixels,
     offset: Scalar,
     memory: Scalar,
     damping: Scalar,
-) -> tuple[Pixels, Total]:
-    """Return the sizes, and their squared length. A dual's last were its σ times `last_rows`."""
-    xp, old = namespace(squares), last if last_rows is None else last * last_rows
-    sizes = xp.sqrt(stencil.smoothed(squares, 1 / 6) + offset + memory * old * old)
-    sizes = xp.minimum(sizes, 3 * old)
-    sizes = sizes if rows is None else xp.maximum(sizes, damping * rows)
-    return sizes, stencil.total(sizes * sizes)
+    stiffness: Scalar,
+) -> tuple[Pixels, Pixels, Total]:
+    """Take the last σ, and |L| a. Return b, σ, and the squared length of b."""
+    sizes = primal_errors.definition(stencil, squares, offset + memory * (last * rows) ** 2)
+    sizes = namespace(rows).maximum(sizes, damping * rows)
+    return sizes, _step_sizes(sizes, rows, stiffness), stencil.total(sizes * sizes)
 
 
 @kernel("step_sizes.h")
@@ -84,23 +95,18 @@ def largest_rows(stencil: Differences, sizes: Pixels) -> Sites:
 
 
 @kernel("step_sizes.h")
-def column_sums(stencil: Differences, sizes: Sites, others: Pixels | None) -> Pixels:
-    """Return |L|ᵀb + others."""
+def primal_step_sizes(
+    stencil: Differences, sizes: Pixels, duals: Sites, others: Pixels | None, stiffness: Scalar
+) -> Pixels:
+    """Take a, the b of the stencil's own term, and the other terms' Σ |L|ᵀb. Return τ."""
     sums = zeros(stencil.pixel_shape, sizes) if others is None else others
     for axis in range(stencil.axes):
         first, earlier, later = (
             along(stencil.batch + axis, cut) for cut in (slice(1), slice(-1), slice(1, None))
         )
-        pairs = at(at(copied(sizes), later).add(sizes[earlier]), first).add(sizes[first])
+        pairs = at(at(copied(duals), later).add(duals[earlier]), first).add(duals[first])
         sums = sums + stencil.scaled(pairs, axis)
-    return sums
-
-
-@kernel("step_sizes.h")
-def step_sizes(stencil: Stencil, sizes: Sites, sums: Sites, stiffness: Scalar) -> Sites:
-    """Return one over sums / sizes + stiffness. An FFT may leave a sum just below zero."""
-    xp = namespace(sizes)
-    return sizes / at_least(xp.maximum(sums, 0.0) + stiffness * sizes, 0.0)
+    return _step_sizes(sizes, sums, stiffness)
 
 
 def has_a_map(term: Term) -> bool:
@@ -112,21 +118,6 @@ def has_a_map(term: Term) -> bool:
     return bool(is_at_hand and term.function.takes_a_step_map)
 
 
-def _rows(term: Term, sizes: Array) -> Array:
-    stencil = term.operator.stencil
-    return largest_rows.transient(stencil, sizes) if stencil else term.operator.unmasked(sizes)
-
-
-def _plus_columns(term: Term, sizes: Array, others: Array) -> Array:
-    operator = term.operator
-    if operator.stencil:
-        return column_sums.transient(operator.stencil, sizes, others)
-    if operator.keep is not None:
-        sizes = masked_difference(each_value(sizes), sizes, None, operator.keep)
-    own = operator.adjoint(sizes)
-    return own if others is None else linear_combination(others, 1.0, own)
-
-
 @lru_cache(maxsize=64)
 def smoothing_grid(shape: Shape, spatial: int, batch: bool) -> Differences:
     """Return the stencil that smooths such an array, within each image and channel."""
@@ -134,71 +125,27 @@ def smoothing_grid(shape: Shape, spatial: int, batch: bool) -> Differences:
     return Differences(shape[first:], shape[:first], batch=batch)
 
 
-@dataclass(frozen=True, eq=False)
-class Diagonal(Uniform):
-    """Its first term has a map, and its primal step is one kernel."""
+class _Moves(NamedTuple):
+    #: The squared moves at each site, what is added to each, and the sum of both.
+    squares: Array
+    offset: Any
+    whole: Any
 
-    def first(self, state: PrimalDualState) -> Steps:
-        if state.steps:
-            return state.steps
-        x, sizes = state.unknown, self._first_sizes(state)
+    @classmethod
+    def between(cls, stencil: Stencil, end: Array, start: Array, *kept: Any) -> Self:
+        """`kept` are a share, and the length of an earlier error of which it is kept."""
+        squares, whole = squared_moves.transient(stencil, end, start, epsilon(end) / 2)
+        return cls(squares, *_floored(whole, float(math.prod(squares.shape)), *kept))
 
-        def even(length: Any, shape: Shape) -> Array:
-            return zeros(shape, x) + narrowed(length / math.sqrt(math.prod(shape)), x)
-
-        pixels = even(sizes.lengths[0] / self._terms[0].operator.norm, tuple(x.shape))
-        maps = _Maps(pixels, self.parts.scales.gain)
-        for term, sigma, length in zip(self._terms, sizes.sigmas, sizes.lengths, strict=True):
-            rows = _rows(term, pixels) if has_a_map(term) else None
-            dual = None if rows is None else even(sigma * length, tuple(rows.shape))
-            maps.add(term, sigma, length, dual, rows)
-        return maps.steps()
-
-    def _sizes(
-        self, moves: tuple[Array, Array], memory: float, *lasts_and_floor: Any
-    ) -> tuple[Array, Array]:
-        """Take the results of `squared_moves`. Return a map of the errors, and its square."""
-        (squares, whole), (last, last_rows, rows, damping) = moves, lasts_and_floor
-        shape, sites = tuple(squares.shape), self.parts.stack.stencil
-        floor = _offset(whole, _LEAST_SQUARE / math.prod(shape))
-        grid = smoothing_grid(shape, len(sites.site_shape), sites.batch)
-        sizes, square = error_sizes(grid, squares, last, last_rows, rows, floor, memory, damping)
-        return sizes, namespace(square).sum(square) if sites.batch else square
-
-    def revised(self, epoch: Epoch) -> Steps:
-        x, memory = epoch.end.unknown, _MEMORY[epoch.length < epoch.done]
-        rounding, last, scalars = epsilon(x) / 2, epoch.sizes.pixels, {}
-        for k, term in enumerate(self._terms):
-            if not has_a_map(term):
-                _, size, move = moments(x, epoch.start.unknown)
-                scalars[k] = self._of_a_term(k, term.operator.norm**2 * move, size, epoch)
-        moves = squared_moves.transient(each_value(x), x, epoch.start.unknown, rounding)
-        starts, epoch.start = list(epoch.start.duals), None
-        pixels, whole = self._sizes(moves, memory, last, None, None, 0.0)
-        del moves
-        maps = _Maps(pixels, self.parts.scales.gain)
-        for k, term in enumerate(self._terms):
-            if k in scalars:
-                maps.add(term, scalars[k][0], scalars[k][1], None, None)
-                continue
-            v = epoch.end.duals[k].v
-            stencil = each_block(v) if term.operator.stencil else each_value(v)
-            moves, starts[k] = squared_moves.transient(stencil, v, starts[k].v, rounding), None
-            rows, least = _rows(term, pixels), _OF_THE_LEAST * self._least(k, epoch)
-            dual, square = self._sizes(
-                moves, memory, epoch.sigmas[k], _rows(term, last), rows, least
-            )
-            usual, error = _usual(square, whole, math.prod(stencil.channels), term.operator.norm)
-            del moves
-            maps.add(term, usual, error, dual, rows)
-            del dual, rows
-        epoch.sizes = last = None
-        return maps.steps()
+    @classmethod
+    def even(cls, length: Any, shape: Shape, like: Array) -> Self:
+        return cls(recyclable_zeros(shape, like), length**2 / math.prod(shape), length**2)
 
 
 @fused
-def _offset(xp: Namespace, whole: Array, share: float) -> Array:
-    return share * whole + 1e-30
+def _floored(xp: Namespace, whole: Array, count: float, share: float, last: Any) -> Any:
+    floor = _LEAST_SQUARE * whole + share * last * last + 1e-30 * count
+    return floor / count, whole + floor
 
 
 @fused
@@ -211,25 +158,91 @@ def _usual(xp: Namespace, dual: Array, primal: Array, entries: float, norm: floa
 class _Maps:
     """The steps for the image's errors, put together term by term."""
 
-    def __init__(self, pixels: Array, gain: float) -> None:
-        self._sizes, self._gain = Sizes([], [], pixels), gain
-        self._sigmas: list[Any] = []
-        self._columns: Array = None
-        self._stiffness: Any = gain / LONGEST_STEP
+    def __init__(self, parts: Split, moves: _Moves) -> None:
+        self._stack, self._gain, self._square = parts.stack, parts.scales.gain, moves.whole
+        self._pixels = primal_errors(self._grid(moves.squares), moves.squares, moves.offset)
+        #: Each term's σ, the one number that stands for it, and the length of its L x's error.
+        self._each: list[tuple[Any, Any, Any]] = []
+        #: The first term's b, and the others' Σ |L|ᵀb.
+        self._first = self._columns = None
+        self._stiffness: Any = self._gain / LONGEST_STEP
 
-    def add(self, term: Term, usual: Any, length: Any, dual: Array, rows: Array) -> None:
-        """`dual` is its map of errors, and `rows` its |L| a, if it has them."""
-        sizes, squared_norm = self._sizes, term.operator.norm**2
-        self._sizes = Sizes([*sizes.sigmas, usual], [*sizes.lengths, length], sizes.pixels)
-        if dual is None:
-            self._sigmas.append(usual)
-            self._stiffness = self._stiffness + usual * squared_norm
+    def _grid(self, like: Array) -> Differences:
+        sites = self._stack.stencil
+        return smoothing_grid(tuple(like.shape), len(sites.site_shape), sites.batch)
+
+    def add_number(self, term: Term, sigma: Any, length: Any) -> None:
+        self._each.append((sigma, sigma, length))
+        self._stiffness = self._stiffness + sigma * term.operator.norm**2
+
+    def add_map(self, term: Term, moves: _Moves, last: Array, memory: float, least: float) -> None:
+        operator, (squares, offset, _), stencil = term.operator, moves, term.operator.stencil
+        rows = (
+            largest_rows.transient(stencil, self._pixels)
+            if stencil
+            else operator.unmasked(self._pixels)
+        )
+        constants = offset, memory, least, operator.norm**2 / self._gain / LONGEST_STEP
+        dual, sigma, square = dual_step_sizes(self._grid(rows), squares, last, rows, *constants)
+        square = namespace(square).sum(square) if self._stack.stencil.batch else square
+        entries = stencil.block_shape[0] if stencil else 1
+        self._each.append((sigma, *_usual(square, self._square, entries, operator.norm)))
+        del rows
+        if stencil:
+            self._first = dual
             return
-        slack = squared_norm / self._gain / LONGEST_STEP
-        self._sigmas.append(step_sizes(each_value(dual), dual, rows, slack))
-        self._columns = _plus_columns(term, dual, self._columns)
+        if operator.keep is not None:
+            dual = masked_difference(each_value(dual), dual, None, operator.keep)
+        own, others = operator.adjoint(dual), self._columns
+        self._columns = own if others is None else linear_combination(others, 1.0, own)
 
     def steps(self) -> Steps:
-        pixels = self._sizes.pixels
-        tau = step_sizes(each_value(pixels), pixels, self._columns, self._stiffness)
-        return Steps(tau, self._sigmas, 1.0, RELAXATION, None, self._sizes)
+        sums, (sigmas, usual, lengths) = (self._first, self._columns), zip(*self._each, strict=True)
+        tau = primal_step_sizes(self._stack.stencil, self._pixels, *sums, self._stiffness)
+        return Steps(tau, sigmas, 1.0, RELAXATION, None, Sizes(usual, lengths))
+
+
+@dataclass(frozen=True, eq=False)
+class Diagonal(Uniform):
+    """Its first term has a map, and its primal step is one kernel."""
+
+    def _is_mapped(self, k: int) -> bool:
+        return not k or (has_a_map(term := self._terms[k]) and not term.operator.stencil)
+
+    def first(self, state: PrimalDualState) -> Steps:
+        if state.steps:
+            return state.steps
+        x, (sigmas, lengths) = state.unknown, self._first_sizes(state)
+        maps = _Maps(self.parts, _Moves.even(lengths[0] / self._terms[0].operator.norm, x.shape, x))
+        for k, (term, dual) in enumerate(zip(self._terms, state.duals, strict=True)):
+            if self._is_mapped(k):
+                even = _Moves.even(sigmas[k] * lengths[k], tuple(dual.v.shape[not k :]), x)
+                maps.add_map(term, even, even.squares, 0.0, 0.0)
+            else:
+                maps.add_number(term, sigmas[k], lengths[k])
+        return maps.steps()
+
+    def revised(self, epoch: Epoch) -> Steps:
+        x, is_later, numbers = epoch.end.unknown, epoch.length < epoch.done, {}
+        for k, term in enumerate(self._terms):
+            if not self._is_mapped(k):
+                _, size, move = moments(x, epoch.start.unknown)
+                numbers[k] = self._of_a_term(k, term.operator.norm**2 * move, size, epoch)
+        # Each array is dropped once it is spent, so that its memory serves for the new ones.
+        kept = _MEMORY[is_later] / self._terms[0].operator.norm ** 2, epoch.sizes.lengths[0]
+        moves = _Moves.between(each_value(x), x, epoch.start.unknown, *kept)
+        starts, epoch.start = list(epoch.start.duals), None
+        maps = _Maps(self.parts, moves)
+        del moves
+        for k, term in enumerate(self._terms):
+            if k in numbers:
+                maps.add_number(term, *numbers[k])
+                continue
+            v = epoch.end.duals[k].v
+            sites = each_value(v) if k else each_block(v)
+            moves, starts[k] = _Moves.between(sites, v, starts[k].v, 0.0, 0.0), None
+            maps.add_map(
+                term, moves, epoch.sigmas[k], _DUAL_MEMORY[is_later], self._least(k, epoch)
+            )
+            del moves
+        return maps.steps()

@@ -31,11 +31,11 @@ from .stack import adjoint_step
 
 # What σ gains in an iteration, times the axes and the digits that `tol` asks for: the finest mode
 # decays as a power of the iteration count, which is less the faster σ grows. Fitted on photographs.
-_GROWTH, _FEWEST_DIGITS = 1.2, 3.0
-_RELAXATION = literal(1.85)
+_GROWTH, _FEWEST_DIGITS, _DAMPING = 1.2, 3.0, 0.8
+_RELAXATION = literal(1.8)
 _MARGIN, _FIRST_TEST = 0.98, 8
 # Half the pixels along each axis call for about half the weight.
-_COARSE_WEIGHT, _COARSE_ITERATIONS = 0.475, 20
+_COARSE_WEIGHT, _COARSE_ITERATIONS = 0.475, 30
 # Below this multiple of the mean gradient, a weight leaves few flat regions wider than a pixel.
 _LEAST_FOR_A_COARSE_START = 0.6
 # On a smaller image a coarse iteration takes as long as a fine one.
@@ -91,7 +91,7 @@ class Filtered(Accelerated):
         return HalfSteps(self.stack.dual_step, primal_step, stencil.image)
 
     def stop(self, proof: Proof) -> Rule[Any]:
-        return Converged(proof.each, _FIRST_TEST, proof.active, guard=proof.doubted)
+        return Converged(proof.each, _FIRST_TEST, proof.active, (), proof.doubted, None)
 
     def steps(self, tol: float, first_tau: float = math.inf) -> Iterator[Steps]:
         stencil, digits = self.stack.stencil, -math.log10(tol or 1.0)
@@ -99,7 +99,7 @@ class Filtered(Accelerated):
         growth = _GROWTH / max(digits, _FEWEST_DIGITS) / axes
         sigma = max(0.75 * growth, 1 / (4 * axes * first_tau))
         while True:
-            theta = sigma / (sigma + growth)
+            theta = (sigma / (sigma + growth)) ** _DAMPING
             yield Steps(
                 1 / (4 * axes * sigma), [sigma], theta, _RELAXATION, filter_gains(sigma, axes)
             )

@@ -7,6 +7,7 @@ from ..functions.base import Bounds
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar, Total
 from ..kernels.stencils import Stencil
+from ..solvers.chambolle_pock import PrimalDualState
 from ..solvers.splitting import Duals, Iterate
 from .stack import Stack
 
@@ -37,7 +38,14 @@ class Gap:
     bounds: Bounds
 
     def feasible(self, state: Iterate) -> tuple[Array, Duals]:
-        """Return the nearest pair that has a gap: relaxation and M+LFBF leave the sets."""
+        """Return a pair that has a gap, since relaxation and M+LFBF leave the sets.
+
+        Relaxed duals ring, which would widen the gap. One plain step ends that.
+        """
+        if isinstance(state, PrimalDualState) and state.steps:
+            count = len(self.stack.terms)
+            duals = self.stack.dual_step(state.duals[:count], state.x_bar, state.steps.sigmas, 1.0)
+            return clip(state.x, *self.bounds), duals
         pairs = zip(self.stack.terms, state.duals, strict=False)  # bounds may have a dual, last
         return clip(state.x, *self.bounds), [term.function.feasible(dual) for term, dual in pairs]
 

@@ -2,12 +2,11 @@
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from ..backend.arrays import epsilon
 from ..backend.gradients import as_float
 from ..backend.scalars import read_each
 from ..functions.base import UNBOUNDED
@@ -18,7 +17,7 @@ from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
 from ..solvers.convergence import FIRST_TEST, ActiveSet, Condition, Converged, next_test
 from ..solvers.driver import Clock, Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
-from ..solvers.optimality import Course, Feasible, Stationary, WithinBound
+from ..solvers.optimality import Course, Stationary, WithinBound, infeasible
 from ..solvers.stopping import (
     FIRST_ESTIMATE_BESIDE_A_GAP,
     Proof,
@@ -129,8 +128,6 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
 
 def _conditions(problem: Problem, course: Course) -> list[Condition]:
     conditions: list[Condition] = [Stationary(course, problem.batch)]
-    if not problem.has_gap:
-        conditions.append(Feasible(course, epsilon(problem.guess)))
     if (data := problem.data) and (bound := data.function.residual_bound) is not None:
         conditions.append(
             WithinBound(LeastSquares(data.operator, data.function.y), as_float(bound))
@@ -174,8 +171,12 @@ def _adaptive(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
     def run(own: Split, state: PrimalDualState, until: int) -> Any:
         return adaptive(state, own.half_steps, step_rule(own), stages.clock, until)
 
+    def guard(_: int, whole: Any, allowed: Mapping[int, float]) -> list[int]:
+        own, state = running_part(stages.parts, whole)
+        return infeasible(own.stack.terms, state, allowed)
+
     stages = Stages(parts, run, _ADAPTIVE_STAGE, is_auto, earlier, Clock())
-    rule = Converged(accuracies, first, active, _conditions(parts.problem, stages))
+    rule = Converged(accuracies, first, active, _conditions(parts.problem, stages), guard)
     return _staged(stages, parts.state(unknown, duals), active, rule)
 
 

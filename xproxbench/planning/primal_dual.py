@@ -20,7 +20,7 @@ from .stack import Stack
 # The part of the condition on the steps that goes to duals which follow a residual.
 _DATA_SHARE = 0.2
 # Fitted on deblurring, inpainting and denoising. Twice or half costs about a third more steps.
-_BALANCE, DENOISING_BALANCE = 0.06, 0.02
+_BALANCE, _DENOISING_BALANCE = 0.06, 0.02
 LONGEST_STEP, UNKNOWN_SCALE = 1e12, 1e15
 # The balance was fitted with the gradient of a plane, which has this norm.
 _USUAL_NORM = math.sqrt(8)
@@ -72,19 +72,15 @@ class Split:
         shortest = 1 / max(pixels.site_shape[pixels.batch :]) if gain else 1 / UNKNOWN_SCALE
         return Scales(gain or 1.0, [term.operator.norm for term in terms], shares, shortest)
 
-    @property
-    def is_denoising(self) -> bool:
-        """Say whether the primal term is a smooth loss of the pixels, or a bound on their error."""
-        data = self.primal
-        return bool(data and data.operator.is_identity and data.function.follows_residual)
-
     @cached_property
     def balance(self) -> float:
         """The best τ, over the image's spread over the duals' length."""
         data: Any = self.problem.data
         is_denoising = data.operator.is_identity and data.function.follows_residual
         return (
-            DENOISING_BALANCE if is_denoising and data.function.residual_bound is None else _BALANCE
+            _DENOISING_BALANCE
+            if is_denoising and data.function.residual_bound is None
+            else _BALANCE
         )
 
     def gauge(self, term: Term) -> float:

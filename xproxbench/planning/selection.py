@@ -4,7 +4,7 @@ from typing import Any
 
 from ..backend.arrays import namespace
 from ..backend.gradients import as_float
-from ..kernels import wavefront
+from ..kernels import cpu
 from .balanced import Balanced
 from .diagonal import Diagonal, has_a_map
 from .preconditioning import preconditioned
@@ -13,28 +13,35 @@ from .primal_steps import is_fused
 from .problem import Problem
 from .uniform import Uniform
 
-# An iteration with these taps costs half of one with a transform. It takes about as many where the
-# best τ is below this, or below that with maps of steps, and ever more where the weight is smaller.
-_MOST_DIRECT_TAPS, _LONGEST_DIRECT_STEP, _LONGEST_STEP_WITH_MAPS = 26, 16, 30
+# ADMM takes fewer iterations than maps of steps do where the best τ is above the first, and than
+# single steps above the second. If it cannot invert the data term either, that is the third.
+_LONGEST_WITH_MAPS, _LONGEST_WITHOUT, _LONGEST_IF_DUALISED = 25, 16, 100
 
 
-def _is_quick_directly(operator: Any, problem: Problem) -> bool:
-    blur, guess, parts = operator.blur, problem.guess, Split(problem, None)
-    if not blur.transform or not wavefront.pays(guess):
-        return False
-    if not (blur.taps <= _MOST_DIRECT_TAPS and blur.is_direct(guess)):
+def _beats_admm(problem: Problem, operator: Any) -> bool:
+    """Say whether plain Chambolle-Pock does, for a blur that a transform makes diagonal."""
+    guess, has_maps = problem.guess, all(map(has_a_map, problem.terms))
+    is_cheap = cpu.serves(guess) and operator.blur.is_direct(guess)
+    is_exact = (
+        problem.data
+        and problem.data.least_squares
+        and problem.data.least_squares.operator.keep is None
+    )
+    if operator.keep is not None and has_maps:
+        return True
+    if not (is_cheap or (has_maps and not is_exact)):
         return False
     if not all(term.function.has_gap for term in problem.others):  # no weight shows the best τ
         return operator.keep is not None
     # Lost data make the guess fainter than the image.
     share = 1.0 if operator.keep is None else as_float(namespace(guess).mean(operator.keep))
-    has_maps = all(map(has_a_map, problem.terms))
-    longest = _LONGEST_STEP_WITH_MAPS if has_maps else _LONGEST_DIRECT_STEP
-    return parts.expected_step() < longest * share
+    longest = (
+        (_LONGEST_WITH_MAPS if is_exact else _LONGEST_IF_DUALISED) if has_maps else _LONGEST_WITHOUT
+    )
+    return Split(problem, None).expected_step() < longest * share
 
 
 def selected_split(problem: Problem) -> Split:
-    """ADMM pays from the start for a blur, unless direct convolution is much cheaper."""
     data: Any = problem.data
     if not (data and (operator := data.operator).blur):
         # Maps of steps save more than an exact prox through an operator does.
@@ -42,10 +49,9 @@ def selected_split(problem: Problem) -> Split:
         if is_dualised and isinstance(step_rule(parts := Split(problem, None)), Diagonal):
             return parts
         return split(problem)
-    if _is_quick_directly(operator, problem):
+    if not operator.blur.transform or _beats_admm(problem, operator):
         return Split(problem, None)
-    admm = preconditioned(problem)
-    return admm if admm and (admm.padding or operator.blur.transform) else split(problem)
+    return preconditioned(problem) or split(problem)
 
 
 def step_rule(parts: Split) -> Uniform:

@@ -15,7 +15,7 @@ from ..functions.base import UNBOUNDED
 from ..functions.fit import primal_descent
 from ..functions.least_squares import LeastSquares
 from ..functions.losses import L2
-from ..functions.vectors import linear_combination, scaled_sum, square
+from ..functions.vectors import linear_combination, square
 from ..kernels.stencils import each_value
 from ..operators.gradient import stencil_adjoint
 from ..operators.transform import Transform
@@ -33,7 +33,7 @@ _UPDATES_OF_A_GRADIENT = 256
 class Metric:
     stack: Stack
     transform: Transform
-    #: As responses: a bound on each LᵢᵀLᵢ, and the AᵀA of f. A 0-d zero saves memory.
+    #: As responses: a bound on each LᵢᵀLᵢ, and the AᵀA of f.
     powers: Sequence[Array]
     curvature: Array
 
@@ -41,11 +41,7 @@ class Metric:
         """Return the response of M for the image, and the step of any auxiliary variables."""
         response, first = self.curvature, self.stack.terms[0].operator
         for sigma, power in zip(sigmas, self.powers, strict=True):
-            if response.ndim:
-                add = scaled_sum if self.curvature.ndim else scaled_sum.in_place
-                response = add(each_value(power), response, power, None, sigma, 0.0)
-            else:
-                response = narrowed(sigma, power) * power
+            response = linear_combination(response, sigma, power)
         if not self.stack.stencil.has_auxiliary:
             return response, None
         return response, 1 / (narrowed(sigmas[0], response) * first.norm**2)

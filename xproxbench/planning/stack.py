@@ -63,11 +63,6 @@ class Stack:
             return (first,)
         return first, *self.other_dual_steps(duals, x, sigmas, relaxation)
 
-    def dual_step_in_place(self, duals: Duals, x: Array, sigmas: Any, relaxation: float) -> Duals:
-        """The same, for an unknown with no auxiliary variables. It may overwrite `duals`."""
-        each = zip(self.terms, duals, sigmas, strict=True)
-        return [t.function.dual_step_in_place(t.operator, v, x, s, relaxation) for t, v, s in each]
-
     def fbf_dual_step(
         self, duals: Duals, x: Array, move: Array, gamma: float
     ) -> tuple[Duals, Duals]:

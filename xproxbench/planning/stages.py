@@ -32,7 +32,7 @@ def _balancing(parts: Split, admm: Split, term: Term, state: PrimalDualState) ->
 def _by_admm(parts: Split, state: Any, sigmas: list[float]) -> tuple[Split, Any, list[float]]:
     """The terms that had duals keep them, and the first new one cancels their force."""
     admm = preconditioned(parts.problem)
-    if admm is None or admm.padding:
+    if admm is None:
         return parts, state, sigmas
     stiffness = sum(s * norm**2 for s, norm in zip(sigmas, parts.scales.norms, strict=True))
     known = dict(zip(parts.stack.terms, zip(state.duals, sigmas, strict=True), strict=True))

@@ -6,31 +6,28 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..backend.arrays import Array, Namespace, epsilon, namespace
+from ..backend.arrays import Array, Namespace, epsilon
 from ..backend.gradients import as_float, detached
 from ..backend.literals import literal
 from ..backend.scalars import fused
-from ..functions.base import Dual, Term
+from ..functions.base import Dual, Function, Term
 from ..functions.vectors import linear_combination, moments, scale_of, square
 from ..solvers.adaptive import Epoch
 from ..solvers.chambolle_pock import PrimalDualState, Steps
 from .primal_dual import (
     CONTRAST,
-    DENOISING_BALANCE,
     LONGEST_STEP,
     UNKNOWN_SCALE,
     Split,
     rounded_step,
 )
 
-RELAXATION = literal(1.9)
+RELAXATION = literal(1.87)
 # What ADMM solves in one step alternates by ρ − 1, which must not outlast a short solve.
-_FIRST_RELAXATION, _RINGING_ITERATIONS = literal(1.75), 25
+_FIRST_RELAXATION, _RINGING_ITERATIONS = literal(1.65), 25
 # The first errors: a share of the image's spread, and of a dual's bound.
 _FIRST_OF_THE_SPREAD, _FIRST_OF_THE_BOUND = 0.1, 0.7
 _LARGEST_CHANGE = 10.0
-# In denoising, early moves understate the best σ, which stays above this share of the balanced one.
-_DENOISING_FLOOR = 0.6
 # Where no data give a scale, the first σ is a blind guess, so early revisions may go further.
 _BLIND_CHANGE, _BLIND_ITERATIONS = 1e4, 25
 # Moves below this many roundings an iteration say nothing, and must not push the steps.
@@ -38,8 +35,6 @@ _PRIMAL_ROUNDINGS, _DUAL_ROUNDINGS = 0.1, 4.0
 _LEAST_SHARE = 1e-8
 # Under a root, it keeps the derivative finite.
 TINY = 1e-36
-# A prime, so that a sample of the duals seldom follows a row's length.
-_STRIDE = 13
 
 
 class Tuning(NamedTuple):
@@ -54,7 +49,7 @@ class Tuning(NamedTuple):
 
 
 # Fitted on a dozen problems, with three photographs of 160² each.
-_USUAL = Tuning(1.15, (0.01, 0.15), 3.0, 1.0)
+_USUAL = Tuning(1.15, (0.01, 0.15), 2.3, 0.6)
 #: For restarts, whose epochs are long and begin afresh.
 RESTARTED = Tuning(1.0, (0.0, 0.0), 0.0, 0.5)
 
@@ -65,8 +60,6 @@ class Sizes(NamedTuple):
     #: One number for each term: its σ, or what stands for its map, and the length of L x's error.
     sigmas: Sequence[Any]
     lengths: Sequence[Any]
-    #: The error at each pixel, if the steps are maps.
-    pixels: Array = None
 
 
 @fused
@@ -98,14 +91,6 @@ def _with_primal_step(xp: Namespace, *sigmas_and_squares: Any) -> tuple[Array, .
     return 1 / sum(shares[1:], shares[0]), *(a / b for a, b in zip(shares, squares, strict=True))
 
 
-@fused
-def _balanced(xp: Namespace, dual: Array, first: Array, second: Array, *constants: float) -> Array:
-    """Take ‖v‖², Σx and Σx². Return a multiple of the dual's length over the image's spread."""
-    count, least_spread, factor, highest = constants
-    square = xp.maximum(second - first * first / count, least_spread * least_spread)
-    return xp.minimum(factor * xp.sqrt(dual / square + TINY), highest)
-
-
 @dataclass(frozen=True, eq=False)
 class Uniform:
     parts: Split
@@ -124,17 +109,10 @@ class Uniform:
         """A greater σ ‖L‖² would let the slowest mode of a flat image ring."""
         return 1 / self.parts.scales.shortest * self.parts.scales.gain
 
-    def _least(self, k: int, epoch: Epoch) -> Any:
+    def _least(self, k: int, epoch: Epoch) -> float:
         """Return the floor of a term's σ."""
-        function, operator = self._terms[k].function, self._terms[k].operator
-        if function.curvature:
-            return self.tuning.damping * function.follows_residual * function.curvature / epoch.done
-        if self.tuning is RESTARTED or not (operator.stencil and self.parts.is_denoising):
-            return 0.0
-        x, square_of_norm = self.parts.stack.stencil.image(epoch.end.unknown), operator.norm**2
-        sums = square(epoch.end.duals[k].v), *moments(x), float(math.prod(x.shape)), self._spread
-        factor = _DENOISING_FLOOR / DENOISING_BALANCE * operator.gauge
-        return _balanced(*sums, factor / square_of_norm, self._stiffest / square_of_norm)
+        function: Function = self._terms[k].function
+        return self.tuning.damping * function.follows_residual * function.curvature / epoch.done
 
     def _first_sizes(self, state: PrimalDualState) -> Sizes:
         """This reads the device. A constraint's dual has no known bound, unless it is warm."""
@@ -174,12 +152,9 @@ class Uniform:
         return Steps(tau, sigmas, 1.0, rho, metric(sigmas) if metric else None, sizes)
 
     def kept(self, state: PrimalDualState) -> Any:
-        """No gradient follows the steps of restarts. Duals updated in place leave only a sample."""
+        """No gradient follows the steps of restarts."""
         held = detached if self.tuning is RESTARTED else lambda array: array
         duals = [Dual(held(dual.v)) for dual in state.duals]
-        if self.parts.half_steps.in_place:
-            xp = namespace(state.unknown)
-            duals = [Dual(math.sqrt(_STRIDE) * xp.reshape(d.v, (-1,))[::_STRIDE]) for d in duals]
         return PrimalDualState(None, held(state.unknown), None, duals, None)
 
     def _squares(self, new: PrimalDualState, old: PrimalDualState) -> list[Array]:

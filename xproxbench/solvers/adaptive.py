@@ -59,16 +59,14 @@ def adaptive(
     steps, start = rule.first(state), rule.kept(state)
     while True:
         length = min(_end_of_epoch(clock.done), until) - clock.done
-        # A dual step belongs with the primal one before it.
-        runs = [[steps._replace(sigmas=(state.steps or steps).sigmas)], [steps] * (length - 1)]
-        while runs:
-            states = chambolle_pock(state, half_steps, runs.pop(0), clock)
-            del state  # the solver may want its memory
-            state = yield from states
+        states = chambolle_pock(state, half_steps, [steps] * length, clock)
+        del state  # the solver may want its memory
+        state = yield from states
         if clock.done >= until:
             return state
         epoch = Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, clock.done)
-        state, start = state._replace(steps=Steps(None, steps.sigmas)), epoch.end
+        # Relaxation has left x close to x̄, whose memory then serves for the new steps.
+        state, start = state._replace(x_bar=state.unknown, steps=None), epoch.end
         del steps
         steps = rule.revised(epoch)
         del epoch

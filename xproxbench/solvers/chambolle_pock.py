@@ -36,8 +36,6 @@ class HalfSteps:
     for_steps: Callable[[Duals, Sequence[Any]], Duals] = lambda duals, _: duals
     #: Where the primal step is a matrix.
     metric: Any = None
-    #: Whether `dual_step` may overwrite the duals, so that an earlier state's are gone.
-    in_place: bool = False
 
     @cached_property
     def loop(self) -> Loop:

@@ -5,8 +5,8 @@ small moves may only show that the steps are too short for some faint force.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from ..backend.arrays import Array
 from ..backend.scalars import read_each
@@ -19,7 +19,7 @@ _FAR = 3.0, 8.0
 # A series that falls faster than this may be hiding a slower one.
 _LEAST_RATIO = 0.76
 # Many pixels make the series regular. Among few, one slow mode can hide for long.
-_FEW_PIXELS = 100**2
+_FEW_PIXELS, _POWER_OF_FEW = 3000, 0.75
 # As a share of the allowed distance: moves that need not shrink, so long as they do not grow.
 _NEGLIGIBLE = 0.05
 # The image has reached its precision's floor if it moves by a few roundings, far within `tol`.
@@ -46,6 +46,7 @@ class Interval(NamedTuple):
     """The iterations since the last test, and what they did to one image."""
 
     iterations: int
+    end: int
     move: float
     #: The distance that `tol` allows, and one rounding of the image.
     allowed: float
@@ -55,14 +56,16 @@ class Interval(NamedTuple):
 
 
 class Condition(Protocol):
-    def sums(self, state: Any, previous: Any) -> Sequence[Any]:
-        """Return what `safety_factor` needs the values of. `previous` is the state before."""
+    def sums(self, state: Any) -> Sequence[Any]:
+        """Return what `safety_factor` needs the values of."""
 
     def safety_factor(self, values: Sequence[float], interval: Interval) -> float:
-        """Return 1 if it holds, infinity if not, or else what the estimate is multiplied by."""
+        """Return infinity unless it holds, and then what the estimate is multiplied by."""
 
-    @property
-    def needs_previous(self) -> bool: ...
+
+#: A condition too costly for every test. It takes the iteration, the state, and the allowed
+#: distance of each image that has met all else. It returns those that fail.
+Guard: TypeAlias = Callable[[int, Any, Mapping[int, float]], Iterable[int]]
 
 
 def tail(moves: Sequence[float], least_ratio: float) -> float:
@@ -79,7 +82,7 @@ def _is_near(moves: Sequence[float], interval: Interval, safety_factor: float, c
     """`moves` are multiples of the allowed distance."""
     if len(moves) < 3 or safety_factor == math.inf:
         return False
-    safety = safety_factor * (1 + math.sqrt(_FEW_PIXELS / count))
+    safety = safety_factor * (1 + (_FEW_PIXELS / count) ** _POWER_OF_FEW)
     floor = min(_ROUNDINGS * interval.rounding / interval.allowed / safety_factor, _HIGHEST_FLOOR)
     may_drift = moves[-1] > _GROWTH * moves[-3]  # its moves grow as the stretches do
     is_still = max(moves[-3:]) <= (floor if may_drift else max(_NEGLIGIBLE / safety, floor))
@@ -115,56 +118,46 @@ class Converged:
         first: int,
         active: ActiveSet,
         conditions: Sequence[Condition] = (),
-        guard: Callable[[int, Any], set[int]] | None = None,
+        guard: Guard | None = None,
+        first_watch: int | None = _FIRST_WATCH,
     ) -> None:
-        """A `guard` is a condition too costly for every test. It names the images that fail."""
-        self._guard = guard
-        self._each, self._verdicts, self._conditions = each, active, conditions
-        self._due, self._tested = first, 0
+        """With no `first_watch` it never watches for jitter, and so holds one image less."""
+        self._each, self._active, self._conditions, self._guard = each, active, conditions, guard
+        self.due, self._tested = first, 0
         self._last: Array = None
         #: The image at which the watch for jitter began, and the tests since.
         self._anchor: Array = None
-        self._watched, self._first_watch = 0, _FIRST_WATCH
-        self._previous: Any = None
+        self._watched, self._first_watch = 0, first_watch
         self._moves: list[list[float]] = [[] for _ in each]
         self._values: dict[object, list[Sequence[float]]] = {}
 
-    @property
-    def due(self) -> int:
-        needs_previous = any(condition.needs_previous for condition in self._conditions)
-        return self._due - (needs_previous and self._previous is None)
-
-    def is_due(self, iteration: int) -> bool:
-        return iteration >= self._due
-
     def __call__(self, iteration: int, state: HasImage) -> bool:
-        if iteration < self._due:
-            if iteration + 1 == self._due and any(c.needs_previous for c in self._conditions):
-                self._previous = state
+        if iteration < self.due:
             return False
-        self._due = next_test(iteration)
-        accuracy, previous, self._previous = self._each[0], self._previous, None
+        self.due, accuracy, active = next_test(iteration), self._each[0], self._active
         (last, tested), self._tested = (self._last, self._tested), iteration
-        self._last, active = accuracy.kept(state.x), self._verdicts
+        self._last = accuracy.kept(state.x)
         if last is None:
             return False
-        parts = [condition.sums(state, previous) for condition in self._conditions]
         own = *accuracy.sums(self._last, last), *self._watch(iteration)
+        del last  # its memory serves for the conditions
+        parts = [condition.sums(state) for condition in self._conditions]
         rows = read_each(*own, *(sum_ for part in parts for sum_ in part))
         counts = list(map(len, parts))
         met = {k for k in active.running if self._is_met(k, rows[k], counts, tested, iteration)}
-        if self._guard and met - active.settled:
-            met -= self._guard(iteration, state)
+        if self._guard and (met := met - active.settled):
+            allowed = {k: self._each[k].allowed(*rows[k][:2]) for k in met}
+            met -= set(self._guard(iteration, state, allowed))
         active.settled |= met
         active.waiting = [k for k in active.waiting if k not in active.settled]
         nearest = min((self._moves[k][-1] for k in active.waiting), default=0.0)
         for _ in range(sum(nearest > far for far in _FAR)):
-            self._due = next_test(self._due)
+            self.due = next_test(self.due)
         return not active.waiting
 
     def _watch(self, iteration: int) -> Sequence[Array]:
         """At the end of a watch, return the square of the way gone since its start."""
-        if self._guard:  # it is for short solves, which should not hold another image
+        if self._first_watch is None:
             return ()
         self._watched += 1
         if iteration < self._first_watch or (self._anchor is not None and self._watched < _WATCHED):
@@ -175,9 +168,9 @@ class Converged:
     def _is_met(self, k: int, row: list[float], counts: list[int], start: int, end: int) -> bool:
         accuracy, (first, second, squared_move, *rest), safety_factor = self._each[k], row, 1.0
         allowed, rounding = accuracy.allowed(first, second), accuracy.epsilon * math.sqrt(second)
-        interval = Interval(end - start, math.sqrt(squared_move), allowed, rounding)
+        interval = Interval(end - start, end, math.sqrt(squared_move), allowed, rounding)
         self._moves[k].append(interval.move / allowed * math.log(_GROWTH) / math.log(end / start))
-        if _ROUNDINGS * rounding > _HIGHEST_FLOOR * allowed:
+        if self._first_watch and _ROUNDINGS * rounding > _HIGHEST_FLOOR * allowed:
             self._first_watch = 0
         way = math.sqrt(rest.pop(0)) / allowed if len(rest) > sum(counts) else math.inf
         for condition, count in zip(self._conditions, counts, strict=True):

@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..backend.arrays import Array, namespace
+from ..backend.arrays import Array, epsilon, namespace
 from ..backend.gradients import as_float
+from ..backend.scalars import read
 from ..functions.base import Term
 from ..functions.least_squares import LeastSquares
 from ..functions.vectors import moments
+from .chambolle_pock import PrimalDualState
 from .convergence import Interval
 
 # The net force that may remain, and the least in a drift, over the faintest of a regularizer.
@@ -19,8 +21,9 @@ _GROWTH = 1.01
 _FAINTEST, _ROUNDINGS_AN_ITERATION = 1e-4, 0.1
 # A constraint is idle if a violation of this many roundings would give its dual.
 _IDLE = 4.0
-# Maps of steps speed up whatever is slow, so less can hide. Fitted on photographs of about 128².
-_WITH_STEP_MAPS = 0.7
+# Maps of steps speed up whatever moves, so less can hide at first. In a long solve they may all but
+# freeze a broad, flat region. Fitted on a thousand problems, with images of 48² to 384².
+_WITH_STEP_MAPS, _LONG_SOLVE = 0.7, 180
 # Beyond this, a shrinking of the primal step counts in full.
 _USUAL_SHORTENING = 100.0
 
@@ -66,15 +69,13 @@ class Stationary:
     #: The stencil of a batch, which sums each image alone.
     batch: Any
 
-    needs_previous = False
-
     def _leaders(self) -> list[int]:
         terms = list(enumerate(self.course.terms))
         # With a weight of 0 a regularizer has no force, and nothing is left to fill a hole.
         priors = [k for k, t in terms if t.operator.stencil and not _is_weightless(t)]
         return priors or [k for k, term in terms if term.function.is_foreign]
 
-    def sums(self, state: Any, previous: Any) -> list[Any]:
+    def sums(self, state: Any) -> list[Any]:
         duals = list(map(self.course.forces(state).__getitem__, self._leaders()))
         squares = [self.batch.total(v * v) if self.batch else _square(v, state.x) for v in duals]
         return [*squares, *self.course.sigmas(state), float(self.course.has_step_maps(state))]
@@ -101,8 +102,10 @@ class Stationary:
             _ROUNDINGS_AN_ITERATION * interval.rounding, _DRIFT * speed
         )
         holds = interval.move + interval.rounding <= interval.iterations * speed
-        if not holds or values[-1]:
-            return _WITH_STEP_MAPS if holds else math.inf
+        if not holds:
+            return math.inf
+        if values[-1]:
+            return _WITH_STEP_MAPS * float(max(1.0, interval.end / _LONG_SOLVE) ** 1.5)
         # A primal step that has lately shrunk makes a slow drift look like convergence.
         shortening = sum(stiffnesses) / min(map(sum, [*former, stiffnesses]))
         return max(math.sqrt(shortening), shortening / math.sqrt(_USUAL_SHORTENING))
@@ -125,42 +128,28 @@ class Stationary:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Feasible:
-    """Each constraint's L x is where its projection puts it.
+def infeasible(
+    terms: Sequence[Term], state: PrimalDualState, allowed: Mapping[int, float]
+) -> list[int]:
+    """Return the images for which some constraint's L x is not where its projection puts it.
 
     While a dual is still too short to matter, x settles outside the set. It does so for good under
-    constraints that exclude each other.
+    constraints that exclude each other. A dual step moves by σ times the violation.
     """
-
-    course: Course
-    epsilon: float
-
-    @property
-    def needs_previous(self) -> bool:
-        return bool(self._doubtful())
-
-    def _doubtful(self) -> list[int]:
-        return [k for k, term in enumerate(self.course.terms) if term.function.may_constrain]
-
-    def sums(self, state: Any, previous: Any) -> list[Any]:
-        """A dual moves by σ times its term's violation. Return ‖L‖, σ, ‖v‖² and ‖move‖²."""
-        if previous is None or len(previous.duals) != len(state.duals):  # the course has changed
-            return []
-        sums, sigmas = [], self.course.sigmas(state)
-        for k in self._doubtful():
-            term = self.course.terms[k]
-            parts = (term.function.multipliers(one.duals[k]) for one in (state, previous))
-            for pair in zip(*parts, strict=True):
-                sums += [term.operator.norm, sigmas[k], *moments(*pair)[1:]]
-        return sums
-
-    def safety_factor(self, values: Sequence[float], interval: Interval) -> float:
-        holds = bool(values or not self._doubtful()) and all(
-            math.sqrt(move) <= sigma * norm * interval.allowed + 4 * self.epsilon * math.sqrt(size)
-            for norm, sigma, size, move in zip(*(values[k::4] for k in range(4)), strict=True)
-        )
-        return 1.0 if holds else math.inf
+    assert state.steps is not None
+    steps, sums, stencil = state.steps, [], terms[0].operator.stencil
+    for k, (term, dual) in enumerate(zip(terms, state.duals, strict=True)):
+        if (function := term.function).may_constrain:
+            x = stencil.image(state.x_bar) if k and stencil else state.x_bar
+            stepped = function.dual_step(term.operator, dual, x, steps.sigmas[k], steps.relaxation)
+            for pair in zip(*map(function.multipliers, (stepped, dual)), strict=True):
+                sums += [term.operator.norm, (steps.sizes or steps).sigmas[k], *moments(*pair)[1:]]
+    values, rounding = read(*sums), 4 * epsilon(state.unknown)
+    violations = [
+        (math.sqrt(move) - rounding * math.sqrt(size)) / (sigma * norm)
+        for norm, sigma, size, move in zip(*(values[k::4] for k in range(4)), strict=True)
+    ]
+    return [k for k, limit in allowed.items() if not all(one <= limit for one in violations)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,9 +159,7 @@ class WithinBound:
     data: LeastSquares
     bound: float
 
-    needs_previous = False
-
-    def sums(self, state: Any, previous: Any) -> list[Array]:
+    def sums(self, state: Any) -> list[Array]:
         return [self.data.squared_misfit(state.x)]
 
     def safety_factor(self, values: Sequence[float], interval: Interval) -> float:

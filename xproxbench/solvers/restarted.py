@@ -3,8 +3,7 @@
 The iterates circle where the objective is nearly piecewise linear, so their mean over an epoch is
 often much closer. The solve goes on from that mean if its steps from there are shorter.
 
-An epoch reads the device once, and holds two more copies of the iterates. Where the duals are
-updated in place it takes no mean.
+An epoch reads the device once, and holds two more copies of the iterates.
 """
 
 from collections.abc import Generator, Iterator
@@ -56,15 +55,13 @@ def restarted(
     steps = rule.first(state)
     while True:
         span = 2 * round(max(_SHORTEST_EPOCH, _EPOCH_SHARE * clock.done) / (2 * _SAMPLES))
-        # A dual step belongs with the primal one before it.
-        state = yield from run(state, [steps._replace(sigmas=(state.steps or steps).sigmas)])
-        start, mean = rule.kept(state), None if half_steps.in_place else state
+        start, mean = rule.kept(state), state
         for count in range(1, _SAMPLES + 1):
             states = run(state, [steps] * span)
             del state  # the solver may want its memory
             state = yield from states
-            mean = mean and _towards(mean, state, 1 / count)
-        state, length = better(state, mean) if mean else state, _SAMPLES * span
+            mean = _towards(mean, state, 1 / count)
+        state, length = better(state, mean), _SAMPLES * span
         steps = rule.revised(
             Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, clock.done)
         )

@@ -53,7 +53,7 @@ class Proof:
                 excess[k] = bound / allowed
         return excess
 
-    def doubted(self, iteration: int, state: HasImage) -> set[int]:
+    def doubted(self, iteration: int, state: HasImage, _: object) -> set[int]:
         """Return the images whose gap belies an estimate, as it does for faint, broad structure.
 
         The bound falls more slowly than the error, so it gets ever more leeway.

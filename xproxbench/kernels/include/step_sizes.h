@@ -15,17 +15,28 @@ XPB_FN void squared_moves(At at, In x, In last, T rounding, Out squares, T& term
   squares[at.i] = term = (dot(move, move) + rounding * rounding * dot(value, value)) * (T(1) / T(At::IMAGE));
 }
 
-template <class At, class Rows, class LastRows>
-XPB_FN void error_sizes(At at, In squares, In last, LastRows last_rows, Rows rows, T offset, T memory,
-                        T damping, Out sizes, T& term) {
-  const auto old = at.pixel(last) * at.pixel(last_rows);
-  auto size = old;
-  XPB_EACH(c, At::IMAGE) {
-    const T square = at.smoothed(squares, c, T(1) / T(6)) + offset + memory * old[c] * old[c];
-    size[c] = smaller(root(square), T(3) * old[c]);
-    if constexpr (Given<Rows>::value) size[c] = larger(size[c], damping * at.pixel(rows)[c]);
-  }
+XPB_FN T step_size(T size, T sum, T stiffness) { return size / larger(larger(sum, T(0)) + stiffness * size, TINY); }
+
+constexpr T SMOOTHING = T(1) / T(6);
+
+template <class At>
+XPB_FN void primal_errors(At at, In squares, T offset, Out sizes) {
+  Block<At::IMAGE> size;
+  XPB_EACH(c, At::IMAGE) size[c] = root(at.smoothed(squares, c, SMOOTHING) + offset);
   at.store(sizes, size);
+}
+
+template <class At>
+XPB_FN void dual_step_sizes(At at, In squares, In last, In rows, T offset, T memory, T damping, T stiffness,
+                            Out sizes, Out steps, T& term) {
+  const auto row = at.pixel(rows), old = at.pixel(last) * row;
+  Block<At::IMAGE> size, step;
+  XPB_EACH(c, At::IMAGE) {
+    const T square = at.smoothed(squares, c, SMOOTHING) + offset + memory * old[c] * old[c];
+    size[c] = larger(root(square), damping * row[c]);
+    step[c] = step_size(size[c], row[c], stiffness);
+  }
+  at.store(sizes, size), at.store(steps, step);
   term = dot(size, size);
 }
 
@@ -39,19 +50,16 @@ XPB_FN void largest_rows(At at, In sizes, Out rows) {
 }
 
 template <class At, class Others>
-XPB_FN void column_sums(At at, In sizes, Others others, Out sums) {
+XPB_FN void primal_step_sizes(At at, In sizes, In duals, Others others, T stiffness, Out steps) {
   constexpr int AXES = At::FIRST_PART / At::IMAGE;
   T own = 0;
   XPB_EACH(a, AXES) {
     const Index before = at.has_previous(3 - AXES + a) * at.stride(3 - AXES + a);
-    own += at.scaled(sizes[at.i] + sizes[at.i - before], a);
+    own += at.scaled(duals[at.i] + duals[at.i - before], a);
   }
-  at.store(sums, filled<At::IMAGE>(own) + at.pixel(others));
-}
-
-template <class At>
-XPB_FN void step_sizes(At at, In sizes, In sums, T stiffness, Out steps) {
-  steps[at.i] = sizes[at.i] / larger(larger(sums[at.i], T(0)) + stiffness * sizes[at.i], TINY);
+  auto step = filled<At::IMAGE>(own) + at.pixel(others);
+  XPB_EACH(c, At::IMAGE) step[c] = step_size(at.pixel(sizes)[c], step[c], stiffness);
+  at.store(steps, step);
 }
 
 }  // namespace xpb

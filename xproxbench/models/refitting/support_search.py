@@ -85,7 +85,7 @@ class SupportSearch:
         return self._method.primal_step(state, duals)
 
     def is_due(self, iteration: int) -> bool:
-        return bool(self._rule and self._rule.is_due(iteration))
+        return bool(self._rule and iteration >= self._rule.due)
 
     def __call__(self, iteration: int, state: Iterate) -> bool:
         if self._rule and self._rule(iteration, state):
