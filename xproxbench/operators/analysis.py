@@ -14,6 +14,9 @@ from .coefficients import Coefficients
 from .gradient import stencil_adjoint, stencil_forward
 from .transform import Transform
 
+# As a share of the next gain. It keeps a metric invertible, and any more would hold the mean back.
+_AT_ZERO_FREQUENCY = 1e-4
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -45,7 +48,8 @@ class Analysis:
         )
         squares = [(2 * factor * sine) ** 2 for factor, sine in zip(factors, sines, strict=True)]
         laplacian = functools.reduce(np.add, (one.astype(np.float32) for one in squares))
-        laplacian.flat[0] = min((one.flat[1] for one in squares if one.size > 1), default=1.0)
+        lowest = min((one.flat[1] for one in squares if one.size > 1), default=1.0)
+        laplacian.flat[0] = lowest * _AT_ZERO_FREQUENCY ** (1 / self.order)
         if isinstance(stencil, Laplacian) and not transform.is_cosine:  # it mirrors at the borders
             return np.asarray(self.norm * laplacian)
         return np.asarray(laplacian**self.order)

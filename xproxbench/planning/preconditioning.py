@@ -95,7 +95,9 @@ def _share_seen(psf: np.ndarray, tau: float) -> float:
 
 
 def _blur(problem: Problem) -> Any:
-    return problem.data.operator.blur if problem.data else None
+    """Return the data's blur, if a transform makes it diagonal."""
+    blur = problem.data.operator.blur if problem.data else None
+    return blur if blur and blur.transform else None
 
 
 def _coupled_axes(problem: Problem) -> Shape:
@@ -109,7 +111,7 @@ def _coupled_axes(problem: Problem) -> Shape:
 def preconditioned(problem: Problem) -> Preconditioned | None:
     """Return None if no transform would do better than a scalar step."""
     data, blur, like = problem.data, _blur(problem), problem.guess
-    if not (axes := _coupled_axes(problem)) or not problem.others or (blur and not blur.transform):
+    if not (axes := _coupled_axes(problem)) or not problem.others:
         return None
     squares: Any = data.least_squares if data else None
     is_exact = squares and squares.operator.keep is None and (blur or squares.operator.is_identity)

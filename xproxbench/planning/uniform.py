@@ -24,7 +24,7 @@ from .primal_dual import (
 
 RELAXATION = literal(1.87)
 # What ADMM solves in one step alternates by ρ − 1, which must not outlast a short solve.
-_FIRST_RELAXATION, _RINGING_ITERATIONS = literal(1.65), 25
+_FIRST_RELAXATION, _RINGING_ITERATIONS = literal(1.75), 25
 # The first errors: a share of the image's spread, and of a dual's bound.
 _FIRST_OF_THE_SPREAD, _FIRST_OF_THE_BOUND = 0.1, 0.7
 _LARGEST_CHANGE = 10.0

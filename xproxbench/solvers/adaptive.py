@@ -65,8 +65,9 @@ def adaptive(
         if clock.done >= until:
             return state
         epoch = Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, clock.done)
-        # Relaxation has left x close to x̄, whose memory then serves for the new steps.
-        state, start = state._replace(x_bar=state.unknown, steps=None), epoch.end
+        # Relaxation leaves x̄ so close to x that only ADMM misses it. Its memory serves for maps.
+        state = state._replace(x_bar=state.x_bar if steps.metric else state.unknown, steps=None)
+        start = epoch.end
         del steps
         steps = rule.revised(epoch)
         del epoch

@@ -30,7 +30,8 @@ _FIRST_WATCH, _WATCHED = 1000, 4
 # It only jitters if they take it no further than this many moves, of at most so many roundings.
 _JITTER_REACH, _JITTER_ROUNDINGS = 1.2, 4000.0
 _HIGHEST_JITTER = 0.7
-_REMEMBERED = 8
+# The tests for which a condition's values are kept.
+_REMEMBERED = 12
 
 
 class ActiveSet:
@@ -144,8 +145,9 @@ class Converged:
         parts = [condition.sums(state) for condition in self._conditions]
         rows = read_each(*own, *(sum_ for part in parts for sum_ in part))
         counts = list(map(len, parts))
-        met = {k for k in active.running if self._is_met(k, rows[k], counts, tested, iteration)}
-        if self._guard and (met := met - active.settled):
+        unsettled = (k for k in active.running if k not in active.settled)
+        met = {k for k in unsettled if self._is_met(k, rows[k], counts, tested, iteration)}
+        if self._guard and met:
             allowed = {k: self._each[k].allowed(*rows[k][:2]) for k in met}
             met -= set(self._guard(iteration, state, allowed))
         active.settled |= met
