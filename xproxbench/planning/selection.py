@@ -58,5 +58,9 @@ def step_rule(parts: Split) -> Uniform:
     first, primal = parts.stack.terms[0], parts.primal
     if parts.half_steps.metric or (primal and primal.operator.blur):
         return Balanced(parts)
+    is_second_order = parts.stack.stencil.has_auxiliary or getattr(first.operator, "order", 0) == 2
+    if is_second_order and first.function.is_a_norm and parts.problem.data:
+        if parts.problem.data.function.residual_bound is None:
+            return Balanced(parts)
     has_maps = (primal is None or is_fused(primal)) and first.operator.stencil and has_a_map(first)
     return (Diagonal if has_maps else Uniform)(parts)

@@ -15,7 +15,7 @@ from .driver import HasImage
 
 FIRST_TEST, _GROWTH = 16, 1.15
 # A test is left out for each of these that the last move exceeds, in allowed distances.
-_FAR = 3.0, 8.0
+_FAR = 1.5, 4.0, 10.0
 # A series that falls faster than this may be hiding a slower one.
 _LEAST_RATIO = 0.76
 # Many pixels make the series regular. Among few, one slow mode can hide for long.

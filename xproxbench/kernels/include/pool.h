@@ -14,8 +14,8 @@ namespace {
 
 constexpr int MOST_THREADS = 64;
 constexpr Index CLAIMS_PER_SHARE = 16;
-// Long enough to bridge the Python between two kernels of an iteration.
-constexpr long long SPIN_NANOSECONDS = 100000;
+// Long enough to bridge the Python of a stopping test.
+constexpr long long SPIN_NANOSECONDS = 300000;
 // A spin that overruns by this much gave its core to another program.
 constexpr long long SLICE_NANOSECONDS = 1000000, LONGEST_REST_NANOSECONDS = 128000000;
 
