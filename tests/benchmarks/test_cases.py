@@ -60,8 +60,7 @@ def routes():
 
 
 #: A refusal, a value for `objective`, a call that is passed on, or a change that is declined.
-#: Duals are updated in place only from half a megapixel, which is too slow under valgrind.
-NO_ROUTES = r"_refused:|least_value:|dual_step_in_place:|return (None|\(parts, state.*\))$"
+NO_ROUTES = r"_refused:|least_value:|return (None|\(parts, state.*\))$"
 
 
 def test_every_kernel_and_every_route_of_the_planner_is_gated_and_every_case_is_within_tol():

@@ -67,7 +67,6 @@ SOLVES = {
 
 #: These wait at every iteration, so they soon stop queueing.
 WAITING = ("fft", "mri", "dr", "own prox")
-QUEUED = ("joint refit", "posterior refit")
 
 
 def one_at_a_time(solve):
@@ -91,8 +90,8 @@ def test_the_order_changes_no_bit(name, monkeypatch):
         with spying(wavefront.Queue, "add") as add, spying(replay._Program, "run") as run:
             result = solve()
         replayed = sum(len(call.args[2]) for call in run.call_args_list)
-        if name in WAITING + QUEUED:
-            assert add.call_count > (10 if name in WAITING else 40)
+        if name in WAITING:
+            assert add.call_count > 10
         else:
             assert replayed >= 0.7 * min(result.iterations, 45)
         assert result.iterations == expected.iterations

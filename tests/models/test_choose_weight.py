@@ -10,9 +10,9 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import xproxbench as xb
 from tests.support.images import noisy_blocks, paper_image
-from xproxbench.models.risk.differentiated import DifferentiatedState
 from xproxbench.operators import Blur, CompressedSensing, Mask, Subsample
 from xproxbench.regularizers import TGV, TV, GroupSparsity
+from xproxbench.solvers.chambolle_pock import PrimalDualState
 
 CLEAN = skimage.data.camera().reshape(128, 4, 128, 4).mean((1, 3))
 BELL = np.exp(-(np.arange(-8, 9) ** 2) / 8)
@@ -176,7 +176,7 @@ def test_no_earlier_iterate_stays_alive():
 
     def count(progress):
         if progress.iteration in (25, 55):
-            alive.append(sum(type(held) is DifferentiatedState for held in gc.get_objects()))
+            alive.append(sum(type(held) is PrimalDualState for held in gc.get_objects()))
 
     xb.choose_weight(SMALL, 20, weights=[9, 18, 90], tol=0, max_iter=20, callback=count)
     assert alive == [1, 1]

@@ -1,7 +1,6 @@
 """The estimate of the risk, against the true one and the reference figures."""
 
-import functools
-import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,12 +11,13 @@ from tests.support.images import noisy_blocks, paper_image
 from tests.support.sensing import CosineSensing
 from xproxbench import choose_weight
 from xproxbench.models.posing import Inputs, pose
-from xproxbench.models.risk.differentiated import DifferentiatedState, differentiated
+from xproxbench.models.risk.differentiated import WithDerivatives
 from xproxbench.models.risk.estimate import Risk
 from xproxbench.operators import Blur, Mask, Subsample, Wavelet
+from xproxbench.planning.fixed_steps import FixedSteps
 from xproxbench.planning.primal_dual import split
 from xproxbench.regularizers import TV, GroupSparsity
-from xproxbench.solvers.chambolle_pock import ChambollePock, Steps
+from xproxbench.solvers.chambolle_pock import Steps, after
 from xproxbench.solvers.gfb_groups import GfbOnGroups
 
 SMALL = noisy_blocks((12, 12), sigma=0)
@@ -87,27 +87,25 @@ def figures(operator, unknown, regularizer, weight, method, iterations, probe_co
     posed = [
         pose(Inputs(v, operator, regularizer, None, bounds), centred=False) for v in (y, *probes)
     ]
-    data, splits = posed[0].fit, [split(one.penalised(weight)) for one in posed]
-    value, *linear = methods = list(map(method, splits))
-    first, *tangents = (
-        m.start(p.fit.first_guess(), s.stack.start(p.problem.guess))
-        for m, p, s in zip(methods, posed, splits, strict=True)
+    data, splits = (
+        posed[0].fit,
+        [split(replace(one.penalised(weight), start=one.fit.first_guess())) for one in posed],
     )
-    dual_step = functools.partial(
-        splits[0].stack.dual_step_along, [one.stack for one in splits[1:]]
-    )
-    states = differentiated(DifferentiatedState(first, tangents), value, linear, dual_step)
-    state = next(itertools.islice(states, iterations - 1, None))
+    solves = WithDerivatives(methods := list(map(method, splits)))
+    first = solves.joined([one.start() for one in methods])
+    state, *tangents = solves.parts(after(first, solves.half_steps, [solves.steps] * iterations))
     found = {"psnr": peak_signal_noise_ratio(unknown, state.x, data_range=255)}
     for kind in ("projected", "prediction"):
         risk = Risk(kind, data, 10, [one.fit.y for one in posed[1:]])
-        estimate = risk.estimate(state.x, [tangent.x for tangent in state.tangents])
+        estimate = risk.estimate(state.x, [tangent.x for tangent in tangents])
         found[kind] = estimate, risk.of_error(state.x - unknown)
     return found
 
 
 def primal_dual(tau, sigma):
-    return lambda parts: ChambollePock(parts.half_steps, Steps(tau, (sigma, sigma)))
+    return lambda parts: FixedSteps(
+        parts.problem, parts.stack, parts.half_steps, Steps(tau, (sigma, sigma))
+    )
 
 
 @pytest.mark.parametrize(
@@ -161,9 +159,10 @@ def test_reference_block_size(block, estimate, true, psnr):
     synthesis = CosineSensing(128, 8192) @ wavelet.T
 
     def method(parts):
-        stack = vars(parts)["stack"] = parts.problem.stack(parts.problem.others)
+        stack = parts.problem.stack(parts.problem.others)
         gradient_step = parts.problem.data.least_squares.gradient_step
-        return GfbOnGroups(gradient_step, stack.step_against, 1.0, block**2)
+        groups = GfbOnGroups(gradient_step, stack.step_against, 1.0, block**2)
+        return FixedSteps.of(parts.problem, stack, groups)
 
     found = figures(synthesis, wavelet(crop()), groups, 7 / block, method, 300, 1)
     assert found["projected"] == pytest.approx((estimate, true), abs=0.5)

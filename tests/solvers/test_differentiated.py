@@ -12,10 +12,11 @@ from tests.support.paths import KERNELS_ON, on
 from tests.support.splittings import nth
 from xproxbench.losses import L1, L2, Huber, Poisson
 from xproxbench.models.posing import Inputs, pose
-from xproxbench.models.risk.differentiated import with_derivatives
+from xproxbench.models.risk.differentiated import WithDerivatives
 from xproxbench.operators import Blur, CompressedSensing, Mask, Subsample
 from xproxbench.planning.fixed_steps import best_step, fixed_steps, prepared
 from xproxbench.regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
+from xproxbench.solvers.driver import Clock
 
 SHAPE, STEP, ITERATIONS = (12, 12), 1e-6, 40
 IMAGE = noisy_blocks(SHAPE, sigma=10)
@@ -65,12 +66,13 @@ def assert_tangents_match(path, solver, operator, regularizer, weight=8.0, image
 
     def solve(data):
         method = fixed_steps(with_data(data), solver, best_step(with_data(y)), is_affine=True)
-        return path.get(nth(method.states(), ITERATIONS).x)
+        return path.get(nth(method.states(Clock()), ITERATIONS).x)
 
-    states = with_derivatives(with_data(y), list(map(with_data, probes)), solver, None)
+    solves = WithDerivatives.of(list(map(with_data, [y, *probes])), solver)
+    states = solves.states([], Clock())
     state = nth(states, ITERATIONS)
     assert path.get(state.x) == pytest.approx(solve(y), abs=1e-9)
-    for tangent, probe in zip(state.tangents, probes, strict=True):
+    for tangent, probe in zip(solves.parts(state)[1:], probes, strict=True):
         slope = (solve(y + STEP * probe) - solve(y - STEP * probe)) / (2 * STEP)
         assert np.linalg.norm(path.get(tangent.x) - slope) <= 1e-5 * np.linalg.norm(slope)
 

@@ -3,9 +3,11 @@
 import itertools
 
 from xproxbench.models.posing import Inputs, pose
-from xproxbench.models.refitting.joint import JointState, joint_dual_step, jointly
+from xproxbench.models.refitting.joint import jointly
 from xproxbench.models.refitting.penalty import Refitting
+from xproxbench.planning.fixed_steps import FixedSteps
 from xproxbench.planning.resolvents import Graph, data_prox
+from xproxbench.solvers.chambolle_pock import after
 from xproxbench.solvers.douglas_rachford import DouglasRachford
 
 
@@ -19,8 +21,7 @@ def refitted_by_douglas_rachford(y, weight, penalty, tau, alpha, iterations):
     problem = posed.penalised(float(weight))
     stack, x = problem.stack(problem.others), problem.guess
     method = DouglasRachford(data_prox(problem.data, tau, x), Graph(stack, x), tau, alpha)
-    start, refitting = method.start(x, stack.start(x)), Refitting(stack.terms[0].function, penalty)
-    states = jointly(
-        JointState(start, start), method, method, lambda *a: joint_dual_step(stack, refitting, *a)
-    )
-    return [posed.frame.image(state.x) for state in nth(states, iterations)]
+    fixed = FixedSteps.of(problem, stack, method)
+    pair = jointly(fixed, fixed, Refitting(stack.terms[0].function, penalty))
+    last = after(pair.joined([fixed.start()] * 2), pair.half_steps, [pair.steps] * iterations)
+    return [posed.frame.image(state.x) for state in pair.parts(last)]

@@ -1,4 +1,4 @@
-"""A convex function g, and the term g(L x) of an objective.
+"""A convex function g.
 
 A function needs only a prox. Its dual half-steps then compose that with any operator, unless it
 has a kernel that fuses the two. What it declares lets the planner choose better.
@@ -6,13 +6,12 @@ has a kernel that fuses the two. What it declares lets the planner choose better
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from ..backend.arrays import Array, namespace
 from ..backend.literals import literal
 from ..backend.scalars import narrowed
+from ..operators.analysis import Analysis
 from ..operators.observation import Observation
 from .least_squares import LeastSquares
 from .vectors import linear_combination
@@ -71,7 +70,7 @@ class Function:
     @property
     def is_a_norm(self) -> bool:
         """Whether it is a weighted sum of norms, with no smoothing."""
-        return self.has_gap and not self.conjugate_convexity
+        return False
 
     @property
     def plain_order(self) -> float | None:
@@ -89,10 +88,6 @@ class Function:
     may_constrain = False
     #: Whether a user gave its prox or its projection.
     is_foreign = False
-    #: Whether it has `feasible` and `gap`.
-    has_gap = False
-    #: Whether it has `descent`, the primal half-step fused with a stencil and with bounds.
-    is_pointwise = False
     #: Whether its dual step takes a map of σ, with one for each block.
     takes_a_step_map = False
     #: How it grows with the scale of the image.
@@ -102,9 +97,9 @@ class Function:
         """Return a positive multiple of it. That of a set's indicator is itself."""
         return self
 
-    def least_squares(self, operator: Any) -> LeastSquares | None:
-        """Return its term over its `level`, if that is a sum of squares."""
-        return None
+    def by_image(self, operator: Any, factors: Array) -> Self:
+        """Return it with one more factor for each image of a batch."""
+        raise NotImplementedError
 
     def dual_length(self, operator: Any, contrast: float) -> Any:
         """Return the likely ‖v‖ where L x is about `contrast`, or 0 if it is unknown."""
@@ -163,24 +158,34 @@ class Function:
         raise ValueError("the risk needs a derivative: for complex data, use L2 and p=2")
 
 
-@dataclass(frozen=True, eq=False)
-class Term:
-    """function(operator(x))."""
+class DataFunction(Function):
+    """A function of how far L x is from the data `y`."""
 
-    function: Any
-    #: An `Analysis`, which puts a block at each site, or an `Observation`.
-    operator: Any
-    #: What an error calls it.
-    name: str = ""
+    y: Array
 
-    def times(self, factor: Any) -> Self:
-        return replace(self, function=self.function.times(factor))
+    def with_data(self, y: Array) -> Self:
+        raise NotImplementedError
 
-    def value(self, x: Array) -> Array:
-        """Return a regularizer's term at the unknown `x`, over its level."""
-        return self.function.value(self.operator, x)
+    def least_squares(self, operator: Observation) -> LeastSquares | None:
+        """Return its term over its `level`, if that is a sum of squares."""
+        return None
 
-    @cached_property
-    def least_squares(self) -> LeastSquares | None:
-        squares: LeastSquares | None = self.function.least_squares(self.operator)
-        return squares
+    def losses(self, z: Array) -> Array | None:
+        """Return each datum's, without its `level`, or None if it has no value."""
+        return None
+
+    def curvature_on(self, mean: float, misfit: float) -> float:
+        """Return that on other data. Only its ratios between images mean anything."""
+        return self.curvature
+
+
+class Regularizing(Function):
+    """A function of blocks whose value is known."""
+
+    def value(self, operator: Analysis, x: Array) -> Array:
+        """Return it at the unknown `x`, over its `level`."""
+        raise NotImplementedError
+
+    def shrunk_value(self, operator: Analysis, v: Array, x: Array, sigma: Any) -> Array:
+        """Return the same at its prox, with step 1/σ, of v/σ + L x."""
+        raise NotImplementedError

@@ -10,7 +10,7 @@ from ..backend.arrays import Array, copied, namespace, total, zeros
 from ..backend.boundary import check_order
 from ..backend.gradients import as_float, detached
 from ..operators.measurement import Measurement
-from .base import HIGHEST_LEVEL, Function
+from .base import HIGHEST_LEVEL, DataFunction
 from .fit import Fit
 from .losses import Loss
 from .moduli import OfModuli
@@ -90,7 +90,7 @@ class BoundLoss:
             return y
         return y - (background if self.keep is None else self.keep * background)
 
-    def function(self, y: Array, usual: Array, unit: float) -> Function:
+    def function(self, y: Array, usual: Array, unit: float) -> DataFunction:
         """`y` is in this unit, and may be centred. `usual` is the same without its outliers."""
         loss, weights, parameter, curvature = self.loss, self.weights, self.parameter(unit), 1.0
         if weights is not self.keep:

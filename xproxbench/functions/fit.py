@@ -12,7 +12,7 @@ from ..kernels.dispatch import Kernel, kernel
 from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Stencil, each_value
 from ..operators.observation import Observation
-from .base import Dual, Function, Tangent, relax, scalar_and_map
+from .base import DataFunction, Dual, Tangent, relax, scalar_and_map
 from .least_squares import LeastSquares
 from .losses import L2, Loss
 from .vectors import linear_combination
@@ -95,7 +95,7 @@ def primal_descent(
 
 
 @dataclass(frozen=True, eq=False)
-class Fit(Function):
+class Fit(DataFunction):
     """weight · Σ weights · loss(z, y). Its weights are zero wherever its operator loses data."""
 
     loss: type[Loss]
@@ -107,7 +107,7 @@ class Fit(Function):
     #: That of the loss, on these data.
     usual_curvature: float = 1.0
 
-    is_pointwise = takes_a_step_map = True
+    takes_a_step_map = True
 
     @property
     def level(self) -> float:
@@ -129,11 +129,9 @@ class Fit(Function):
         return replace(self, weight=factor * self.weight)
 
     def curvature_on(self, mean: float, misfit: float) -> float:
-        """Return that of the loss on other data. Only its ratios between images mean anything."""
         return self.loss.curvature(mean, misfit, math.inf)
 
     def by_image(self, operator: Observation, factors: Array) -> Self:
-        """Return it with one more factor for each image of a batch."""
         weights = namespace(self.y).ones_like(self.y) if self.weights is None else self.weights
         return replace(self, weights=factors * weights)
 
@@ -201,7 +199,7 @@ class Fit(Function):
         z = dual.v / sigma + operator.unmasked(x)
         in_z, in_y = self.loss.slopes(z, self.y, step, self.parameter)
 
-        def derivative(probed: Self, dq: Dual, dx: Array) -> Dual:
+        def derivative(probed: Fit, dq: Dual, dx: Array) -> Dual:
             target = in_z * (dq.v + sigma * operator.unmasked(dx)) + sigma * in_y * probed.y
             return Dual(relax(dq.v, target, relaxation))
 

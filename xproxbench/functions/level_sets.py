@@ -13,7 +13,7 @@ from ..backend.gradients import detached, is_tracked
 from ..backend.scalars import fused, read
 from ..operators.analysis import Analysis
 from ..prox.ball import block_profile, newton_threshold, sorted_threshold, weighted_level_line
-from .base import HIGHEST_LEVEL, Function, scalar_and_map
+from .base import HIGHEST_LEVEL, Function, Regularizing, scalar_and_map
 from .mixed_norm import MixedNorm
 
 _FIRST_WIDENING = 1.05
@@ -38,7 +38,7 @@ class LevelSetDual(NamedTuple):
 class LevelSet(Function):
     """For any regularizer's function, of weight one. Brent's method finds λ."""
 
-    function: Any
+    function: Regularizing
     radius: Any
 
     may_constrain = True
@@ -94,6 +94,7 @@ class LevelSet(Function):
 class Ball(LevelSet):
     """For a plain ℓ1,p norm, whose λ is the root of a piecewise linear function."""
 
+    function: MixedNorm
     by_sorting: bool
 
     @property

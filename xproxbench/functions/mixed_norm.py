@@ -21,7 +21,7 @@ from ..operators.analysis import Analysis
 from ..prox.derivatives import dual_ball_derivative
 from ..prox.norms import at_least, block_norms, onto_dual_ball
 from ..prox.nuclear import nuclear_norms, onto_spectral_ball, spectral_ball_derivative
-from .base import HIGHEST_LEVEL, Dual, Function, Tangent, relax, scalar_and_map
+from .base import HIGHEST_LEVEL, Dual, Regularizing, Tangent, relax, scalar_and_map
 
 #: 1, 2, infinity, "square", or "nuclear" followed by the number of a block's rows.
 Order: TypeAlias = Any
@@ -100,7 +100,7 @@ def dual_ascent(
     return relax(v, _conjugate_prox(stencil, ahead, sigma, weight, smoothing, p), relaxation)
 
 
-@kernel("derivatives.h")
+@kernel("derivatives.h", at_site=("v", "dv"))
 def differentiated_ascent(
     stencil: Stencil,
     v: Blocks,
@@ -191,7 +191,7 @@ def norm_gap(
 
 
 @dataclass(frozen=True, eq=False)
-class MixedNorm(Function):
+class MixedNorm(Regularizing):
     weight: Any
     p: Order
     #: One for each site. Their root mean square is `usual_weight`.
@@ -199,7 +199,7 @@ class MixedNorm(Function):
     smoothing: float | None = None
     usual_weight: float = 1.0
 
-    has_gap = takes_a_step_map = True
+    takes_a_step_map = True
 
     @property
     def level(self) -> Any:
@@ -218,6 +218,10 @@ class MixedNorm(Function):
         )
 
     @property
+    def is_a_norm(self) -> bool:
+        return not self.smoothing
+
+    @property
     def plain_order(self) -> float | None:
         is_plain = self.weights is None and self.smoothing is None and not isinstance(self.p, str)
         return self.p if is_plain else None
@@ -226,7 +230,6 @@ class MixedNorm(Function):
         return replace(self, weight=min(factor * self.weight, HIGHEST_LEVEL))
 
     def by_image(self, operator: Analysis, factors: Array) -> Self:
-        """Return it with one more factor for each image of a batch."""
         weights = (
             zeros(operator.stencil.site_shape, factors) + 1
             if self.weights is None
@@ -242,7 +245,6 @@ class MixedNorm(Function):
         return self.weight * (self.usual_weight * slope * math.sqrt(sites))
 
     def value(self, operator: Analysis, x: Array) -> Array:
-        """Return it at the unknown `x`, without `weight`."""
         return mixed_norm(
             operator.stencil, operator.read(x), self.weights, self.smoothing, p=self.p
         )

@@ -11,26 +11,22 @@ from ..backend.scalars import narrowed
 from ..kernels.stencils import each_block
 from ..operators.analysis import Analysis
 from ..prox.norms import at_least
-from .base import Function
+from .base import DataFunction, Regularizing
 
 
 @dataclass(frozen=True, eq=False)
-class OfModuli(Function):
-    """inner(|z − centre|)."""
+class OfModuli(DataFunction, Regularizing):
+    """inner(|z − y|)."""
 
     inner: Any
     #: Axis 0 holds this many runs, each of real parts and then of imaginary parts.
     runs: int = 1
-    centre: Array = None
+    #: The data, if it is a loss.
+    y: Array = None
 
     @property
     def level(self) -> Any:
         return self.inner.level
-
-    @property
-    def y(self) -> Array:
-        """The data, if it is a loss."""
-        return self.centre
 
     @property
     def curvature(self) -> float:
@@ -48,7 +44,7 @@ class OfModuli(Function):
         return replace(self, inner=self.inner.times(factor))
 
     def with_data(self, y: Array) -> Self:
-        return replace(self, centre=y)
+        return replace(self, y=y)
 
     def losses(self, z: Array) -> Array | None:
         return self.inner.losses(self._parts_and_moduli(z)[1])
@@ -64,9 +60,7 @@ class OfModuli(Function):
 
     def _parts_and_moduli(self, z: Array) -> tuple[Array, Array]:
         xp, sites = namespace(z), z.shape[1:]
-        parts = xp.reshape(
-            z if self.centre is None else z - self.centre, (self.runs, 2, -1, *sites)
-        )
+        parts = xp.reshape(z if self.y is None else z - self.y, (self.runs, 2, -1, *sites))
         return parts, xp.reshape(xp.sqrt(xp.sum(parts * parts, axis=1)), (-1, *sites))
 
     def prox_residual(self, z: Array, step: Any) -> Array:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..backend.arrays import Array
-from .base import Function
+from .base import DataFunction, Function
 from .fit import Fit
 from .windowed import MOST_NEWTON_STEPS, ellipsoid_ascent
 
@@ -17,7 +17,7 @@ class RescaledDual(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rescaled(Function):
+class Rescaled(DataFunction):
     """A loss, for the `lengths` of its operator's rows."""
 
     fit: Fit

@@ -6,7 +6,7 @@ from typing import Any
 from ..backend.arrays import Array, Namespace, namespace, smallest_normal
 from ..backend.scalars import fused
 from ..operators.observation import Observation
-from .base import Dual, Function
+from .base import DataFunction, Dual
 from .vectors import linear_combination, square
 
 
@@ -19,7 +19,7 @@ def _share_beyond(
 
 
 @dataclass(frozen=True, eq=False)
-class ResidualBall(Function):
+class ResidualBall(DataFunction):
     y: Array
     epsilon: Any
 

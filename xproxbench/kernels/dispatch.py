@@ -78,7 +78,7 @@ class Kernel(Generic[P, R]):
 
     def __call__(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:
         outcome: R
-        if trace := current_trace.get():
+        if (trace := current_trace.get()) and trace.has_any(values):
             outcome = trace.launch(self.signature, stencil, values, constants)
             return outcome
         last = stencil.plans.get(self.signature)

@@ -44,7 +44,7 @@ class Loop:
                 self._iteration(iterates, given)
 
     def _program(self, iterates: list[Any], given: Any) -> "_Program | None":
-        if not cpu.serves(like := iterates[0]) or is_watched():
+        if not cpu.serves(like := leaves(iterates)[0]) or is_watched():
             return None
         key = tuple([leaf is None or getattr(leaf, "shape", ()) for leaf in leaves(given)])
         if key not in self._programs:

@@ -102,9 +102,11 @@ class Trace:
         """Return a placeholder's slot, or else `value` itself."""
         return value.unfilled if type(value) is LazyArray and value.queue is self else value
 
+    def has_any(self, values: tuple[Any, ...]) -> bool:
+        """A kernel that takes no placeholder runs at once, since its caller may keep the result."""
+        return any(type(self.slot_of(value)) is Slot for value in values)
+
     def _results(self, step: KernelStep | ScalarStep, shapes: list[Shape]) -> Any:
-        if not any(type(value) is Slot for value in step.inputs):  # its caller may cache the result
-            raise Untraceable
         results = list(map(self.placeholder, shapes))
         step.outputs.extend(map(self.slot_of, results))
         self.steps.append(step)
@@ -164,7 +166,7 @@ def _can_replace(old: Slot, new: Any, steps: list[KernelStep | ScalarStep]) -> b
 
 
 def traced(iteration: Callable[[list[Any], Any], None], iterates: list[Any], given: Any) -> Traced:
-    trace, count = Trace(iterates[0].dtype), len(leaves(given))
+    trace, count = Trace(leaves(iterates)[0].dtype), len(leaves(given))
     real = leaves((given, iterates))
     each = [trace.placeholder(getattr(leaf, "shape", ())) for leaf in real]
     before = trace.slots[count:]

@@ -1,16 +1,17 @@
 """Restoration under a bound on the regularizer."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ..backend import checks
 from ..backend.arrays import Array, namespace, on_cpu
 from ..backend.boundary import any_array
-from ..functions.base import HIGHEST_LEVEL, Function, Term
+from ..functions.base import HIGHEST_LEVEL, Function
 from ..functions.epigraph import Epigraph
 from ..functions.level_sets import Ball, LevelSet
 from ..functions.losses import Loss
+from ..functions.mixed_norm import MixedNorm
+from ..functions.terms import Prior, Term
 from ..planning.plan import check_solver
 from ..regularizers.base import Regularizer
 from .batches import batched, each_image, per_image
@@ -79,7 +80,7 @@ def restore_constrained(
     return result
 
 
-def _constraint(prior: Term, radius: Any, method: str, likes_epigraphs: bool) -> Function:
+def _constraint(prior: Prior, radius: Any, method: str, likes_epigraphs: bool) -> Function:
     level = prior.function.level
     norm, p = prior.function.times(1 / level if level else 1.0), prior.function.plain_order
     if p is None and method not in ("auto", "direct"):
@@ -88,18 +89,18 @@ def _constraint(prior: Term, radius: Any, method: str, likes_epigraphs: bool) ->
         return LevelSet(norm, radius)
     if method == "epigraph" or (method == "auto" and likes_epigraphs):
         return Epigraph(p, radius)
-    return Ball(norm, radius, by_sorting=method == "direct-sort")
+    return Ball(MixedNorm(1.0, p), radius, by_sorting=method == "direct-sort")
 
 
 def _constrained(posed: Posed, radius: Any, method: str, solver: str, settings: Settings) -> Result:
-    prior: Any = posed.prior[0]
+    prior = posed.prior[0]
     frame, guess, level = posed.frame, posed.problem.guess, prior.function.level
     radius = frame.scaled(radius / level, -prior.function.degree) if level else HIGHEST_LEVEL
     radius = min(radius, HIGHEST_LEVEL**prior.function.degree)
     function = _constraint(prior, radius, method, solver == "mlfbf" or not on_cpu(guess))
     # Only the iterates of M+LFBF depend on this factor, which is that of its paper.
     data = posed.data.times(2.0 if solver == "mlfbf" else 1.0)
-    check_solver(problem := posed.stated(data, replace(prior, function=function)), solver)
+    check_solver(problem := posed.stated(data, Term(function, prior.operator, prior.name)), solver)
     if settings.tol and (exact := posed.data_within(radius)) is not None:
         return exactly(exact)
     allows_only_constants = radius == 0 and posed.ignores_constants and prior.operator.sees_all_else

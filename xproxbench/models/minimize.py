@@ -10,11 +10,12 @@ from ..backend import checks
 from ..backend.arrays import Array, as_complex, is_complex, namespace, peak
 from ..backend.boundary import any_array
 from ..backend.zero_copy import call_users
-from ..functions.base import Function, Term
+from ..functions.base import Function
 from ..functions.bound_loss import BoundLoss
 from ..functions.foreign import FOREIGN_RESULT, GivenByEpigraph, GivenByProx
 from ..functions.least_squares import LeastSquares
 from ..functions.losses import Loss
+from ..functions.terms import Fidelity, Term
 from ..operators.layout import Layout
 from ..operators.measurement import is_complex_operator, measurement
 from ..operators.observation import linear_map, observation
@@ -124,7 +125,7 @@ def _checked(index: int, term: Any) -> DataTerm | Regularizer | Own:
 
 
 def _problem(stated: list[Any], image: Array, layout: Layout, bounds: Any) -> Problem:
-    x, terms, has_counts = layout.inward(image), [], False
+    x, terms, has_counts = layout.inward(image), list[Term](), False
     priors = [term for term in stated if isinstance(term, Regularizer)]
     sum(priors)  # which checks that they can share a solve
     for index, term in enumerate(stated):
@@ -139,7 +140,7 @@ def _problem(stated: list[Any], image: Array, layout: Layout, bounds: Any) -> Pr
                 has_counts |= loss.is_of_counts
                 if term.weight and operator.norm and (loss.keep is None or peak(loss.keep)):
                     function = loss.function(loss.y, loss.y, 1.0).times(term.weight)
-                    terms.append(Term(function, operator, repr(term.loss)))
+                    terms.append(Fidelity(function, operator, repr(term.loss)))
             elif layout.is_complex:
                 raise ValueError(f"a {type(term).__name__} is for real images")
             else:
@@ -151,10 +152,10 @@ def _problem(stated: list[Any], image: Array, layout: Layout, bounds: Any) -> Pr
 
 def _guess(terms: list[Term], x: Array) -> Array:
     """Return an image of the data's scale: the mean of those that each data term suggests."""
-    fits = [term for term in terms if term.function.curvature]
+    fits = [term for term in terms if isinstance(term, Fidelity)]
     gains = [term.function.curvature * term.operator.norm**2 for term in fits]
 
-    def suggested(term: Term) -> Array:
+    def suggested(term: Fidelity) -> Array:
         y = term.function.y
         level, seen = best_constant(term.operator, y, None)
         return level + LeastSquares(term.operator, y - seen).first_guess()

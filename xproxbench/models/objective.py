@@ -8,7 +8,7 @@ from typing import Any
 from ..backend.arrays import Array, copied, total
 from ..backend.boundary import for_the_caller
 from ..backend.gradients import as_float, detached
-from ..functions.base import Term
+from ..functions.terms import Fidelity, Prior, Term
 from ..planning.auxiliary import least_value
 from .frame import Frame
 from .results import R, with_objective
@@ -48,13 +48,13 @@ class Objective:
 
 
 def _value(term: Term, z: Array) -> Any:
-    if term.operator.stencil:
+    if isinstance(term, Prior):
         return least_value(term, z)
-    values = term.function.losses(term.operator.unmasked(z)) if term.function.curvature else None
+    values = term.function.losses(term.operator.unmasked(z)) if isinstance(term, Fidelity) else None
     return None if values is None else as_float(total(values))
 
 
 def _with_own_data(term: Term) -> Term:
-    if not term.function.curvature:
+    if not isinstance(term, Fidelity):
         return term
     return replace(term, function=term.function.with_data(copied(term.function.y)))

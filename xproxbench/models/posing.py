@@ -14,11 +14,12 @@ from ..backend.boundary import check_order
 from ..backend.containers import dims_of
 from ..backend.gradients import as_float, detached, is_tracked
 from ..backend.scalars import read_each
-from ..functions.base import HIGHEST_LEVEL, UNBOUNDED, Term
+from ..functions.base import HIGHEST_LEVEL, UNBOUNDED
 from ..functions.bound_loss import BoundLoss
 from ..functions.fit import Fit
 from ..functions.least_squares import LeastSquares
 from ..functions.losses import L2
+from ..functions.terms import Fidelity, Prior, Term
 from ..operators.layout import Batch, Layout
 from ..operators.measurement import is_complex_operator, measurement
 from ..operators.observation import Observation, observation
@@ -59,7 +60,7 @@ class Posed:
     #: With the data term alone.
     problem: Problem
     #: The regularizer's terms, each less a power of the unit.
-    prior: Sequence[Term]
+    prior: Sequence[Prior]
     #: The squared error of the same data, whatever the loss.
     fit: LeastSquares
     loss: BoundLoss
@@ -69,8 +70,8 @@ class Posed:
     some: Callable[[Sequence[int]], "Posed"] | None
 
     @property
-    def data(self) -> Term:
-        return self.problem.terms[0]
+    def data(self) -> Fidelity:
+        return self.problem.fidelity
 
     @property
     def ignores_constants(self) -> bool:
@@ -84,7 +85,7 @@ class Posed:
             return replace(self.problem, terms=terms, start=None, warm=None)
         return replace(self.problem, terms=terms)
 
-    def weighted(self, weight: Any, degree: int) -> list[Term]:
+    def weighted(self, weight: Any, degree: int) -> list[Prior]:
         """Return weight · R, over this power of the unit."""
         scaled = self.frame.scaled
         return [term.times(scaled(weight, term.function.degree - degree)) for term in self.prior]
@@ -110,7 +111,7 @@ class Posed:
         return self.frame.finished(copied(fitted))
 
 
-def _ignore_constants(terms: Sequence[Any]) -> bool:
+def _ignore_constants(terms: Sequence[Prior]) -> bool:
     return all(term.operator.ignores_constants for term in terms)
 
 
@@ -170,7 +171,7 @@ def pose(
         y = fitted = signal if usual is y else y + -seen
         usual = signal
     frame = Frame(layout, bounds, offset, unit)
-    data = Term(loss.function(y, usual, unit), observed, repr(inputs.loss))
+    data = Fidelity(loss.function(y, usual, unit), observed, repr(inputs.loss))
     start, warm = _first_image(inputs.x0, guess, frame)
     problem = Problem(
         [data],
@@ -225,4 +226,4 @@ def piece(
     y = frame.inward(y)
     prior = terms_of(regularizer, y if whole is None else whole, frame.layout, frame.unit)
     terms = [term.times(frame.scaled(weight, term.function.degree - 2)) for term in prior]
-    return Problem([Term(Fit(L2, y), Observation()), *terms], y, frame.inner_bounds(y))
+    return Problem([Fidelity(Fit(L2, y), Observation()), *terms], y, frame.inner_bounds(y))

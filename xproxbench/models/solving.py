@@ -17,7 +17,6 @@ def solve(
     problem: Problem, frame: Frame, solver: str, settings: Settings, *rules: Rule[Any]
 ) -> Result:
     """Any of the `rules` may stop it before the plan's own do."""
-    data: Any = problem.data
     with recycling():
         planned = plan(problem, solver, settings.tol)
 
@@ -37,7 +36,7 @@ def solve(
         iterations=outcome.iterations,
         converged=outcome.converged,
         reason=outcome.reason,
-        gap=None if gap is None else frame.scaled(gap * data.function.level, 2),
+        gap=None if gap is None else frame.scaled(gap * problem.fidelity.function.level, 2),
     )
     return ending_in([Ending(frame.unit, warm)], result)
 

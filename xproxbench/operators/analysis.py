@@ -37,6 +37,8 @@ class Analysis:
     #: Its faintest entry over a usual one, from a voxel's sides and from the weights of its sites.
     faintest: float = 1.0
 
+    blur = None
+
     def power(self, transform: Transform) -> np.ndarray:
         """Return a positive bound on LᵀL at each frequency."""
         stencil, ndim = self.stencil, len(transform.shape)

@@ -32,9 +32,9 @@ class Observation:
     #: The same measurement of pixels, and their basis, if x is the image's coefficients.
     of_pixels: "tuple[Observation, Coefficients] | None" = None
 
-    #: Unlike a regularizer's map, it has neither.
+    #: It has nothing of a regularizer's map.
     stencil = basis = None
-    faintest = 1.0
+    faintest, order = 1.0, 0
 
     @property
     def is_identity(self) -> bool:

@@ -7,8 +7,9 @@ from typing import Any
 from ..backend.arrays import Array, namespace, total
 from ..backend.buffers import recycling
 from ..backend.gradients import detached, float_unless_tracked, is_tracked
-from ..functions.base import Term
+from ..functions.mixed_norm import MixedNorm
 from ..functions.residual_ball import ResidualBall
+from ..functions.terms import Fidelity, NormPrior, Prior
 from ..operators.observation import Observation
 from ..solvers.chambolle_pock import after
 from .primal_dual import split
@@ -20,12 +21,12 @@ _CHECKS = tuple(round(50 * 1.5**k) for k in range(16))
 _SETTLED = 3e-4
 
 
-def _whole(term: Term, unknown: Array) -> Array:
+def _whole(term: Prior, unknown: Array) -> Array:
     """A batch has a value for each image."""
     return total(term.value(unknown)) if term.operator.stencil.batch else term.value(unknown)
 
 
-def least_value(term: Term, image: Array) -> Any:
+def least_value(term: Prior, image: Array) -> Any:
     """Return the term over its level: a float, or a 0-d array if the image needs a gradient."""
     stencil: Any = term.operator.stencil
     upper = float_unless_tracked(_whole(term, stencil.lifted(image)))
@@ -34,8 +35,8 @@ def least_value(term: Term, image: Array) -> Any:
     x, values = detached(image), [float(detached(upper))]
     scale = values[0] / math.prod(stencil.site_shape)
     fixed = (x - namespace(x).mean(x)) / scale
-    norm = Term(type(term.function)(1.0, term.function.p), term.operator)
-    parts = split(Problem([Term(ResidualBall(fixed, 0.0), Observation()), norm], fixed))
+    norm = NormPrior(MixedNorm(1.0, 2.0), term.operator)
+    parts = split(Problem([Fidelity(ResidualBall(fixed, 0.0), Observation()), norm], fixed))
     steps = parts.scales.steps(_BALANCE / term.operator.norm, _RELAXATION)
     with recycling():
         state = parts.state(*parts.problem.first_iterate(parts.stack)[:2])

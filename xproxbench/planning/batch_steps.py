@@ -36,8 +36,7 @@ def _expected_steps(problem: Problem, accuracies: Sequence[Accuracy]) -> np.ndar
 
 def _relative_gains(problem: Problem, misfits: np.ndarray, count: int) -> np.ndarray:
     """Return each image's curvature over the batch's."""
-    assert problem.data is not None
-    curvature = problem.data.function.curvature_on
+    curvature = problem.fidelity.function.curvature_on
     means = np.array(read_each(*moments(problem.guess, None, problem.batch)))[:, 0] / count
     usual = math.sqrt(np.mean(misfits**2)) or 1.0
     each = [curvature(mean, misfit or usual) for mean, misfit in zip(means, misfits, strict=True)]

@@ -15,17 +15,11 @@ from ..solvers.stopping import CertifiedByGap, Proof, gap_and_bound
 from .gap import Gap
 from .primal_dual import Split
 from .problem import Problem, Warm
-from .stack import Stack
 
 # With a smooth regularizer, τ stops at this multiple of Algorithm 3's of Chambolle and Pock (2011).
 _SMOOTH_STEP = 1.0
 # Fitted on photographs, for changes of weight from 1% to a factor of two.
 _WARM_STEP, _USUAL_TOL = 8.0, 1e-3
-
-
-def gap_of(problem: Problem, stack: Stack) -> Gap:
-    assert problem.data is not None
-    return Gap(stack, problem.data.function.y, problem.bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +49,7 @@ class Accelerated(Split):
 
 def gap_sums(parts: Split, state: PrimalDualState) -> tuple[Any, ...]:
     own = moments(state.x, None, parts.problem.batch)
-    return *own, *gap_of(parts.problem, parts.stack).sums(state)
+    return *own, *Gap(parts.problem, parts.stack).sums(state)
 
 
 def warm_step(

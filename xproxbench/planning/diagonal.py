@@ -28,7 +28,7 @@ from ..backend.arrays import (
 )
 from ..backend.buffers import recyclable_zeros
 from ..backend.scalars import fused
-from ..functions.base import Term
+from ..functions.terms import Fidelity, Term
 from ..functions.vectors import linear_combination, moments
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels, Scalar, Sites, Total
@@ -110,12 +110,11 @@ def primal_step_sizes(
 
 
 def has_a_map(term: Term) -> bool:
-    operator = term.operator
-    if operator.stencil:
-        is_at_hand = type(operator.stencil) is Differences and not operator.basis
+    if isinstance(term, Fidelity):
+        is_at_hand = term.operator.is_nonnegative
     else:
-        is_at_hand = operator.is_nonnegative
-    return bool(is_at_hand and term.function.takes_a_step_map)
+        is_at_hand = type(term.operator.stencil) is Differences and not term.operator.basis
+    return is_at_hand and term.function.takes_a_step_map
 
 
 @lru_cache(maxsize=64)
@@ -176,23 +175,20 @@ class _Maps:
         self._stiffness = self._stiffness + sigma * term.operator.norm**2
 
     def add_map(self, term: Term, moves: _Moves, last: Array, memory: float, least: float) -> None:
-        operator, (squares, offset, _), stencil = term.operator, moves, term.operator.stencil
-        rows = (
-            largest_rows.transient(stencil, self._pixels)
-            if stencil
-            else operator.unmasked(self._pixels)
-        )
+        operator, (squares, offset, _), stencil = term.operator, moves, self._stack.stencil
+        data, pixels = term.operator if isinstance(term, Fidelity) else None, self._pixels
+        rows = data.unmasked(pixels) if data else largest_rows.transient(stencil, pixels)
         constants = offset, memory, least, operator.norm**2 / self._gain / LONGEST_STEP
         dual, sigma, square = dual_step_sizes(self._grid(rows), squares, last, rows, *constants)
         square = namespace(square).sum(square) if self._stack.stencil.batch else square
-        entries = stencil.block_shape[0] if stencil else 1
+        entries = 1 if data else stencil.block_shape[0]
         self._each.append((sigma, *_usual(square, self._square, entries, operator.norm)))
         del rows
-        if stencil:
+        if not data:
             self._first = dual
             return
-        if operator.keep is not None:
-            dual = masked_difference(each_value(dual), dual, None, operator.keep)
+        if data.keep is not None:
+            dual = masked_difference(each_value(dual), dual, None, data.keep)
         own, others = operator.adjoint(dual), self._columns
         self._columns = own if others is None else linear_combination(others, 1.0, own)
 

@@ -9,8 +9,9 @@ from typing import Any
 
 from ..backend.arrays import Array, namespace
 from ..backend.gradients import as_float
-from ..functions.base import Term
 from ..functions.rescaled import NormOfVoxels, Rescaled, RescaledDual
+from ..functions.terms import Fidelity, NormPrior, Term
+from ..kernels.stencils import Differences
 from ..operators.base import Composition, probed_norm
 from ..operators.gains import Gains
 from ..operators.gradient import gradient_norm
@@ -24,10 +25,10 @@ _LEAST_SPAN = 8.0
 _FAINTEST = 1e-6
 
 
-def _with_even_gains(term: Term, like: Array) -> tuple[Term, Array] | None:
+def _with_even_gains(term: Fidelity, like: Array) -> tuple[Term, Array] | None:
     """D holds the length of each row of a measurement, over the longest."""
     operator = term.operator
-    if operator.inner is None or operator.blur or operator.has_orthonormal_rows:
+    if not term.fit or operator.inner is None or operator.blur or operator.has_orthonormal_rows:
         return None
     xp, lengths = namespace(like), row_lengths(operator.forward, like)
     lengths = lengths / xp.max(lengths)
@@ -36,16 +37,17 @@ def _with_even_gains(term: Term, like: Array) -> tuple[Term, Array] | None:
         return None
     even = replace(operator, inner=Composition([Gains(1 / lengths), operator.inner]))
     even = replace(even, norm=probed_norm(even.forward, even.adjoint, like))
-    return Term(Rescaled(term.function, lengths), even, term.name), lengths
+    return Fidelity(Rescaled(term.fit, lengths), even, term.name), lengths
 
 
-def _with_even_voxels(term: Term, like: Array) -> tuple[Term, Array] | None:
+def _with_even_voxels(term: NormPrior, like: Array) -> tuple[Term, Array] | None:
     """D holds the root of each axis's factor: each dual is as long, but not each difference."""
-    operator, factors = term.operator, getattr(term.operator.stencil, "factors", ())
-    is_uneven = operator.order == 1 and min(factors, default=1.0) * _LEAST_SPAN <= 1
-    if term.function.plain_order != 2 or not is_uneven:
+    operator, stencil = term.operator, term.operator.stencil
+    if not (isinstance(stencil, Differences) and operator.order == 1):
         return None
-    stencil = replace(operator.stencil, factors=tuple(map(math.sqrt, factors)))
+    if term.function.plain_order != 2 or min(stencil.factors, default=1.0) * _LEAST_SPAN > 1:
+        return None
+    stencil = replace(stencil, factors=tuple(map(math.sqrt, stencil.factors)))
     norm, faintest = gradient_norm(stencil), min(stencil.factors)
     even = replace(operator, stencil=stencil, norm=norm, faintest=faintest)
     return Term(NormOfVoxels(term.function.level), even, term.name), stencil.weights(like)
@@ -59,10 +61,10 @@ def equilibrated(parts: Split, state: Any) -> tuple[Split, PrimalDualState]:
     terms, duals = list(problem.terms), list(state.duals)
     functions = [term.function for term in parts.stack.terms]
     for k, term in enumerate(problem.terms):
-        if term is parts.primal or not (term.function.is_pointwise or term.operator.stencil):
-            continue
-        even = _with_even_voxels if term.operator.stencil else _with_even_gains
-        if pair := even(term, problem.guess):
+        pair = _with_even_voxels(term, problem.guess) if isinstance(term, NormPrior) else None
+        if isinstance(term, Fidelity) and term is not parts.primal:
+            pair = _with_even_gains(term, problem.guess)
+        if pair:
             index = list(map(id, functions)).index(id(term.function))
             terms[k], duals[index] = pair[0], RescaledDual(pair[1] * duals[index].v)
     if terms == list(problem.terms):

@@ -4,6 +4,7 @@ from ..backend.arrays import Array, namespace
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels
 from ..kernels.stencils import Differences
+from ..operators.analysis import Analysis
 from .diagonal import smoothing_grid
 from .problem import Problem
 
@@ -22,13 +23,18 @@ def filled_start(problem: Problem) -> Array | None:
     data, guess = problem.data, problem.guess
     if problem.start is not None or problem.batch or not data or not problem.others:
         return None
-    operator, stencil = data.operator, (prior := problem.others[0].operator).stencil
+    operator, prior = data.operator, problem.others[0].operator
     is_subsampled = not operator.blur and data.function.y.shape != guess.shape
     loses_pixels = operator.keep is not None or is_subsampled
-    if not (loses_pixels and operator.is_nonnegative and stencil and prior.ignores_constants):
+    if not (
+        loses_pixels
+        and operator.is_nonnegative
+        and isinstance(prior, Analysis)
+        and prior.ignores_constants
+    ):
         return None
-    xp, first = namespace(guess), guess.ndim - stencil.axes
-    grid = smoothing_grid(tuple(guess.shape), stencil.axes, False)
+    xp, first = namespace(guess), guess.ndim - prior.stencil.axes
+    grid = smoothing_grid(tuple(guess.shape), prior.stencil.axes, False)
 
     def around(x: Array) -> Array:
         for _ in range(_PASSES):

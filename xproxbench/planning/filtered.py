@@ -8,22 +8,22 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 from ..backend.arrays import Array, Shape, along, at, contiguous, copied, namespace
 from ..backend.buffers import recyclable_zeros, recycling
 from ..backend.literals import literal
 from ..backend.scalars import read
-from ..functions.base import UNBOUNDED, Dual, Term
+from ..functions.base import UNBOUNDED, Dual
 from ..functions.mixed_norm import mixed_norm
+from ..functions.terms import NormPrior
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels, Scalar
 from ..kernels.stencils import Differences, Stencil
-from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Steps, after
+from ..solvers.chambolle_pock import PrimalDualState, Steps, after
 from ..solvers.convergence import Converged
 from ..solvers.driver import Rule
-from ..solvers.splitting import Duals
+from ..solvers.splitting import Duals, PrimalStep
 from ..solvers.stopping import Proof
 from .denoising import Accelerated
 from .problem import Problem, Warm
@@ -58,7 +58,7 @@ def filtered_descent(
 
 def denoiser(problem: Problem, is_auto: bool) -> Accelerated:
     """Take a problem that has a gap. The filter is for one norm of differences, and no bounds."""
-    prior, *others = problem.others
+    prior, *others = problem.norms
     is_tv = prior.function.is_a_norm and type(prior.operator.stencil) is Differences
     is_filtered = is_auto and is_tv and prior.operator.order == 1 and not others
     return (Filtered if is_filtered and problem.bounds == UNBOUNDED else Accelerated)(
@@ -79,16 +79,14 @@ def filter_gains(sigma: float, axes: int, larger: Any = max) -> tuple[float, flo
 class Filtered(Accelerated):
     reach = 1
 
-    @cached_property
-    def half_steps(self) -> HalfSteps:
-        assert self.primal is not None
-        stencil, y = self.stack.stencil, self.primal.function.y
+    def _primal_step(self) -> PrimalStep:
+        stencil, y = self.stack.stencil, self.problem.fidelity.function.y
 
         def primal_step(x: Array, duals: Duals, gains: Any, theta: float, rho: float) -> Any:
             residual = adjoint_step.transient(stencil, x, duals[0][0], y, -1.0, -1.0)
             return filtered_descent(stencil, x, residual, gains[0], gains[1], theta, rho)
 
-        return HalfSteps(self.stack.dual_step, primal_step, stencil.image)
+        return primal_step
 
     def stop(self, proof: Proof) -> Rule[Any]:
         return Converged(proof.each, _FIRST_TEST, proof.active, (), proof.doubted, None)
@@ -118,7 +116,7 @@ class Filtered(Accelerated):
         return after(self.state(*self.first_iterate()[:2]), self.half_steps, steps)
 
     def _gains_by_a_coarse_start(self) -> bool:
-        stencil, norm = self.stack.stencil, self.stack.terms[0].function
+        stencil, norm = self.stack.stencil, self.problem.norms[0].function
         is_small = math.prod(stencil.pixel_shape) < _FEWEST_VALUES
         if is_small or min(stencil.site_shape[stencil.batch :]) < _SHORTEST_SIDE:
             return False
@@ -129,14 +127,16 @@ class Filtered(Accelerated):
         return weight > _LEAST_FOR_A_COARSE_START * length / math.prod(stencil.site_shape)
 
     def _coarser(self) -> "Filtered":
-        assert self.primal is not None
-        (prior,), stencil = self.stack.terms, self.stack.stencil
-        y, norm = _halved(self.primal.function.y, stencil.axes), prior.function
+        (prior,), data, stencil = self.problem.norms, self.problem.fidelity, self.stack.stencil
+        y, norm = _halved(data.function.y, stencil.axes), prior.function
         if norm.weights is not None:
             norm = replace(norm, weights=_halved(norm.weights, stencil.axes))
         coarse = replace(stencil, site_shape=tuple(y.shape[len(stencil.channels) :]))
-        data = replace(self.primal, function=self.primal.function.with_data(y))
-        terms = [data, Term(norm.times(_COARSE_WEIGHT), replace(prior.operator, stencil=coarse))]
+        data = replace(data, function=data.function.with_data(y))
+        terms = [
+            data,
+            NormPrior(norm.times(_COARSE_WEIGHT), replace(prior.operator, stencil=coarse)),
+        ]
         return Filtered(Problem(terms, y), data)
 
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import repeat
+from operator import attrgetter
+from typing import Any, Self
 
 from ..backend.arrays import Array
 from ..backend.literals import literal
-from ..functions.base import UNBOUNDED, Term
+from ..functions.base import UNBOUNDED
+from ..functions.terms import NormPrior, Term
 from ..functions.windowed import WindowedNorm
-from ..solvers.chambolle_pock import ChambollePock
+from ..kernels.replay import Loop
+from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock
 from ..solvers.douglas_rachford import DouglasRachford
+from ..solvers.driver import Clock
 from ..solvers.gfb_graph import GfbOnGraph
 from ..solvers.gfb_groups import GfbOnGroups
-from ..solvers.splitting import Iterate, Splitting, alone
 from .primal_dual import Split, affine_split, split
 from .problem import Problem
 from .resolvents import Graph, data_prox
@@ -32,45 +36,52 @@ _LONGEST_GRADIENT_STEP = 1.9
 class FixedSteps:
     problem: Problem
     stack: Stack
-    method: Splitting
+    half_steps: HalfSteps
+    steps: Steps
+    #: The algorithm, unless it is Chambolle-Pock.
+    method: DouglasRachford | GfbOnGraph | GfbOnGroups | None = None
 
     is_preconditioned = False
 
-    def has_step_maps(self, state: Iterate) -> bool:
+    @classmethod
+    def of(cls, problem: Problem, stack: Stack, method: Any) -> Self:
+        half_steps = HalfSteps(stack.dual_step, method.primal_step, attrgetter("x"), Loop)
+        return cls(problem, stack, half_steps, method.steps, method)
+
+    def has_step_maps(self, state: PrimalDualState) -> bool:
         return False
 
     @property
     def terms(self) -> Sequence[Term]:
         return self.stack.terms
 
-    def sigmas(self, state: Iterate) -> Sequence[Any]:
-        """The graph's dual step takes none, but its γ acts as a τ."""
-        method, norm = self.method, self.stack.terms[0].operator.norm
-        return [1 / (method.gamma * norm**2)] if isinstance(method, GfbOnGraph) else method.sigmas
+    def sigmas(self, state: PrimalDualState) -> Sequence[Any]:
+        if isinstance(self.method, GfbOnGraph):  # its dual step takes none, but its γ acts as a τ
+            return [1 / (self.method.gamma * self.terms[0].operator.norm ** 2)]
+        return self.steps.sigmas
 
-    def forces(self, state: Iterate) -> Sequence[Array]:
+    def forces(self, state: PrimalDualState) -> Sequence[Array]:
         if isinstance(self.method, GfbOnGraph):  # its copy of ξ becomes one in the dual step
-            return [self.stack.dual_step(state.duals, state.x_bar, self.method.sigmas, 1.0)[0].v]
+            return [self.stack.dual_step(state.duals, state.x_bar, self.steps.sigmas, 1.0)[0].v]
         return [dual.v for dual in state.duals]
 
-    def start(self) -> Iterate:
-        is_primal_dual = isinstance(self.method, ChambollePock)  # the others start from an image
-        problem = self.problem if is_primal_dual else replace(self.problem, warm=None)
-        return self.method.start(*problem.first_iterate(self.stack)[:2])
+    def start(self) -> PrimalDualState:
+        if self.method:  # it starts from an image alone
+            x, duals, _ = replace(self.problem, warm=None).first_iterate(self.stack)
+            return self.half_steps.state(*self.method.start(x, duals))
+        x, duals, _ = self.problem.first_iterate(self.stack)
+        return self.half_steps.state(x, x, duals)
 
-    def states(self) -> Iterator[Iterate]:
-        yield from alone(self.start(), self.method, self.stack.dual_step)
+    def states(self, clock: Clock) -> Iterator[PrimalDualState]:
+        yield from chambolle_pock(self.start(), self.half_steps, repeat(self.steps), clock)
 
 
 def families(problem: Problem) -> int | None:
     """Return the number of families of disjoint groups, if each has a prox that we can take."""
-    operator: Any = problem.others[0].operator
-    p = problem.others[0].function.plain_order if len(problem.others) == 1 else None
-    return (
-        operator.stencil.depth
-        if p and operator.stencil and (p == 2 or operator.stencil.is_flat)
-        else None
-    )
+    if len(problem.norms) != 1:
+        return None
+    p, stencil = problem.norms[0].function.plain_order, problem.norms[0].operator.stencil
+    return stencil.depth if p and (p == 2 or stencil.is_flat) else None
 
 
 def is_one_prox(problem: Problem) -> bool:
@@ -90,8 +101,8 @@ def best_step(problem: Problem) -> float:
 
 
 def _primal_dual(parts: Split, tau: float, relaxation: float) -> FixedSteps:
-    method = ChambollePock(parts.half_steps, parts.scales.steps(tau, relaxation))
-    return FixedSteps(parts.problem, parts.stack, method)
+    steps = parts.scales.steps(tau, relaxation)
+    return FixedSteps(parts.problem, parts.stack, parts.half_steps, steps)
 
 
 def papers_primal_dual(problem: Problem) -> FixedSteps:
@@ -103,8 +114,7 @@ def fixed_steps(problem: Problem, solver: str, tau: float, is_affine: bool = Fal
     """Return "pd" or one of SPLITTINGS for a `prepared` problem, given Chambolle-Pock's best τ."""
     if solver == "pd":
         return _primal_dual((affine_split if is_affine else split)(problem), tau, _RELAXATION)
-    data, (prior,), count = problem.data, problem.others, families(problem)
-    assert data is not None
+    data, (prior,), count = problem.fidelity, problem.others, families(problem)
     norm, gain = prior.operator.norm, problem.gain
     if count and count > 1:
         tau *= _STEP_WITH_OVERLAPS / norm
@@ -121,23 +131,23 @@ def fixed_steps(problem: Problem, solver: str, tau: float, is_affine: bool = Fal
         min(tau / 2, _LONGEST_GRADIENT_STEP) / data.operator.norm**2,
     )
     method = GfbOnGraph(data.least_squares.gradient, Graph(stack, problem.guess), gamma)
-    return FixedSteps(problem, stack, method)
+    return FixedSteps.of(problem, stack, method)
 
 
 def _on_groups(problem: Problem, gamma: float, count: int) -> FixedSteps:
-    data: Any = problem.data
-    prior: Any = problem.others[0]
+    prior, squares = problem.norms[0], problem.fidelity.least_squares
+    assert squares is not None
     if not prior.operator.stencil.is_flat:
-        prior = Term(WindowedNorm(prior.function.weight, 2.0), prior.operator)
+        prior = NormPrior(WindowedNorm(prior.function.weight, 2.0), prior.operator)
     stack = problem.stack([prior])
-    method = GfbOnGroups(data.least_squares.gradient_step, stack.step_against, gamma, count)
-    return FixedSteps(problem, stack, method)
+    method = GfbOnGroups(squares.gradient_step, stack.step_against, gamma, count)
+    return FixedSteps.of(problem, stack, method)
 
 
 def _douglas_rachford(problem: Problem, tau: float, is_affine: bool) -> FixedSteps:
-    data: Any = problem.data
+    data = problem.fidelity
     prox = data_prox(data, tau, problem.guess) if data.least_squares or not is_affine else None
     stack = problem.stack(problem.others if prox else problem.terms)
     graph = Graph(stack, problem.guess)
     method = DouglasRachford(prox or (lambda point, _: point), graph, tau, _RELAXATION)
-    return FixedSteps(problem, stack, method)
+    return FixedSteps.of(problem, stack, method)

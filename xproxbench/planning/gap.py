@@ -1,14 +1,16 @@
 """The duality gap of a denoising problem, ½‖x − y‖² + Σ g(L x) within bounds."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..backend.arrays import Array, clip
-from ..functions.base import Bounds
+from ..functions.terms import NormPrior
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar, Total
 from ..kernels.stencils import Stencil
 from ..solvers.chambolle_pock import PrimalDualState
-from ..solvers.splitting import Duals, Iterate
+from ..solvers.splitting import Duals
+from .problem import Problem
 from .stack import Stack
 
 
@@ -33,25 +35,28 @@ def denoising_gap(
 
 @dataclass(frozen=True, eq=False)
 class Gap:
+    problem: Problem
     stack: Stack
-    y: Array
-    bounds: Bounds
 
-    def feasible(self, state: Iterate) -> tuple[Array, Duals]:
+    @property
+    def terms(self) -> list[NormPrior]:
+        """Those of the problem, in the stack's order."""
+        return [term for term in self.stack.terms if isinstance(term, NormPrior)]
+
+    def feasible(self, state: Any) -> tuple[Array, Duals]:
         """Return a pair that has a gap, since relaxation and M+LFBF leave the sets.
 
         Relaxed duals ring, which would widen the gap. One plain step ends that.
         """
+        x = clip(state.x, *self.problem.bounds)
         if isinstance(state, PrimalDualState) and state.steps:
-            count = len(self.stack.terms)
-            duals = self.stack.dual_step(state.duals[:count], state.x_bar, state.steps.sigmas, 1.0)
-            return clip(state.x, *self.bounds), duals
-        pairs = zip(self.stack.terms, state.duals, strict=False)  # bounds may have a dual, last
-        return clip(state.x, *self.bounds), [term.function.feasible(dual) for term, dual in pairs]
+            duals = state.duals[: len(self.stack.terms)]
+            return x, self.stack.dual_step(duals, state.x_bar, state.steps.sigmas, 1.0)
+        return x, [t.function.feasible(v) for t, v in zip(self.terms, state.duals, strict=False)]
 
-    def sums(self, state: Iterate) -> tuple[Array, ...]:
+    def sums(self, state: Any) -> tuple[Array, ...]:
         """Return ‖x − x(v)‖², and then each term's share of the gap."""
-        stack, (x, duals) = self.stack, self.feasible(state)
-        own, apart = denoising_gap(stack.stencil, x, *stack.adjoint(duals), self.y, *self.bounds)
-        pairs = zip(stack.terms, duals, strict=True)
+        stack, y, (x, duals) = self.stack, self.problem.fidelity.function.y, self.feasible(state)
+        own, apart = denoising_gap(stack.stencil, x, *stack.adjoint(duals), y, *self.problem.bounds)
+        pairs = zip(self.terms, duals, strict=True)
         return apart, own, *(term.function.gap(term.operator, dual, x) for term, dual in pairs)

@@ -11,6 +11,7 @@ from ..backend.gradients import as_float
 from ..backend.scalars import read_each
 from ..functions.base import UNBOUNDED
 from ..functions.least_squares import LeastSquares
+from ..functions.terms import NormPrior
 from ..solvers.accuracy import Accuracy
 from ..solvers.adaptive import adaptive
 from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
@@ -26,11 +27,12 @@ from ..solvers.stopping import (
 )
 from .batch_steps import with_even_steps
 from .compaction import compacting, running_part
-from .denoising import Accelerated, gap_of, gap_sums, warm_step
+from .denoising import Accelerated, gap_sums, warm_step
 from .filling import filled_start
 from .filtered import denoiser
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
 from .forward_backward import ForwardSteps
+from .gap import Gap
 from .primal_dual import Split, split
 from .problem import Problem, Warm
 from .selection import selected_split, step_rule
@@ -66,7 +68,7 @@ class Plan:
             return None
         if self.proof and self.proof.tested == outcome.iterations and not self.problem.batch:
             return self.proof.gap
-        rows = read_each(*gap_of(self.problem, self.stack).sums(outcome.state))
+        rows = read_each(*Gap(self.problem, self.stack).sums(outcome.state))
         return sum(gap_and_bound(*row)[0] for row in rows)
 
 
@@ -82,7 +84,9 @@ def _refused(problem: Problem, solver: str) -> str | None:
         return None
     assert data is not None
     if solver == "accelerated":
-        lacking = [f"{term.name} on complex data" for term in others if not term.function.has_gap]
+        lacking = [
+            f"{term.name} on complex data" for term in others if not isinstance(term, NormPrior)
+        ]
         return next(iter(lacking), None) if problem.fits_each_pixel else data.name
     if len(others) > 1:
         return "a sum of regularizers"
@@ -117,7 +121,9 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
     if is_exact or solver in SPLITTINGS:
         fixed = fixed_steps(problem, "gfb" if is_exact else solver, best_step(problem))
         rule = Converged(accuracies, FIRST_TEST, ActiveSet(1), _conditions(problem, fixed))
-        return Plan(problem, fixed.states(), [rule], fixed.stack, is_exact)
+        return Plan(
+            problem, fixed.states(clock := Clock()), [rule], fixed.stack, is_exact, clock=clock
+        )
     if problem.has_gap and solver != "pd":
         return _accelerated(denoiser(problem, is_auto), accuracies, is_auto)
     if problem.batch:  # shared steps suit each image less well, so its error is harder to judge
@@ -182,8 +188,9 @@ def _adaptive(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
 
 def _forward_backward_forward(problem: Problem, tol: float) -> Plan:
     problem = problem.in_its_basis() if problem.fits_each_pixel else problem
-    squares = [(t.function.level, own) for t in problem.terms if (own := t.least_squares)]
-    dualised = [term for term in problem.terms if not term.least_squares]
+    smooth = {term: own for term in problem.fidelities if (own := term.least_squares)}
+    squares = [(term.function.level, own) for term, own in smooth.items()]
+    dualised = [term for term in problem.terms if term not in smooth]
     stack = Split(Problem(dualised, problem.guess), None).stack
     norm = math.hypot(*(term.operator.norm for term in stack.terms))
     gamma = 0.99 / (sum(weight * own.lipschitz for weight, own in squares) + max(norm, 1))

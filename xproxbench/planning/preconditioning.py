@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..backend.arrays import Array, Shape, zeros
-from ..functions.base import UNBOUNDED, Term
+from ..functions.base import UNBOUNDED
 from ..functions.box import Box
+from ..functions.terms import Term
 from ..operators.convolution import transfer_of
 from ..operators.cosine import symmetric_response
 from ..operators.observation import Observation
 from ..operators.transform import Transform, extended_axes, transform
-from ..solvers.chambolle_pock import HalfSteps, Scales
+from ..solvers.chambolle_pock import Scales
+from ..solvers.splitting import PrimalStep
 from .primal_dual import Split, rounded_step, split
 from .problem import Problem
 from .spectral import Metric, PreconditionedDescent
@@ -55,13 +57,17 @@ class Preconditioned(Split):
         return transform.power(transfer_of(blur.psf, centre, transform, like))
 
     @cached_property
-    def half_steps(self) -> HalfSteps:
-        stack, primal = self.stack, self.primal
-        powers = [self._power(term.operator) for term in stack.terms]
-        own = self._power(primal.operator) if primal else zeros(powers[0].shape, powers[0])
-        metric = Metric(stack, self.transform, powers, own)
-        primal_step = PreconditionedDescent(metric, primal.least_squares if primal else None)
-        return HalfSteps(stack.dual_step, primal_step, stack.stencil.image, stack.for_steps, metric)
+    def metric(self) -> Metric:
+        powers = [self._power(term.operator) for term in self.stack.terms]
+        own = (
+            self._power(self.primal.operator) if self.primal else zeros(powers[0].shape, powers[0])
+        )
+        return Metric(self.stack, self.transform, powers, own)
+
+    def _primal_step(self) -> PrimalStep:
+        return PreconditionedDescent(
+            self.metric, self.primal.least_squares if self.primal else None
+        )
 
     def like(self, problem: Problem) -> Split:
         return preconditioned(problem) or split(problem)
@@ -113,7 +119,7 @@ def preconditioned(problem: Problem) -> Preconditioned | None:
     data, blur, like = problem.data, _blur(problem), problem.guess
     if not (axes := _coupled_axes(problem)) or not problem.others:
         return None
-    squares: Any = data.least_squares if data else None
+    squares = data.least_squares if data else None
     is_exact = squares and squares.operator.keep is None and (blur or squares.operator.is_identity)
     is_cosine = not (blur and blur.transform == "fourier")
     fitting = transform(tuple(like.shape), axes, is_cosine, like)

@@ -3,18 +3,21 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 from ..backend.arrays import Array
 from ..backend.gradients import as_float
-from ..functions.base import UNBOUNDED, Term
+from ..functions.base import UNBOUNDED
 from ..functions.box import Box
+from ..functions.terms import Fidelity, Term
 from ..functions.vectors import spread_and_length
+from ..kernels.replay import Loop
+from ..operators.analysis import Analysis
 from ..operators.observation import Observation
 from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Scales
-from ..solvers.splitting import Duals
+from ..solvers.splitting import Duals, PrimalStep
 from .primal_steps import descent, has_exact_prox
 from .problem import Problem, Warm
+from .spectral import Metric
 from .stack import Stack
 
 # The part of the condition on the steps that goes to duals which follow a residual.
@@ -37,7 +40,7 @@ def rounded_step(step: float) -> float:
 class Split:
     problem: Problem
     #: The term that is taken by its prox.
-    primal: Term | None
+    primal: Fidelity | None
 
     @cached_property
     def stack(self) -> Stack:
@@ -45,14 +48,20 @@ class Split:
         return self.problem.stack(terms or [Term(Box(UNBOUNDED), Observation())])
 
     @cached_property
+    def metric(self) -> Metric | None:
+        """What stands in for 1/τ, where the primal step is a matrix."""
+        return None
+
+    def _primal_step(self) -> PrimalStep:
+        return descent(self.stack, self.primal, self.problem.bounds)
+
+    @cached_property
     def half_steps(self) -> HalfSteps:
-        primal_step = descent(self.stack, self.primal, self.problem.bounds)
-        return HalfSteps(
-            self.stack.dual_step, primal_step, self.stack.stencil.image, self.stack.for_steps
-        )
+        stack, primal_step = self.stack, self._primal_step()
+        return HalfSteps(stack.dual_step, primal_step, stack.stencil.image, Loop, stack.for_steps)
 
     def state(self, unknown: Array, duals: Duals) -> PrimalDualState:
-        return PrimalDualState(self.half_steps.image(unknown), unknown, unknown, duals, None)
+        return self.half_steps.state(unknown, unknown, duals)
 
     def like(self, problem: Problem) -> "Split":
         """Return the same split of the problem for some of a batch's images."""
@@ -75,7 +84,7 @@ class Split:
     @cached_property
     def balance(self) -> float:
         """The best τ, over the image's spread over the duals' length."""
-        data: Any = self.problem.data
+        data = self.problem.fidelity
         is_denoising = data.operator.is_identity and data.function.follows_residual
         return (
             _DENOISING_BALANCE
@@ -86,9 +95,8 @@ class Split:
     def gauge(self, term: Term) -> float:
         """Return how much the length of its dual counts, beside that of TV's."""
         first = self.stack.terms[0].operator
-        return float(
-            term.operator.norm / (first.norm / first.gauge if first.stencil else _USUAL_NORM)
-        )
+        usual = first.norm / first.gauge if isinstance(first, Analysis) else _USUAL_NORM
+        return term.operator.norm / usual
 
     def step_for(self, spread: float, share: float = 1.0) -> float:
         """Return the τ that suits an image so far from its mean, whose duals have this share.

@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 
 from ..backend.arrays import Array
 from ..backend.scalars import narrowed
-from ..functions.base import UNBOUNDED, Bounds, Term, scalar_and_map
+from ..functions.base import UNBOUNDED, Bounds, scalar_and_map
 from ..functions.fit import Fit, extrapolation, primal_descent
 from ..functions.losses import L2
+from ..functions.terms import Fidelity
 from ..functions.vectors import linear_combination
 from ..kernels.stencils import each_value
 from ..operators.convolution import Convolution
@@ -36,18 +37,18 @@ class _Deconvolution:
         return linear_combination(convolution.filter(x, self._response), 1.0, self._from_the_data)
 
 
-def is_fused(term: Term) -> bool:
-    return bool(term.operator.inner is None and term.function.is_pointwise)
+def is_fused(term: Fidelity) -> bool:
+    return bool(term.operator.inner is None and term.fit)
 
 
-def has_exact_prox(term: Term, bounds: Bounds) -> bool:
+def has_exact_prox(term: Fidelity, bounds: Bounds) -> bool:
     if is_fused(term):
         return True
     is_diagonal = term.least_squares and term.least_squares.operator.convolution
     return bounds == UNBOUNDED and bool(term.operator.has_orthonormal_rows or is_diagonal)
 
 
-def exact_prox(term: Term) -> Prox:
+def exact_prox(term: Fidelity) -> Prox:
     if (squares := term.least_squares) and (convolution := squares.operator.convolution):
         return _Deconvolution(convolution, squares.y)
     return partial(term.function.prox_after, term.operator)
@@ -82,8 +83,8 @@ def _composed(stack: Stack, prox: Prox) -> PrimalStep:
     return primal_step
 
 
-def descent(stack: Stack, term: Term | None, bounds: Bounds) -> PrimalStep:
+def descent(stack: Stack, term: Fidelity | None, bounds: Bounds) -> PrimalStep:
     """f is the bounds and `term`, which must have a weight of one and an exact prox."""
     if term is None or is_fused(term):
-        return fused_descent(stack, term.function if term else None, bounds)
+        return fused_descent(stack, term.fit if term else None, bounds)
     return _composed(stack, exact_prox(term))

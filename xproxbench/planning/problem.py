@@ -8,8 +8,10 @@ from typing import Any, Self
 from ..backend.arrays import Array, namespace, placement
 from ..backend.gradients import as_float, detached
 from ..backend.lazy import materialised
-from ..functions.base import UNBOUNDED, Bounds, Term
+from ..functions.base import UNBOUNDED, Bounds
+from ..functions.terms import Fidelity, NormPrior, Term
 from ..kernels.stencils import Stencil, each_value
+from ..operators.analysis import Analysis
 from ..operators.coefficients import Coefficients
 from ..solvers.accuracy import Accuracy
 from ..solvers.splitting import Duals
@@ -65,14 +67,29 @@ class Problem:
     basis: Coefficients | None = None
 
     @cached_property
-    def data(self) -> Term | None:
+    def fidelities(self) -> list[Fidelity]:
+        return [term for term in self.terms if isinstance(term, Fidelity)]
+
+    @cached_property
+    def data(self) -> Fidelity | None:
         """The data term whose prox is likeliest to be exact."""
-        terms: list[Any] = [term for term in self.terms if term.function.curvature]
-        return min(terms, key=lambda term: term.operator.inner is not None, default=None)
+        return min(self.fidelities, key=lambda term: term.operator.inner is not None, default=None)
+
+    @property
+    def fidelity(self) -> Fidelity:
+        """`data`, for a problem that has one."""
+        assert self.data is not None
+        return self.data
 
     @cached_property
     def others(self) -> list[Term]:
         return [term for term in self.terms if term is not self.data]
+
+    @cached_property
+    def norms(self) -> list[NormPrior]:
+        """`others`, if all are norms, and otherwise none."""
+        norms = [term for term in self.others if isinstance(term, NormPrior)]
+        return norms if len(norms) == len(self.others) else []
 
     @cached_property
     def gain(self) -> float:
@@ -83,8 +100,7 @@ class Problem:
     def fits_each_pixel(self) -> bool:
         """Whether its one data term is a multiple of ½‖x − y‖²."""
         squares = self.data and self.data.least_squares
-        has_one = not any(term.function.curvature for term in self.others)
-        return bool(squares and squares.operator.is_identity and has_one)
+        return bool(squares and squares.operator.is_identity and len(self.fidelities) == 1)
 
     @property
     def has_auxiliary(self) -> bool:
@@ -93,8 +109,7 @@ class Problem:
     @property
     def has_gap(self) -> bool:
         """The data term is not strongly convex in auxiliary variables, so they leave no bound."""
-        have_gaps = self.others and all(term.function.has_gap for term in self.others)
-        return bool(self.fits_each_pixel and have_gaps and not self.has_auxiliary)
+        return bool(self.fits_each_pixel and self.norms and not self.has_auxiliary)
 
     @property
     def first_image(self) -> Array:
@@ -128,18 +143,17 @@ class Problem:
 
     def with_data(self, y: Array, guess: Array) -> Self:
         """Return it for other data, from nothing, and with any bounds left as they are."""
-        assert self.data is not None
-        data = replace(self.data, function=self.data.function.with_data(y))
+        data = replace(self.fidelity, function=self.fidelity.function.with_data(y))
         return replace(
             self, terms=[data, *self.others], guess=guess, start=None, warm=None, some=None
         )
 
     def in_its_basis(self) -> Self:
         """Return the unbounded problem for the coefficients that its one regularizer reads."""
-        data: Any = self.data
-        other: Any = self.others[0] if len(self.others) == 1 else None
+        data, other = self.data, self.others[0] if len(self.others) == 1 else None
         if not (data and other and (basis := other.operator.basis)) or self.bounds != UNBOUNDED:
             return self
+        assert isinstance(other.operator, Analysis)
         if self.fits_each_pixel:  # its iterations then need no transform
             data = replace(data, function=data.function.with_data(basis.analysed(data.function.y)))
         else:

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..backend.arrays import Array, namespace, zeros
-from ..functions.base import UNBOUNDED, Term
+from ..functions.base import UNBOUNDED
+from ..functions.terms import Fidelity
 from ..functions.vectors import linear_combination
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Images, Pixels, Scalar
@@ -46,9 +46,9 @@ def relaxed_move(
     return u + relaxation * move, mu + relaxation * (projected - x)
 
 
-def data_prox(term: Term, tau: float, like: Array) -> Callable[[Array, Array], Array] | None:
+def data_prox(term: Fidelity, tau: float, like: Array) -> Callable[[Array, Array], Array] | None:
     """Return the prox of τ times a data term, if it has one. It takes a point and a guess."""
-    operator: Any = term.operator
+    operator = term.operator
     of_pixels, basis = operator.of_pixels or (operator, None)
     if has_exact_prox(plain := replace(term, operator=of_pixels), UNBOUNDED):
         prox = exact_prox(plain)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..backend.arrays import Array
-from ..functions.base import Tangent, Term
+from ..functions.base import Tangent
+from ..functions.terms import Term
 from ..functions.vectors import linear_combination
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Images, Pixels, Scalar
 from ..kernels.stencils import Stencil
-from ..solvers.splitting import Duals, Iterate
+from ..solvers.splitting import Duals
 
 
 @kernel("forward_backward.h")
@@ -74,22 +75,21 @@ class Stack:
         return [dual for dual, _ in pairs], [dual._replace(v=change) for dual, change in pairs]
 
     def dual_step_along(
-        self, probed: Sequence["Stack"], value: Iterate, tangents: Sequence[Iterate], *steps: Any
-    ) -> tuple[Duals, list[Duals]]:
-        """Return what `dual_step` gives, and its derivatives. `probed` has the probes as data."""
-        (sigmas, relaxation), duals, changes = steps, [], []
+        self, probed: Sequence["Stack"], duals: Any, xs: Any, sigmas: Any, relaxation: float
+    ) -> Sequence[Duals]:
+        """Step a solve, and its derivatives side by side. `probed` has the probes as data."""
+        stepped = []
         for k, term in enumerate(self.terms):
-            x, *dxs = (self.stencil.image(s.x_bar) if k else s.x_bar for s in (value, *tangents))
+            x, *dxs = map(self.stencil.image, xs) if k else xs
             along = [
-                Tangent(stack.terms[k].function, tangent.duals[k], dx)
-                for stack, tangent, dx in zip(probed, tangents, dxs, strict=True)
+                Tangent(stack.terms[k].function, own[k], dx)
+                for stack, own, dx in zip(probed, duals[1:], dxs, strict=True)
             ]
-            dual, change = term.function.dual_step_along(
-                term.operator, value.duals[k], x, along, sigmas[k], relaxation
+            dual, changes = term.function.dual_step_along(
+                term.operator, duals[0][k], x, along, sigmas[0][k], relaxation
             )
-            duals.append(dual)
-            changes.append(change)
-        return duals, list(zip(*changes, strict=True))
+            stepped.append((dual, *changes))
+        return list(zip(*stepped, strict=True))
 
     def adjoint(self, duals: Duals, force: Array = None) -> tuple[Array, Array]:
         """Return Σ Lᵀv + force in two parts: blocks for the stencil's adjoint, and an image."""

@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 from ..backend.arrays import Array, namespace
 from ..backend.scalars import read
-from ..functions.base import Dual, Term
+from ..functions.base import Dual
+from ..functions.terms import Term
 from ..solvers.chambolle_pock import PrimalDualState, Steps
 from ..solvers.driver import Clock, Outcome
 from ..solvers.restarted import restarted
@@ -68,7 +69,7 @@ class Stages:
         sigmas = read(*self.sigmas(state))
         if self.is_free and not parts.problem.batch:
             parts, state = equilibrated(parts, state)
-            if not parts.half_steps.metric:
+            if not parts.metric:
                 parts, state, sigmas = _by_admm(parts, state, sigmas)
             self.parts = parts
         steps = Steps(None, sigmas, sizes=Sizes(sigmas, [0.0] * len(sigmas)))
@@ -89,7 +90,7 @@ class Stages:
 
     @property
     def is_preconditioned(self) -> bool:
-        return self.parts.half_steps.metric is not None
+        return self.parts.metric is not None
 
     def has_step_maps(self, state: Any) -> bool:
         return all(getattr(sigma, "shape", ()) for sigma in state.steps.sigmas)

@@ -10,7 +10,8 @@ from ..backend.arrays import Array, Namespace, epsilon
 from ..backend.gradients import as_float, detached
 from ..backend.literals import literal
 from ..backend.scalars import fused
-from ..functions.base import Dual, Function, Term
+from ..functions.base import Dual, Function
+from ..functions.terms import Term
 from ..functions.vectors import linear_combination, moments, scale_of, square
 from ..solvers.adaptive import Epoch
 from ..solvers.chambolle_pock import PrimalDualState, Steps
@@ -147,7 +148,7 @@ class Uniform:
         tau, *sigmas = _with_primal_step(*(value for pair in pairs for value in pair))
         if isinstance(tau, float):  # other libraries refuse NumPy's scalars
             tau, *sigmas = map(float, (tau, *sigmas))
-        metric, sizes = self.parts.half_steps.metric, Sizes(sigmas, sizes.lengths)
+        metric, sizes = self.parts.metric, Sizes(sigmas, sizes.lengths)
         rho = _FIRST_RELAXATION if metric and done <= _RINGING_ITERATIONS else RELAXATION
         return Steps(tau, sigmas, 1.0, rho, metric(sigmas) if metric else None, sizes)
 
@@ -159,7 +160,7 @@ class Uniform:
 
     def _squares(self, new: PrimalDualState, old: PrimalDualState) -> list[Array]:
         """Return the bound on each ‖L (new − old)‖² that the primal step has."""
-        if metric := self.parts.half_steps.metric:
+        if metric := self.parts.metric:
             return list(metric.squares(linear_combination(new.unknown, -1.0, old.unknown)))
         move = square(new.unknown, old.unknown)
         return [term.operator.norm**2 * move for term in self._terms]

@@ -10,9 +10,10 @@ import numpy as np
 from ..backend import checks
 from ..backend.arrays import Array, is_complex, safe_unit, to_device_of
 from ..backend.boundary import any_array
-from ..functions.base import HIGHEST_LEVEL, Function, Term
+from ..functions.base import HIGHEST_LEVEL
 from ..functions.mixed_norm import SQUARE, MixedNorm, Order
 from ..functions.moduli import OfModuli
+from ..functions.terms import NormPrior, Prior
 from ..kernels.stencils import Stencil
 from ..operators.analysis import Analysis
 from ..operators.layout import Layout
@@ -117,7 +118,7 @@ def terms_of(
     layout: Layout,
     unit: float = 1.0,
     each_image: np.ndarray | None = None,
-) -> list[Term]:
+) -> list[Prior]:
     """Return its terms for solvers' images, each less the factor `unit` to the power of its degree.
 
     `each_image` has one more factor for each image of a batch.
@@ -134,11 +135,11 @@ def terms_of(
     return terms
 
 
-def _term(part: Part, like: Array, layout: Layout, unit: float, name: str) -> Term:
+def _term(part: Part, like: Array, layout: Layout, unit: float, name: str) -> Prior:
     analysis, weights, smoothing = part.analysis, part.weights, part.smoothing
     if smoothing and part.p != SQUARE:
         smoothing = min(max(smoothing / unit, 1 / HIGHEST_LEVEL), HIGHEST_LEVEL)
-    function: Function = MixedNorm(part.factor, part.p, None, smoothing)
+    function = MixedNorm(part.factor, part.p, None, smoothing)
     if weights is not None:
         largest = float(weights.max())
         weights = weights / (largest or 1.0)
@@ -146,5 +147,5 @@ def _term(part: Part, like: Array, layout: Layout, unit: float, name: str) -> Te
         usual, placed = math.sqrt(np.mean(weights**2)), to_device_of(weights, like)
         function = MixedNorm(part.factor * largest, part.p, placed, smoothing, usual)
     if layout.is_complex and part.p in (1, math.inf):
-        function = OfModuli(function, analysis.stencil.runs_of_channels)
-    return Term(function, analysis, name)
+        return Prior(OfModuli(function, analysis.stencil.runs_of_channels), analysis, name)
+    return NormPrior(function, analysis, name)

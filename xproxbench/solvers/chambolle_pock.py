@@ -8,16 +8,18 @@ It minimises f(x) + Σᵢ gᵢ(Lᵢ x):
 
 With a relaxation ρ, v and x move ρ times as far. It converges if θ = 1, τ Σᵢ σᵢ ‖Lᵢ‖² ≤ 1 and
 0 < ρ < 2.
+
+Douglas-Rachford and generalized forward-backward have the same first line, so they run here too, as
+other primal half-steps. So do two solves side by side, for refitting and for derivatives.
 """
 
 import itertools
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from ..backend.arrays import Array
-from ..kernels.replay import Loop
 from .driver import Clock
 from .splitting import Duals, DualStep, PrimalStep
 
@@ -25,21 +27,29 @@ from .splitting import Duals, DualStep, PrimalStep
 _LONGEST_RUN = 256
 
 
+class Loop(Protocol):
+    def run(self, iterates: list[Any], each_given: Sequence[Any]) -> None:
+        """Call an iteration with `iterates` and each of the others in turn."""
+
+
 @dataclass(frozen=True, eq=False)
 class HalfSteps:
     #: The first line above, and the other two.
     dual_step: DualStep
     primal_step: PrimalStep
-    #: It takes the image out of the unknown, which may also hold auxiliary variables.
-    image: Callable[[Array], Array]
+    #: It takes the image out of the unknown, which may also hold other variables.
+    image: Callable[[Any], Array]
+    #: It takes an iteration to what repeats it.
+    loop_of: Callable[[Callable[[list[Any], Any], None]], Loop]
     #: It takes the duals and each σ to duals that suit those.
     for_steps: Callable[[Duals, Sequence[Any]], Duals] = lambda duals, _: duals
-    #: Where the primal step is a matrix.
-    metric: Any = None
 
     @cached_property
     def loop(self) -> Loop:
-        return Loop(partial(_iteration, self.dual_step, self.primal_step))
+        return self.loop_of(partial(_iteration, self.dual_step, self.primal_step))
+
+    def state(self, unknown: Any, x_bar: Any, duals: Duals, steps: Any = None) -> "PrimalDualState":
+        return PrimalDualState(self.image(unknown), unknown, x_bar, duals, steps)
 
 
 class Steps(NamedTuple):
@@ -88,7 +98,8 @@ def _iteration(
     iterates.clear()
     v = dual_step(v, x_bar, sigmas, rho)
     del x_bar  # its memory serves for the next one
-    iterates += *primal_step(x, v, metric or tau, theta, rho), v
+    x, x_bar, *moved = primal_step(x, v, metric or tau, theta, rho)
+    iterates += x, x_bar, *(moved or [v])
 
 
 def chambolle_pock(
@@ -103,7 +114,7 @@ def chambolle_pock(
             iterates[2], is_first = half_steps.for_steps(iterates[2], run[0].sigmas), False
         half_steps.loop.run(iterates, run)
         clock.done += len(run)
-        state = PrimalDualState._make((half_steps.image(iterates[0]), *iterates, run[-1]))
+        state = half_steps.state(iterates[0], iterates[1], iterates[2], run[-1])
         del iterates
         yield state
     return state
@@ -114,27 +125,3 @@ def after(state: PrimalDualState, half_steps: HalfSteps, steps: Sequence[Steps])
     states = chambolle_pock(state, half_steps, steps, Clock(due=len(steps)))
     del state
     return next(itertools.islice(states, (len(steps) - 1) // _LONGEST_RUN, None))
-
-
-@dataclass(frozen=True, eq=False)
-class ChambollePock:
-    """The algorithm with fixed steps, for a caller that takes the dual half-step itself."""
-
-    half_steps: HalfSteps
-    steps: Steps
-
-    @property
-    def sigmas(self) -> Sequence[Any]:
-        return self.steps.sigmas
-
-    @property
-    def relaxation(self) -> float:
-        return self.steps.relaxation
-
-    def start(self, unknown: Array, duals: Duals) -> PrimalDualState:
-        return PrimalDualState(self.half_steps.image(unknown), unknown, unknown, duals, None)
-
-    def primal_step(self, state: PrimalDualState, duals: Duals) -> PrimalDualState:
-        tau, _, theta, rho, *_ = self.steps
-        x, x_bar = self.half_steps.primal_step(state.unknown, duals, tau, theta, rho)
-        return PrimalDualState(self.half_steps.image(x), x, x_bar, duals, self.steps)

@@ -11,20 +11,22 @@ half-step of Chambolle-Pock at ū with σ = 1/τ, so the two algorithms share th
 term that has no prox joins the graph, with a dual of its own.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..backend.arrays import Array
 from ..functions.vectors import linear_combination
+from .chambolle_pock import Steps
 from .splitting import Duals, Graph
 
 
-class DouglasRachfordState(NamedTuple):
+class _Unknown(NamedTuple):
     x: Array
-    x_bar: Array  # ū
+    u: Array  # ū
     mu: Array
-    tau: float  # that of the prox which gave x
+    #: That of the prox which gave x, and the duals of then.
+    tau: float
     duals: Duals
 
 
@@ -39,15 +41,16 @@ class DouglasRachford:
     relaxation: float
 
     @property
-    def sigmas(self) -> Sequence[float]:
-        return [factor / self.tau for factor in self.graph.factors]
+    def steps(self) -> Steps:
+        sigmas = [factor / self.tau for factor in self.graph.factors]
+        return Steps(self.tau, sigmas, 1.0, self.relaxation)
 
-    def start(self, unknown: Array, duals: Duals) -> DouglasRachfordState:
-        mu = self.graph.image(unknown)
-        return DouglasRachfordState(self.prox(mu, mu), unknown, mu, self.tau, duals)
+    def start(self, u: Array, duals: Duals) -> tuple[Any, Array, Duals]:
+        mu = self.graph.image(u)
+        return _Unknown(self.prox(mu, mu), u, mu, self.tau, duals), u, duals
 
-    def primal_step(self, state: DouglasRachfordState, duals: Duals) -> DouglasRachfordState:
-        (x, u, mu, last_tau, last_duals), alpha, tau = state, self.relaxation, self.tau
+    def primal_step(self, unknown: _Unknown, duals: Duals, *_: Any) -> tuple[_Unknown, Array]:
+        (x, u, mu, last_tau, last_duals), alpha, tau = unknown, self.relaxation, self.tau
         if last_tau != tau:  # μ − x is τ times the gradient of f
             mu = linear_combination(x, tau / last_tau, mu, -tau / last_tau, x)
         # 2 ξ − ζ is L ū less 2τ/α times these.
@@ -57,4 +60,4 @@ class DouglasRachford:
         ]
         move = self.graph.move_to_projection(u, x, mu, reflected, 2 * tau / alpha)
         u, mu = self.graph.moved(u, move, x, mu, alpha)
-        return DouglasRachfordState(self.prox(mu, x), u, mu, tau, duals)
+        return _Unknown(self.prox(mu, x), u, mu, tau, duals), u

@@ -12,18 +12,17 @@ With one family this is forward-backward. It converges if γ < 2/‖A‖².
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..backend.arrays import Array
 from ..functions.vectors import linear_combination
+from .chambolle_pock import Steps
 from .splitting import Duals
 
 
-class GroupsState(NamedTuple):
+class _Unknown(NamedTuple):
     x: Array
     stepped: Array  # s
-    x_bar: Array
-    duals: Duals
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +32,16 @@ class GfbOnGroups:
     step_against: Callable[[Array, Duals, float], Array]
     gamma: float
     families: int
-    relaxation = 1.0
 
     @property
-    def sigmas(self) -> tuple[float]:
-        return (1 / (self.families * self.gamma),)
+    def steps(self) -> Steps:
+        return Steps(self.gamma, (1 / (self.families * self.gamma),))
 
-    def start(self, x: Array, duals: Duals) -> GroupsState:
+    def start(self, x: Array, duals: Duals) -> tuple[Any, Array, Duals]:
         stepped = self.gradient_step(x, self.gamma)
-        return GroupsState(x, stepped, stepped, duals)
+        return _Unknown(x, stepped), stepped, duals
 
-    def primal_step(self, state: GroupsState, duals: Duals) -> GroupsState:
-        x = self.step_against(state.stepped, duals, self.gamma)
+    def primal_step(self, unknown: _Unknown, duals: Duals, *_: Any) -> tuple[_Unknown, Array]:
+        x = self.step_against(unknown.stepped, duals, self.gamma)
         stepped = self.gradient_step(x, self.gamma)
-        return GroupsState(
-            x, stepped, linear_combination(x, 1.0, stepped, -1.0, state.stepped), duals
-        )
+        return _Unknown(x, stepped), linear_combination(x, 1.0, stepped, -1.0, unknown.stepped)

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 from ..backend.arrays import Array, epsilon, namespace
 from ..backend.gradients import as_float
 from ..backend.scalars import read
-from ..functions.base import Term
 from ..functions.least_squares import LeastSquares
+from ..functions.terms import Term
 from ..functions.vectors import moments
 from .chambolle_pock import PrimalDualState
 from .convergence import Interval
@@ -123,9 +123,7 @@ class Stationary:
 
     def _along_the_coarsest(self, term: Term, stiffness: float) -> float:
         factors = getattr(term.operator.stencil, "factors", ()) * self.course.is_preconditioned
-        return float(
-            stiffness * min(factors, default=1.0) ** (2 * getattr(term.operator, "order", 1))
-        )
+        return float(stiffness * min(factors, default=1.0) ** (2 * term.operator.order))
 
 
 def infeasible(

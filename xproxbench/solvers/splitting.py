@@ -1,10 +1,6 @@
-"""What the algorithms with fixed steps share.
+"""The half-steps that all the primal-dual algorithms share."""
 
-An iteration of each is the dual half-step, and then a step that is affine for a squared error.
-Refitting and differentiation replace the first, and so need no second solver.
-"""
-
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from ..backend.arrays import Array
@@ -13,33 +9,9 @@ from ..backend.arrays import Array
 Duals: TypeAlias = Sequence[Any]
 #: It takes the duals, the unknown, each σ and the relaxation.
 DualStep: TypeAlias = Callable[[Duals, Array, Sequence[Any], float], Duals]
-#: It takes the unknown, the duals, τ, θ and the relaxation. It returns the next unknown, and the
-#: one extrapolated for the next dual step.
-PrimalStep: TypeAlias = Callable[[Array, Duals, Any, Any, float], tuple[Array, Array]]
-
-
-class Iterate(Protocol):
-    @property
-    def x(self) -> Array: ...
-
-    @property
-    def x_bar(self) -> Array:
-        """The unknown at which the next dual step is taken."""
-
-    @property
-    def duals(self) -> Duals: ...
-
-
-class Splitting(Protocol):
-    @property
-    def sigmas(self) -> Sequence[Any]: ...
-
-    @property
-    def relaxation(self) -> float: ...
-
-    def start(self, unknown: Array, duals: Duals) -> Iterate: ...
-
-    def primal_step(self, state: Any, duals: Duals) -> Iterate: ...
+#: It takes the unknown, the duals, τ, θ and the relaxation. It returns the next unknown, the point
+#: of the next dual step, and then the duals if it moves those too.
+PrimalStep: TypeAlias = Callable[[Any, Duals, Any, Any, float], tuple[Any, ...]]
 
 
 class Graph(Protocol):
@@ -63,10 +35,3 @@ class Graph(Protocol):
     def moved(
         self, u: Array, move: Array, x: Array, mu: Array, alpha: float
     ) -> tuple[Array, Array]: ...
-
-
-def alone(state: Iterate, method: Splitting, dual_step: DualStep) -> Iterator[Iterate]:
-    while True:
-        duals = dual_step(state.duals, state.x_bar, method.sigmas, method.relaxation)
-        state = method.primal_step(state, duals)
-        yield state

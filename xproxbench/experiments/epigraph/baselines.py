@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...functions.foreign import GivenByProx
+from ...functions.terms import Term
 from ...kernels.compiler import why_no_compiler
 from ...models.posing import Inputs, pose
 from ...models.settings import Settings, default_tol
@@ -94,7 +95,7 @@ def with_projector(
     scene, keywords, (radius,) = problem.scene, problem.keywords, problem.arguments
     inputs = Inputs(scene.y, scene.operator, keywords["regularizer"], bounds=keywords["bounds"])
     posed = pose(inputs, centred=False, unit=1.0)
-    ball = replace(posed.prior[0], function=GivenByProx(lambda z, _: project(z, radius)))
+    ball = Term(GivenByProx(lambda z, _: project(z, radius)), posed.prior[0].operator)
     settings = Settings.checked(None, default_tol("mlfbf"), None, callback)
     return solve(posed.stated(posed.data.times(2.0), ball), posed.frame, "mlfbf", settings)
 

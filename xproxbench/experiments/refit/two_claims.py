@@ -16,6 +16,7 @@ from ...models.refitting.support_search import SupportSearch
 from ...models.results import ConvergenceWarning
 from ...models.settings import Settings
 from ...operators import Gradient
+from ...solvers.driver import Clock
 from .. import catalogue, claims
 from ..catalogue import REFIT_WEIGHT
 from ..plan import ITERATIONS, SIZE, Findings, Job, Options, in_series
@@ -73,8 +74,9 @@ def refitted_towards(y: Array, guide: Array, count: int) -> Array:
     """Return the posterior SD refit of TV denoising, whose support is that of `guide`."""
     posed = pose(Inputs(y))
     search = SupportSearch(posed.penalised(REFIT_WEIGHT), "pd", 0.0)
-    states = search.refit_states(Refitting(search.problem.others[0].function, "sd", guide), [])
-    return posed.frame.image(Settings(0.0, count, None).run(posed.frame.image, states, []).state.x)
+    refitting, clock = Refitting(search.problem.norms[0].function, "sd", guide), Clock()
+    states, image = search.refit_states(refitting, [], clock), posed.frame.image
+    return image(Settings(0.0, count, None).run(image, states, [], None, clock).state.x)
 
 
 def _supports(options: Options, rows: list[Row]) -> Findings:

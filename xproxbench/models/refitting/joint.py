@@ -4,51 +4,39 @@ In their (20) and (26), two iterations run side by side. The second refits the f
 variable gives it the current support and directions.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from ...backend.arrays import Array
-from ...planning.stack import Stack
-from ...solvers.splitting import Duals, Iterate, Splitting
+from ...planning.fixed_steps import FixedSteps
+from ...solvers.chambolle_pock import PrimalDualState
+from ...solvers.side_by_side import SideBySide
+from ...solvers.splitting import Duals
 from .penalty import Refitting
 
 
 class JointState(NamedTuple):
-    biased: Iterate
-    refitted: Iterate
+    biased: PrimalDualState
+    refitted: PrimalDualState
 
     @property
     def x(self) -> Array:
         return self.refitted.x
 
 
-def jointly(
-    state: JointState, first: Splitting, second: Splitting, dual_step: Callable[..., list[Duals]]
-) -> Iterator[JointState]:
-    """Advance the biased image by `first`, and the refitted one by `second`."""
-    while True:
-        duals, refit_duals = dual_step(state, (first.sigmas, second.sigmas), first.relaxation)
-        state = JointState(
-            first.primal_step(state.biased, duals), second.primal_step(state.refitted, refit_duals)
-        )
-        yield state
+def jointly(biased: FixedSteps, refitted: FixedSteps, refitting: Refitting) -> SideBySide:
+    """The second has `refitting` in place of its first term."""
+    each, dual_step = (biased, refitted), partial(_dual_step, refitted, refitting)
+    return SideBySide([one.half_steps for one in each], [one.steps for one in each], dual_step, 1)
 
 
-def joint_dual_step(
-    stack: Stack,
-    refitting: Refitting,
-    states: Sequence[Iterate],
-    sigmas: Sequence[Any],
-    relaxation: float,
+def _dual_step(
+    fixed: FixedSteps, refitting: Refitting, duals: Any, xs: Any, sigmas: Any, relaxation: float
 ) -> list[Duals]:
-    """Step the biased solve's duals and the refit's, whose first term is `refitting`."""
-    (one, other), (term, *others) = states, stack.terms
-    biased = one.duals[0], one.x_bar, sigmas[0][0]
-    refitted = other.duals[0], other.x_bar, sigmas[1][0]
-    firsts = refitting.joint_dual_step(term.operator, biased, refitted, relaxation)
-    if not others:
-        return [firsts[:1], firsts[1:]]
-    return [
-        (first, *stack.other_dual_steps(state.duals, state.x_bar, own, relaxation))
-        for first, state, own in zip(firsts, states, sigmas, strict=True)
-    ]
+    each = list(zip(duals, xs, sigmas, strict=True))
+    biased, refitted = ((own[0], x, sigma[0]) for own, x, sigma in each)
+    firsts = refitting.joint_dual_step(
+        fixed.problem.norms[0].operator, biased, refitted, relaxation
+    )
+    pairs = zip(firsts, each, strict=True)
+    return [(first, *fixed.stack.other_dual_steps(*own, relaxation)) for first, own in pairs]

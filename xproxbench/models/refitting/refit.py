@@ -1,5 +1,6 @@
 """Refitting: give back the contrast that a regularizer takes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ from ...functions.losses import Loss
 from ...planning.plan import check_solver
 from ...prox.refit import HARD, PENALTIES
 from ...regularizers.base import Regularizer
-from ...solvers.driver import CALLBACK, MAX_ITER, Outcome
+from ...solvers.driver import CALLBACK, MAX_ITER, Clock, Outcome
 from ..batches import batched, each_image, per_image
 from ..objective import Objective
 from ..penalised import known_minimiser
@@ -103,9 +104,9 @@ def refit(
 class _Refit:
     def __init__(self, posed: Posed, search: SupportSearch, penalty: str) -> None:
         self._frame, self._search, problem = posed.frame, search, search.problem
-        self._prior: Any = problem.others[0]
+        self._prior = problem.norms[0]
         self._refitting = Refitting(self._prior.function, penalty)
-        data: Any = problem.data
+        data = problem.fidelity
         # The solver's own data term acts on its unknown, which may be coefficients.
         fit = data.least_squares or replace(posed.fit, operator=data.operator)
         self._rule = partial(RefitSettled, search.accuracy, fit, penalty in HARD)
@@ -113,25 +114,26 @@ class _Refit:
     def _image(self, x: Array) -> Array:
         return self._frame.image(self._search.problem.image(x))
 
-    def _run(self, settings: Settings, states: Any, rule: Any) -> Outcome[Any]:
-        return settings.run(self._image, states, [rule], self._search.problem.guess)
+    def _run(self, settings: Settings, states: Callable[[Clock], Any], rule: Any) -> Outcome[Any]:
+        clock = Clock()
+        return settings.run(self._image, states(clock), [rule], self._search.problem.guess, clock)
 
     def _guide(self, biased: Any) -> Array:
-        operands = biased.duals[0], biased.x_bar, self._search.sigmas[0]
+        operands = biased.duals[0], biased.x_bar, self._search.method.steps.sigmas[0]
         return self._refitting.guide_at(self._prior.operator, *operands)
 
     def jointly(self, settings: Settings) -> RefitResult:
         search = self._search
         rule = JointlySettled(search, self._rule())
-        outcome = self._run(settings, search.joint_states(self._refitting), rule)
-        biased, count = outcome.state.biased.x, outcome.iterations
-        guide = self._guide(outcome.state.biased)
+        outcome = self._run(settings, partial(search.joint_states, self._refitting), rule)
+        both, count = search.both(outcome.state), outcome.iterations
+        biased, guide = both.biased.x, self._guide(both.biased)
         if outcome.reason == REFIT_GOES_ON and count == settings.max_iter:
             outcome = replace(outcome, reason=MAX_ITER)
         elif outcome.reason == REFIT_GOES_ON:
             frozen = replace(self._refitting, guide=guide)
-            states = search.refit_states(frozen, [outcome.state.refitted])
-            del outcome
+            states = partial(search.refit_states, frozen, [both.refitted])
+            del outcome, both
             rest = replace(settings, earlier=count, max_iter=settings.max_iter - count)
             outcome = self._run(rest, states, self._rule(biased, count // 3))
             outcome = replace(outcome, iterations=count + outcome.iterations)
@@ -139,13 +141,13 @@ class _Refit:
 
     def afterwards(self, settings: Settings) -> RefitResult:
         search = self._search
-        first = self._run(settings, search.biased_states(), search)
+        first = self._run(settings, search.biased_states, search)
         biased, count, guide = first.state.x, first.iterations, self._guide(first.state)
         if first.reason == CALLBACK:
             return self._result(replace(first, iterations=0), count, biased, guide)
         unfinished = None if first.converged else first.reason
         del first  # its dual is no longer needed
-        states = search.refit_states(replace(self._refitting, guide=guide), [])
+        states = partial(search.refit_states, replace(self._refitting, guide=guide), [])
         second = self._run(replace(settings, earlier=count), states, self._rule(biased, count))
         if unfinished and second.converged:
             second = replace(second, reason=unfinished)
@@ -167,7 +169,7 @@ class _Refit:
 
 def _unchanged(posed: Posed, y: Array) -> RefitResult:
     """Return the result for data that the regularizer leaves as they are."""
-    prior: Any = posed.prior[0]
+    prior = posed.prior[0]
     stencil = prior.operator.stencil
     blocks = prior.operator.forward(stencil.lifted(posed.frame.layout.inward(y)))
     return RefitResult(
@@ -176,6 +178,6 @@ def _unchanged(posed: Posed, y: Array) -> RefitResult:
         converged=True,
         reason="exact",
         biased=copied(y),
-        support=support_of(stencil, prior.function.p, blocks),
+        support=support_of(stencil, prior.function.plain_order or 2.0, blocks),
         biased_iterations=0,
     )

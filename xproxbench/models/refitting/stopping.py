@@ -8,6 +8,7 @@ from ...backend.arrays import Array
 from ...backend.scalars import read
 from ...functions.least_squares import LeastSquares
 from ...solvers.accuracy import Accuracy
+from ...solvers.chambolle_pock import PrimalDualState
 from ...solvers.convergence import tail
 from ...solvers.driver import HasImage
 from .joint import JointState
@@ -28,7 +29,7 @@ class Settled:
     _NEGLIGIBLE = 0.03
 
     def __init__(self, accuracy: Accuracy, first: int = FIRST_MEASURE) -> None:
-        self._accuracy, self._due = accuracy, first
+        self._accuracy, self.due = accuracy, first
         self._last: Array | None = None
         #: Each stretch's move, as a multiple of the allowed distance.
         self._moves: list[float] = []
@@ -39,9 +40,9 @@ class Settled:
 
     def sums(self, iteration: int, state: HasImage) -> list[Array]:
         """Return what `is_met` needs the values of, or nothing if no test is due."""
-        if iteration < self._due:
+        if iteration < self.due:
             return []
-        self._due = round(iteration * self._GROWTH)
+        self.due = round(iteration * self._GROWTH)
         last, self._last = self._last, self._accuracy.kept(state.x)
         return [] if last is None else [*self._accuracy.sums(state.x, last), *self._more(state)]
 
@@ -127,9 +128,20 @@ class JointlySettled:
     def __init__(self, biased: SupportSearch, refitted: RefitSettled) -> None:
         self._biased, self._refitted = biased, refitted
 
-    def __call__(self, iteration: int, state: JointState) -> bool:
+    @property
+    def due(self) -> int:
+        own = self._refitted.due
+        return min(own, self._biased.due) if self._biased.is_testing else own
+
+    def __call__(self, iteration: int, joined: PrimalDualState) -> bool:
+        if iteration < self.due:
+            return False
         # An iteration waits for the device only once.
-        refits = [] if self._biased.is_due(iteration) else self._refitted.sums(iteration, state)
+        state, is_taken = (
+            self._biased.both(joined),
+            self._biased.is_testing and iteration >= self._biased.due,
+        )
+        refits = [] if is_taken else self._refitted.sums(iteration, state)
         was_sharpened = self._biased.is_sharpened
         found = self._biased(iteration, state.biased)
         has_settled = bool(refits) and self._refitted.is_met(read(*refits))

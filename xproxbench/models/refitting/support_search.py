@@ -1,17 +1,18 @@
 """The biased solve of a refit, which must find the support as well as the image."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from itertools import repeat, takewhile
 from typing import Any
 
-from ...backend.arrays import Array
+from ...functions.terms import Term
 from ...planning.fixed_steps import best_step, fixed_steps, papers_primal_dual, prepared
 from ...planning.problem import Problem
+from ...solvers.chambolle_pock import PrimalDualState, chambolle_pock
 from ...solvers.convergence import FIRST_TEST, ActiveSet, Converged
+from ...solvers.driver import Clock
 from ...solvers.optimality import Stationary
-from ...solvers.splitting import Duals, Iterate, alone
-from .joint import JointState, joint_dual_step, jointly
+from .joint import JointState, jointly
 from .penalty import Refitting
 
 SOLVERS = ("auto", "pd", "dr")
@@ -40,56 +41,67 @@ class SupportSearch:
         if solver != "pd":
             name, tau = "dr" if solver == "dr" else "pd", best_step(problem)
             self.plain = fixed_steps(problem, name, tau)
-            self._sharper = lambda: fixed_steps(problem, name, tau / _SHARPENING).method
-        self._method, self.relaxation = self.plain.method, self.plain.method.relaxation
+            self._sharper = lambda: fixed_steps(problem, name, tau / _SHARPENING)
+        #: That of the biased solve, at present.
+        self.method = self.plain
         self._rule: Converged | None = Converged(
             [self.accuracy], FIRST_TEST, ActiveSet(1), [Stationary(self.plain, None)]
         )
         self._last_iteration, self._length = 0, _LENGTH
 
-    def biased_states(self) -> Iterator[Iterate]:
-        yield from alone(self.plain.start(), self, self.plain.stack.dual_step)
+    def _states(
+        self, start: list[PrimalDualState], running: Callable[[], Any], clock: Clock
+    ) -> Iterator[PrimalDualState]:
+        """`running` gives the half-steps and the steps for the present method."""
+        while True:
+            method, own = self.method, running()
+            steps = takewhile(lambda _, method=method: method is self.method, repeat(own.steps))  # type: ignore[misc]
+            start.append((yield from chambolle_pock(start.pop(), own.half_steps, steps, clock)))
 
-    def refit_states(self, refitting: Refitting, start: list[Iterate]) -> Iterator[Iterate]:
+    def biased_states(self, clock: Clock) -> Iterator[PrimalDualState]:
+        yield from self._states([self.plain.start()], lambda: self.method, clock)
+
+    def refit_states(
+        self, refitting: Refitting, start: list[PrimalDualState], clock: Clock
+    ) -> Iterator[PrimalDualState]:
         """Run the first algorithm again, with `refitting` in place of the regularizer.
 
         It takes its state out of `start`, if there is one, so that its memory can be reused.
         """
-        first, *others = self.plain.stack.terms
-        stack = self.problem.stack([replace(first, function=refitting), *others])
-        yield from alone(
-            start.pop() if start else self.plain.start(), self.plain.method, stack.dual_step
-        )
+        plain, (first, *others) = self.plain, self.plain.stack.terms
+        stack = self.problem.stack([Term(refitting, first.operator), *others])
+        half_steps = replace(plain.half_steps, dual_step=stack.dual_step)
+        start = start or [plain.start()]
+        yield from chambolle_pock(start.pop(), half_steps, repeat(plain.steps), clock)
 
-    def joint_states(self, refitting: Refitting) -> Iterator[JointState]:
-        dual_step, self._length = (
-            partial(joint_dual_step, self.plain.stack, refitting),
-            _JOINT_LENGTH,
-        )
-        yield from jointly(
-            JointState(*[self.plain.start()] * 2), self, self.plain.method, dual_step
-        )
+    def joint_states(self, refitting: Refitting, clock: Clock) -> Iterator[PrimalDualState]:
+        self._length, self._pair = _JOINT_LENGTH, jointly(self.plain, self.plain, refitting)
+
+        def running() -> Any:
+            self._pair = jointly(self.method, self.plain, refitting)
+            return self._pair
+
+        yield from self._states([self._pair.joined([self.plain.start()] * 2)], running, clock)
+
+    def both(self, state: PrimalDualState) -> JointState:
+        """Take one of `joint_states` apart."""
+        return JointState(*self._pair.parts(state))
 
     @property
     def is_sharpened(self) -> bool:
-        return self._method is not self.plain.method
+        return self.method is not self.plain
 
     @property
-    def sigmas(self) -> Sequence[Any]:
-        return self._method.sigmas
+    def due(self) -> int:
+        return self._rule.due if self._rule else self._last_iteration
 
-    def start(self, unknown: Array, duals: Duals) -> Iterate:
-        return self._method.start(unknown, duals)
+    @property
+    def is_testing(self) -> bool:
+        return self._rule is not None
 
-    def primal_step(self, state: Iterate, duals: Duals) -> Iterate:
-        return self._method.primal_step(state, duals)
-
-    def is_due(self, iteration: int) -> bool:
-        return bool(self._rule and iteration >= self._rule.due)
-
-    def __call__(self, iteration: int, state: Iterate) -> bool:
+    def __call__(self, iteration: int, state: PrimalDualState) -> bool:
         if self._rule and self._rule(iteration, state):
             self._rule, self._last_iteration = None, iteration
             if self._sharper:
-                self._method, self._last_iteration = self._sharper(), int(self._length * iteration)
+                self.method, self._last_iteration = self._sharper(), int(self._length * iteration)
         return not self._rule and iteration >= self._last_iteration

@@ -13,11 +13,11 @@ from ...backend.arrays import Array, to_device_of
 from ...functions.vectors import square
 from ...planning.fixed_steps import SPLITTINGS, prepared
 from ...planning.plan import check_solver, takes_one_step
-from ...solvers.driver import CALLBACK, MAX_ITER
+from ...solvers.driver import CALLBACK, MAX_ITER, Clock
 from ..posing import Posed
 from ..settings import Settings
 from .bracketing import MOST_STEPS
-from .differentiated import DifferentiatedState, with_derivatives
+from .differentiated import WithDerivatives
 from .estimate import RISKS, Risk
 from .probes import Disturbance, inward
 from .stopping import RoughlySettled
@@ -113,7 +113,7 @@ class RiskCurve(ABC):
             (term.function.degree * term.function.level / tried)
             * float(term.value(term.operator.stencil.lifted(normal)))
             * (self.noise / size) ** term.function.degree
-            for term in posed.penalised(tried).others
+            for term in posed.weighted(tried, posed.data.function.degree)
         )
         pull = posed.data.function.curvature * math.sqrt(
             float(square(noise)) * math.prod(noise.shape)
@@ -140,7 +140,8 @@ class Differentiated(RiskCurve):
         guesses = (replace(posed.fit, y=probe).first_guess() for probe in self._probes)
         probed = (problem.with_data(*pair) for pair in zip(self._probes, guesses, strict=True))
         self._problem, *self._probed = (prepared(one, self._solver) for one in (problem, *probed))
-        self.state: DifferentiatedState | None = None
+        #: The last weight's state, once there is one.
+        self._last: list[Any] = []
 
     def _image(self, x: Array) -> Array:
         return self._posed.frame.image(self._problem.image(x))
@@ -155,13 +156,14 @@ class Differentiated(RiskCurve):
         problem, *probed = (
             replace(one, terms=[one.terms[0], *others]) for one in (self._problem, *self._probed)
         )
-        start = self.state.x if self.state else problem.guess
+        start = self._last[0].x if self._last else problem.guess
         rule = RoughlySettled(settings.tol, start, self.noise / posed.fit.operator.norm)
-        states, self.state = with_derivatives(problem, probed, self._solver, self.state), None
-        outcome = settings.run(self._image, states, [rule], problem.guess)
+        solves, clock = WithDerivatives.of([problem, *probed], self._solver), Clock()
+        states = solves.states(self._last, clock)
+        outcome = settings.run(self._image, states, [rule], problem.guess, clock)
         self._count(outcome.iterations)
-        self.state = state = outcome.state
-        tangents = [problem.image(tangent.x) for tangent in state.tangents]
+        self._last.append(state := outcome.state)
+        tangents = [problem.image(tangent.x) for tangent in solves.parts(state)[1:]]
         self.risks[weight] = self._risk.estimate(problem.image(state.x), tangents)
         if outcome.reason == CALLBACK:
             raise Interrupted(self._image(state.x), weight)

@@ -4,51 +4,32 @@ An affine step acts on a tangent as it does on an iterate, with the probe in pla
 a tangent is the same algorithm run on the probe, but for the derivative of the dual half-step.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import repeat
 
-from ...backend.arrays import Array
-from ...planning.fixed_steps import best_step, fixed_steps
+from ...planning.fixed_steps import FixedSteps, best_step, fixed_steps
 from ...planning.problem import Problem
-from ...solvers.splitting import Duals, Iterate, Splitting
+from ...solvers.chambolle_pock import PrimalDualState, chambolle_pock
+from ...solvers.driver import Clock
+from ...solvers.side_by_side import SideBySide
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class DifferentiatedState:
-    value: Iterate
-    #: One for each probe.
-    tangents: list[Iterate]
-
-    @property
-    def x(self) -> Array:
-        return self.value.x
-
-
-def differentiated(
-    state: DifferentiatedState,
-    method: Splitting,
-    probed: Sequence[Splitting],
-    dual_step_along: Callable[..., tuple[Duals, list[Duals]]],
-) -> Iterator[DifferentiatedState]:
-    """`probed` is the method with each probe as its data."""
-    while True:
-        duals, changes = dual_step_along(
-            state.value, state.tangents, method.sigmas, method.relaxation
+class WithDerivatives(SideBySide):
+    def __init__(self, each: Sequence[FixedSteps]) -> None:
+        """Take a method, and then the same with each probe as its data."""
+        dual_step = partial(each[0].stack.dual_step_along, [one.stack for one in each[1:]])
+        super().__init__(
+            [one.half_steps for one in each], [one.steps for one in each], dual_step, 0
         )
-        steps = zip(probed, state.tangents, changes, strict=True)
-        tangents = [linear.primal_step(tangent, change) for linear, tangent, change in steps]
-        state = DifferentiatedState(method.primal_step(state.value, duals), tangents)
-        yield state
+        self._methods = each
 
+    @classmethod
+    def of(cls, problems: Sequence[Problem], solver: str) -> "WithDerivatives":
+        tau = best_step(problems[0])
+        return cls([fixed_steps(one, solver, tau, is_affine=True) for one in problems])
 
-def with_derivatives(
-    problem: Problem, probed: Sequence[Problem], solver: str, start: DifferentiatedState | None
-) -> Iterator[DifferentiatedState]:
-    """`probed` is the problem with each probe as its data. `start` may be another weight's."""
-    tau = best_step(problem)
-    value, *linear = (fixed_steps(one, solver, tau, is_affine=True) for one in (problem, *probed))
-    dual_step = partial(value.stack.dual_step_along, [one.stack for one in linear])
-    first = [start or DifferentiatedState(value.start(), [one.start() for one in linear])]
-    del start  # only the solver may hold an iterate, or its memory is never reused
-    yield from differentiated(first.pop(), value.method, [one.method for one in linear], dual_step)
+    def states(self, start: list[PrimalDualState], clock: Clock) -> Iterator[PrimalDualState]:
+        """It takes any earlier weight's state out of `start`, and reuses its memory."""
+        start = start or [self.joined([one.start() for one in self._methods])]
+        yield from chambolle_pock(start.pop(), self.half_steps, repeat(self.steps), clock)

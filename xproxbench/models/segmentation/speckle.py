@@ -9,8 +9,8 @@ from typing import Self
 
 from ...backend.arrays import Array
 from ...backend.scalars import read
-from ...functions.base import Term
 from ...functions.least_squares import LeastSquares
+from ...functions.terms import Prior
 from ...functions.vectors import square
 from ...kernels.stencils import Stencil, each_value
 from ...prox.generalised_gaussian import log_magnitude, prior_energy
@@ -24,8 +24,8 @@ class Speckle:
     sigma: float
     #: δ₂.
     offset: float
-    shape_penalty: Term
-    scale_penalty: Term
+    shape_penalty: Prior
+    scale_penalty: Prior
     shape_bounds: tuple[float, float]
     #: Those of β's normal prior.
     mean: float

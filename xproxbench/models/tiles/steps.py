@@ -14,9 +14,9 @@ from ...functions.vectors import moments, square
 from ...kernels.stencils import each_block
 from ...operators.analysis import Analysis
 from ...operators.layout import Layout
-from ...planning.denoising import Accelerated, gap_of
+from ...planning.denoising import Accelerated
 from ...planning.filtered import denoiser
-from ...planning.gap import denoising_gap
+from ...planning.gap import Gap, denoising_gap
 from ...regularizers.base import Regularizer
 from ...solvers.chambolle_pock import PrimalDualState, Steps, after
 from ..frame import Frame
@@ -76,7 +76,7 @@ class TileSteps:
         region = self.tiles.with_halo(core, reach * (len(steps) + 1))
         with use_kernels(self.kernels):
             parts, inside = self.parts(self._load(DATA, region)), within(core, region)
-            problem, terms = parts.problem, parts.stack.terms
+            problem, terms = parts.problem, (gap := Gap(parts.problem, parts.stack)).terms
             if done:
                 x, ahead = (self._load(f"{name}{done}", region) for name in (IMAGE, AHEAD))
                 duals = [
@@ -94,7 +94,7 @@ class TileSteps:
             stored = state.x, state.x_bar, *(dual.v for dual in state.duals)
             for name, values in zip(names, stored, strict=True):
                 self.tiles.save(f"{name}{done + len(steps)}", core, to_host(values[inside]))
-            whole, feasible = gap_of(problem, parts.stack).feasible(state)
+            whole, feasible = gap.feasible(state)
             x, y, iterate = (contiguous(a[inside]) for a in (whole, problem.guess, state.x))
             gaps, pushes = [], []
             for term, dual in zip(terms, feasible, strict=True):
