@@ -68,8 +68,8 @@ def _uneven_gains(x: np.ndarray) -> Any:
     return c.Problem(xb.restore, scene, (0.01,), _PAST_THE_FIRST_STAGE)
 
 
-def _blurred_batch(x: np.ndarray) -> Any:
-    operator = xb.operators.Blur(c.shake(7))
+def _blurred_batch(x: np.ndarray, side: int = 7) -> Any:
+    operator = xb.operators.Blur(c.shake(side))
     scenes = [c.observed(tile, operator, 2.5) for tile in c.tiles(x, len(x) // 2).scene.clean]
     scene = c.Scene(x, np.stack([one.y for one in scenes]), operator)
     return c.Problem(xb.restore, scene, (0.4,), {"batch_axis": 0})
@@ -154,13 +154,19 @@ CASES = {
     "signal-bounded": Case("the same within bounds", 64, lambda x: _signal(x, bounds=(20, 200))),
     "batch": Case("four tiles in one solve", 64, lambda x: c.tiles(x, 32)),
     "batch-uneven": Case("four tiles, each with its weight", 32, _uneven_batch),
-    "batch-blur": Case("four blurred images, by ADMM", 48, _blurred_batch),
+    "batch-blur": Case("four blurred images", 48, _blurred_batch),
+    "batch-admm": Case("the same under a larger PSF, by ADMM", 48, lambda x: _blurred_batch(x, 9)),
     "tgv": Case(
         "TGV denoising, and again from its result", 32, lambda x: _warm(x, _everyday("tgv"))
     ),
     "tgv-shake": Case(
-        "TGV under camera shake, by ADMM",
+        "TGV under a small camera shake",
         24,
+        _everyday("shake-periodic", regularizer=TGV(), **_FEW),
+    ),
+    "tgv-admm": Case(
+        "the same under a larger one, by ADMM",
+        32,
         _everyday("shake-periodic", regularizer=TGV(), **_FEW),
     ),
     "huber-dr": Case(
@@ -189,9 +195,12 @@ CASES = {
     "inpaint": Case("lost pixels, with maps of steps", 128, _everyday("inpaint"), timed_side=512),
     "blur": Case("a Gaussian blur, by direct convolution", 128, c.deblurring),
     "blur-warm": Case(
-        "a mirrored blur by the cosine transform, twice",
+        "a mirrored blur, twice",
         48,
         lambda x: _warm(x, _everyday("gaussian-reflect")),
+    ),
+    "low-noise": Case(
+        "the same at a small weight, by the cosine transform", 48, _everyday("low-noise")
     ),
     "shake": Case(
         "camera shake, by ADMM and the FFT",
@@ -200,7 +209,9 @@ CASES = {
         on_gpu=True,
         timed_side=512,
     ),
-    "shake-padded": Case("the same, mirrored, on a padded grid", 48, _everyday("shake-reflect")),
+    "shake-padded": Case(
+        "the same, mirrored, by FFTs on a padded grid", 48, _everyday("shake-reflect")
+    ),
     "shake-margins": Case(
         "the same within bounds", 32, _everyday("shake-reflect", bounds=(0, 255), **_FEW)
     ),
@@ -225,6 +236,9 @@ CASES = {
         64,
         _ball(solver="mlfbf", method="direct", **_FEW),
         "ball-epigraph",
+    ),
+    "ball-admm": Case(
+        "a TV ball under a blur, by ADMM", 32, lambda x: c.constrained(c.deblurring(x).scene, TV())
     ),
     "ball-linf": Case(
         "denoising in an ℓ∞-TV ball", 32, lambda x: c.constrained(c.noisy(x), TV(math.inf))

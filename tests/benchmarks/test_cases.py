@@ -59,8 +59,8 @@ def routes():
                     yield (str(file), node.lineno), f"{function.name}: {ast.unparse(node)}"
 
 
-#: A refusal, a value for `objective`, a call that is passed on, or a change that is declined.
-NO_ROUTES = r"_refused:|least_value:|return (None|\(parts, state.*\))$"
+#: A refusal, a value for `objective`, part of a kernel, or a change that is declined.
+NO_ROUTES = r"_refused:|_step_sizes:|least_value:|return (None|\(parts, state.*\))$"
 
 
 def test_every_kernel_and_every_route_of_the_planner_is_gated_and_every_case_is_within_tol():

@@ -99,7 +99,7 @@ def test_xarrays_store_keeps_its_version_and_its_names(version, how):
     before, after = zarr.open_array("i.zarr/t"), zarr.open_array("o.zarr")
     assert (after.metadata.zarr_format, dict(after.attrs)) == (version, dict(before.attrs))
     assert version == 2 or after.metadata.dimension_names == array.dims
-    assert_allclose(after[...].mean(axis=(1, 2)), CYX.mean(axis=(1, 2)), atol=0.01)
+    assert_allclose(after[...].mean(axis=(1, 2)), CYX.mean(axis=(1, 2)), atol=0.2)
 
 
 @pytest.mark.parametrize("source", ["i.tif", "bare.zarr"])

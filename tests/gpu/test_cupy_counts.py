@@ -42,7 +42,8 @@ def workload(name, side=16):
     ("name", "most"),
     [
         ("TV denoising", 3),
-        ("TV deblurring", 7),
+        ("TV deblurring", 8),
+        ("camera shake", 7),
         ("constraint, epigraph", 7),
         ("M+LFBF", 7),
         ("joint refit", 3),

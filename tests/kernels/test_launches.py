@@ -21,7 +21,8 @@ def launches_of_an_iteration(solve):
     [
         ("TV denoising", 3),
         ("TGV denoising", 2),
-        ("TV deblurring", 3),
+        ("TV deblurring", 5),
+        ("camera shake", 3),
         ("constraint, epigraph", 5),
         ("M+LFBF", 7),
         ("joint refit", 3),

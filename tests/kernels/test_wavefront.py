@@ -151,7 +151,9 @@ def test_deblurring_by_direct_convolution_finds_the_minimiser_of_the_exact_prox(
 
 
 def test_a_faint_penalty_takes_the_transform():
-    solve = partial(xb.restore, Y, 0.01, operator=Blur(TALL / TALL.sum()), tol=0, max_iter=5)
+    solve = partial(
+        xb.restore, Y[:130, :130], 0.01, operator=Blur(TALL / TALL.sum()), tol=0, max_iter=5
+    )
     with mock.patch.object(Passes, "filter", autospec=True, side_effect=Passes.filter) as calls:
         solve()
     assert calls.call_count >= 5

@@ -20,7 +20,8 @@ restore = functools.partial(xb.restore, weight=15)
 refit = functools.partial(xb.refit, weight=30)
 SOLVES = {
     "accelerated": restore,
-    "pd-fft": functools.partial(restore, operator=BLUR),
+    "pd-fft": functools.partial(restore, weight=0.05, operator=BLUR),
+    "pd-taps": functools.partial(restore, operator=BLUR),
     "pd-dualised": functools.partial(restore, **PAPER),
     "mlfbf": functools.partial(restore, solver="mlfbf"),
     **{

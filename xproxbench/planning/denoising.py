@@ -52,14 +52,15 @@ def gap_sums(parts: Split, state: PrimalDualState) -> tuple[Any, ...]:
     return *own, *Gap(parts.problem, parts.stack).sums(state)
 
 
-def warm_step(
+def warm_start(
     parts: Split, state: PrimalDualState, accuracies: list[Accuracy], earlier: Warm
-) -> float:
-    """Return the τ that a cold solve has where it is as far from its end as `state` is."""
+) -> tuple[float, float]:
+    """Return a cold solve's τ, and its iterations, where it is as far from its end as `state`."""
     rows = read_each(*gap_sums(parts, state))
-    distance = max(
+    distances = (
         gap_and_bound(*row[2:])[1]
         / replace(accuracy, tol=accuracy.tol or _USUAL_TOL).allowed(*row[:2])
         for accuracy, row in zip(accuracies, rows, strict=True)
     )
-    return _WARM_STEP * math.sqrt(max(distance, 1.0)) / earlier.iterations
+    distance = max(1.0, *distances)
+    return _WARM_STEP * math.sqrt(distance) / earlier.iterations, earlier.iterations / distance

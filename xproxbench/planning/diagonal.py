@@ -150,7 +150,7 @@ def _floored(xp: Namespace, whole: Array, count: float, share: float, last: Any)
 @fused
 def _usual(xp: Namespace, dual: Array, primal: Array, entries: float, norm: float) -> Any:
     """Take the maps' squared lengths. Return the one σ that would suit them, and L x's error."""
-    length = norm * xp.sqrt(primal)
+    length = norm * primal**0.5
     return xp.sqrt(entries * dual) / length, length
 
 

@@ -31,7 +31,7 @@ from .stack import adjoint_step
 
 # What σ gains in an iteration, times the axes and the digits that `tol` asks for: the finest mode
 # decays as a power of the iteration count, which is less the faster σ grows. Fitted on photographs.
-_GROWTH, _FEWEST_DIGITS, _DAMPING = 1.2, 3.0, 0.8
+_GROWTH, _FEWEST_DIGITS, DAMPING = 1.2, 3.0, 0.8
 _RELAXATION = literal(1.8)
 _MARGIN, _FIRST_TEST = 0.98, 8
 # Half the pixels along each axis call for about half the weight.
@@ -97,7 +97,7 @@ class Filtered(Accelerated):
         growth = _GROWTH / max(digits, _FEWEST_DIGITS) / axes
         sigma = max(0.75 * growth, 1 / (4 * axes * first_tau))
         while True:
-            theta = (sigma / (sigma + growth)) ** _DAMPING
+            theta = (sigma / (sigma + growth)) ** DAMPING
             yield Steps(
                 1 / (4 * axes * sigma), [sigma], theta, _RELAXATION, filter_gains(sigma, axes)
             )

@@ -27,7 +27,7 @@ from ..solvers.stopping import (
 )
 from .batch_steps import with_even_steps
 from .compaction import compacting, running_part
-from .denoising import Accelerated, gap_sums, warm_step
+from .denoising import Accelerated, gap_sums, warm_start
 from .filling import filled_start
 from .filtered import denoiser
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
@@ -151,7 +151,9 @@ def _staged(stages: Stages, start: PrimalDualState, active: ActiveSet, *rules: R
 def _accelerated(parts: Accelerated, accuracies: list[Accuracy], is_auto: bool) -> Plan:
     active, (unknown, duals, earlier) = ActiveSet(len(accuracies)), parts.first_iterate()
     start = parts.state(unknown, duals)
-    first = warm_step(parts, start, accuracies, earlier) if earlier else math.inf
+    first, head_start = (
+        warm_start(parts, start, accuracies, earlier) if earlier else (math.inf, 0.0)
+    )
     steps, clock = parts.steps(accuracies[0].tol, first), Clock()
 
     def run(own: Split, state: PrimalDualState, until: int) -> Any:
@@ -159,7 +161,7 @@ def _accelerated(parts: Accelerated, accuracies: list[Accuracy], is_auto: bool) 
 
     length = _ACCELERATED_STAGE if is_auto else sys.maxsize
     stages = Stages(parts, run, length, is_auto, earlier, clock)
-    proof = Proof(accuracies, lambda s: gap_sums(*running_part(parts, s)), active)
+    proof = Proof(accuracies, lambda s: gap_sums(*running_part(parts, s)), active, head_start)
     conditions = _conditions(parts.problem, stages)
     estimate = Converged(accuracies, FIRST_ESTIMATE_BESIDE_A_GAP, active, conditions)
     return replace(_staged(stages, start, active, parts.stop(proof), estimate), proof=proof)

@@ -5,7 +5,6 @@ from typing import Any
 from ..backend.arrays import namespace
 from ..backend.gradients import as_float
 from ..functions.terms import Fidelity
-from ..kernels import cpu
 from .balanced import Balanced
 from .diagonal import Diagonal, has_a_map
 from .preconditioning import preconditioned
@@ -17,6 +16,8 @@ from .uniform import Uniform
 # ADMM takes fewer iterations than maps of steps do where the best τ is above the first, and than
 # single steps above the second. If it cannot invert the data term either, that is the third.
 _LONGEST_WITH_MAPS, _LONGEST_WITHOUT, _LONGEST_IF_DUALISED = 25, 16, 100
+# With up to so many taps, an iteration that convolves directly costs no more than one of ADMM.
+_MOST_TAPS = 49
 
 
 def _beats_admm(problem: Problem, data: Fidelity, blur: Any) -> bool:
@@ -25,7 +26,7 @@ def _beats_admm(problem: Problem, data: Fidelity, blur: Any) -> bool:
     if keep is not None and has_maps:
         return True
     is_inverted = data.least_squares and data.least_squares.operator.keep is None
-    if not ((cpu.serves(guess) and blur.is_direct(guess)) or (has_maps and not is_inverted)):
+    if not (blur.taps <= _MOST_TAPS or (has_maps and not is_inverted)):
         return False
     if not problem.norms:  # no weight shows the best τ
         return keep is not None

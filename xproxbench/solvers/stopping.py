@@ -40,6 +40,8 @@ class Proof:
     #: It gives Σx, Σx² and the sums of the gap, for each image that is running.
     gap_sums: Callable[[Any], Sequence[Array]]
     active: ActiveSet
+    #: The iterations that a warm start is worth.
+    head_start: float = 0.0
     #: The iteration of the last test, and its last image's gap.
     tested: int = 0
     gap: float = math.inf
@@ -58,7 +60,7 @@ class Proof:
 
         The bound falls more slowly than the error, so it gets ever more leeway.
         """
-        leeway = iteration / _LAST_PROOF
+        leeway = (self.head_start + iteration) / _LAST_PROOF
         return {k for k, excess in self.excess(iteration, state).items() if not excess <= leeway}
 
 

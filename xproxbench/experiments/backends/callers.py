@@ -54,8 +54,11 @@ def _stopping_test(path: Path, clean: np.ndarray) -> Callable[..., Any]:
 
 
 def _bounded_deblurring(path: Path, clean: np.ndarray) -> Callable[..., Any]:
-    streak = np.triu(np.ones((7, 7))) / 28
-    y, blurs = catalogue.noisy(clean).y, [Blur(streak, border) for border in ("reflect", "valid")]
+    streak = np.triu(np.ones((8, 8))) / 36
+    y, blurs = (
+        catalogue.noisy(clean).y,
+        [Blur(streak, border) for border in ("periodic", "reflect")],
+    )
     solves = [path.bind(restore, y, 1, operator=blur, bounds=(0, 255)) for blur in blurs]
     return lambda **stop: [solve(**stop) for solve in solves]
 

@@ -70,6 +70,7 @@ MAIN: dict[str, Workload] = {
 }
 ALL = MAIN | {
     "TV deblurring": _listed(catalogue.deblurring),
+    "camera shake": _listed(catalogue.everyday, "shake-periodic", 11),
     "TGV denoising": _listed(catalogue.denoising, regularizer=TGV()),
     "constraint, epigraph": _constrained("epigraph", "pd"),
     "constraint, direct": _constrained("direct", "pd"),

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...planning.filtered import filter_gains
+from ...planning.filtered import DAMPING, filter_gains
 from ..jax_device import jax_for
 from .problems import PlainTV, Problem
 from .tuning import Entrant, Entry, Goal, tuned
@@ -19,7 +19,7 @@ from .tuning import Entrant, Entry, Goal, tuned
 NAME, _FILTERED_NAME = "JAX Chambolle-Pock", "JAX Chambolle-Pock, filtered"
 _RELAXATION, _MOST_TAPS_OF_A_DIRECT_BLUR = 1.8, 25
 ACCELERATED = {"tau": 0.7, "convexity": 0.6}
-FILTERED, _FILTERED_RELAXATION = {"growth": 0.4}, 1.85
+FILTERED, _FILTERED_RELAXATION = {"growth": 0.4}, 1.8
 
 Map = Callable[[Any], Any]
 
@@ -151,7 +151,7 @@ def filtered(jax: Any, problem: Problem) -> tuple[Callable[..., Any], Any]:
         residual = jax.lax.optimization_barrier(x - y - _divergence(jax, duals))
         (beta, alpha), later = filter_gains(sigma, axes, jnp.maximum), sigma + growth / axes
         move = beta * residual + alpha * smoothed(residual)
-        return x - rho * move, x - (1 + sigma / later) * move, duals, later
+        return x - rho * move, x - (1 + (sigma / later) ** DAMPING) * move, duals, later
 
     def first(growth: Any) -> Any:
         return y, y, [jnp.zeros_like(y)] * axes, jnp.float32(0.75 * growth / axes)
