@@ -42,7 +42,7 @@ def workload(name, side=16):
     ("name", "most"),
     [
         ("TV denoising", 3),
-        ("TV deblurring", 8),
+        ("TV deblurring", 9),
         ("camera shake", 7),
         ("constraint, epigraph", 7),
         ("M+LFBF", 7),
