@@ -184,8 +184,8 @@ def test_what_only_some_releases_of_cupy_get_wrong_agrees(cupy, name):
 
 def test_a_gpu_that_stops_too_soon_is_caught(cupy, monkeypatch):
     def hasty(path, clean):
-        solve = workloads.ALL["TGV denoising"](path, clean)
-        return lambda tol, max_iter: solve(tol=tol * 30**path.on_gpu, max_iter=max_iter)
+        solve = workloads.ALL["TV denoising"](path, clean)
+        return lambda tol, max_iter: solve(tol=tol, max_iter=8 if tol and path.on_gpu else max_iter)
 
     monkeypatch.setitem(agreement._CASES, "hasty", hasty)
     assert checked("hasty")["verdict"] == "stops elsewhere"

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from xproxbench.models.refitting.stopping import Settled
+from xproxbench.models.refitting.stopping import RefitSettled
 from xproxbench.solvers.accuracy import Accuracy
 from xproxbench.solvers.convergence import ActiveSet, Converged
 from xproxbench.solvers.driver import drive
@@ -23,7 +23,7 @@ def run(error, rule):
 
 
 def settled():
-    return Settled(*Accuracy.each(1e-3, [0.0], LIMIT))
+    return RefitSettled(*Accuracy.each(1e-3, [0.0], LIMIT), None, is_hard=True)
 
 
 def converged(*conditions, epsilon=2e-16, limit=LIMIT):

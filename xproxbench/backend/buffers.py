@@ -28,7 +28,7 @@ _STAGGER = 576
 # Bounds the search for a spent buffer when a callback keeps every iterate.
 _MOST_BUFFERS_OF_A_SIZE = 32
 # Fresh pages cost a small solve more than its iterations do, so this much waits for the next one.
-_MOST_KEPT_BYTES, _MOST_KEPT = 2**26, 64
+_MOST_KEPT_BYTES, _MOST_KEPT, _LARGEST_KEPT = 2**26, 64, 2**23
 
 
 class _Buffer:
@@ -71,7 +71,7 @@ def recycling() -> Iterator[None]:
 def _keep(buffers: list[_Buffer]) -> None:
     for buffer in buffers:
         buffer.memory.recycled_address = None  # a kernel must now hold the tenant itself
-    _kept.extend(buffer for buffer in buffers if buffer.size < _MOST_KEPT_BYTES // 8)
+    _kept.extend(buffer for buffer in buffers if buffer.size < _LARGEST_KEPT)
     excess = sum(buffer.size for buffer in _kept.copy()) - _MOST_KEPT_BYTES
     with suppress(IndexError):
         while excess > 0 or len(_kept) > _MOST_KEPT:
@@ -143,6 +143,9 @@ def taken_if_unshared(arrays: list[Any], k: int) -> np.ndarray | None:
 
 
 def _added(pool: dict[int, list[_Buffer]], size: int) -> _Buffer:
+    for own, buffers in pool.items():
+        if _LARGEST_KEPT <= own < size:  # what borrowed these when idle can now borrow the new one
+            buffers[:] = [buffer for buffer in buffers if buffer.tenant() is not None]
     candidates = pool.setdefault(size, [])
     del candidates[:-_MOST_BUFFERS_OF_A_SIZE]
     candidates.append(buffer := _taken_back(size) or _Buffer(size, next(_ranks)))

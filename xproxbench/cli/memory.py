@@ -11,12 +11,11 @@ from .layout import Layout
 from .named_terms import AUTOMATIC_PRIORS
 from .recipe import Recipe
 
-# Fitted to the peak resident memory of ADMM, on planes and volumes. In arrays of the padded grid:
-# always, for each entry of a regularizer's block, for each further term, and for bounds. Then in
-# arrays of the data.
-_ALWAYS, _AN_ENTRY, _A_TERM, _BOUNDS, _OF_THE_DATA = 15, 1, 2, 4, 5
-# Under an L1 loss the duals are not updated in place, and a long solve holds six copies.
-_AN_ENTRY_WITH_COPIES = 6
+# Fitted to the peak resident memory, on planes and volumes. They count arrays of the data, of the
+# FFT's grid, and of the image with its margins: always, and for each entry of a dual's block.
+_OF_THE_DATA, _OF_THE_GRID, _ALWAYS, _AN_ENTRY = 12, 2.5, 8, 3
+# Under an L1 loss a long solve also takes means of its iterates.
+_WITH_MEANS = 2.2
 
 
 def arrays_on_a_padded_grid(recipe: Recipe, layout: Layout) -> int:
@@ -25,13 +24,11 @@ def arrays_on_a_padded_grid(recipe: Recipe, layout: Layout) -> int:
         return 0
     psf = recipe.psf.for_shape(shape := tuple(n * recipe.upscale for n in layout.space))
     grid = Padding.of(psf, "zero", shape).grid
-    each = _AN_ENTRY_WITH_COPIES if recipe.loss.kind == "l1" else _AN_ENTRY
-    duals = max(
-        each * prior.entries(len(shape)) + _A_TERM * (len(prior.kinds) - 1)
-        for prior in recipe.priors
-    )
-    arrays = _ALWAYS + duals + _BOUNDS * bool(recipe.bounds or recipe.searches)
-    return math.ceil(arrays * math.prod(grid) / math.prod(layout.space)) + _OF_THE_DATA
+    entries = max(prior.entries(len(shape)) for prior in recipe.priors)
+    own = (_ALWAYS + _AN_ENTRY * entries) * (_WITH_MEANS if recipe.loss.kind == "l1" else 1)
+    image = math.prod(n + width - 1 for n, width in zip(shape, psf.shape, strict=True))
+    whole = _OF_THE_DATA * math.prod(shape) + _OF_THE_GRID * math.prod(grid) + own * image
+    return math.ceil(whole / math.prod(layout.space))
 
 
 def check_room(recipe: Recipe, layout: Layout, stored: np.dtype) -> None:

@@ -1,5 +1,6 @@
 """A solve starts with the steps that suit most problems, and changes course if it takes long."""
 
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -14,11 +15,21 @@ from ..solvers.restarted import restarted
 from .equilibration import equilibrated
 from .preconditioning import preconditioned
 from .primal_dual import Split
-from .problem import Warm
+from .problem import Problem, Warm
 from .uniform import RESTARTED, Sizes, Uniform
+
+_FEWEST_IF_LEAN = 2**19
 
 #: It takes a split, the state to go on from, and the iteration whose state it is to return.
 Run: TypeAlias = Callable[[Split, Any, int], Generator[PrimalDualState, None, PrimalDualState]]
+
+
+def _must_stay_lean(problem: Problem) -> bool:
+    """A large deconvolution on a padded grid has little memory to spare. L1 needs the means."""
+    data = problem.data
+    is_padded = data and data.operator.blur and not data.operator.blur.transform
+    is_large = math.prod(problem.guess.shape) >= _FEWEST_IF_LEAN
+    return bool(data and is_padded and is_large and data.function.follows_residual)
 
 
 def _balancing(parts: Split, admm: Split, term: Term, state: PrimalDualState) -> Dual:
@@ -67,14 +78,15 @@ class Stages:
             del state  # the solver may want its memory
             state = yield from states
         sigmas = read(*self.sigmas(state))
+        is_lean = _must_stay_lean(parts.problem)
         if self.is_free and not parts.problem.batch:
             parts, state = equilibrated(parts, state)
-            if not parts.metric:
+            if not (parts.metric or is_lean):
                 parts, state, sigmas = _by_admm(parts, state, sigmas)
             self.parts = parts
         steps = Steps(None, sigmas, sizes=Sizes(sigmas, [0.0] * len(sigmas)))
         state, rule = state._replace(steps=steps), Uniform(parts, RESTARTED)
-        epochs = restarted(state, parts.half_steps, rule, self.clock)
+        epochs = restarted(state, parts.half_steps, rule, self.clock, not is_lean)
         del state
         yield from epochs
 

@@ -3,7 +3,7 @@
 The iterates circle where the objective is nearly piecewise linear, so their mean over an epoch is
 often much closer. The solve goes on from that mean if its steps from there are shorter.
 
-An epoch reads the device once, and holds two more copies of the iterates.
+An epoch reads the device once, and its mean takes two more copies of the iterates.
 """
 
 from collections.abc import Generator, Iterator
@@ -38,31 +38,36 @@ def restarted(
     half_steps: HalfSteps,
     rule: StepRule,
     clock: Clock,
+    takes_means: bool,
 ) -> Iterator[PrimalDualState]:
     def run(state: PrimalDualState, steps: list[Steps]) -> Generator[Any, None, PrimalDualState]:
         return chambolle_pock(state, half_steps, steps, clock)
 
-    def tried(state: PrimalDualState) -> tuple[PrimalDualState, Any]:
+    def tried(held: list[PrimalDualState]) -> tuple[PrimalDualState, Any]:
         """Relaxation makes single steps alternate, so the residual is that of a pair."""
-        before = after(state, half_steps, [steps] * 2)
-        return (last := after(before, half_steps, [steps] * 2)), rule.squared_distance(last, before)
+        before = after(held.pop(), half_steps, [steps] * 2)
+        last = after(before, half_steps, [steps] * 2)
+        return last, rule.squared_distance(last, before)
 
-    def better(one: PrimalDualState, other: PrimalDualState) -> PrimalDualState:
-        (one, own), (other, others) = tried(one), tried(other)
+    def better(both: list[PrimalDualState]) -> PrimalDualState:
+        """It empties the list, so that each state's memory is reused."""
+        (other, others), (one, own) = tried(both), tried(both)
         own, others = read(own, others)
         return other if own > others else one
 
     steps = rule.first(state)
     while True:
         span = 2 * round(max(_SHORTEST_EPOCH, _EPOCH_SHARE * clock.done) / (2 * _SAMPLES))
-        start, mean = rule.kept(state), state
+        start, mean = rule.kept(state), state if takes_means else None
         for count in range(1, _SAMPLES + 1):
             states = run(state, [steps] * span)
             del state  # the solver may want its memory
             state = yield from states
-            mean = _towards(mean, state, 1 / count)
-        state, length = better(state, mean), _SAMPLES * span
+            mean = mean and _towards(mean, state, 1 / count)
+        both = [state, mean] if mean else [state]
+        del state, mean
+        state, length = better(both) if takes_means else both.pop(), _SAMPLES * span
         steps = rule.revised(
             Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, clock.done)
         )
-        del start, mean
+        del start

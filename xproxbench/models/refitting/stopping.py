@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from ...backend.arrays import Array
 from ...backend.scalars import read
@@ -14,59 +13,17 @@ from ...solvers.driver import HasImage
 from .joint import JointState
 from .support_search import SupportSearch
 
-FIRST_MEASURE = 24
+_FIRST_TEST, _GROWTH, _SAFETY = 24, 1.3, 2.0
+# A series that falls faster than this may be hiding a slower one.
+_LEAST_RATIO = 0.6
+# Moves this far below the tolerance may be rounding noise, which does not decay.
+_NEGLIGIBLE = 0.03
+# Multiples of `tol`, for each of the last two moves and for the gain's change over them. The second
+# holds while a long dual step makes blocks on the verge of the support flicker.
+_LEEWAY, _LEEWAY_IF_FLICKERING = 10.0, 20.0
 
 
-class Settled:
-    """Stop a stage of a refit, when the image's moves alone say that it is near its limit."""
-
-    reason = "settled"
-
-    _GROWTH, _SAFETY = 1.3, 2.0
-    # A series that falls faster than this may be hiding a slower one.
-    _LEAST_RATIO = 0.6
-    # Moves this far below the tolerance may be rounding noise, which does not decay.
-    _NEGLIGIBLE = 0.03
-
-    def __init__(self, accuracy: Accuracy, first: int = FIRST_MEASURE) -> None:
-        self._accuracy, self.due = accuracy, first
-        self._last: Array | None = None
-        #: Each stretch's move, as a multiple of the allowed distance.
-        self._moves: list[float] = []
-
-    def __call__(self, iteration: int, state: HasImage) -> bool:
-        sums = self.sums(iteration, state)
-        return bool(sums) and self.is_met(read(*sums))
-
-    def sums(self, iteration: int, state: HasImage) -> list[Array]:
-        """Return what `is_met` needs the values of, or nothing if no test is due."""
-        if iteration < self.due:
-            return []
-        self.due = round(iteration * self._GROWTH)
-        last, self._last = self._last, self._accuracy.kept(state.x)
-        return [] if last is None else [*self._accuracy.sums(state.x, last), *self._more(state)]
-
-    def is_met(self, values: Sequence[float]) -> bool:
-        first, second, squared_move, *more = values
-        allowed = self._accuracy.allowed(first, second)
-        self._moves.append(math.sqrt(squared_move) / allowed)
-        return self._is_met(allowed, more)
-
-    def _more(self, state: Any) -> list[Array]:
-        """Return a subclass's own sums."""
-        return []
-
-    def _is_met(self, allowed: float, more: list[float]) -> bool:
-        return self._has_short_tail()
-
-    def _has_short_tail(self) -> bool:
-        if len(self._moves) < 3:
-            return False
-        is_still = max(self._moves[-3:]) <= self._NEGLIGIBLE
-        return is_still or self._SAFETY * tail(self._moves, self._LEAST_RATIO) <= 1
-
-
-class RefitSettled(Settled):
+class RefitSettled:
     """Stop when the refitted image's estimated error is under the tolerance, or it stagnates.
 
     It stagnates while faint blocks enter and leave the support, and its moves then form no series
@@ -74,10 +31,7 @@ class RefitSettled(Settled):
     alone; a drift does not. A hard penalty must reach a limit, since it can drift for good.
     """
 
-    # A multiple of `tol`: for each of the last two moves, and for the gain's change over them.
-    _LEEWAY = 10.0
-    # The same while a long dual step makes blocks on the verge of the support flicker.
-    _LEEWAY_IF_FLICKERING = 20.0
+    reason = "settled"
 
     def __init__(
         self,
@@ -89,26 +43,47 @@ class RefitSettled(Settled):
     ) -> None:
         """The last two are those of a finished biased solve."""
         # The refit has modes as slow as that solve's, which short stretches would not show.
-        super().__init__(accuracy, max(FIRST_MEASURE, biased_iterations // 3))
-        self._data, self._is_hard, self._biased = data, is_hard, biased
+        self.due = max(_FIRST_TEST, biased_iterations // 3)
+        self._accuracy, self._data, self._is_hard, self._biased = accuracy, data, is_hard, biased
+        self._last: Array = None
+        #: Each stretch's move, as a multiple of the allowed distance, and the gain at its end.
+        self._moves: list[float] = []
         self._gains: list[float] = []
-        self._leeway, self._skips_a_stretch = self._LEEWAY, False
+        self._leeway, self._skips_a_stretch = _LEEWAY, False
 
     def allow_for_a_new_support(self) -> None:
         """The image jumps with its support. That is no drift, and no posterior refit sees it."""
-        self._leeway, self._skips_a_stretch = self._LEEWAY_IF_FLICKERING, not self._is_hard
+        self._leeway, self._skips_a_stretch = _LEEWAY_IF_FLICKERING, not self._is_hard
 
-    def _more(self, state: HasImage) -> list[Array]:
+    def __call__(self, iteration: int, state: HasImage) -> bool:
+        sums = self.sums(iteration, state)
+        return bool(sums) and self.is_met(read(*sums))
+
+    def sums(self, iteration: int, state: HasImage) -> list[Array]:
+        """Return what `is_met` needs the values of, or nothing if no test is due."""
+        if iteration < self.due:
+            return []
+        self.due, last, self._last = round(iteration * _GROWTH), self._last, state.x
+        if last is None:
+            return []
         biased = state.biased.x if isinstance(state, JointState) else self._biased
-        return [] if self._is_hard else [self._data.squared_misfit(x) for x in (biased, state.x)]
+        misfits = () if self._is_hard else map(self._data.squared_misfit, (biased, state.x))
+        return [*self._accuracy.sums(state.x, last), *misfits]
 
-    def _is_met(self, allowed: float, more: list[float]) -> bool:
+    def is_met(self, values: Sequence[float]) -> bool:
+        first, second, squared_move, *misfits = values
         if self._skips_a_stretch and self._gains:
-            jump = more[0] - more[1] - self._gains[-1]
+            jump = misfits[0] - misfits[1] - self._gains[-1]
             self._gains, self._skips_a_stretch = [gain + jump for gain in self._gains], False
-            self._moves.pop()
             return False
-        return self._has_short_tail() or (not self._is_hard and self._stagnates(*more))
+        self._moves.append(math.sqrt(squared_move) / self._accuracy.allowed(first, second))
+        return self._has_short_tail() or (not self._is_hard and self._stagnates(*misfits))
+
+    def _has_short_tail(self) -> bool:
+        if len(self._moves) < 3:
+            return False
+        is_still = max(self._moves[-3:]) <= _NEGLIGIBLE
+        return is_still or _SAFETY * tail(self._moves, _LEAST_RATIO) <= 1
 
     def _stagnates(self, biased_misfit: float, misfit: float) -> bool:
         self._gains.append(gain := biased_misfit - misfit)
