@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skimage.data
 from scipy.optimize import nnls
 from scipy.sparse import csr_array
 
@@ -61,3 +62,13 @@ def test_a_weight_is_chosen_within_bounds(operator):
     result = xb.choose_weight(y, 5, **keywords)
     assert result.x.min() == 40
     assert oracle.relative_error(result.x, xb.restore(y, result.weight, **keywords).x) < 1e-6
+
+
+@pytest.mark.slow
+def test_maps_of_steps_do_not_hide_the_creep_of_broad_flat_regions():
+    clean = np.float32(skimage.data.checkerboard()[10:110, 10:110])
+    y = clean + np.float32(2 * np.random.default_rng(0).standard_normal(clean.shape))
+    result = xb.restore_constrained(y, radius := 0.5 * xb.regularizers.TV()(clean))
+    exact = oracle.restoration(np.float64(y), radius=radius)
+    assert result.converged
+    assert np.linalg.norm(result.x - exact) <= 1e-3 * np.linalg.norm(exact - exact.mean())

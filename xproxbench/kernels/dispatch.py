@@ -99,7 +99,7 @@ class Kernel(Generic[P, R]):
 
     @functools.cached_property
     def transient(self) -> Self:
-        """The same, but on a CPU its output may lie in the idle one of a dual's two buffers."""
+        """The same, but on a CPU its output may lie in an idle buffer of a dual."""
         twin = copy(self)
         twin.signature = replace(self.signature, is_transient=True)
         return twin

@@ -44,9 +44,10 @@ class Loop:
                 self._iteration(iterates, given)
 
     def _program(self, iterates: list[Any], given: Any) -> "_Program | None":
-        if not cpu.serves(like := leaves(iterates)[0]) or is_watched():
+        each = leaves((iterates, given))
+        if not cpu.serves(like := each[0]) or is_watched():
             return None
-        key = tuple([leaf is None or getattr(leaf, "shape", ()) for leaf in leaves(given)])
+        key = tuple([(x.shape, x.dtype) if getattr(x, "shape", ()) else x is None for x in each])
         if key not in self._programs:
             try:
                 self._programs[key] = _Program(traced(self._iteration, iterates, given), like)

@@ -50,7 +50,7 @@ class Signature:
     at_site: tuple[str, ...] = ()
     #: How many of the last outputs take the terms of a total.
     stored_terms: int = 0
-    #: Whether its output is spent before the next dual step.
+    #: Whether its output is soon spent, so that it may borrow a larger buffer.
     is_transient: bool = False
 
     @cached_property

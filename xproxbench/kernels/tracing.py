@@ -168,6 +168,8 @@ def _can_replace(old: Slot, new: Any, steps: list[KernelStep | ScalarStep]) -> b
 def traced(iteration: Callable[[list[Any], Any], None], iterates: list[Any], given: Any) -> Traced:
     trace, count = Trace(leaves(iterates)[0].dtype), len(leaves(given))
     real = leaves((given, iterates))
+    if any(getattr(leaf, "shape", ()) and leaf.dtype != trace.dtype for leaf in real):
+        raise Untraceable
     each = [trace.placeholder(getattr(leaf, "shape", ())) for leaf in real]
     before = trace.slots[count:]
     pairs = zip(real, each, strict=True)
