@@ -62,8 +62,8 @@ def needs(kind):
 LOOSER_FOR_CONSTRAINTS = """
 _strict = restore_constrained
 
-def restore_constrained(*arguments, tol={}, **keywords):
-    return _strict(*arguments, tol=tol, **keywords)
+def restore_constrained(*arguments, **keywords):
+    return _strict(*arguments, **dict({}) | keywords)
 """
 ONE_WASTED_FFT = """
 _frugal = Passes.filter
@@ -91,9 +91,11 @@ def restore(y, *arguments, **keywords):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("tol", "verdict"), [(5e-3, "worse"), (2e-2, "leaves tol")])
-def test_a_looser_tol_for_constraints_is_named_and_is_no_gain(clone, tol, verdict):
-    commit("xproxbench/__init__.py", LOOSER_FOR_CONSTRAINTS.format(tol))
+@pytest.mark.parametrize(
+    ("stop", "verdict"), [("tol=2e-2", "worse"), ("max_iter=50", "leaves tol")]
+)
+def test_a_looser_stop_for_constraints_is_named_and_is_no_gain(clone, stop, verdict):
+    commit("xproxbench/__init__.py", LOOSER_FOR_CONSTRAINTS.format(stop))
     status, found = gate("--case=ball-epigraph,denoise", "--only=results")
     assert (status, found["ball-epigraph", "error"][0]) == (1, verdict)
     assert found["ball-epigraph", "iterations"][0] == "less exact"
@@ -166,7 +168,7 @@ def test_the_history_has_each_commits_counts_and_marks_lost_accuracy(clone, monk
     monkeypatch.setattr(track, "PATTERN", r"backends\.Denoising.time_.*\(64,")
     monkeypatch.setattr(track, "CASES", "ball-epigraph")
     monkeypatch.setenv("XPROXBENCH_CASES", "")
-    for more in ("# A comment.\n", LOOSER_FOR_CONSTRAINTS.format(2e-2)):
+    for more in ("# A comment.\n", LOOSER_FOR_CONSTRAINTS.format("max_iter=50")):
         commit("xproxbench/__init__.py", more)
         assert track.main() == 0
     tables = {table.key: table for table in history.section(Path(".asv/results")).tables}

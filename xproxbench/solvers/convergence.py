@@ -19,7 +19,7 @@ _FAR = 1.5, 4.0, 10.0
 # A series that falls faster than this may be hiding a slower one.
 _LEAST_RATIO = 0.76
 # Many pixels make the series regular. Among few, one slow mode can hide for long.
-_FEW_PIXELS, _POWER_OF_FEW = 3000, 0.75
+_FEW_PIXELS, _POWER_OF_FEW = 6500, 0.6
 # As a share of the allowed distance: moves that need not shrink, so long as they do not grow.
 _NEGLIGIBLE = 0.05
 # The image has reached its precision's floor if it moves by a few roundings, far within `tol`.

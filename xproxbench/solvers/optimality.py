@@ -24,8 +24,9 @@ _IDLE = 4.0
 # Maps of steps speed up whatever moves, so less can hide at first. In a long solve they may all but
 # freeze a broad, flat region. Fitted on a thousand problems, with images of 48² to 384².
 _WITH_STEP_MAPS, _LONG_SOLVE = 0.7, 180
-# The primal step usually shrinks by up to the first. Far beyond the second, that counts in full.
-_USUAL_SHORTENING, _GREAT_SHORTENING = 6.0, 10.0
+# The primal step usually shrinks by up to the first. Far beyond the second, that counts in full. It
+# may go on shrinking once the image is exact, so the third limits the caution.
+_USUAL_SHORTENING, _GREAT_SHORTENING, _MOST_CAUTION = 6.0, 10.0, 3e3
 
 
 def _square(v: Array, x: Array) -> Array:
@@ -108,7 +109,8 @@ class Stationary:
             return _WITH_STEP_MAPS * float(max(1.0, interval.end / _LONG_SOLVE) ** 1.5)
         # A primal step that has lately shrunk makes a slow drift look like convergence.
         shortening = sum(stiffnesses) / min(map(sum, [*former, stiffnesses]))
-        return max(1.0, math.sqrt(shortening / _USUAL_SHORTENING), shortening / _GREAT_SHORTENING)
+        caution = max(math.sqrt(shortening / _USUAL_SHORTENING), shortening / _GREAT_SHORTENING)
+        return min(max(1.0, caution), _MOST_CAUTION)
 
     def _speed(self, forces: Mapping[int, float], stiffnesses: Sequence[float]) -> float:
         """Return how far the faintest force would move the image in an iteration."""
