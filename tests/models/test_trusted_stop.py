@@ -9,7 +9,10 @@ from scipy.sparse import csr_array
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.scans import CROP, blurred, gaussian
+from xproxbench.models.posing import Inputs, pose
 from xproxbench.operators import Blur, Mask, as_operator
+from xproxbench.planning.filling import caution_for
+from xproxbench.regularizers import TV, Hessian
 
 STEP, KEEP = (
     np.where(np.arange(24) < 12, 1000.0, 60000.0) * np.ones((24, 1)),
@@ -68,7 +71,19 @@ def test_a_weight_is_chosen_within_bounds(operator):
 def test_maps_of_steps_do_not_hide_the_creep_of_broad_flat_regions():
     clean = np.float32(skimage.data.checkerboard()[10:110, 10:110])
     y = clean + np.float32(2 * np.random.default_rng(0).standard_normal(clean.shape))
-    result = xb.restore_constrained(y, radius := 0.5 * xb.regularizers.TV()(clean))
+    result = xb.restore_constrained(y, radius := 0.5 * TV()(clean))
     exact = oracle.restoration(np.float64(y), radius=radius)
     assert result.converged
     assert np.linalg.norm(result.x - exact) <= 1e-3 * np.linalg.norm(exact - exact.mean())
+
+
+@pytest.mark.parametrize(
+    ("regularizer", "hole", "blur", "expected"),
+    [(TV(), 0, True, 1), (TV(), 12, True, 2), (TV(), 0, False, 2), (TV() + Hessian(), 0, True, 3)],
+)
+def test_pixels_that_no_datum_sees_make_the_stop_cautious(regularizer, hole, blur, expected):
+    keep = np.indices((40, 40)).sum(axis=0) % 3 == 0
+    keep[5 : 5 + hole, 5 : 5 + hole] = False
+    operator = Mask(keep) @ Blur(np.ones((3, 3))) if blur else Mask(keep)
+    problem = pose(Inputs(np.float32(CROP[:40, :40]), operator, regularizer)).penalised(1.0)
+    assert caution_for(problem) == expected

@@ -1,16 +1,24 @@
-"""A first image in which lost pixels take the mean of the data around them."""
+"""Lost pixels start from the mean of the data around them, and make the stop more cautious."""
 
-from ..backend.arrays import Array, namespace
+import math
+
+from ..backend.arrays import Array, namespace, total
+from ..backend.gradients import as_float
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels
 from ..kernels.stencils import Differences
 from ..operators.analysis import Analysis
-from .diagonal import smoothing_grid
+from .diagonal import has_a_map, smoothing_grid
 from .problem import Problem
 
 _PASSES = 3
 # Where less than this share of the surroundings is seen, the start fades to the image's mean.
 _FAINT = 0.01
+# A few lost pixels may creep on for long. These multiply the estimate of the error: with maps of
+# steps, and without. Fitted on 568 problems with lost pixels, of 48² to 384².
+_CAUTION_WITH_MAPS, _CAUTION = 2.0, 3.0
+# Under a blur, holes count if this share of the data lies deep within them.
+_FEWEST_IN_HOLES = 1e-4
 
 
 @kernel("step_sizes.h")
@@ -45,3 +53,16 @@ def filled_start(problem: Problem) -> Array | None:
     means = xp.mean(guess, axis=tuple(range(first, guess.ndim)), keepdims=True)
     filling = around(guess - means) / (around(seen) + _FAINT)
     return guess + (1 - seen) * filling
+
+
+def caution_for(problem: Problem) -> float:
+    operator = problem.data.operator if problem.data else None
+    if not operator or (keep := operator.keep) is None:
+        return 1.0
+    if not all(map(has_a_map, problem.terms)):
+        return _CAUTION
+    if operator.blur:
+        is_deep = operator.unmasked(operator.adjoint(keep)) < 1e-4 * operator.norm**2
+        share = as_float(total(namespace(keep).astype(is_deep, keep.dtype))) / math.prod(keep.shape)
+        return _CAUTION_WITH_MAPS if share > _FEWEST_IN_HOLES else 1.0
+    return _CAUTION_WITH_MAPS

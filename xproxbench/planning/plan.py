@@ -18,7 +18,7 @@ from ..solvers.chambolle_pock import PrimalDualState, chambolle_pock
 from ..solvers.convergence import FIRST_TEST, ActiveSet, Condition, Converged, next_test
 from ..solvers.driver import Clock, Outcome, Rule
 from ..solvers.mlfbf import FbfState, mlfbf
-from ..solvers.optimality import Course, Stationary, WithinBound, infeasible
+from ..solvers.optimality import Cautious, Course, Stationary, WithinBound, infeasible
 from ..solvers.stopping import (
     FIRST_ESTIMATE_BESIDE_A_GAP,
     Proof,
@@ -28,7 +28,7 @@ from ..solvers.stopping import (
 from .batch_steps import with_even_steps
 from .compaction import compacting, running_part
 from .denoising import Accelerated, gap_sums, warm_start
-from .filling import filled_start
+from .filling import caution_for, filled_start
 from .filtered import denoiser
 from .fixed_steps import SPLITTINGS, best_step, families, fixed_steps, is_one_prox, prepared
 from .forward_backward import ForwardSteps
@@ -134,6 +134,8 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
 
 def _conditions(problem: Problem, course: Course) -> list[Condition]:
     conditions: list[Condition] = [Stationary(course, problem.batch)]
+    if (caution := caution_for(problem)) > 1:
+        conditions.append(Cautious(caution))
     if (data := problem.data) and (bound := data.function.residual_bound) is not None:
         conditions.append(
             WithinBound(LeastSquares(data.operator, data.function.y), as_float(bound))

@@ -152,6 +152,19 @@ def infeasible(
     return [k for k, limit in allowed.items() if not all(one <= limit for one in violations)]
 
 
+@dataclass(frozen=True)
+class Cautious:
+    """It always holds, but multiplies the estimate."""
+
+    factor: float
+
+    def sums(self, state: Any) -> list[Array]:
+        return []
+
+    def safety_factor(self, values: Sequence[float], interval: Interval) -> float:
+        return self.factor
+
+
 @dataclass(frozen=True, eq=False)
 class WithinBound:
     """A move of the allowed distance could meet ‖A x − y‖ ≤ bound."""

@@ -62,7 +62,16 @@ def allowed_distance(posed, minimiser, tol=TOL):
 
 def has_a_minimiser_near(posed, optimum, x, distance):
     slack = _PRECISION * max(min(abs(optimum), 100), 1) + _FINEST * abs(optimum)
-    return least(posed, x, distance)[0] <= optimum + slack
+    # With counts and a faint weight, CVXPY may end above `x` even where it is held near it.
+    return _value_at(posed, x) <= optimum or least(posed, x, distance)[0] <= optimum + slack
+
+
+def _value_at(posed, x):
+    """Return infinity if `x` breaks a constraint, or if the objective has other variables."""
+    unknown = cp.Variable(x.size, value=x.ravel())
+    value, constraints = posed.stated(unknown)
+    is_known = value.value is not None and all(one.expr.value is not None for one in constraints)
+    return value.value if is_known and all(one.value(1e-12) for one in constraints) else np.inf
 
 
 def problem(seed):
