@@ -156,9 +156,9 @@ CASES = {
     "batch-uneven": Case("four tiles, each with its weight", 32, _uneven_batch),
     "batch-blur": Case("four blurred images", 48, _blurred_batch),
     "batch-admm": Case(
-        "the same under a larger PSF at a small weight, by ADMM",
+        "the same under a larger PSF at small weights, by ADMM",
         48,
-        lambda x: replace(_blurred_batch(x, 9), arguments=(0.03,)),
+        lambda x: replace(_blurred_batch(x, 9), arguments=([0.01, 0.01, 0.03, 0.03],)),
     ),
     "tgv": Case(
         "TGV denoising, and again from its result", 32, lambda x: _warm(x, _everyday("tgv"))
