@@ -54,6 +54,17 @@ def halving(iterates, given):
     iterates[0] = linear_combination(iterates[0], given[0], iterates[0])
 
 
+def test_temporaries_that_are_needed_together_have_their_own_memory():
+    def iteration(iterates, _):
+        (x,) = iterates
+        doubled, halved = linear_combination(x, 1.0, x), linear_combination(x, -0.5, x)
+        iterates[0] = linear_combination(doubled, 2.0, halved)
+
+    (x,), was_replayed = looped(iteration, [np.ones_like(X)], [()] * 3)
+    assert was_replayed
+    assert_array_equal(x, 27)
+
+
 def test_each_iteration_has_its_own_numbers_and_takes_earlier_totals():
     def iteration(iterates, given):
         x, last = iterates

@@ -112,10 +112,8 @@ class JointlySettled:
         if iteration < self.due:
             return False
         # An iteration waits for the device only once.
-        state, is_taken = (
-            self._biased.both(joined),
-            self._biased.is_testing and iteration >= self._biased.due,
-        )
+        state = self._biased.both(joined)
+        is_taken = self._biased.is_testing and iteration >= self._biased.due
         refits = [] if is_taken else self._refitted.sums(iteration, state)
         was_sharpened = self._biased.is_sharpened
         found = self._biased(iteration, state.biased)
