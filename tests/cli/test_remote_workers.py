@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose
 import xproxbench as xb
 from tests.support.command import command
 from tests.support.images import noisy_blocks
+from xproxbench.backend.threads import thread_count
 from xproxbench.cli import workers
-from xproxbench.kernels.cpu import thread_count
 
 Y = np.float32(noisy_blocks((40, 36)))
 #: Each process has its own folder under this path, as each host has its own /tmp.

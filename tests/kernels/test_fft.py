@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.support.images import strided
 from tests.support.paths import REAL, STRICT, on
-from xproxbench.kernels import cpu, fft
+from xproxbench.backend.threads import using_threads
+from xproxbench.kernels import fft
 from xproxbench.operators.transform import CompiledTransform, transform
 
 # Each radix, rows that end within a band, and lines too long for the cache.
@@ -66,7 +67,7 @@ def test_threads_change_no_bit_and_images_do_not_mix(path):
     x = np.random.default_rng(0).standard_normal((2, 200, 180), np.float32)
     own = transform(x.shape, (1, 2), False, x)
     response = own.arranged(_gains(x.shape[1:], False, 1))
-    with cpu.using_threads(1):
+    with using_threads(1):
         alone = own.filter(x, response)
     x[0] = np.nan
     assert_array_equal(own.filter(x, response)[1], alone[1])

@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xproxbench as xb
 from tests.support.images import noisy_blocks
 from tests.support.tools import need_program
+from xproxbench.backend.threads import default_threads
 from xproxbench.functions.vectors import linear_combination
 from xproxbench.kernels import cache, cpu
 
@@ -160,7 +161,7 @@ def test_a_kernel_leaves_subnormal_arithmetic_on():
 def test_a_bad_thread_count_is_named(monkeypatch):
     monkeypatch.setenv("XPROXBENCH_THREADS", "many")
     with pytest.raises(ValueError, match="XPROXBENCH_THREADS"):
-        cpu.default_threads.__wrapped__()
+        default_threads.__wrapped__()
 
 
 def test_importing_the_package_loads_no_heavy_library():

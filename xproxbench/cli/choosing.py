@@ -10,7 +10,7 @@ from ..backend.arrays import Array, to_host
 from ..files.measured_psf import is_a_blur
 from ..files.picture import Picture
 from ..models.noise.model import Noise, white_noise
-from ..models.posing import Inputs, pose
+from ..models.posing import Inputs
 from ..models.risk.choose_weight import noise_of_counts
 from ..models.risk.curve import Estimator
 from ..models.risk.ruled_out import is_ruled_out
@@ -18,8 +18,7 @@ from ..models.risk.treatment import Coordinates, Penalty, Treatment
 from ..models.risk.tuning import Tuner, Tuning, automatic_regularizers
 from ..models.settings import DEFAULT_MAX_ITER, Callback, Settings, default_tol
 from ..operators.measurement import seen_pixels, sole_psf
-from ..regularizers import TV
-from ..regularizers.base import Regularizer
+from ..regularizers import TV, Regularizer
 from .measuring import before_compression
 from .named_terms import AUTOMATIC_PRIORS, Prior
 from .observed import Observed
@@ -107,7 +106,7 @@ class Chooser:
     def _tuner(self, regularizers: Sequence[Regularizer]) -> Tuner:
         # Not every solver can be differentiated, and all have the same best weight.
         recipe = self.recipe
-        stop = recipe.solving if recipe.solving.get("solver", "auto") == "auto" else {}
+        stop = recipe.solving if recipe.solver == "auto" else {}
         settings = Settings.checked(
             stop.get("tol"), default_tol("auto"), stop.get("max_iter"), self.callback
         )
@@ -160,7 +159,7 @@ class Chooser:
             keeps_coordinates=recipe.refit is not None,
         )
         inputs = replace(self._inputs, regularizer=made[0], loss=recipe.loss.loss)
-        noise = noise_of_counts(pose(inputs)) if recipe.is_of_counts else self._measured
+        noise = noise_of_counts(inputs) if recipe.is_of_counts else self._measured
         if not (recipe.sigma is not None or recipe.is_of_counts):
             self._check_psf(noise)
         if recipe.mixes_pixels:

@@ -7,7 +7,7 @@ from ..models.noise.estimate_noise import estimate_noise
 from ..models.noise.model import Noise, white_noise
 from ..models.noise.pixels import Pixels
 from ..models.noise.white import TooFewPixels, binned_level
-from ..operators.base import Operator
+from ..operators import Operator
 
 
 def noise_of(y: Array, operator: Operator | None, model: str) -> Noise:

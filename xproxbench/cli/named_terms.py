@@ -13,10 +13,8 @@ from ..backend.arrays import Array
 from ..files.axes import Axes
 from ..files.limits import Limit
 from ..files.overlay import Overlay
-from ..functions.losses import Loss
-from ..losses import L1, L2, Huber, Poisson
-from ..regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Tikhonov
-from ..regularizers.base import Regularizer
+from ..losses import L1, L2, Huber, Loss, Poisson
+from ..regularizers import NLTV, TGV, TV, GroupSparsity, Hessian, Regularizer, Tikhonov
 from . import keywords
 
 _REGULARIZERS: dict[str, Callable[..., Regularizer]] = {

@@ -9,8 +9,7 @@ import numpy as np
 from ..backend.arrays import Array, peak, to_host
 from ..models.noise.model import Noise
 from ..models.risk.outliers import Outliers
-from ..operators import Blur, Mask, Subsample
-from ..operators.base import Operator
+from ..operators import Blur, Mask, Operator, Subsample
 from .measuring import noise_of
 from .recipe import Recipe
 

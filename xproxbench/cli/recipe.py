@@ -111,6 +111,10 @@ class Recipe:
         return {"array": self.array, "axes": self.axes, "channel_axis": self.channel_axis}
 
     @property
+    def solver(self) -> str:
+        return str(self.solving.get("solver", "auto"))
+
+    @property
     def has_tol(self) -> bool:
         return bool(self.solving.get("tol", 1))
 
@@ -130,7 +134,7 @@ class Recipe:
     @property
     def chooses_regularizer(self) -> bool:
         is_plain = self.sigma is None and self.refit is None
-        takes_a_sum = self.solving.get("solver", "auto") in SOLVERS_OF_SUMS
+        takes_a_sum = self.solver in SOLVERS_OF_SUMS
         return self.is_prior_open and self.searches and is_plain and takes_a_sum
 
     @property
@@ -153,7 +157,7 @@ class Recipe:
     def is_tv_denoising(self) -> bool:
         is_plain = self.refit is None and not self.is_constrained and self.mask is None
         is_plain = is_plain and self.loss.is_plain and not self.has_weights and not self.thorough
-        is_accelerated = self.solving.get("solver", "auto") in ("auto", "accelerated")
+        is_accelerated = self.solver in ("auto", "accelerated")
         return self.is_tv and is_plain and is_accelerated and not self.mixes_pixels
 
     @property

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..backend.arrays import to_host
+from ..models.restore import takes_bounds
 from ..operators.measurement import seen_pixels, sole_psf
-from ..planning.fixed_steps import SPLITTINGS
 from .observed import Observed
 from .recipe import Recipe
 
@@ -18,7 +18,7 @@ _DARKEST_SHARE = 1e-3
 def bounds_for(recipe: Recipe, data: Observed, sigma: float) -> Any:
     """Return those of the flags, or else the ones that a search may assume."""
     is_open = recipe.bounds is None and recipe.refit is None
-    is_open = is_open and recipe.solving.get("solver", "auto") not in SPLITTINGS
+    is_open = is_open and takes_bounds(recipe.solver)
     return (0.0, None) if is_open and _cannot_be_negative(data, sigma) else recipe.bounds
 
 

@@ -45,7 +45,7 @@ class Solver:
 
     def settings(self) -> Settings:
         given, callback = self.recipe.solving, reporting(self.watch, "restoring")
-        tol = default_tol(given.get("solver", "auto"))
+        tol = default_tol(self.recipe.solver)
         return Settings.checked(given.get("tol"), tol, given.get("max_iter"), callback)
 
     def solve(self, data: Observed) -> Result:
@@ -60,7 +60,7 @@ class Solver:
                     "its values cannot be negative, so neither is the result; see --bounds"
                 )
             inputs = Inputs(data.y, data.operator, regularizer, 0, bounds, recipe.loss.loss)
-            solver = checked_solver(recipe.solving.get("solver", "auto"), data.operator)
+            solver = checked_solver(recipe.solver, data.operator)
             result = treatment.restored(inputs, solver, settings := self.settings())
             settings.warn_if_unfinished(result.reason)
             return result

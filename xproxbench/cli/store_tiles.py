@@ -10,7 +10,6 @@ from ..backend.arrays import clip, to_host
 from ..files.errors import naming
 from ..files.formats.zarr.nodes import open_array
 from ..files.scaling import quantised
-from ..functions.base import UNBOUNDED, Bounds
 from ..models.noise.outliers import Usual
 from ..models.risk.outliers import Outliers
 from ..models.risk.treatment import Treatment
@@ -34,18 +33,16 @@ class StoredImage:
     tiles: Sequence[Tiles]
     device: Device
     treatment: Treatment
-    bounds: Bounds
+    bounds: tuple[float, float]
     solver: str
     #: That of a sample, if outliers and padding are to be set aside.
     usual: Usual | None
 
     def steps(self) -> list[TileSteps]:
-        coordinates, device = self.treatment.coordinates, self.device
-        bounds = self.bounds if coordinates.are_the_images else UNBOUNDED
-        counts = [self.layout.channels] if coordinates.colour_axis is None else [1, 2]
-        each = zip(self.tiles, counts, self.treatment.penalties, strict=True)
-        shared = bounds, self.solver == "auto", device.kernels, device.put
-        return [TileSteps(own, n, r.regularizer, r.weight or 0, *shared) for own, n, r in each]
+        shared = self.solver == "auto", self.device.kernels, self.device.put
+        return TileSteps.each(
+            self.treatment, self.tiles, self.layout.channels, self.bounds, *shared
+        )
 
     def _block(self, core: Region) -> np.ndarray:
         with naming(self.source):

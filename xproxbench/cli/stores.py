@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,11 +21,9 @@ from ..files.request import Request
 from ..models.frame import checked_bounds
 from ..models.noise.outliers import Usual
 from ..models.risk.treatment import Coordinates, Penalty, Treatment
-from ..models.settings import Settings
 from ..models.tiles.rounds import Rounds
 from ..models.tiles.steps import DATA
 from ..models.tiles.storage import Tiles
-from ..solvers import driver
 from .geometry import solver_for
 from .grouping import Grouping
 from .layout import Layout
@@ -103,12 +100,10 @@ def denoise_in_tiles(
             with atomic.scratch_beside(target.absolute()) as scratch:
                 count, bounds = len(treatment.penalties), checked_bounds(recipe.bounds, like)
                 tiles = [Tiles(scratch / str(k), images.space, sides) for k in range(count)]
-                model = treatment, bounds, recipe.solving.get("solver", "auto"), usual
+                model = treatment, bounds, recipe.solver, usual
                 image = StoredImage(place.absolute(), images, part, tiles, recipe.device, *model)
-                ends, length = _solved(image, workers, like, solver.settings(), levels[0], order)
+                length = _solved(image, workers, like, solver, levels[0], order)
                 removed.add_length(length, images.channels * math.prod(images.space))
-                for end in ends:
-                    outcome.record_solve(end.iterations, end.converged, recipe.has_tol)
         for step, regions in pyramid.steps(levels):
             list(workers.each(step, regions))
     outcome.note(*picture.remarks, *to_zarr.remarks_on(picture))
@@ -120,22 +115,24 @@ def _solved(
     image: StoredImage,
     workers: Workers,
     like: np.ndarray,
-    settings: Settings,
+    solver: Solver,
     target: Path,
     order: Sequence[int],
-) -> tuple[list[driver.Outcome[Any]], float]:
+) -> float:
     """Write the image into the Zarr array `target`, which has the source's axes in this `order`.
 
-    Return how each solve ended, and the length of what was removed.
+    Return the length of what was removed.
     """
     for tiles in image.tiles:
         (tiles.folder / DATA).mkdir(parents=True)
     list(workers.each(image.unpack, image.tiles[0].cores))
-    ends, solved = [], []
+    ends, solved = [], []  # an image stays stored while its solve's end is held
     for steps in image.steps():
-        ends.append((rounds := Rounds(steps, like, workers.each)).run(settings)[0])
-        solved.append((rounds.steps, ends[-1].iterations))
-    return ends, math.hypot(*rounds.each_tile(partial(image.write, solved, target, order)))
+        end, _ = (rounds := Rounds(steps, like, workers.each)).run(solver.settings())
+        solver.outcome.record_solve(end.iterations, end.converged, solver.recipe.has_tol)
+        ends.append(end)
+        solved.append((rounds.steps, end.iterations))
+    return math.hypot(*rounds.each_tile(partial(image.write, solved, target, order)))
 
 
 def _in_floats(picture: Picture, like: np.ndarray) -> Picture:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from ..backend import gpu
 from ..backend.errors import Misuse
 from ..backend.extras import optional
-from ..kernels.cpu import default_threads, thread_count, using_threads
+from ..backend.threads import default_threads, thread_count, using_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

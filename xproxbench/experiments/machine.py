@@ -10,7 +10,8 @@ from pathlib import Path
 
 from .. import __version__
 from ..backend import gpu
-from ..kernels import compiler, cpu
+from ..backend.threads import thread_count
+from ..kernels import compiler
 
 _LIBRARIES = {"numpy": "numpy", "scipy": "scipy", "scikit-image": "skimage"}
 _PACKAGE = Path(__file__).parents[1]
@@ -22,7 +23,7 @@ def describe() -> dict[str, str]:
     return {
         "CPU": compiler.cpu_identity()[0],
         "cores": str(os.cpu_count()),
-        "kernel threads": str(cpu.thread_count()),
+        "kernel threads": str(thread_count()),
         "compiler": f"none: {no_compiler}" if no_compiler else compiler.toolchain().version,
         **({"GPU": f"none: {no_gpu}"} if no_gpu else _gpu()),
         "system": f"{platform.system()} {platform.machine()}",

@@ -21,7 +21,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
 
-from ..kernels.cpu import thread_count
+from ..backend.threads import thread_count
 
 #: A serial number, the seconds that are allowed, and who is at work.
 _STATUS = struct.Struct("qd1000s")

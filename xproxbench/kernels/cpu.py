@@ -7,12 +7,8 @@ function with no loop and no look-up, which the stencil keeps for its next call.
 import ctypes
 import functools
 import math
-import os
 import struct
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +17,7 @@ from ..backend import buffers
 from ..backend.arrays import Shape, on_host
 from ..backend.lazy import LazyArray, current_queue
 from ..backend.switch import kernels_wanted
+from ..backend.threads import thread_count
 from . import compiler
 from .cpu_source import own_source, packed_as, source
 from .plans import Plan, generated, launched
@@ -29,7 +26,6 @@ from .stencils import Form, Stencil
 
 # Below this many values a thread, waking it costs more than it saves.
 _VALUES_PER_THREAD = 16384
-_MOST_THREADS = 64
 _MOST_TABLES = 6  # as in stencils.h
 #: The `struct` format of what precedes a call in a wavefront.
 QUEUED = "Pqqq"
@@ -85,35 +81,6 @@ def ready() -> bool:
 def serves(x: Any) -> bool:
     """Say whether CPU kernels are to run on `x`."""
     return on_host(x) and kernels_wanted.get() and ready()
-
-
-_chosen_threads: ContextVar[int | None] = ContextVar("chosen_threads", default=None)
-
-
-@contextmanager
-def using_threads(count: int) -> Iterator[None]:
-    token = _chosen_threads.set(count)
-    try:
-        yield
-    finally:
-        _chosen_threads.reset(token)
-
-
-def thread_count() -> int:
-    return _chosen_threads.get() or default_threads()
-
-
-@functools.cache
-def default_threads(granted: int | None = None) -> int:
-    """Return XPROXBENCH_THREADS, or `granted`, or OMP_NUM_THREADS, or the cores that we may use."""
-    own = os.environ.get("XPROXBENCH_THREADS", "").strip()
-    if own and not (own.isdecimal() and int(own) > 0):
-        raise ValueError(f"XPROXBENCH_THREADS must be a positive integer, got {own!r}")
-    asked = own or str(granted or os.environ.get("OMP_NUM_THREADS", "")).partition(",")[0].strip()
-    if asked.isdecimal() and int(asked) > 0:
-        return min(int(asked), _MOST_THREADS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
 
 
 @functools.cache

@@ -13,7 +13,7 @@ from ..functions.losses import Loss
 from ..functions.mixed_norm import MixedNorm
 from ..functions.terms import Prior, Term
 from ..planning.plan import check_solver
-from ..regularizers.base import Regularizer
+from ..regularizers.base import Regularizer, advice_for
 from .batches import batched, each_image, per_image
 from .flat import best_flat_image
 from .objective import Objective
@@ -76,7 +76,7 @@ def restore_constrained(
         return objective.given_to(partial(_constrained, posed, radius, method, solver), settings)
 
     result = each_image(inputs, radii, of_one)
-    settings.warn_if_unfinished(result.reason)
+    settings.warn_if_unfinished(result.reason, advice_for(regularizer, operator))
     return result
 
 

@@ -12,7 +12,7 @@ from ..functions.bound_loss import is_plain
 from ..functions.losses import Loss
 from ..planning.fixed_steps import SPLITTINGS
 from ..regularizers import TV
-from ..regularizers.base import Regularizer
+from ..regularizers.base import Regularizer, advice_for
 from .batches import batched, each_image, is_one_solve, largest_and_shares, per_image
 from .penalised import penalised
 from .plain_signal import denoised_signal
@@ -29,6 +29,10 @@ def checked_solver(solver: str, operator: Any) -> str:
     if solver == "accelerated" and operator is not None:
         raise ValueError("solver 'accelerated' is for denoising: it takes no operator")
     return solver
+
+
+def takes_bounds(solver: str) -> bool:
+    return solver not in SPLITTINGS
 
 
 @any_array("y", may_stay_lazy=True)
@@ -112,5 +116,5 @@ def restore(
         result = penalised(pose(inputs, each_image=shares), largest, solver, settings)
     else:
         result = each_image(inputs, weights, of_one)
-    settings.warn_if_unfinished(result.reason)
+    settings.warn_if_unfinished(result.reason, advice_for(regularizer, operator))
     return result

@@ -10,7 +10,7 @@ from array_api_compat import is_cupy_array
 from ..backend.arrays import Array, Shape, namespace, on_host
 from ..backend.gpu import import_cupy
 from ..backend.switch import kernels_wanted
-from ..kernels.cpu import thread_count
+from ..backend.threads import thread_count
 
 _SMALLEST_THREADED = 2**16
 

@@ -39,6 +39,8 @@ class Regularizer(ABC):
     __array_ufunc__ = None
     #: Whether its stencil can hold a batch, and whether it has auxiliary variables.
     _takes_a_batch = _has_auxiliary = False
+    #: What may let a solve through an operator converge, where its own arguments can be the cause.
+    _advice: str | None = None
 
     @any_array("x")
     def __call__(self, x: Array, *, channel_axis: int | None = None) -> float:
@@ -106,6 +108,11 @@ def checked_regularizer(regularizer: Any) -> Regularizer:
 def spacing_of(regularizer: Regularizer) -> Any:
     """Return that of its first summand, if that states one."""
     return getattr(regularizer._summands[0][1], "spacing", None)
+
+
+def advice_for(regularizer: Regularizer, operator: Any) -> str | None:
+    each = (one._advice for _, one in regularizer._summands)
+    return None if operator is None else next(filter(None, each), None)
 
 
 def takes_a_batch(regularizer: Regularizer) -> bool:

@@ -19,6 +19,10 @@ from .base import Part, Regularizer
 
 # Newton's method for the prox takes a fixed number of steps, which suffices within this range.
 _WINDOW_RANGE = 1e3
+_ON_LEVELS = (
+    "raise max_iter, or levels: the coarsest wavelets are not penalised, so they can grow without "
+    "bound in a wider region that no datum sees"
+)
 
 
 class GroupSparsity(Regularizer):
@@ -65,6 +69,7 @@ class GroupSparsity(Regularizer):
         if self._block % self._stride:
             raise ValueError(f"stride must divide block, which is {block}, got {stride}")
         self._wavelet = None if wavelet is None else checked_name(wavelet, "wavelet")
+        self._advice = _ON_LEVELS if wavelet else None
         self._window = None if window is None else _checked_window(window, self._block)
         self._spacing = checked_spacing(spacing)
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ...backend.arrays import namespace
-from ...kernels.cpu import thread_count
+from ...backend.threads import thread_count
 from ..paths import Path
 from ..plan import Options
 from ..timer import Rival, Timing

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from ...kernels import cpu
+from ...backend.threads import thread_count, using_threads
 from ..paths import CPU_KERNELS
 from ..plan import SIZE, Findings, Job, Options
 from ..records import Column, Table
@@ -50,10 +50,10 @@ def _spinning(count: int) -> Iterator[None]:
 
 def _compare(options: Options, solver: str, side: int, is_busy: bool) -> Findings:
     solve = workloads.ALL[solver](CPU_KERNELS, options.photograph.square(side))
-    threads = cpu.thread_count()
+    threads = thread_count()
 
     def run(count: int) -> None:
-        with cpu.using_threads(count):
+        with using_threads(count):
             solve(tol=0, max_iter=_ITERATIONS)
 
     rivals = {"one": partial(run, 1), "all": partial(run, threads)}

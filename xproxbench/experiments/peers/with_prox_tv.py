@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...backend.extras import MissingExtra
-from ...kernels.cpu import thread_count
+from ...backend.threads import thread_count
 from .problems import Problem
 from .tuning import Entrant, Entry, Goal, Unfinished, quickest, searched
 

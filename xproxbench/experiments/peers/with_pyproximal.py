@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 from ...backend.extras import optional
-from ...kernels.cpu import thread_count
+from ...backend.threads import thread_count
 from .problems import Problem
 from .tuning import ACCURACY, Entrant, Entry, Goal, primal_dual_steps, tuned
 

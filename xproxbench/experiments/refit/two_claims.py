@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...backend.arrays import Array, to_host
-from ...kernels import cpu
+from ...backend.threads import thread_count, using_threads
 from ...models.posing import Inputs, pose
 from ...models.refitting.penalty import Refitting
 from ...models.refitting.support_search import SupportSearch
@@ -105,7 +105,7 @@ def _supports(options: Options, rows: list[Row]) -> Findings:
 
 
 def _on_threads(count: int, solve: Callable[..., Any], **keywords: Any) -> Any:
-    with cpu.using_threads(count):
+    with using_threads(count):
         return solve(**keywords)
 
 
@@ -115,7 +115,7 @@ def _at_equal_counts(options: Options, rows: list[Row], size: int) -> Findings:
     solves |= {m: path.posed(catalogue.refitting(clean), mode=m) for m in ("joint", "posterior")}
     stop = {"solver": "pd", "tol": 0, "max_iter": _EQUAL_COUNT}
     is_threaded = path.kernels and not path.on_gpu
-    for threads in sorted({1, cpu.thread_count() if is_threaded else 1}):
+    for threads in sorted({1, thread_count() if is_threaded else 1}):
         rivals = {
             k: path.rival(partial(_on_threads, threads, s), **stop) for k, s in solves.items()
         }

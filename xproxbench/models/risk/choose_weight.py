@@ -17,7 +17,7 @@ from ...regularizers.base import Regularizer
 from ...solvers.driver import CALLBACK, MAX_ITER
 from ..noise.estimate_noise import estimate_noise, pixels_of
 from ..noise.model import MODELS, Noise, white_noise
-from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
+from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, pose
 from ..results import Result, WeightResult, following
 from ..settings import Callback, Settings, default_tol
 from .channels import are_unlike, each_channel
@@ -174,7 +174,7 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
         if sigma is not None or noise not in ("auto", "poisson"):
             name = "noise must be 'auto'" if sigma is None else "sigma must be None"
             raise ValueError(f"{name}: with {inputs.loss!r} the counts give the noise")
-        return noise_of_counts(posed), True
+        return noise_of_counts(inputs), True
     if sigma is not None:
         return white_noise(sigma), True
     if layout.is_complex or (not is_plain(inputs.loss) and posed.data.least_squares):
@@ -188,8 +188,9 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
     return estimate_noise(inputs.y, model=model, **where), False
 
 
-def noise_of_counts(posed: Posed) -> Noise:
+def noise_of_counts(inputs: Inputs) -> Noise:
     """The loss itself knows how it varies."""
+    posed = pose(inputs, centred=False)
     return replace(white_noise(posed.loss.stated_noise(posed.frame.unit) or 0.0), model="poisson")
 
 

@@ -1,7 +1,8 @@
 """What a worker does to one tile of a denoising. Each step may be run twice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ...backend.arrays import Array, Shape, contiguous, peak, to_host, total
 from ...backend.buffers import recycling
 from ...backend.scalars import read
 from ...backend.switch import use_kernels
-from ...functions.base import Dual
+from ...functions.base import UNBOUNDED, Bounds, Dual
 from ...functions.vectors import moments, square
 from ...kernels.stencils import each_block
 from ...operators.analysis import Analysis
@@ -21,6 +22,7 @@ from ...regularizers.base import Regularizer
 from ...solvers.chambolle_pock import PrimalDualState, Steps, after
 from ..frame import Frame
 from ..posing import piece
+from ..risk.treatment import Treatment
 from .regions import Region
 from .storage import Tiles, within
 
@@ -36,7 +38,7 @@ class TileSteps:
     channels: int
     regularizer: Regularizer
     weight: float
-    bounds: tuple[float, float]
+    bounds: Bounds
     #: Whether the solver is "auto", and not "accelerated".
     is_auto: bool
     kernels: bool
@@ -45,6 +47,17 @@ class TileSteps:
     #: As in `Frame`. They are known once every tile has been surveyed.
     offset: float = 0.0
     unit: float = 1.0
+
+    @classmethod
+    def each(
+        cls, treatment: Treatment, tiles: Sequence[Tiles], channels: int, bounds: Bounds, *how: Any
+    ) -> list[Self]:
+        """Return those for each part of its coordinates. `how` holds the fields after `bounds`."""
+        coordinates = treatment.coordinates
+        bounds = bounds if coordinates.are_the_images else UNBOUNDED
+        counts = [channels] if coordinates.colour_axis is None else [1, 2]
+        parts = zip(tiles, counts, treatment.penalties, strict=True)
+        return [cls(own, n, r.regularizer, r.weight or 0, bounds, *how) for own, n, r in parts]
 
     @property
     def frame(self) -> Frame:
