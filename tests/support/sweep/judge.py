@@ -50,7 +50,9 @@ def least(posed, near=None, distance=None):
             except cp.SolverError:
                 continue
         if stated.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            return stated.value, x.value.reshape(posed.shape)
+            # What it gains by breaking a constraint, to first order, is no part of the optimum.
+            gain = sum(np.sum(one.dual_value * one.violation()) for one in constraints)
+            return stated.value + gain, x.value.reshape(posed.shape)
     return np.inf, None
 
 
@@ -62,8 +64,14 @@ def allowed_distance(posed, minimiser, tol=TOL):
 
 def has_a_minimiser_near(posed, optimum, x, distance):
     slack = _PRECISION * max(min(abs(optimum), 100), 1) + _FINEST * abs(optimum)
-    # With counts and a faint weight, CVXPY may end above `x` even where it is held near it.
-    return _value_at(posed, x) <= optimum or least(posed, x, distance)[0] <= optimum + slack
+    # CVXPY's answer is erratic where the objective is nearly flat. A smaller ball proves as much.
+    if any(least(posed, x, share * distance)[0] <= optimum + slack for share in (1, 0.9, 0.8)):
+        return True
+    # With counts and a faint weight, CVXPY may end above its own optimum when it is held near `x`.
+    # A finer solve of ours may then show a point, which counts only if CVXPY values it as lower.
+    with warnings.catch_warnings(action="ignore", category=xb.ConvergenceWarning):
+        finer = (posed.in_float64 or posed.solve)(tol=1e-6).x / posed.scale
+    return np.linalg.norm(finer - x) <= distance and _value_at(posed, finer) <= optimum
 
 
 def _value_at(posed, x):
@@ -71,7 +79,7 @@ def _value_at(posed, x):
     unknown = cp.Variable(x.size, value=x.ravel())
     value, constraints = posed.stated(unknown)
     is_known = value.value is not None and all(one.expr.value is not None for one in constraints)
-    return value.value if is_known and all(one.value(1e-12) for one in constraints) else np.inf
+    return value.value if is_known and all(one.value(_FINEST) for one in constraints) else np.inf
 
 
 def problem(seed):

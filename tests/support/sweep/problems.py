@@ -27,6 +27,8 @@ class Problem(NamedTuple):
     scale: float
     #: The distance from their mean of the data's own image, in units of the scale.
     data_spread: float
+    #: `solve`, for the same data in float64.
+    in_float64: Any = None
 
 
 def _grid(random, regularizer):
@@ -55,7 +57,7 @@ def _data_spread(matrix, y):
     return np.std(matrix.T @ (y - flat * (flat @ y) / (flat @ flat))) * matrix.shape[1] ** 0.5
 
 
-def problem(seed):
+def problem(seed, is_wide=False):
     random = np.random.default_rng([15, seed])
     kinds = MODELS, parts.OPERATORS, parts.LOSSES, parts.REGULARIZERS
     model, operator, loss, regularizer = (str(random.choice(names)) for names in kinds)
@@ -71,6 +73,7 @@ def problem(seed):
     matrix, given = seen.matrix[kept], np.zeros(seen.shape, dtype)
     noisy, noise = _data(random, loss, matrix @ clean.ravel())
     given.reshape(-1)[kept] = scale * noisy
+    given = np.float64(given) if is_wide else given
     y, sparse = np.float64(given).ravel()[kept] / scale, csr_array(matrix)
     fit = parts.loss(random, loss, seen.shape, kept, scale)
     prior = parts.regularizer(random, regularizer, grid, layers[0], scale)
@@ -114,7 +117,7 @@ def problem(seed):
             terms[1] = Penalty(shrink, operator=gradient)
         top = max(top, clean.min() + 0.5)
         terms.append(Constraint(lambda z: np.minimum(z, float(top * scale))))
-        solve = functools.partial(xb.minimize, np.zeros(grid.shape, dtype), terms, **shared)
+        solve = functools.partial(xb.minimize, np.zeros(grid.shape, given.dtype), terms, **shared)
 
         def objective(x, penalised=objective):
             return penalised(x)[0], [x <= top]
@@ -127,4 +130,8 @@ def problem(seed):
     words = model, operator, loss, regularizer, "×".join(map(str, grid.shape)), dtype.__name__
     name = f"{' '.join(words)} {level:.1e}" + " bounded" * (low is not None)
     spread = _data_spread(matrix, y) / np.linalg.norm(matrix, 2) ** 2
-    return Problem(name, solve, stated, grid.shape, scale, spread)
+
+    def in_float64(**keywords):
+        return problem(seed, is_wide=True).solve(**keywords)
+
+    return Problem(name, solve, stated, grid.shape, scale, spread, in_float64)
