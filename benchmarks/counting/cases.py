@@ -85,6 +85,10 @@ def _voxels(x: np.ndarray) -> Any:
     return c.denoising(volume, 60, **keywords | _PAST_THE_FIRST_STAGE)
 
 
+def _long(x: np.ndarray) -> Any:
+    return c.deblurring(x).but(loss=xb.losses.L1(), tol=1e-12, max_iter=2300)
+
+
 def _own_terms(x: np.ndarray) -> Any:
     def minimize(y: Any, **keywords: Any) -> Any:
         solvers, gradient = xb.solvers, xb.operators.Gradient()
@@ -196,6 +200,7 @@ CASES = {
     "poisson": Case("Poisson denoising", 48, lambda x: c.with_loss(x, "poisson")),
     "voxels": Case("a volume with long voxels, equilibrated", 16, _voxels),
     "gains": Case("a user's operator with uneven rows, equilibrated", 16, _uneven_gains),
+    "float64": Case("a long solve under a blur, which ends in float64", 16, _long),
     "inpaint": Case("lost pixels, with maps of steps", 128, _everyday("inpaint"), timed_side=512),
     "blur": Case("a Gaussian blur, by direct convolution", 128, c.deblurring),
     "blur-warm": Case(

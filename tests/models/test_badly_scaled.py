@@ -21,9 +21,8 @@ KEEP = np.ones(HALVES.shape, bool)
 KEEP[9:15, 2:22] = False
 #: Each of these was once converged and wrong, or right and never converged.
 HARD_SEEDS = [11, 26, 29, 64, 104, 116, 125, 132, 166, 217, 366, 381, 1098, 3007]
-HARD_SEEDS += [155, 247, 669, 7480, 300, 14]
-#: 2022 has many minimisers, and CVXPY's optimum is too coarse to show that ours is one.
-SAMPLE = [seed for seed in range(2000, 2100) if seed != 2022]
+HARD_SEEDS += [20314, 247, 669, 7480, 300, 14, 8216, 7382, 20896, 5266, 20007, 20587]
+SAMPLE = range(2000, 2100)
 
 
 @pytest.mark.parametrize("seed", [*HARD_SEEDS, *SAMPLE])
@@ -44,7 +43,7 @@ def test_large_images_strips_batches_complex_data_and_refits_converge_truly(seed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [70, 115, 1133, 3369, 5266, 7198])
+@pytest.mark.parametrize("seed", [70, 115, 155, 406, 1133, 3369, 7198, 7574, 20414])
 def test_a_problem_at_the_limit_of_its_precision_is_not_falsely_converged(seed):
     assert not verdict(seed).is_false
 

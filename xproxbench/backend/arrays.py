@@ -156,6 +156,16 @@ def widest_float(x: Array) -> Any:
     return x.dtype
 
 
+def cast(tree: Any, dtype: Any) -> Any:
+    """Return an array, or nested tuples and lists of them, in this dtype. Scalars are left."""
+    if isinstance(tree, tuple | list):
+        parts = [cast(part, dtype) for part in tree]
+        return parts if isinstance(tree, list) else tuple.__new__(type(tree), parts)
+    if not getattr(tree, "ndim", 0):
+        return tree
+    return namespace(tree).astype(materialised(tree), dtype, copy=False)
+
+
 @functools.cache
 def _has_float64(xp: Namespace, where: Any) -> bool:
     return "float64" in xp.__array_namespace_info__().dtypes(device=where)

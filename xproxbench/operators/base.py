@@ -46,6 +46,9 @@ class Operator:
     #: Whether a user wrote some of it.
     _is_foreign = False
 
+    def __init_subclass__(cls) -> None:
+        cls._is_foreign = cls._is_foreign or "forward" in vars(cls)
+
     @any_array("x", lambda self, axes: self._axes_after(axes))
     def __call__(self, x: Array) -> Array:
         """Apply the operator to an image."""
@@ -195,11 +198,12 @@ def probed_norm(forward: Map, adjoint: Map, x: Array) -> float:
 class Foreign(Operator):
     """Holds a user's operator to the input's dtype, and finds its norm."""
 
-    _takes_complex = _is_foreign = True
+    _takes_complex = True
 
     def __init__(self, wrapped: Any) -> None:
         self._wrapped = wrapped
         self._is_complex = isinstance(wrapped, Matrix) and wrapped.is_complex
+        self._is_foreign = not (isinstance(wrapped, Matrix) and wrapped.is_stored)
 
     def _shaped(self, image: Shape | None, data: Shape | None) -> Operator:
         is_flat = isinstance(self._wrapped, Matrix)

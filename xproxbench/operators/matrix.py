@@ -74,7 +74,8 @@ class Matrix:
 
     def __init__(self, given: Any, image_shape: Shape | None = None) -> None:
         kind = _Sparse if is_sparse(given) else _Dense
-        self._flat = given if is_linear_operator(given) else kind(given)
+        self.is_stored = not is_linear_operator(given)
+        self._flat = kind(given) if self.is_stored else given
         if len(self._flat.shape) != 2:
             raise ValueError(f"A must have two axes, got shape {self._flat.shape}")
         self._rows, self._columns = map(int, self._flat.shape)

@@ -51,6 +51,10 @@ class Observation:
         return self.inner is None or self.inner._is_nonnegative
 
     @property
+    def is_foreign(self) -> bool:
+        return bool(self.inner and self.inner._is_foreign)
+
+    @property
     def convolution(self) -> Convolution | None:
         """A itself, if the Fourier transform makes it diagonal."""
         return self.blur if self.keep is None and isinstance(self.blur, Convolution) else None
@@ -85,6 +89,13 @@ class Observation:
             return self.blur.adjoint(y)
         return self.inner._adjoint(y) if self.inner else y
 
+    def for_images_like(self, x: Array) -> Self:
+        """A blur is prepared for one shape and dtype."""
+        first, *others = factors_of(self.inner) or [None]
+        if others or not isinstance(first, Blur):
+            return self
+        return replace(self, blur=first._convolution(tuple(x.shape), x)[1])
+
     def of_coefficients(self, basis: Coefficients) -> Self:
         inner = Composition([self.inner, basis.T] if self.inner else [basis.T])
         return replace(self, inner=inner, blur=None, of_pixels=(self, basis))
@@ -97,10 +108,7 @@ def observation(factors: list[Operator], y: Array, keep: Array | None) -> Observ
     x = inner._adjoint(y)
     if isinstance(last, ToCaller):
         check_adjoint(inner._forward, inner._adjoint, x, y)
-    norm = inner._norm(x)
-    if len(factors) > 1 or not isinstance(last, Blur):
-        return Observation(inner, keep, norm)
-    return Observation(inner, keep, norm, last._convolution(tuple(x.shape), x)[1])
+    return Observation(inner, keep, inner._norm(x)).for_images_like(x)
 
 
 def linear_map(operator: Any, x: Array, layout: Layout) -> Observation:

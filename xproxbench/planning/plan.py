@@ -143,6 +143,10 @@ def _conditions(problem: Problem, course: Course) -> list[Condition]:
     return conditions
 
 
+def _tolerance(accuracies: Sequence[Accuracy]) -> float:
+    return min(one.tol * one.data_spread for one in accuracies)
+
+
 def _staged(stages: Stages, start: PrimalDualState, active: ActiveSet, *rules: Rule[Any]) -> Plan:
     parts = stages.parts
     problem = parts.problem
@@ -162,7 +166,7 @@ def _accelerated(parts: Accelerated, accuracies: list[Accuracy], is_auto: bool) 
         return chambolle_pock(state, own.half_steps, islice(steps, until - clock.done), clock)
 
     length = _ACCELERATED_STAGE if is_auto else sys.maxsize
-    stages = Stages(parts, run, length, is_auto, earlier, clock)
+    stages = Stages(parts, run, length, is_auto, earlier, clock, _tolerance(accuracies))
     proof = Proof(accuracies, lambda s: gap_sums(*running_part(parts, s)), active, head_start)
     conditions = _conditions(parts.problem, stages)
     estimate = Converged(accuracies, FIRST_ESTIMATE_BESIDE_A_GAP, active, conditions)
@@ -185,7 +189,7 @@ def _adaptive(parts: Split, accuracies: list[Accuracy], is_auto: bool) -> Plan:
         own, state = running_part(stages.parts, whole)
         return infeasible(own.stack.terms, state, allowed)
 
-    stages = Stages(parts, run, _ADAPTIVE_STAGE, is_auto, earlier, Clock())
+    stages = Stages(parts, run, _ADAPTIVE_STAGE, is_auto, earlier, Clock(), _tolerance(accuracies))
     rule = Converged(accuracies, first, active, _conditions(parts.problem, stages), guard)
     return _staged(stages, parts.state(unknown, duals), active, rule)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
-from ..backend.arrays import Array, namespace, placement
+from ..backend.arrays import Array, cast, namespace, placement
 from ..backend.gradients import as_float, detached
 from ..backend.lazy import materialised
 from ..functions.base import UNBOUNDED, Bounds
@@ -33,7 +33,7 @@ class Warm:
     @classmethod
     def of(cls, stack: Stack, state: Any, iterations: int) -> Self:
         def kept(value: Any) -> Any:
-            return detached(materialised(value))
+            return cast(detached(materialised(value)), state.x.dtype)
 
         unknown = kept(state.unknown) if stack.stencil.has_auxiliary else None
         duals = [type(dual)(*map(kept, dual)) for dual in state.duals]

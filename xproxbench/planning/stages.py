@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from ..backend.arrays import Array, namespace
+from ..backend.arrays import Array, cast, namespace
 from ..backend.scalars import read
 from ..functions.base import Dual
 from ..functions.terms import Term
@@ -13,15 +13,22 @@ from ..solvers.chambolle_pock import PrimalDualState, Steps
 from ..solvers.driver import Clock, Outcome
 from ..solvers.restarted import restarted
 from .equilibration import equilibrated
+from .precision import may_widen, widened
 from .preconditioning import preconditioned
 from .primal_dual import Split
 from .problem import Problem, Warm
 from .uniform import RESTARTED, Sizes, Uniform
 
 _FEWEST_IF_LEAN = 2**19
+# As a share of the distance that `tol` allows. Steps that suited a smaller error would shorten for
+# as long as the duals drift, until the image froze. Fitted on 1,000 problems of the sweep.
+_LEAST_ERROR = 0.1
+# Few solves of usual images take longer, so those keep the speed and the memory of float32.
+_FLOAT32_STAGE = 2000
 
+States: TypeAlias = Generator[PrimalDualState, None, PrimalDualState]
 #: It takes a split, the state to go on from, and the iteration whose state it is to return.
-Run: TypeAlias = Callable[[Split, Any, int], Generator[PrimalDualState, None, PrimalDualState]]
+Run: TypeAlias = Callable[[Split, Any, int], States]
 
 
 def _must_stay_lean(problem: Problem) -> bool:
@@ -61,7 +68,7 @@ def _by_admm(parts: Split, state: Any, sigmas: list[float]) -> tuple[Split, Any,
 class Stages:
     """`first` runs for `length` iterations. Then come restarts.
 
-    If the choice is free, they are of ADMM, on equilibrated terms.
+    If the choice is free, they are of ADMM, on equilibrated terms. The last are in float64.
     """
 
     #: That of the latest state, for the whole of a batch.
@@ -71,6 +78,8 @@ class Stages:
     is_free: bool
     earlier: Warm | None
     clock: Clock
+    #: `tol` times the least spread of any image's data.
+    tolerance: float
 
     def __call__(self, parts: Split, state: Any) -> Iterator[PrimalDualState]:
         if self.clock.done < self.length:
@@ -78,17 +87,28 @@ class Stages:
             del state  # the solver may want its memory
             state = yield from states
         sigmas = read(*self.sigmas(state))
-        is_lean = _must_stay_lean(parts.problem)
         if self.is_free and not parts.problem.batch:
             parts, state = equilibrated(parts, state)
-            if not (parts.metric or is_lean):
+            if not (parts.metric or _must_stay_lean(parts.problem)):
                 parts, state, sigmas = _by_admm(parts, state, sigmas)
             self.parts = parts
         steps = Steps(None, sigmas, sizes=Sizes(sigmas, [0.0] * len(sigmas)))
-        state, rule = state._replace(steps=steps), Uniform(parts, RESTARTED)
-        epochs = restarted(state, parts.half_steps, rule, self.clock, not is_lean)
-        del state
-        yield from epochs
+        held, dtype = [state._replace(steps=steps)], state.unknown.dtype
+        del state  # the solver may want its memory
+        if may_widen(parts.problem) and self.tolerance:
+            state = yield from self._restarts(parts, held, dtype, _FLOAT32_STAGE)
+            self.parts = parts = parts.like(widened(parts.problem))
+            wide = cast([state.unknown, state.x_bar, state.duals], parts.problem.guess.dtype)
+            held.append(PrimalDualState(None, wide[0], wide[1], wide[2], state.steps))
+            del state, wide
+        yield from self._restarts(parts, held, dtype, math.inf)
+
+    def _restarts(self, parts: Split, held: list[Any], dtype: Any, until: float) -> States:
+        """Go on from the state that is `held`. Images are shown in the caller's `dtype`."""
+        image, takes_means = parts.half_steps.image, not _must_stay_lean(parts.problem)
+        half_steps = replace(parts.half_steps, image=lambda x: cast(image(x), dtype))
+        rule = Uniform(parts, RESTARTED, _LEAST_ERROR * self.tolerance)
+        return restarted(held.pop(), half_steps, rule, self.clock, takes_means, until)
 
     @property
     def terms(self) -> Sequence[Term]:

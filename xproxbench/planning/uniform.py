@@ -67,9 +67,9 @@ class Sizes(NamedTuple):
 def _revised(xp: Namespace, *values: Any) -> tuple[Array, Array]:
     """Take the squared moves and lengths of L x and of v. Return σ, and L x's error."""
     move, size, dual_move, dual_size, sigma, last, memory, rounding, bias, power = values[:10]
-    change, least, usual = values[10:]
+    change, least, usual, floor = values[10:]
     length = xp.sqrt(xp.maximum(move, 0.0) + memory * last * last + TINY)
-    primal = sigma * (length + _PRIMAL_ROUNDINGS * rounding * xp.sqrt(size + TINY)) + TINY
+    primal = sigma * (length + floor + _PRIMAL_ROUNDINGS * rounding * xp.sqrt(size + TINY)) + TINY
     dual = (
         xp.sqrt(bias * bias * dual_move + memory * (sigma * last) ** 2 + TINY * (sigma * sigma))
         + TINY
@@ -96,6 +96,8 @@ def _with_primal_step(xp: Namespace, *sigmas_and_squares: Any) -> tuple[Array, .
 class Uniform:
     parts: Split
     tuning: Tuning = _USUAL
+    #: The length below which the image's error is never taken to be.
+    least_error: float = 0.0
 
     @cached_property
     def _terms(self) -> Sequence[Term]:
@@ -182,6 +184,7 @@ class Uniform:
             *(move, squared_norm * size, dual_move, dual_size, last.sigmas[k], last.lengths[k]),
             *(tuning.memory[length < done], length * epsilon(end.unknown)),
             *(tuning.bias, tuning.power, change, self._least(k, epoch), usual),
+            term.operator.norm * self.least_error,
         )
 
     def revised(self, epoch: Epoch) -> Steps:

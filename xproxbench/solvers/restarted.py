@@ -6,7 +6,7 @@ often much closer. The solve goes on from that mean if its steps from there are 
 An epoch reads the device once, and its mean takes two more copies of the iterates.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from typing import Any
 
 from ..backend.scalars import read
@@ -17,7 +17,7 @@ from .driver import Clock
 
 _SHORTEST_EPOCH, _EPOCH_SHARE = 48, 0.15
 # The mean is of this many iterates, evenly spread over the epoch.
-_SAMPLES = 8
+_SAMPLES = 16
 
 
 def _towards(mean: PrimalDualState, state: PrimalDualState, share: float) -> PrimalDualState:
@@ -39,7 +39,10 @@ def restarted(
     rule: StepRule,
     clock: Clock,
     takes_means: bool,
-) -> Iterator[PrimalDualState]:
+    until: float,
+) -> Generator[PrimalDualState, None, PrimalDualState]:
+    """Return the state at the end of the epoch that reaches iteration `until`."""
+
     def run(state: PrimalDualState, steps: list[Steps]) -> Generator[Any, None, PrimalDualState]:
         return chambolle_pock(state, half_steps, steps, clock)
 
@@ -56,7 +59,7 @@ def restarted(
         return other if own > others else one
 
     steps = rule.first(state)
-    while True:
+    while clock.done < until:
         span = 2 * round(max(_SHORTEST_EPOCH, _EPOCH_SHARE * clock.done) / (2 * _SAMPLES))
         start, mean = rule.kept(state), state if takes_means else None
         for count in range(1, _SAMPLES + 1):
@@ -71,3 +74,4 @@ def restarted(
             Epoch(start, rule.kept(state), steps.sigmas, steps.sizes, length, clock.done)
         )
         del start
+    return state._replace(steps=steps)
