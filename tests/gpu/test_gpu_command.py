@@ -225,8 +225,8 @@ def from_a_checkout(root, *words, setup=""):
 
 def test_a_fault_in_a_cuda_kernel_fails_the_command(cupy):
     shutil.copytree(ROOT / "xproxbench", "checkout/xproxbench")
-    header = Path("checkout/xproxbench/kernels/include/cuda.h")
-    header.write_text(header.read_text().replace("return sqrt(a);", "return T(1.001) * sqrt(a);"))
+    header = Path("checkout/xproxbench/kernels/include/norms.h")
+    header.write_text(header.read_text().replace("* rsqrt(", "* T(1.001) * rsqrt("))
     setup = (
         "from xproxbench.experiments.gpu import resuming as r; every = r.jobs_left\n"
         "r.jobs_left = lambda *given: every(*given)[1:2]"

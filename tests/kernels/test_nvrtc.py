@@ -29,7 +29,10 @@ def source_of(case, dtype, colour=False, device_scalars=False):
 def compiled_once(source, architecture):
     tools = f"{import_cupy().__version__} {nvrtc._nvrtc().getVersion()}", inspect.getsource(nvrtc)
     fields = remembered(
-        lambda: vars(compile_for_gpu(source, architecture)), *tools, architecture, source
+        lambda: vars(compile_for_gpu(source, architecture)) | {"cubin": None},
+        *tools,
+        architecture,
+        source,
     )
     return nvrtc.Compiled(**fields)
 

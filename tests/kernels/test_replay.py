@@ -11,7 +11,7 @@ from xproxbench.backend.buffers import recycling
 from xproxbench.backend.zero_copy import call_users
 from xproxbench.functions.vectors import linear_combination, square
 from xproxbench.kernels import replay
-from xproxbench.kernels.replay import Loop
+from xproxbench.kernels.loop import Loop
 from xproxbench.kernels.stencils import Differences
 from xproxbench.planning.filling import binomial_filter
 
@@ -20,10 +20,10 @@ X = np.random.default_rng(0).standard_normal((9, 41)).astype(np.float32)
 
 def looped(iteration, iterates, each_given):
     """Return the iterates, and whether they were replayed. Python's loop must agree."""
-    plain, run = list(iterates), replay._Program.run
+    plain, run = list(iterates), replay.Program.run
     for given in each_given:
         iteration(plain, given)
-    with mock.patch.object(replay._Program, "run", autospec=True, side_effect=run) as spy:
+    with mock.patch.object(replay.Program, "run", autospec=True, side_effect=run) as spy:
         Loop(iteration).run(iterates, each_given)
     for one, other in zip(iterates, plain, strict=True):
         assert_array_equal(one, other)

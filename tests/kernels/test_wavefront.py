@@ -12,7 +12,7 @@ import xproxbench as xb
 from tests.support import oracle
 from xproxbench.backend.lazy import current_queue
 from xproxbench.experiments.paths import CPU_KERNELS
-from xproxbench.kernels import cpu, replay, wavefront
+from xproxbench.kernels import cpu, loop, replay, wavefront
 from xproxbench.kernels.fft import Passes
 from xproxbench.losses import L1, Poisson
 from xproxbench.operators import Blur, FourierSampling, Gradient, Mask
@@ -72,7 +72,7 @@ WAITING = ("fft", "mri", "dr", "own prox")
 def one_at_a_time(solve):
     with (
         mock.patch.object(wavefront, "Queue", return_value=None),
-        mock.patch.object(replay.Loop, "_program", return_value=None),
+        mock.patch.object(loop.Loop, "_program", return_value=None),
     ):
         return solve()
 
@@ -87,7 +87,7 @@ def test_the_order_changes_no_bit(name, monkeypatch):
     expected = one_at_a_time(solve)
     for threads in (1, 2, 5):
         monkeypatch.setattr(cpu, "thread_count", lambda threads=threads: threads)
-        with spying(wavefront.Queue, "add") as add, spying(replay._Program, "run") as run:
+        with spying(wavefront.Queue, "add") as add, spying(replay.Program, "run") as run:
             result = solve()
         replayed = sum(len(call.args[2]) for call in run.call_args_list)
         if name in WAITING:

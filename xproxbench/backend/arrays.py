@@ -68,7 +68,7 @@ def on_cpu(x: Array) -> bool:
 
 
 def on_host(x: Array) -> bool:
-    return isinstance(x, (np.ndarray, LazyArray))
+    return isinstance(x, np.ndarray) or (type(x) is LazyArray and x.queue.on_host)
 
 
 def to_host(x: Array) -> np.ndarray:

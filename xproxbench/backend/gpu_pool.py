@@ -39,7 +39,16 @@ class Pool(defaultdict[Layout, list[Array]]):
         #: The layout of each array by its id, which is quicker to look up than to check.
         self.layouts: dict[int, Layout] = {}
 
-    def added(self, wanted: Layout, array_type: Any) -> Array:
+    def taken(self, wanted: Layout, array_type: Any) -> Array:
+        """Return an uninitialised array."""
+        for array in self[wanted]:
+            if getrefcount(array) == UNUSED and (
+                getrefcount(array.data) == getrefcount(array.data.mem) == HELD_ONCE
+            ):
+                return array
+        return self._added(wanted, array_type)
+
+    def _added(self, wanted: Layout, array_type: Any) -> Array:
         array, arrays = array_type(wanted.shape, wanted.dtype), self[wanted]
         if getrefcount(array.data.mem) != HELD_ONCE:  # the user's allocator keeps it too
             return array
@@ -54,7 +63,7 @@ class _NoPool(Pool):
     def __missing__(self, key: Layout) -> list[Array]:
         return []
 
-    def added(self, wanted: Layout, array_type: Any) -> Array:
+    def _added(self, wanted: Layout, array_type: Any) -> Array:
         return array_type(wanted.shape, wanted.dtype)
 
 

@@ -12,6 +12,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 class Queue(Protocol):
     #: Whether kernels may join it.
     is_open: bool
+    #: Whether they are CPU kernels.
+    on_host: bool
 
     def run(self) -> None:
         """Return once every queued kernel has filled its results."""

@@ -81,7 +81,7 @@ def mixed_norm(
     return stencil.total(_weighted(weights, _norms(stencil, stencil.forward(x), smoothing, p)))
 
 
-@kernel("penalties.h", at_site=("v",))
+@kernel("penalties.h", at_site=("v",), forward_of=("x",))
 def dual_ascent(
     stencil: Stencil,
     v: Blocks,
@@ -100,7 +100,7 @@ def dual_ascent(
     return relax(v, _conjugate_prox(stencil, ahead, sigma, weight, smoothing, p), relaxation)
 
 
-@kernel("derivatives.h", at_site=("v", "dv"))
+@kernel("derivatives.h", at_site=("v", "dv"), forward_of=("x", "dx"))
 def differentiated_ascent(
     stencil: Stencil,
     v: Blocks,

@@ -63,7 +63,7 @@ def windowed_ascent(
     return _inverses(squares, _multiplier(pull, squares, weight, steps)) * pull
 
 
-@kernel("windowed.h", at_site=("v",))
+@kernel("windowed.h", at_site=("v",), forward_of=("x",))
 def ellipsoid_ascent(
     stencil: Differences,
     v: Blocks,

@@ -6,7 +6,6 @@ and no look-up, which the stencil keeps for its next call.
 
 import functools
 import math
-import sys
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..backend import gpu_pool
 from ..backend.arrays import contiguous
 from ..backend.gpu import import_cupy
 from . import cuda_totals
-from .cuda_source import ARRAY, axes_of_the_grid, elementwise_kernel, forms_of
+from .cuda_source import ARRAY, axes_of_the_grid, elementwise_kernel, forms_of, reciprocals
 from .plans import Plan, generated, launched
 from .signature import Constants, Signature
 from .stencils import Form, Stencil
@@ -27,12 +26,7 @@ def launch(stencil, {values}):
     if {types_fit} and {arrays_fit}:{outputs}
         {start}"""
 _OUTPUT = """
-        for output{0} in pool[output_layout{0}]:
-            if getrefcount(output{0}) == UNUSED and (
-                    getrefcount(output{0}.data) == getrefcount(output{0}.data.mem) == HELD_ONCE):
-                break
-        else:
-            output{0} = pool.added(output_layout{0}, array_type)"""
+        output{0} = pool.taken(output_layout{0}, array_type)"""
 _WITHOUT_TOTALS = "kernel({passed}, size=threads); return {outputs}"
 _WITH_TOTALS = "return with_totals(kernel, ({passed},), threads, device, [{outputs}], totals)"
 _TYPE_FITS = "type(value{0}) is type{0}"
@@ -68,6 +62,7 @@ def _plan(
     places, sites = range(len(types)), math.prod(stencil.grid)
     passed = [f"value{k}" for k in places if forms[k].declaration]
     passed += ["*stencil.tables(value0)"] * bool(table_kinds)
+    passed += map(str, reciprocals(stencil))
     passed += ["grid"] * (not axes_of_the_grid(signature, stencil, constants))
     outputs = [f"output{k}" for k in range(len(signature.outputs))]
     arrays = {k: tuple(map(int, shapes[k] or ())) for k in places if forms[k] is ARRAY}
@@ -87,13 +82,10 @@ def _plan(
     for k, shape in enumerate(signature.output_shapes(stencil, constants)):
         names[f"output_layout{k}"] = gpu_pool.layout(shape, dtype, device)
     names |= {
-        "HELD_ONCE": gpu_pool.HELD_ONCE,
-        "UNUSED": gpu_pool.UNUSED,
         "array_type": cupy.ndarray,
         "current_pool": gpu_pool.current_pool.get,
         "device": device,
         "dtype": dtype,
-        "getrefcount": sys.getrefcount,
         "grid": cupy.broadcast_to(cupy.empty((), bool), stencil.grid),
         "kernel": elementwise_kernel(signature, stencil, forms, table_kinds, constants),
         "threads": cuda_totals.threads_for(sites) if signature.totals else sites,

@@ -13,7 +13,7 @@ from . import cuda_totals, headers
 from .signature import Constants, Signature
 from .stencils import GRID_AXES, Stencil, padded_to_grid
 
-# 32-bit indices divide several times faster on a GPU, so they serve wherever they fit.
+# 32-bit indices take half the instructions on a GPU, so they serve wherever they fit.
 _INT32_ELEMENTS = 2**31 - cuda_totals.MOST_THREADS
 
 
@@ -30,15 +30,19 @@ HOST_SCALAR = InputForm("T {name}", "{name}")
 # It has a type of its own, so that a float64 total needs no launch to cast it.
 DEVICE_SCALAR = InputForm("raw {own_type} {name}", "T({name}[0])")
 
-_ONE_SITE = "const Index site = i; {call};"
+# CuPy gives each index a thread. With no way round its loop, addresses stay in 32 bits.
+_THREAD = "Index(blockIdx.x) * Index(blockDim.x) + Index(threadIdx.x)"
+_ONE_SITE = "const Index site = {thread}; {call}; break;"
 _SITES_AND_TOTALS = """
 double sums[{count}] = {{}};
-for (Index site = i; site < extent[0] * extent[1] * extent[2]; site += _ind.size()) {{
+#pragma unroll 1
+for (Index site = {thread}; site < extent[0] * extent[1] * extent[2]; site += Index(_ind.size())) {{
   T terms[{count}];
   {call};
   XPB_EACH(k, {count}) sums[k] += terms[k];
 }}
-add_over_grid(sums, &of_blocks[0], &finished[0], &totals[0]);"""
+add_over_grid(sums, &of_blocks[0], &finished[0], &totals[0]);
+break;"""
 
 
 def forms_of(signature: Signature, types: tuple[type, ...]) -> tuple[InputForm, ...]:
@@ -63,6 +67,14 @@ def axes_of_the_grid(signature: Signature, stencil: Stencil, constants: Constant
     return len(sites) if stencil.row_reach and is_shown else 0
 
 
+def reciprocals(stencil: Stencil) -> list[int]:
+    """Return those that cuda_sites.h needs, of the grid's columns and then of its rows."""
+    is_one_row = type(stencil).grid is Stencil.grid
+    is_one_slab = len(stencil.site_shape) == 2 and stencil.grid[1:] == stencil.site_shape
+    divisors = stencil.grid[::-1][: 0 if is_one_row else 1 if is_one_slab else 2]
+    return [-(-(2 ** (31 + (side - 1).bit_length())) // side) for side in map(int, divisors)]
+
+
 def elementwise_kernel(
     signature: Signature,
     stencil: Stencil,
@@ -70,7 +82,7 @@ def elementwise_kernel(
     table_kinds: tuple[str, ...],
     constants: Constants,
 ) -> Any:
-    """Return the kernel. It takes the inputs that are present, the tables, the grid, the outputs.
+    """Return the kernel. It takes the present inputs, tables, reciprocals, grid and outputs.
 
     The grid is left out if the first input shows it. Otherwise it is the shape of an array that is
     never read: CuPy passes that faster than three numbers. With totals, the scratch arrays and one
@@ -89,6 +101,7 @@ def elementwise_kernel(
         tuple("T" if kind == "f" else "int32" for kind in table_kinds),
         "int" if largest < _INT32_ELEMENTS else "long long",
         axes_of_the_grid(signature, stencil, constants),
+        len(reciprocals(stencil)),
     )
 
 
@@ -101,20 +114,23 @@ def _elementwise_kernel(
     table_types: tuple[str, ...],
     index_type: str,
     shown_axes: int,
+    divisions: int,
 ) -> Any:
     named = list(zip(signature.inputs, string.ascii_uppercase, forms, strict=False))
     inputs = [f.declaration.format(name=n, own_type=own) for n, own, f in named if f.declaration]
     inputs += [f"raw {kind} table{k}" for k, kind in enumerate(table_types)]
+    inputs += [f"uint32 reciprocal{k}" for k in range(divisions)]
     outputs = [f"raw T output{k}" for k in range(len(signature.outputs))]
     stencil_header, stencil_type = stencil
     tables = ", ".join(f"&table{k}[0]" for k in range(len(table_types)))
+    place = ", ".join([f"{{{{{tables}}}}}", *(f"reciprocal{k}" for k in range(divisions))])
     arguments = [
-        f"xpb::{stencil_type}::At<false>{{locate(site, extent, {{{{{tables}}}}})}}",
+        f"xpb::{stencil_type}::At<false>{{locate(site, extent, {place})}}",
         *(form.use.format(name=name) for name, _, form in named),
         *signature.output_uses("&output{}[0]", "output{}[site]"),
         *(f"terms[{k}]" for k in range(signature.totals)),
     ]
-    included, sweep = ["cuda.h", stencil_header, signature.header], _ONE_SITE
+    included, sweep = ["cuda.h", "cuda_sites.h", stencil_header, signature.header], _ONE_SITE
     if signature.totals:
         outputs += ["raw float64 of_blocks", "raw uint32 finished", "raw float64 totals"]
         included, sweep = [*included, "cuda_totals.h"], _SITES_AND_TOTALS
@@ -129,7 +145,9 @@ def _elementwise_kernel(
         ", ".join(inputs + ["raw bool grid"] * (not shown_axes)),
         ", ".join(outputs),
         f"using namespace xpb; const Index extent[] = {{{extents}}};\n"
-        + sweep.format(call=f"xpb::{function}({', '.join(arguments)})", count=signature.totals),
+        + sweep.format(
+            call=f"xpb::{function}({', '.join(arguments)})", count=signature.totals, thread=_THREAD
+        ),
         f"xpb_{signature.name}",
         reduce_dims=False,
         preamble=f"typedef {index_type} Index;\n" + headers.expand(*included),

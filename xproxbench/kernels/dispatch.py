@@ -12,6 +12,7 @@ import numpy as np
 from array_api_compat import is_cupy_array
 
 from ..backend.arrays import Array, on_host
+from ..backend.lazy import LazyArray
 from ..backend.scalars import narrowed
 from ..backend.switch import kernels_wanted
 from . import cpu, cuda
@@ -59,7 +60,7 @@ def launcher_for(stencil: Stencil, x: Array) -> Launcher | None:
         return None
     if type(x) is np.ndarray or on_host(x):
         return cpu.run if cpu.ready() else None
-    return cuda.run if is_cupy_array(x) else None
+    return cuda.run if is_cupy_array(x) or type(x) is LazyArray else None
 
 
 def compiled(stencil: Stencil, x: Array) -> bool:
@@ -69,11 +70,8 @@ def compiled(stencil: Stencil, x: Array) -> bool:
 class Kernel(Generic[P, R]):
     """A hot step. Call it as its definition, with positional arrays and scalars."""
 
-    def __init__(
-        self, definition: Callable[Concatenate[Any, P], R], header: str, at_site: tuple[str, ...]
-    ) -> None:
-        self.definition = definition
-        self.signature = Signature.of(definition, header, at_site)
+    def __init__(self, definition: Callable[Concatenate[Any, P], R], signature: Signature) -> None:
+        self.definition, self.signature = definition, signature
         functools.update_wrapper(self, definition)
 
     def __call__(self, stencil: Any, *values: P.args, **constants: P.kwargs) -> R:
@@ -114,15 +112,16 @@ class Kernel(Generic[P, R]):
 
 
 def kernel(
-    header: str, at_site: tuple[str, ...] = ()
+    header: str, at_site: tuple[str, ...] = (), forward_of: tuple[str, ...] = ()
 ) -> Callable[[Callable[Concatenate[Any, P], R]], Kernel[P, R]]:
     """Pair an array-API definition with the C++ function of the same name in `header`.
 
-    `at_site` names the arrays that a site reads only at its own place.
+    `at_site` names the arrays that a site reads only at its own place, and `forward_of` those that
+    it reads only through the stencil's forward map.
     """
 
     def declare(definition: Callable[Concatenate[Any, P], R]) -> Kernel[P, R]:
-        declared = Kernel(definition, header, at_site)
+        declared = Kernel(definition, Signature.of(definition, header, at_site, forward_of))
         KERNELS[definition.__name__] = declared
         return declared
 

@@ -41,7 +41,8 @@ def generated_source(launch: Launch) -> str:
     given = [value for value, form in zip(values, forms, strict=True) if form.declaration]
     pairs = zip((*given, *tables), kernel.in_params, strict=False)
     dtypes = [value.dtype if parameter.raw else None for value, parameter in pairs]
-    dtypes += [np.dtype(bool)] * (len(kernel.in_params) - len(dtypes))  # that of the grid
+    others = kernel.in_params[len(dtypes) :]
+    dtypes += [np.dtype(bool) if one.raw else None for one in others]  # only the grid is raw
     inputs, outputs, type_map = kernel._decide_params_type(tuple(dtypes), ())
     info, array_type = _private("_kernel")._ArgInfo, import_cupy().ndarray
     described = [
@@ -63,6 +64,8 @@ class Compiled:
     registers: int
     #: Bytes of each thread's data that did not stay in registers.
     local_bytes: int
+    #: The machine code.
+    cubin: bytes = b""
 
 
 def _nvrtc() -> Any:
@@ -96,6 +99,8 @@ def compile_for_gpu(source: str, architecture: str) -> Compiled:
         sizes = re.findall(r"(\d+) bytes (?:stack frame|spill)", log)
         if not (sizes and (used := re.search(r"Used (\d+) registers", log))):
             raise RuntimeError("NVRTC printed no resource report")
-        return Compiled(nvrtc.getPTX(program).decode(), int(used[1]), sum(map(int, sizes)))
+        # CuPy drops the cubin's last byte, as if it ended a string.
+        ptx, cubin = nvrtc.getPTX(program).decode(), nvrtc.getCUBIN(program) + b"\0"
+        return Compiled(ptx, int(used[1]), sum(map(int, sizes)), cubin)
     finally:
         nvrtc.destroyProgram(program)

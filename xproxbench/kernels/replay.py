@@ -1,14 +1,13 @@
-"""Run many iterations in one call, so that Python runs once for them all.
+"""Repeat a traced iteration's CPU kernels from C++, as replay.h shows.
 
-An iteration is traced once. If it only launches CPU kernels, replay.h then repeats those, with the
-iterates updated in place. The results are the same to the bit.
+The iterates are updated in place, and the results are the same to the bit.
 """
 
 import ctypes
 import functools
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,44 +15,11 @@ import numpy as np
 from ..backend import buffers
 from ..backend.lazy import finish_queued, materialised
 from . import compiler, cpu, wavefront
-from .dispatch import is_watched
-from .tracing import KernelStep, Slot, Traced, Untraceable, leaves, rebuilt, traced
+from .tracing import KernelStep, Slot, Traced, leaves, rebuilt, shared_temporaries
 
 # C++ returns to Python after this many values, so that Ctrl-C takes effect.
 _VALUES_A_CALL = 2**29
 _TILE, _WORD = 2048, 8  # as in launch.h
-
-
-class Loop:
-    """It repeats `iteration(iterates, given)`, which replaces what the list `iterates` holds.
-
-    Both are nested tuples of arrays and numbers. An iteration must depend on nothing else that
-    changes.
-    """
-
-    def __init__(self, iteration: Callable[[list[Any], Any], None]) -> None:
-        self._iteration = iteration
-        self._programs: dict[object, _Program | None] = {}
-
-    def run(self, iterates: list[Any], each_given: Sequence[Any]) -> None:
-        """Take givens that are all alike. An array that only `iterates` holds is overwritten."""
-        if len(each_given) > 1 and (program := self._program(iterates, each_given[0])):
-            program.run(iterates, each_given)
-        else:
-            for given in each_given:
-                self._iteration(iterates, given)
-
-    def _program(self, iterates: list[Any], given: Any) -> "_Program | None":
-        each = leaves((iterates, given))
-        if not cpu.serves(like := each[0]) or is_watched():
-            return None
-        key = tuple([(x.shape, x.dtype) if getattr(x, "shape", ()) else x is None for x in each])
-        if key not in self._programs:
-            try:
-                self._programs[key] = _Program(traced(self._iteration, iterates, given), like)
-            except Untraceable:
-                self._programs[key] = None
-        return self._programs[key]
 
 
 @functools.cache
@@ -63,31 +29,14 @@ def _replay() -> Any:
     return replay
 
 
-def _shared_temporaries(iteration: Traced) -> dict[int, Slot]:
-    """Return, for each array that no iterate becomes, the first whose memory it may have."""
-    last_use = {
-        value.index: k
-        for k, step in enumerate(iteration.steps)
-        for value in step.inputs
-        if type(value) is Slot
-    }
-    kept, homes = {new.index for _, new in iteration.carried}, {}
-    free_after: dict[Slot, int] = {}
-    for k, step in enumerate(iteration.steps):
-        for slot in (one for one in step.outputs if one.shape and one.index not in kept):
-            free = (h for h, last in free_after.items() if last < k and h.nbytes == slot.nbytes)
-            homes[slot.index] = home = next(free, slot)
-            free_after[home] = last_use.get(slot.index, k)
-    return homes
-
-
-class _Program:
+class Program:
     def __init__(self, iteration: Traced, like: Any) -> None:
-        self._iteration, self._homes = iteration, _shared_temporaries(iteration)
+        kept = {new.index for _, new in iteration.carried}
+        self._iteration, self._homes = iteration, shared_temporaries(iteration.steps, kept)
         self._temporaries = set(self._homes.values())
         #: What the tables below point to.
         self._held: list[Any] = []
-        slots = np.zeros(iteration.slots, np.int64)
+        slots = np.zeros(len(iteration.slots), np.int64)
         self._words = slots.data
         self._reals: Any = slots.view(float).data
         plane = like.shape[-2:] if wavefront.pays(like) else None

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Annotated, Any, TypeAlias
 
 from ..backend.arrays import Array, Shape
-from .stencils import Stencil
+from .stencils import Differences, Reach, Stencil
 
 Constants: TypeAlias = Mapping[str, Any]
 
@@ -24,9 +24,12 @@ class Role:
     is_copied: bool = False
 
 
-Blocks: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.block_shape)]
+_BLOCKS = Role(lambda stencil, _: stencil.block_shape)
+Blocks: TypeAlias = Annotated[Array, _BLOCKS]
 Pixels: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.pixel_shape)]
-Images: TypeAlias = Annotated[Array, Role(lambda stencil, _: stencil.image_shape)]
+_IMAGES = Role(lambda stencil, _: stencil.image_shape)
+#: A site reads these only at its own place.
+Images: TypeAlias = Annotated[Array, _IMAGES]
 _SITES = Role(lambda stencil, _: stencil.site_shape)
 Sites: TypeAlias = Annotated[Array, _SITES]
 #: A Python float, or a 0-d array that stays on its device.
@@ -48,6 +51,8 @@ class Signature:
     constants: tuple[str, ...]
     #: The inputs that a site reads only at its own place, so that an output may lie over them.
     at_site: tuple[str, ...] = ()
+    #: Those that it reads only through the stencil's forward map.
+    forward_of: tuple[str, ...] = ()
     #: How many of the last outputs take the terms of a total.
     stored_terms: int = 0
     #: Whether its output is soon spent, so that it may borrow a larger buffer.
@@ -66,7 +71,11 @@ class Signature:
 
     @classmethod
     def of(
-        cls, definition: Callable[..., Any], header: str, at_site: tuple[str, ...]
+        cls,
+        definition: Callable[..., Any],
+        header: str,
+        at_site: tuple[str, ...],
+        forward_of: tuple[str, ...],
     ) -> "Signature":
         hints = typing.get_type_hints(definition, include_extras=True)
         _stencil, *parameters = inspect.signature(definition).parameters.values()
@@ -77,7 +86,19 @@ class Signature:
         results = [_role(hint) for hint in (typing.get_args(returned) if many else [returned])]
         outputs = tuple(role for role in results if role.shape)
         totals = len(results) - len(outputs)
-        return cls(definition.__name__, header, inputs, outputs, totals, constants, at_site)
+        return cls(
+            definition.__name__, header, inputs, outputs, totals, constants, at_site, forward_of
+        )
+
+    def reach_of(self, name: str, stencil: Stencil) -> Reach:
+        """Return where a site reads an input. Differences look ahead, and their adjoint back."""
+        if name in self.at_site or self.inputs[name] is _IMAGES or not stencil.reach:
+            return Reach()
+        if type(stencil) is Differences and name in self.forward_of:
+            return Reach(down=1, right=1)
+        if type(stencil) is Differences and self.inputs[name] is _BLOCKS:
+            return Reach(up=1, left=1)
+        return stencil.reach
 
     def cpp_function(self, constants: Constants) -> str:
         arguments = ", ".join(_cpp_constant(name, constants[name]) for name in self.constants)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from ..backend.arrays import (
     Array,
@@ -23,6 +23,15 @@ from ..backend.gradients import is_tracked
 # A block lives in registers, so longer ones take the array-API path.
 LONGEST_BLOCK = 48
 GRID_AXES = 3
+
+
+class Reach(NamedTuple):
+    """How many rows and columns from its site a stencil reads."""
+
+    up: int = 0
+    down: int = 0
+    left: int = 0
+    right: int = 0
 
 
 class _Plans(dict[object, Any]):
@@ -137,6 +146,12 @@ class Stencil:
     def row_reach(self) -> int | None:
         """How many rows from a site it reads, or None if its kernels cannot be queued."""
         return 0 if type(self) is Stencil else None
+
+    @property
+    def reach(self) -> Reach | None:
+        """None if it reads outside its site's plane, or anywhere within it."""
+        rows = self.row_reach
+        return None if rows is None or (rows and self.axes != 2) else Reach(*[rows] * 4)
 
     def tables(self, like: Array) -> tuple[Array, ...]:
         """Return the flat arrays that the C++ twin reads, on the device of `like`."""
@@ -316,6 +331,13 @@ class Window(Stencil):
     @property
     def row_reach(self) -> int:
         return padded_to_grid(self.window)[-2] // 2
+
+    @property
+    def reach(self) -> Reach | None:
+        if len(self.window) < 2 or math.prod(self.window[:-2]) > 1:
+            return None
+        pairs = [(self.back[k], self.window[k] - 1 - self.back[k]) for k in (-2, -1)]
+        return Reach(*(max(pair) if self.mirrors else one for pair in pairs for one in pair))
 
     @property
     def grid(self) -> Shape:

@@ -5,14 +5,14 @@ or a user's operator, ends the trace before it sees a value.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from ..backend.arrays import Shape
+from ..backend.arrays import Array, Shape, on_host
 from ..backend.lazy import LazyArray
 from .signature import Constants, Signature
 from .stencils import Stencil
@@ -85,8 +85,8 @@ class Trace:
 
     is_open = True
 
-    def __init__(self, dtype: np.dtype) -> None:
-        self.dtype = dtype
+    def __init__(self, like: Array) -> None:
+        self.dtype, self.on_host = like.dtype, on_host(like)
         self.slots: list[Slot] = []
         self.steps: list[KernelStep | ScalarStep] = []
 
@@ -137,8 +137,8 @@ class Traced:
     """An iteration in which each new iterate may lie where the old one did."""
 
     steps: list[KernelStep | ScalarStep]
-    #: Their number. Those of the given values come first.
-    slots: int
+    #: Those of the given values come first.
+    slots: list[Slot]
     given: list[Slot]
     #: Each iterate's, before and after.
     carried: list[tuple[Slot, Slot]]
@@ -147,6 +147,23 @@ class Traced:
 
     def overwrites(self, step: KernelStep) -> bool:
         return any(new in step.outputs and _reads(step, old) for old, new in self.carried)
+
+
+def shared_temporaries(steps: Sequence[Any], kept: Container[int]) -> dict[int, Slot]:
+    """Return, for each array result that is not `kept`, the first whose memory it may have."""
+    last_use = {
+        value.index: k
+        for k, step in enumerate(steps)
+        for value in step.inputs
+        if type(value) is Slot
+    }
+    homes, free_after = {}, dict[Slot, int]()
+    for k, step in enumerate(steps):
+        for slot in (one for one in step.outputs if one.shape and one.index not in kept):
+            free = (h for h, last in free_after.items() if last < k and h.nbytes == slot.nbytes)
+            homes[slot.index] = home = next(free, slot)
+            free_after[home] = last_use.get(slot.index, k)
+    return homes
 
 
 def _reads(step: KernelStep | ScalarStep, slot: Slot) -> list[int]:
@@ -166,7 +183,7 @@ def _can_replace(old: Slot, new: Any, steps: list[KernelStep | ScalarStep]) -> b
 
 
 def traced(iteration: Callable[[list[Any], Any], None], iterates: list[Any], given: Any) -> Traced:
-    trace, count = Trace(leaves(iterates)[0].dtype), len(leaves(given))
+    trace, count = Trace(leaves(iterates)[0]), len(leaves(given))
     real = leaves((given, iterates))
     if any(getattr(leaf, "shape", ()) and leaf.dtype != trace.dtype for leaf in real):
         raise Untraceable
@@ -186,4 +203,4 @@ def traced(iteration: Callable[[list[Any], Any], None], iterates: list[Any], giv
     carried = list(zip(before, after, strict=True))
     if not all(_can_replace(old, new, trace.steps) for old, new in carried):
         raise Untraceable
-    return Traced(trace.steps, len(trace.slots), trace.slots[:count], carried, iterates)
+    return Traced(trace.steps, trace.slots, trace.slots[:count], carried, iterates)

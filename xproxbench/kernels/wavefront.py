@@ -34,6 +34,8 @@ def _library() -> Any:
 class Queue:
     """While the helper threads run one wavefront, Python queues the next."""
 
+    on_host = True
+
     def __init__(self, rows: int, columns: int) -> None:
         #: That of the kernels which may join it, until it has proved useless.
         self.plane: tuple[int, int] | None = rows, columns

@@ -11,7 +11,7 @@ from ..backend.literals import literal
 from ..functions.base import UNBOUNDED
 from ..functions.terms import NormPrior, Term
 from ..functions.windowed import WindowedNorm
-from ..kernels.replay import Loop
+from ..kernels.loop import Loop
 from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Steps, chambolle_pock
 from ..solvers.douglas_rachford import DouglasRachford
 from ..solvers.driver import Clock

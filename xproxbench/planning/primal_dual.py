@@ -10,7 +10,7 @@ from ..functions.base import UNBOUNDED
 from ..functions.box import Box
 from ..functions.terms import Fidelity, Term
 from ..functions.vectors import spread_and_length
-from ..kernels.replay import Loop
+from ..kernels.loop import Loop
 from ..operators.analysis import Analysis
 from ..operators.observation import Observation
 from ..solvers.chambolle_pock import HalfSteps, PrimalDualState, Scales

@@ -73,7 +73,7 @@ def _kernel_options():
 
 def _for_the_host(source):
     kernels = re.findall(r"__global__\s+void\s+(\w+)", source)
-    source = _DYNAMIC_SHARED_MEMORY.sub(r"static \1[4096];", _IN_THE_PRELUDE.sub("", source))
+    source = _DYNAMIC_SHARED_MEMORY.sub(r"static \1[1 << 16];", _IN_THE_PRELUDE.sub("", source))
     waits = int(bool(re.search("__sync|__shfl", source)))
     return "\n".join([source, *(f"SIMULATED_KERNEL({name}, {waits})" for name in kernels)])
 

@@ -47,6 +47,8 @@ inline unsigned atomicInc(unsigned* place, unsigned last) {
 
 inline float __int_as_float(int bits) { return __builtin_bit_cast(float, bits); }
 inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
+inline float rsqrt(float a) { return 1 / sqrt(double(a)); }
+inline double rsqrt(double a) { return 1 / sqrt(a); }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
 inline int __clz(unsigned bits) { return bits ? __builtin_clz(bits) : 32; }

@@ -10,10 +10,11 @@
 
 #include "threads.h"
 
-enum Status { SUCCESS = 0, OUT_OF_MEMORY = 2, NO_DEVICE = 100, INVALID_DEVICE = 101,
+enum Status { SUCCESS = 0, INVALID_VALUE = 1, OUT_OF_MEMORY = 2, NO_DEVICE = 100, INVALID_DEVICE = 101,
               NOT_FOUND = 500, NOT_SUPPORTED = 801, NOT_WHILE_CAPTURING = 900 };
 using Stream = long;
 constexpr int HOST = -1, UNKNOWN = -2;
+constexpr int USUAL_SHARED_BYTES = 48 << 10, MOST_SHARED_BYTES = 227 << 10;
 
 // runtime.py reads and writes these.
 struct Counts { long kernels, copies, uploads, reads, waits, on_default_stream, blocks; };
@@ -72,9 +73,10 @@ CUDA(cudaSetDevice)(int device) {
 }
 
 CUDA(cudaDeviceGetAttribute)(int* value, int attribute) {
-  enum { THREADS_IN_A_BLOCK = 1, WARP = 10, PROCESSORS = 16, MAJOR = 75 };
-  static const std::map<int, int> known = {
-      {THREADS_IN_A_BLOCK, threads::MOST_IN_A_BLOCK}, {WARP, 32}, {PROCESSORS, 1}, {MAJOR, 8}};
+  enum { THREADS_IN_A_BLOCK = 1, WARP = 10, PROCESSORS = 16, MAJOR = 75, SHARED = 81, OPT_IN = 97 };
+  static const std::map<int, int> known = {  // an H100's sizes, so that tiles are as on one
+      {THREADS_IN_A_BLOCK, threads::MOST_IN_A_BLOCK}, {WARP, 32}, {PROCESSORS, 132}, {MAJOR, 8},
+      {SHARED, MOST_SHARED_BYTES + 1024}, {OPT_IN, MOST_SHARED_BYTES}};
   return answer(value, known.count(attribute) ? known.at(attribute) : 0);
 }
 
@@ -182,11 +184,20 @@ CUDA(cuModuleGetFunction)(void** kernel, void* module, const char* name) {
 }
 DOES_NOTHING(cuModuleUnload)
 
+// A kernel must ask for more shared memory than is usual, on each device.
+static std::map<std::pair<const Kernel*, int>, unsigned> shared_bytes;
+CUDA(cuFuncSetAttribute)(const Kernel* kernel, int attribute, int bytes) {
+  const std::lock_guard lock(mutex);
+  if (attribute != 8) return NOT_SUPPORTED;
+  return bytes > MOST_SHARED_BYTES ? INVALID_VALUE : answer(&shared_bytes[{kernel, current_device}], bytes);
+}
+
 CUDA(cuLaunchKernel)(const Kernel* kernel, unsigned blocks, unsigned grid_y, unsigned grid_z,
-                     unsigned size, unsigned block_y, unsigned block_z, unsigned, Stream stream,
-                     void** arguments) {
+                     unsigned size, unsigned block_y, unsigned block_z, unsigned shared,
+                     Stream stream, void** arguments) {
   if (grid_y * grid_z * block_y * block_z != 1) return NOT_SUPPORTED;
   const std::lock_guard lock(mutex);
+  if (shared > USUAL_SHARED_BYTES && shared > shared_bytes[{kernel, current_device}]) return INVALID_VALUE;
   counts.blocks += blocks;
   if (enqueue(&counts.kernels, stream))
     threads::run_grid(kernel, arguments, blocks, size, controls.is_backwards);

@@ -1,6 +1,7 @@
 // What a kernel body needs from a GPU. CuPy defines T, and cuda_source.py defines Index.
 #define XPB_FN __device__ __forceinline__
 #define XPB_LAMBDA
+#define XPB_ON_A_GPU
 #define XPB_UNROLL _Pragma("unroll")
 
 namespace xpb {

@@ -43,6 +43,15 @@ XPB_FN T highest_mean(Block<N> sums, T shift, int extra) {
   return result;
 }
 
+// The factor that brings a squared length within a radius.
+XPB_FN T at_most(T square, T radius) {
+#ifdef XPB_ON_A_GPU  // its inverse root is one instruction, where a root and a division take 25
+  return smaller(radius * rsqrt(larger(square, TINY)), T(1));
+#else
+  return radius / larger(root(square), larger(radius, TINY));
+#endif
+}
+
 // Project on the ball of the norm that is dual to P.
 template <Norm P, int N>
 XPB_FN Block<N> onto_dual_ball(Block<N> a, T radius) {
@@ -53,7 +62,7 @@ XPB_FN Block<N> onto_dual_ball(Block<N> a, T radius) {
   } else if constexpr (P == Norm::L1 || N == 1) {
     return clip(a, -radius, radius);
   } else if constexpr (P == Norm::L2) {
-    return radius / larger(norm<P>(a), larger(radius, TINY)) * a;
+    return at_most(dot(a, a), radius) * a;
   } else {
     const T level = highest_mean(largest_sums(a), -radius, 0);
     return a - clip(a, -level, level);

@@ -15,10 +15,18 @@ struct Site {
   Index extent[3];
   Tables tables;      // the arrays that belong to the stencil
 
+#ifdef XPB_TILE_COLUMNS  // arrays are windows in shared memory, as tile.h shows
+  Index layers;
+  static constexpr bool IS_UNWRAPPED = true;
+  XPB_FN Index plane() const { return layers * XPB_TILE_PLANE; }
+  XPB_FN Index stride(int axis) const { return axis == 2 ? 1 : XPB_TILE_COLUMNS; }
+#else
+  static constexpr bool IS_UNWRAPPED = false;
   XPB_FN Index plane() const { return extent[0] * extent[1] * extent[2]; }
   XPB_FN Index stride(int axis) const {
     return axis == 2 ? 1 : axis == 1 ? extent[2] : extent[1] * extent[2];
   }
+#endif
   template <int N> XPB_FN Block<N> load(In array) const XPB_ENTRYWISE(array[k * plane() + i])
   template <int N> XPB_FN void store(Out array, Block<N> block) const {
     XPB_EACH(k, N) array[k * plane() + i] = block[k];
@@ -27,11 +35,6 @@ struct Site {
 
 XPB_FN T site_weight(Site at, In weights, T weight) { return weight * weights[at.i]; }
 XPB_FN T site_weight(Site, Absent, T weight) { return weight; }
-
-XPB_FN Site locate(Index i, const Index (&extent)[3], Tables tables) {
-  const Index rows = extent[1], columns = extent[2], line = i / columns;
-  return {i, {line / rows, line % rows, i % columns}, {extent[0], rows, columns}, tables};
-}
 
 // A pixel starts with the image's channels, and a block with its first part.
 template <int PIXEL, int BLOCK, int CHANNELS = PIXEL, int PART = BLOCK>
@@ -128,7 +131,7 @@ struct Differences {
 template <bool INNER, class Base>
 struct Wrapping : Base {
   XPB_FN Index offset(int axis, int shift) const {
-    if (shift == 0 || (INNER && axis == 2)) return shift * this->stride(axis);
+    if (Base::IS_UNWRAPPED || shift == 0 || (INNER && axis == 2)) return shift * this->stride(axis);
     const Index target = this->position[axis] + shift, size = this->extent[axis];
     const Index beyond = shift < 0 ? -size & -Index(target < 0) : size & -Index(target >= size);
     return (shift - beyond) * this->stride(axis);

@@ -35,7 +35,7 @@ def refit_guide(
     return by_group(stencil, p, block, v + sigma * stencil.forward(x))
 
 
-@kernel("refit.h", at_site=("v",))
+@kernel("refit.h", at_site=("v", "guide"), forward_of=("x",))
 def refit_ascent(
     stencil: Stencil,
     v: Blocks,
@@ -54,7 +54,7 @@ def refit_ascent(
     return relax(v, by_group(stencil, p, prox, v + sigma * stencil.forward(x), guide), relaxation)
 
 
-@kernel("refit.h", at_site=("v", "v_refit"))
+@kernel("refit.h", at_site=("v", "v_refit"), forward_of=("x", "x_refit"))
 def joint_ascent(
     stencil: Stencil,
     v: Blocks,
