@@ -19,6 +19,8 @@ from .switch import kernels_wanted
 Array: TypeAlias = Any
 Shape: TypeAlias = tuple[int, ...]
 
+#: Data whose largest magnitude is within this factor of 1 need no unit.
+SAFE_PEAK = 2.0**20
 _THREADS_TO_FILL_A_GPU, _FEWEST_LANES = 2**17, 128
 
 
@@ -216,7 +218,7 @@ def peak(x: Array) -> float:
 
 def safe_unit(largest: float) -> float:
     """Return a power of two to divide data by, so that their squares stay in range."""
-    if largest == 0 or 2.0**-20 < largest < 2.0**20:
+    if largest == 0 or 1 / SAFE_PEAK < largest < SAFE_PEAK:
         return 1.0
     return math.ldexp(1.0, math.frexp(largest)[1] - 1)
 

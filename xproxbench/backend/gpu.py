@@ -3,6 +3,7 @@
 import functools
 import importlib
 import os
+import sys
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -13,7 +14,7 @@ from .arrays import Array
 
 def import_cupy() -> Any:
     """Import CuPy on demand: it is optional, and slow to load."""
-    return importlib.import_module("cupy")
+    return sys.modules.get("cupy") or importlib.import_module("cupy")
 
 
 @functools.cache

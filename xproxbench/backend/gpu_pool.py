@@ -31,6 +31,7 @@ layout = functools.lru_cache(maxsize=1024)(Layout)
 
 # Bounds the search when a callback keeps every iterate.
 _MOST_OF_A_LAYOUT = 32
+_SCALARS_A_PAGE = 512
 
 
 class Pool(defaultdict[Layout, list[Array]]):
@@ -38,6 +39,18 @@ class Pool(defaultdict[Layout, list[Array]]):
         super().__init__(list)
         #: The layout of each array by its id, which is quicker to look up than to check.
         self.layouts: dict[int, Layout] = {}
+        self._page: Array = None
+        self._used = _SCALARS_A_PAGE
+
+    def scalars(self, count: int, array_type: Any) -> list[Array]:
+        """Return float64 scalars that lie side by side, and likely beside the last few.
+
+        One transfer can then read them all, with no launch to gather them.
+        """
+        if self._used + count > _SCALARS_A_PAGE:
+            self._page, self._used = array_type(_SCALARS_A_PAGE, float), 0
+        page, first, self._used = self._page, self._used, self._used + count
+        return [page[k] for k in range(first, first + count)]
 
     def taken(self, wanted: Layout, array_type: Any) -> Array:
         """Return an uninitialised array."""
@@ -62,6 +75,10 @@ class Pool(defaultdict[Layout, list[Array]]):
 class _NoPool(Pool):
     def __missing__(self, key: Layout) -> list[Array]:
         return []
+
+    def scalars(self, count: int, array_type: Any) -> list[Array]:
+        page = array_type(count, float)
+        return [page[k] for k in range(count)]
 
     def _added(self, wanted: Layout, array_type: Any) -> Array:
         return array_type(wanted.shape, wanted.dtype)

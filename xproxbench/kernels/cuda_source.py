@@ -85,8 +85,8 @@ def elementwise_kernel(
     """Return the kernel. It takes the present inputs, tables, reciprocals, grid and outputs.
 
     The grid is left out if the first input shows it. Otherwise it is the shape of an array that is
-    never read: CuPy passes that faster than three numbers. With totals, the scratch arrays and one
-    array for all totals follow the outputs.
+    never read: CuPy passes that faster than three numbers. With totals, the scratch arrays and the
+    first total, after which the others lie, follow the outputs.
     """
     shapes = (
         *signature.input_shapes(stencil, constants),

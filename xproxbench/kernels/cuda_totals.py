@@ -6,6 +6,7 @@ from typing import Any
 
 from ..backend.arrays import Array
 from ..backend.gpu import import_cupy
+from ..backend.gpu_pool import current_pool
 
 BLOCK_THREADS = 128
 # Enough to fill a GPU. Beyond it, a thread takes several sites.
@@ -32,9 +33,9 @@ def launch(
     cupy = import_cupy()
     # Each thread may have a default stream of its own, under one handle.
     scratch = _scratch(device, cupy.cuda.get_current_stream(), threading.get_ident())
-    totals = cupy.ndarray(count, cupy.float64)
-    kernel(*arguments, *scratch, totals, size=threads, block_size=BLOCK_THREADS)
-    results = (*outputs, *[totals[k] for k in range(count)])
+    totals = current_pool.get().scalars(count, cupy.ndarray)
+    kernel(*arguments, *scratch, totals[0], size=threads, block_size=BLOCK_THREADS)
+    results = (*outputs, *totals)
     return results if len(results) > 1 else results[0]
 
 

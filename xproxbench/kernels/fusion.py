@@ -94,7 +94,7 @@ def _launches(
 
 class Program:
     def __init__(self, iteration: Traced, like: Array) -> None:
-        self._structure, self._given = iteration.structure, len(iteration.given)
+        self._structure, self._leaves_of = iteration.structure, iteration.leaves_of
         self._carried = tuple([(old.index, new.index) for old, new in iteration.carried])
         slots, known = list(iteration.slots), dict[int, Slot]()
         #: By slot: the trace's constants, after room for its other values.
@@ -134,7 +134,7 @@ class Program:
         values, now = list(self._values), list(map(contiguous, leaves(iterates)))
         iterates.clear()
         for rows in self._chunks(each_given):
-            values[: self._given] = map(contiguous, rows[0])
+            values[: len(rows[0])] = [x if type(x) is float else contiguous(x) for x in rows[0]]
             for (old, _), value in zip(self._carried, now, strict=True):
                 values[old] = value
             del now, value
@@ -154,10 +154,10 @@ class Program:
         """Yield the givens' leaves, in lists of even length that one round of launches can take."""
         first = self.launches[0][0]
         most = first.most_iterations if isinstance(first, Tiles) else 1
-        each = map(leaves, each_given)
-        for _, alike in itertools.groupby(
-            each, lambda row: [id(x) for x in row if not isinstance(x, NUMBERS)]
-        ):
+        each = list(map(self._leaves_of, each_given))
+        arrays = [k for k, x in enumerate(each[0]) if not (x is None or isinstance(x, NUMBERS))]
+        runs = itertools.groupby(each, lambda row: [id(row[k]) for k in arrays])
+        for _, alike in runs if arrays else [(None, iter(each))]:
             rows = list(alike)
             count = -(-len(rows) // most)
             for k in range(count):

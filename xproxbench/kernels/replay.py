@@ -96,7 +96,7 @@ class Program:
         rows, last, row = [], None, b""
         for given in each_given:
             if given is not last:
-                values = leaves(last := given)
+                values = self._iteration.leaves_of(last := given)
                 for k, slot in enumerate(self._iteration.given):
                     if slot.shape:
                         values[k], owner = cpu.located(materialised(values[k]), None)

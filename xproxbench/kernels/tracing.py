@@ -4,6 +4,7 @@ A placeholder is a `LazyArray` that is never filled. So any code that is no kern
 or a user's operator, ends the trace before it sees a value.
 """
 
+import functools
 import math
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextvars import ContextVar
@@ -72,6 +73,20 @@ def leaves(tree: Any) -> list[Any]:
         else:
             found.append(part)
     return found
+
+
+def leaves_like(tree: Any) -> Callable[[Any], list[Any]]:
+    """Return `leaves` for trees of this structure, which is several times quicker."""
+
+    def paths(part: Any, path: str) -> list[str]:
+        if not isinstance(part, (tuple, list)):
+            return [path]
+        return [one for k, own in enumerate(part) for one in paths(own, f"{path}[{k}]")]
+
+    return _evaluated(f"lambda tree: [{', '.join(paths(tree, 'tree'))}]")
+
+
+_evaluated: Callable[[str], Callable[[Any], list[Any]]] = functools.lru_cache(maxsize=256)(eval)
 
 
 def rebuilt(like: Any, new: Iterator[Any]) -> Any:
@@ -144,6 +159,8 @@ class Traced:
     carried: list[tuple[Slot, Slot]]
     #: The iterates, for `rebuilt`.
     structure: Any
+    #: It takes a given to its leaves.
+    leaves_of: Callable[[Any], list[Any]]
 
     def overwrites(self, step: KernelStep) -> bool:
         return any(new in step.outputs and _reads(step, old) for old, new in self.carried)
@@ -203,4 +220,6 @@ def traced(iteration: Callable[[list[Any], Any], None], iterates: list[Any], giv
     carried = list(zip(before, after, strict=True))
     if not all(_can_replace(old, new, trace.steps) for old, new in carried):
         raise Untraceable
-    return Traced(trace.steps, trace.slots, trace.slots[:count], carried, iterates)
+    return Traced(
+        trace.steps, trace.slots, trace.slots[:count], carried, iterates, leaves_like(given)
+    )

@@ -2,12 +2,24 @@
 
 import math
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from array_api_compat import is_cupy_array
 
-from ..backend.arrays import Array, epsilon, namespace, on_host, peak, to_device_of, to_host, total
+from ..backend import checks
+from ..backend.arrays import (
+    SAFE_PEAK,
+    Array,
+    epsilon,
+    namespace,
+    peak,
+    to_device_of,
+    to_host,
+    total,
+)
 from ..backend.gradients import as_float, float_unless_tracked, is_tracked
+from ..backend.scalars import read
 from ..functions.vectors import moments
 from ..kernels.stencils import Stencil
 from ..operators.observation import Observation
@@ -17,6 +29,25 @@ _FENCE, _SAMPLE = 5.0, 2048
 # A fill value is at least the first. All others are under the second share of it, and so under
 # the third share of its rounding.
 _LEAST_FILL, _GAP, _LOST = 1e9, 1e-6, 0.1
+# Rounding cannot make the squared mean of equal values less than this share of their mean square.
+_FLAT = 0.9999
+
+
+class Survey(NamedTuple):
+    #: The largest magnitude in the data, or a bound on it that is as far from both extremes.
+    largest: float
+    #: Their mean if it is known, and whether they are known to differ.
+    mean: float | None = None
+    vary: bool = False
+
+
+def surveyed(y: Array) -> Survey:
+    """Refuse NaN and infinity. On a GPU, one launch and one read settle it for usual data."""
+    if is_cupy_array(y):
+        (first, second), count = read(*moments(y)), math.prod(y.shape)
+        if count * SAFE_PEAK**-2 < second < SAFE_PEAK**2:
+            return Survey(math.sqrt(second), first / count, first**2 / count < _FLAT * second)
+    return Survey(checks.finite_peak(y, "y"))
 
 
 def _column(values: Array, batch: Stencil) -> Array:
@@ -63,13 +94,15 @@ def _rounded(value: Any, like: Array) -> Any:
     return float(np.float32(value)) if like.dtype == namespace(like).float32 else value
 
 
-def best_constant(observed: Observation, y: Array, batch: Stencil | None) -> tuple[Any, Any]:
+def best_constant(
+    observed: Observation, y: Array, batch: Stencil | None, mean: float | None = None
+) -> tuple[Any, Any]:
     """Return the constant image that explains `y` best, and what A makes of it."""
     xp = namespace(y)
     if observed.is_identity and not batch:
-        # A GPU needs this kernel anyway. A CPU compiles none before all arguments are checked.
-        whole = total(y) if on_host(y) else moments(y)[0]
-        offset = _rounded(float_unless_tracked(whole) / math.prod(y.shape), y)
+        if mean is None:
+            mean = float_unless_tracked(total(y)) / math.prod(y.shape)
+        offset = _rounded(mean, y)
         return offset, offset
     flat = xp.ones_like(observed.adjoint(y))
     response, least = observed.misfit(flat), 1e-8 * observed.norm**2 * math.prod(flat.shape)

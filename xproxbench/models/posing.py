@@ -20,6 +20,7 @@ from ..functions.fit import Fit
 from ..functions.least_squares import LeastSquares
 from ..functions.losses import L2
 from ..functions.terms import Fidelity, Prior, Term
+from ..kernels.stencils import Differences
 from ..operators.layout import Batch, Layout
 from ..operators.measurement import is_complex_operator, measurement
 from ..operators.observation import Observation, observation
@@ -28,7 +29,7 @@ from ..planning.compaction import take
 from ..planning.problem import Problem
 from ..regularizers import TV
 from ..regularizers.base import Regularizer, checked_regularizer, terms_of
-from .centring import best_constant, check_has_no_fill_value, without_outliers
+from .centring import best_constant, check_has_no_fill_value, surveyed, without_outliers
 from .frame import Frame, checked_bounds
 from .results import Result
 
@@ -68,6 +69,8 @@ class Posed:
     noisy: Array | None
     #: It poses some of a batch's images in the same way.
     some: Callable[[Sequence[int]], "Posed"] | None
+    #: Whether the regularizer is known not to be zero at the data.
+    is_rough: bool = False
 
     @property
     def data(self) -> Fidelity:
@@ -101,7 +104,7 @@ class Posed:
 
     def data_within(self, level: Any) -> Array | None:
         """Return the image that fits the data best, if it is known and no term is over `level`."""
-        if self.noisy is None:
+        if self.noisy is None or (self.is_rough and not level):
             return None
         fitted = clip(self.noisy, *(bound / self.frame.unit for bound in self.frame.bounds))
         if level < math.inf:
@@ -113,6 +116,12 @@ class Posed:
 
 def _ignore_constants(terms: Sequence[Prior]) -> bool:
     return all(term.operator.ignores_constants for term in terms)
+
+
+def _sees_any_step(term: Prior) -> bool:
+    stencil = term.operator.stencil
+    is_of_one_plane = type(stencil) is Differences and not (stencil.channels or stencil.batch)
+    return is_of_one_plane and term.operator.sees_all_else
 
 
 def _check_sees_each_image(keep: Array, layout: Layout) -> None:
@@ -142,7 +151,10 @@ def pose(
     y, keep, layout = loss.y, loss.keep, measured.layout
     low, high = bounds = checked_bounds(inputs.bounds, y, loss.is_of_counts, layout.is_complex)
     _check_sees_each_image(keep, layout)
-    batch, largest = layout.pixels(y.shape) if layout.is_batch else None, checks.finite_peak(y, "y")
+    batch, (largest, mean, varies) = (
+        layout.pixels(y.shape) if layout.is_batch else None,
+        surveyed(y),
+    )
     if centred and not (loss.is_robust or batch):
         check_has_no_fill_value(y, largest)
     usual = without_outliers(y, keep, batch) if loss.is_robust else y
@@ -159,7 +171,7 @@ def pose(
     noisy, offset, seen = loss.signal(unit, y), 0.0, 0.0
     signal = noisy if usual is y else loss.signal(unit, usual)
     if centred and _ignore_constants(prior) and not layout.is_complex:
-        offset, seen = best_constant(observed, signal, batch)
+        offset, seen = best_constant(observed, signal, batch, mean if signal is loss.y else None)
         signal = signal + -seen  # on a GPU, the kernel that adds it back
     guess = (
         LeastSquares(observed, signal).first_guess() if centred else namespace(y).zeros_like(like)
@@ -183,10 +195,12 @@ def pose(
         batch,
         each_image,
     )
+    varies = varies and noisy is loss.y
     noisy = noisy if observed.is_identity else None
     loss = replace(loss, y=y, measured=replace(measured, y=y))  # a masked copy may be freed
+    is_rough = varies and bounds == UNBOUNDED and any(map(_sees_any_step, prior))
     some = partial(_some_of, inputs, each_image, unit) if batch else None
-    return Posed(frame, problem, prior, LeastSquares(observed, fitted), loss, noisy, some)
+    return Posed(frame, problem, prior, LeastSquares(observed, fitted), loss, noisy, some, is_rough)
 
 
 def _some_of(inputs: Inputs, each_image: Any, unit: float, chosen: Sequence[int]) -> Posed:

@@ -30,6 +30,9 @@ class Accelerated(Split):
     def like(self, problem: Problem) -> Split:
         return type(self)(problem, problem.data)
 
+    def accuracies(self, tol: float) -> list[Accuracy]:
+        return self.problem.accuracies(tol)
+
     def steps(self, tol: float, first_tau: float = math.inf) -> Iterator[Steps]:
         """They do not depend on the iterates. A warm solve joins them at its `first_tau`."""
         stiffness = sum(
@@ -47,8 +50,8 @@ class Accelerated(Split):
         return CertifiedByGap(proof)
 
 
-def gap_sums(parts: Split, state: PrimalDualState) -> tuple[Any, ...]:
-    own = moments(state.x, None, parts.problem.batch)
+def gap_sums(parts: Split, state: PrimalDualState, with_moments: bool = True) -> tuple[Any, ...]:
+    own = moments(state.x, None, parts.problem.batch) if with_moments else ()
     return *own, *Gap(parts.problem, parts.stack).sums(state)
 
 

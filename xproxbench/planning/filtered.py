@@ -8,21 +8,24 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 from ..backend.arrays import Array, Shape, along, at, contiguous, copied, namespace
 from ..backend.buffers import recyclable_zeros, recycling
 from ..backend.literals import literal
-from ..backend.scalars import read
+from ..backend.scalars import read_each
 from ..functions.base import UNBOUNDED, Dual
 from ..functions.mixed_norm import mixed_norm
 from ..functions.terms import NormPrior
+from ..functions.vectors import moments
 from ..kernels.dispatch import kernel
 from ..kernels.signature import Pixels, Scalar
 from ..kernels.stencils import Differences, Stencil
+from ..solvers.accuracy import Accuracy
 from ..solvers.chambolle_pock import PrimalDualState, Steps, after
-from ..solvers.convergence import Converged
 from ..solvers.driver import Rule
+from ..solvers.guarded import GuardedEstimate
 from ..solvers.splitting import Duals, PrimalStep
 from ..solvers.stopping import Proof
 from .denoising import Accelerated
@@ -33,7 +36,7 @@ from .stack import adjoint_step
 # decays as a power of the iteration count, which is less the faster σ grows. Fitted on photographs.
 _GROWTH, _FEWEST_DIGITS, DAMPING = 1.2, 3.0, 0.8
 _RELAXATION = literal(1.8)
-_MARGIN, _FIRST_TEST = 0.98, 8
+_MARGIN = 0.98
 # Half the pixels along each axis call for about half the weight.
 _COARSE_WEIGHT, _COARSE_ITERATIONS = 0.475, 30
 # Below this multiple of the mean gradient, a weight leaves few flat regions wider than a pixel.
@@ -75,6 +78,12 @@ def filter_gains(sigma: float, axes: int, larger: Any = max) -> tuple[float, flo
     return beta, (1 / touching - beta) / (1 - (touching - 1) / stiffness) ** axes
 
 
+@lru_cache(maxsize=2048)
+def _steps(sigma: float, growth: float, axes: int) -> Steps:
+    theta = (sigma / (sigma + growth)) ** DAMPING
+    return Steps(1 / (4 * axes * sigma), (sigma,), theta, _RELAXATION, filter_gains(sigma, axes))
+
+
 @dataclass(frozen=True, eq=False)
 class Filtered(Accelerated):
     reach = 1
@@ -89,7 +98,7 @@ class Filtered(Accelerated):
         return primal_step
 
     def stop(self, proof: Proof) -> Rule[Any]:
-        return Converged(proof.each, _FIRST_TEST, proof.active, (), proof.doubted, None)
+        return GuardedEstimate(proof)
 
     def steps(self, tol: float, first_tau: float = math.inf) -> Iterator[Steps]:
         stencil, digits = self.stack.stencil, -math.log10(tol or 1.0)
@@ -97,10 +106,7 @@ class Filtered(Accelerated):
         growth = _GROWTH / max(digits, _FEWEST_DIGITS) / axes
         sigma = max(0.75 * growth, 1 / (4 * axes * first_tau))
         while True:
-            theta = (sigma / (sigma + growth)) ** DAMPING
-            yield Steps(
-                1 / (4 * axes * sigma), [sigma], theta, _RELAXATION, filter_gains(sigma, axes)
-            )
+            yield _steps(sigma, growth, axes)
             sigma += growth
 
     def first_iterate(self, image: Array = None) -> tuple[Array, Duals, Warm | None]:
@@ -115,16 +121,28 @@ class Filtered(Accelerated):
         steps = list(itertools.islice(self.steps(0.0), _COARSE_ITERATIONS))
         return after(self.state(*self.first_iterate()[:2]), self.half_steps, steps)
 
-    def _gains_by_a_coarse_start(self) -> bool:
-        stencil, norm = self.stack.stencil, self.problem.norms[0].function
+    @cached_property
+    def _survey(self) -> list[list[float]]:
+        """Each image's moments. Then the whole TV and its weight, if a coarse start may gain."""
+        problem, stencil = self.problem, self.stack.stencil
+        sums, norm = moments(problem.guess, None, problem.batch), problem.norms[0].function
         is_small = math.prod(stencil.pixel_shape) < _FEWEST_VALUES
-        if is_small or min(stencil.site_shape[stencil.batch :]) < _SHORTEST_SIDE:
+        is_thin = min(stencil.site_shape[stencil.batch :]) < _SHORTEST_SIDE
+        if is_small or is_thin or problem.start is not None:
+            return read_each(*sums)
+        length = mixed_norm(stencil, problem.guess, None, None, p=2.0)
+        return read_each(*sums, length, norm.weight * norm.usual_weight)
+
+    def accuracies(self, tol: float) -> list[Accuracy]:
+        return self.problem.accuracies(tol, [row[:2] for row in self._survey])
+
+    def _gains_by_a_coarse_start(self) -> bool:
+        if len(self._survey[0]) == 2:
             return False
-        whole = namespace(self.problem.guess).sum(
-            mixed_norm(stencil, self.problem.guess, None, None, p=2.0)
+        length, weight = sum(row[2] for row in self._survey), self._survey[0][3]
+        return weight > _LEAST_FOR_A_COARSE_START * length / math.prod(
+            self.stack.stencil.site_shape
         )
-        length, weight = read(whole, norm.weight * norm.usual_weight)
-        return weight > _LEAST_FOR_A_COARSE_START * length / math.prod(stencil.site_shape)
 
     def _coarser(self) -> "Filtered":
         (prior,), data, stencil = self.problem.norms, self.problem.fidelity, self.stack.stencil

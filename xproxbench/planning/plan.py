@@ -117,15 +117,16 @@ def plan(problem: Problem, solver: str, tol: float) -> Plan:
     if is_auto and tol > 0 and is_taut_string(problem):
         states, stack = (exact_state(problem) for _ in range(1)), split(problem).stack
         return Plan(problem, states, [], stack, is_exact=True)
+    is_split = is_exact or solver in SPLITTINGS
+    if problem.has_gap and solver != "pd" and not is_split:
+        return _accelerated(denoiser(problem, is_auto), tol, is_auto)
     accuracies = problem.accuracies(tol)
-    if is_exact or solver in SPLITTINGS:
+    if is_split:
         fixed = fixed_steps(problem, "gfb" if is_exact else solver, best_step(problem))
         rule = Converged(accuracies, FIRST_TEST, ActiveSet(1), _conditions(problem, fixed))
         return Plan(
             problem, fixed.states(clock := Clock()), [rule], fixed.stack, is_exact, clock=clock
         )
-    if problem.has_gap and solver != "pd":
-        return _accelerated(denoiser(problem, is_auto), accuracies, is_auto)
     if problem.batch:  # shared steps suit each image less well, so its error is harder to judge
         problem = with_even_steps(problem, accuracies)
         accuracies = [replace(accuracy, tol=tol / 2) for accuracy in accuracies]
@@ -154,20 +155,23 @@ def _staged(stages: Stages, start: PrimalDualState, active: ActiveSet, *rules: R
     return Plan(problem, states, rules, parts.stack, warm=stages.ending, clock=stages.clock)
 
 
-def _accelerated(parts: Accelerated, accuracies: list[Accuracy], is_auto: bool) -> Plan:
+def _accelerated(parts: Accelerated, tol: float, is_auto: bool) -> Plan:
+    accuracies = parts.accuracies(tol)
     active, (unknown, duals, earlier) = ActiveSet(len(accuracies)), parts.first_iterate()
     start = parts.state(unknown, duals)
     first, head_start = (
         warm_start(parts, start, accuracies, earlier) if earlier else (math.inf, 0.0)
     )
-    steps, clock = parts.steps(accuracies[0].tol, first), Clock()
+    steps, clock = parts.steps(tol, first), Clock()
 
     def run(own: Split, state: PrimalDualState, until: int) -> Any:
         return chambolle_pock(state, own.half_steps, islice(steps, until - clock.done), clock)
 
     length = _ACCELERATED_STAGE if is_auto else sys.maxsize
     stages = Stages(parts, run, length, is_auto, earlier, clock, _tolerance(accuracies))
-    proof = Proof(accuracies, lambda s: gap_sums(*running_part(parts, s)), active, head_start)
+    proof = Proof(
+        accuracies, lambda s, whole: gap_sums(*running_part(parts, s), whole), active, head_start
+    )
     conditions = _conditions(parts.problem, stages)
     estimate = Converged(accuracies, FIRST_ESTIMATE_BESIDE_A_GAP, active, conditions)
     return replace(_staged(stages, start, active, parts.stop(proof), estimate), proof=proof)

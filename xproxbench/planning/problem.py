@@ -121,8 +121,8 @@ class Problem:
     def image(self, x: Array) -> Array:
         return self.basis.synthesised(x) if self.basis else x
 
-    def accuracies(self, tol: float) -> list[Accuracy]:
-        return Accuracy.each(tol, self.offsets, self.guess, self.batch)
+    def accuracies(self, tol: float, rows: Any = None) -> list[Accuracy]:
+        return Accuracy.each(tol, self.offsets, self.guess, self.batch, rows)
 
     def first_iterate(self, stack: Stack, x: Array = None) -> tuple[Array, Duals, Warm | None]:
         """Return the unknown and the duals, and the earlier solve if they go on from it."""

@@ -31,8 +31,9 @@ class Accuracy:
 
     @classmethod
     def each(
-        cls, tol: float, offsets: Sequence[float], guess: Array, batch: Any = None
+        cls, tol: float, offsets: Sequence[float], guess: Array, batch: Any = None, rows: Any = None
     ) -> list[Self]:
+        """`rows` are each image's moments, if they have been read."""
         count, spacing = (
             math.prod(guess.shape) // len(offsets),
             (epsilon(guess), smallest_normal(guess)),
@@ -40,7 +41,7 @@ class Accuracy:
         return [
             cls(tol, offset, from_moments(first, second, count, 0.0)[0], count, *spacing, batch)
             for offset, (first, second) in zip(
-                offsets, read_each(*moments(guess, None, batch)), strict=True
+                offsets, rows or read_each(*moments(guess, None, batch)), strict=True
             )
         ]
 

@@ -6,7 +6,7 @@ small moves may only show that the steps are too short for some faint force.
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 from ..backend.arrays import Array
 from ..backend.scalars import read_each
@@ -55,6 +55,21 @@ class Interval(NamedTuple):
     #: The condition's values at the last few tests, oldest first.
     earlier: Sequence[Sequence[float]] = ()
 
+    @classmethod
+    def of(cls, accuracy: Accuracy, sums: Sequence[float], start: int, end: int) -> Self:
+        """Take the values of the accuracy's three sums."""
+        first, second, squared_move = sums
+        rounding = accuracy.epsilon * math.sqrt(second)
+        return cls(
+            end - start, end, math.sqrt(squared_move), accuracy.allowed(first, second), rounding
+        )
+
+    @property
+    def usual_move(self) -> float:
+        """Its move in allowed distances, had it been a stretch of the usual length."""
+        growth = self.end / (self.end - self.iterations)
+        return self.move / self.allowed * math.log(_GROWTH) / math.log(growth)
+
 
 class Condition(Protocol):
     def sums(self, state: Any) -> Sequence[Any]:
@@ -79,7 +94,7 @@ def tail(moves: Sequence[float], least_ratio: float) -> float:
     return max(latest, previous * ratio) * ratio / (1 - ratio) if ratio < 1 else math.inf
 
 
-def _is_near(moves: Sequence[float], interval: Interval, safety_factor: float, count: int) -> bool:
+def is_near(moves: Sequence[float], interval: Interval, safety_factor: float, count: int) -> bool:
     """`moves` are multiples of the allowed distance."""
     if len(moves) < 3 or safety_factor == math.inf:
         return False
@@ -120,15 +135,13 @@ class Converged:
         active: ActiveSet,
         conditions: Sequence[Condition] = (),
         guard: Guard | None = None,
-        first_watch: int | None = _FIRST_WATCH,
     ) -> None:
-        """With no `first_watch` it never watches for jitter, and so holds one image less."""
         self._each, self._active, self._conditions, self._guard = each, active, conditions, guard
         self.due, self._tested = first, 0
         self._last: Array = None
         #: The image at which the watch for jitter began, and the tests since.
         self._anchor: Array = None
-        self._watched, self._first_watch = 0, first_watch
+        self._watched, self._first_watch = 0, _FIRST_WATCH
         self._moves: list[list[float]] = [[] for _ in each]
         self._values: dict[object, list[Sequence[float]]] = {}
 
@@ -159,8 +172,6 @@ class Converged:
 
     def _watch(self, iteration: int) -> Sequence[Array]:
         """At the end of a watch, return the square of the way gone since its start."""
-        if self._first_watch is None:
-            return ()
         self._watched += 1
         if iteration < self._first_watch or (self._anchor is not None and self._watched < _WATCHED):
             return ()
@@ -168,11 +179,11 @@ class Converged:
         return () if anchor is None else self._each[0].sums(self._last, anchor)[2:]
 
     def _is_met(self, k: int, row: list[float], counts: list[int], start: int, end: int) -> bool:
-        accuracy, (first, second, squared_move, *rest), safety_factor = self._each[k], row, 1.0
-        allowed, rounding = accuracy.allowed(first, second), accuracy.epsilon * math.sqrt(second)
-        interval = Interval(end - start, end, math.sqrt(squared_move), allowed, rounding)
-        self._moves[k].append(interval.move / allowed * math.log(_GROWTH) / math.log(end / start))
-        if self._first_watch and _ROUNDINGS * rounding > _HIGHEST_FLOOR * allowed:
+        accuracy, rest, safety_factor = self._each[k], row[3:], 1.0
+        interval = Interval.of(accuracy, row[:3], start, end)
+        allowed, rounding = interval.allowed, interval.rounding
+        self._moves[k].append(interval.usual_move)
+        if _ROUNDINGS * rounding > _HIGHEST_FLOOR * allowed:
             self._first_watch = 0
         way = math.sqrt(rest.pop(0)) / allowed if len(rest) > sum(counts) else math.inf
         for condition, count in zip(self._conditions, counts, strict=True):
@@ -180,5 +191,5 @@ class Converged:
             safety_factor *= condition.safety_factor(own, interval._replace(earlier=earlier))
             self._values[k, condition] = [*earlier[1 - _REMEMBERED :], own]
         moves = self._moves[k]
-        is_near = _is_near(moves, interval, safety_factor, accuracy.count)
-        return is_near or _only_jitters(moves, way, interval, safety_factor)
+        is_close = is_near(moves, interval, safety_factor, accuracy.count)
+        return is_close or _only_jitters(moves, way, interval, safety_factor)

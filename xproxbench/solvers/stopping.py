@@ -17,8 +17,6 @@ FIRST_ESTIMATE_BESIDE_A_GAP = 720
 _FIRST_PROOF, _SHORTEST_WAIT, _LATTICE = 10, 2, 32
 # The bound falls ever more slowly, so its last rate alone would call for a test too soon.
 _PATIENCE = 1.25
-# Until this iteration an estimate needs a proof too. Fitted on images with faint, broad structure.
-_LAST_PROOF = 15
 
 
 def gap_and_bound(apart_squared: float, *shares: float) -> tuple[float, float]:
@@ -37,8 +35,8 @@ class Proof:
     """The duality gap's bound on the error of each image."""
 
     each: Sequence[Accuracy]
-    #: It gives Σx, Σx² and the sums of the gap, for each image that is running.
-    gap_sums: Callable[[Any], Sequence[Array]]
+    #: For each running image it gives Σx and Σx² if they are asked for, and the sums of the gap.
+    gap_sums: Callable[[Any, bool], Sequence[Array]]
     active: ActiveSet
     #: The iterations that a warm start is worth.
     head_start: float = 0.0
@@ -46,22 +44,17 @@ class Proof:
     tested: int = 0
     gap: float = math.inf
 
-    def excess(self, iteration: int, state: HasImage) -> dict[int, float]:
-        """Return the bound over the allowed distance, for each running image that it exceeds."""
+    def excess(self, iteration: int, rows: Sequence[Sequence[float]]) -> dict[int, float]:
+        """Return the bound over the allowed distance, for each running image that it exceeds.
+
+        `rows` are the values of all of `gap_sums`.
+        """
         self.tested, excess = iteration, {}
-        for k, row in zip(self.active.running, read_each(*self.gap_sums(state)), strict=True):
+        for k, row in zip(self.active.running, rows, strict=True):
             self.gap, bound = gap_and_bound(*row[2:])
             if not bound <= (allowed := self.each[k].allowed(*row[:2])):
                 excess[k] = bound / allowed
         return excess
-
-    def doubted(self, iteration: int, state: HasImage, _: object) -> set[int]:
-        """Return the images whose gap belies an estimate, as it does for faint, broad structure.
-
-        The bound falls more slowly than the error, so it gets ever more leeway.
-        """
-        leeway = (self.head_start + iteration) / _LAST_PROOF
-        return {k for k, excess in self.excess(iteration, state).items() if not excess <= leeway}
 
 
 class CertifiedByGap:
@@ -80,7 +73,8 @@ class CertifiedByGap:
     def __call__(self, iteration: int, state: HasImage) -> bool:
         if iteration < self.due:
             return False
-        active, excess = self._proof.active, self._proof.excess(iteration, state)
+        rows = read_each(*self._proof.gap_sums(state, True))
+        active, excess = self._proof.active, self._proof.excess(iteration, rows)
         if excess := {k: own for k, own in excess.items() if k not in active.settled}:
             # On a fixed lattice, rounding seldom changes where a solve ends.
             due = iteration + self._wait(excess, iteration)

@@ -7,6 +7,7 @@
 #include <map>
 #include <mutex>
 #include <string>
+#include <vector>
 
 #include "threads.h"
 
@@ -19,7 +20,7 @@ constexpr int USUAL_SHARED_BYTES = 48 << 10, MOST_SHARED_BYTES = 227 << 10;
 // runtime.py reads and writes these.
 struct Counts { long kernels, copies, uploads, reads, waits, on_default_stream, blocks; };
 struct Controls {
-  long devices, physical[2], free_bytes, is_hidden, is_idle, is_backwards, cuda_version;
+  long devices, physical[2], free_bytes, is_hidden, is_idle, is_backwards, is_recording, cuda_version;
 };
 extern "C" { Counts counts; Controls controls; }
 
@@ -126,10 +127,26 @@ CUDA(cudaPointerGetAttributes)(PointerAttributes* attributes, char* address) {
   return answer(attributes, PointerAttributes{kind, device, address, address});
 }
 
+// An idle device answers with the reads that it last recorded, in a ring.
+static std::vector<std::string> recorded;
+static size_t replayed;
+extern "C" void forget_reads() { recorded.clear(), replayed = 0; }
+
+static void read_back(char* target, const char* source, size_t bytes) {
+  if (controls.is_recording) recorded.emplace_back(source, bytes);
+  if (controls.is_idle && !recorded.empty()) {
+    const std::string& earlier = recorded[replayed++ % recorded.size()];
+    if (earlier.size() == bytes) source = earlier.data();
+  }
+  memmove(target, source, bytes);
+}
+
 CUDA(cudaMemcpyAsync)(char* target, char* source, size_t bytes, int, Stream stream) {
   long* count = device_of(source) < 0 ? &counts.uploads
               : device_of(target) < 0 ? &counts.reads : &counts.copies;
-  if (enqueue(count, stream) || count == &counts.reads) memmove(target, source, bytes);
+  const bool is_done = enqueue(count, stream);
+  if (count == &counts.reads) read_back(target, source, bytes);
+  else if (is_done) memmove(target, source, bytes);
   return SUCCESS;
 }
 CUDA(cudaMemcpy)(char* target, char* source, size_t bytes) {

@@ -24,6 +24,7 @@ class _Controls(ctypes.Structure):
         ("is_hidden", ctypes.c_long),
         ("is_idle", ctypes.c_long),
         ("is_backwards", ctypes.c_long),
+        ("is_recording", ctypes.c_long),
         ("cuda_version", ctypes.c_long),
     ]
 
@@ -91,3 +92,16 @@ def controlled(**settings):
     finally:
         for name, change in changes.items():
             setattr(controls, name, getattr(controls, name) - change)
+
+
+@contextmanager
+def replaying(call):
+    """Run `call`. Within the block it then takes the same course on idle devices."""
+    _library().forget_reads()
+    with controlled(is_recording=True):
+        call()
+    try:
+        with controlled(is_idle=True):
+            yield
+    finally:
+        _library().forget_reads()

@@ -128,7 +128,13 @@ class Rounds:
         spacing = epsilon(self.like), smallest_normal(self.like)
         accuracy = _TiledAccuracy(settings.tol, self.steps.offset, spread, self.count, *spacing)
         rules: list[Rule[Any]] = [
-            self._whole.stop(Proof([accuracy], lambda state: state.sums, active := ActiveSet(1))),
+            self._whole.stop(
+                Proof(
+                    [accuracy],
+                    lambda state, whole: state.sums[0 if whole else 2 :],
+                    active := ActiveSet(1),
+                )
+            ),
             Converged([accuracy], FIRST_ESTIMATE_BESIDE_A_GAP, active),
         ]
         self._schedule = self._whole.steps(settings.tol)
