@@ -1,5 +1,7 @@
 """What the gate's cases ask of the simulated GPU."""
 
+import math
+
 from . import gate
 from .counting.cases import CASES
 
@@ -19,3 +21,19 @@ class Traffic:
     track_uploads = gate.tracked("uploads", "uploads")
     track_reads = gate.tracked("reads", "reads")
     track_waits = gate.tracked("waits", "waits")
+    track_tiled = gate.tracked("tiled", "instructions a pixel")
+    track_divisions = gate.tracked("divisions", "kernels")
+
+
+class Host:
+    """The host's time for a default call at 512², on an idle device that replays its reads."""
+
+    version = "1"
+    params = [["denoise"]]
+    param_names = ["case"]
+    timeout = 600
+
+    def track_time(self, case: str) -> float:
+        return gate.counted("host time", among=[case]).get(case, {}).get("time", math.nan)
+
+    track_time.unit = "seconds"

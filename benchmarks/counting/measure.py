@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
 import traceback
 import warnings
 from collections.abc import Callable, Iterable
@@ -24,7 +25,7 @@ import numpy as np
 import xproxbench as xb
 
 from ..common import library_for
-from . import accuracy, callgrind, memory
+from . import accuracy, callgrind, machine_code, memory
 from .cases import CASES
 
 Figures = dict[str, float]
@@ -38,14 +39,15 @@ _STEADY["PYTHONHASHSEED"] = "0"
 # the iterations. On a small image Python's own objects would hide an array.
 _FIXED_COUNT = {"tol": 1e-30, "max_iter": 60}
 _SIDE_FOR_MEMORY, _SIDE_FOR_TRAFFIC, _SIDE_ON_A_GPU = 128, 32, 1024
-_SAMPLES = 5
+_SAMPLES, _SAMPLES_OF_THE_HOST, _SIDE_FOR_THE_HOST = 5, 200, 512
+_SIMULATED = ("traffic", "host time")
 
 
 def why_not(kind: str) -> str | None:
     """Say why figures of this kind cannot be measured here."""
     if kind == "instructions":
         return callgrind.why_not()
-    if kind == "traffic" and not (_SIMULATOR.is_dir() and find_spec("cupy")):
+    if kind in _SIMULATED and not (_SIMULATOR.is_dir() and find_spec("cupy")):
         return "that needs Linux on x86-64, and the simulator extra"
     if kind.startswith("gpu"):
         try:
@@ -73,11 +75,27 @@ def _results(name: str, xp: Any = np) -> Figures:
     return accuracy.figures(name, problem, result) | held
 
 
+def _machine_code(name: str) -> Figures:
+    """Only the first case's, since CuPy builds no kernel twice."""
+    if name != next(iter(CASES)):
+        return {}
+    CASES[name].problem().on(import_module("cupy").asarray)()
+    return machine_code.figures(import_module("tests.support.simulated_gpu.building").sources)
+
+
+def _host_time(name: str) -> Figures:
+    call = CASES[name].problem(_SIDE_FOR_THE_HOST).on(import_module("cupy").asarray)
+    call()
+    with import_module("tests.support.simulated_gpu.runtime").replaying(call):
+        return {"time": min(timeit.repeat(call, repeat=_SAMPLES_OF_THE_HOST, number=1))}
+
+
 def _traffic(name: str) -> Figures:
+    own = _machine_code(name)
     call, _ = _for_a_fixed_count(name, _SIDE_FOR_TRAFFIC, import_module("cupy"))
     with import_module("tests.support.simulated_gpu.runtime").counting() as tally:
         call()
-    return {kind: tally[kind] for kind in ("launches", "uploads", "reads", "waits")}
+    return own | {kind: tally[kind] for kind in ("launches", "uploads", "reads", "waits")}
 
 
 def _time(name: str, xp: Any = np) -> Figures:
@@ -111,6 +129,7 @@ _KINDS: dict[str, Callable[[list[str]], dict[str, Figures]]] = {
     "results": lambda names: _each(_results, names),
     "instructions": lambda names: callgrind.count(_each(_warmed_up, names)),
     "traffic": lambda names: _each(_traffic, names),
+    "host time": lambda names: _each(_host_time, names),
     "time": lambda names: _each(_time, names),
     "gpu results": lambda names: _each(partial(_results, xp=import_module("cupy")), names),
     "gpu time": lambda names: _each(partial(_time, xp=import_module("cupy")), names),
@@ -119,14 +138,14 @@ _KINDS: dict[str, Callable[[list[str]], dict[str, Figures]]] = {
 
 def measured(kind: str, names: Iterable[str], site: Path) -> dict[str, Figures]:
     """Return each case's figures for the package in the folder `site`. One that fails has none."""
-    places = [site, *[_SIMULATOR] * (kind == "traffic"), _CHECKOUT, os.environ.get("PYTHONPATH")]
+    places = [site, *[_SIMULATOR] * (kind in _SIMULATED), _CHECKOUT, os.environ.get("PYTHONPATH")]
     variables = {"PYTHONPATH": os.pathsep.join(str(place) for place in places if place)}
     variables["PYTHONDONTWRITEBYTECODE"] = ""  # valgrind would take long to compile the package
     with tempfile.TemporaryDirectory() as folder:
         command, file = [], Path(folder, "figures.json")
         if not kind.endswith("time"):
             variables |= _STEADY
-        if kind == "traffic":
+        if kind in _SIMULATED:
             variables |= {"CUDA_VISIBLE_DEVICES": "0"}
         if kind in ("warm-up", "results", "instructions") and not callgrind.why_not():
             variables |= callgrind.environment()  # so that both take the same kernels

@@ -105,7 +105,12 @@ def test_a_path_runs_what_its_name_says(name):
 
 def test_asv_finds_every_benchmark_with_a_pinned_version():
     found = list(disc_benchmarks(str(FOLDER)))
-    names = {c.__name__ for c in (*CLASSES, command.Photograph)} | {"Counts", "Time", "Traffic"}
+    names = {c.__name__ for c in (*CLASSES, command.Photograph)} | {
+        "Counts",
+        "Time",
+        "Traffic",
+        "Host",
+    }
     assert {benchmark.name.split(".")[1] for benchmark in found} == names
     assert {benchmark.type for benchmark in found} == {"time", "peakmemory", "track"}
     assert all(benchmark.version.isdecimal() and len(benchmark.version) < 4 for benchmark in found)

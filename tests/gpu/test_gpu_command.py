@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,6 +15,7 @@ import pytest
 
 from tests.support import gpus
 from tests.support.command import command, error_of, misuse_of
+from tests.support.experiments import OPTIONS
 from tests.support.simulated_gpu import building
 from tests.support.tools import need_program
 from xproxbench.backend import gpu
@@ -20,9 +23,11 @@ from xproxbench.experiments import gpu as plan
 from xproxbench.experiments import storage
 from xproxbench.experiments.backends import devices, workloads
 from xproxbench.experiments.deadline import OutOfTime, ending_at
-from xproxbench.experiments.gpu import agreement, resuming
+from xproxbench.experiments.gpu import agreement, compiled, fused, resuming
+from xproxbench.experiments.paths import CPU_KERNELS
 from xproxbench.experiments.plan import TIME, Job
 from xproxbench.experiments.records import NotMeasured, Spread, Table
+from xproxbench.kernels import fusion, tile_layout
 from xproxbench.kernels.dispatch import KERNELS, watching
 from xproxbench.kernels.nvrtc import compile_for_gpu
 
@@ -150,10 +155,17 @@ def test_a_request_to_terminate_is_not_taken_for_the_deadline():
 def test_the_checks_come_first_and_then_every_headline_at_each_size(cupy):
     options = plan.options_for((512, 4096))
     left = [job for _, job in resuming.jobs_left(options, resuming.new_run(options))]
-    headlines = "backends-devices", "epigraph-projection", "epigraph-solve", "refit-modes"
+    headlines = (
+        "backends-devices",
+        "backends-fusion",
+        "epigraph-projection",
+        "epigraph-solve",
+        "refit-modes",
+    )
     assert list(dict.fromkeys((job.table.key, job.side) for job in left)) == [
         ("backends-agreement", 0),
         *((key, side) for side in (512, 4096) for key in headlines),
+        *(("backends-compiled", side) for side in (512, 4096)),
         *((f"backends-{key}", 0) for key in ("bandwidth", "roofline", "solvers")),
     ]
     assert {job.label for job in left if job.table is agreement.TABLE} >= set(workloads.ALL)
@@ -180,6 +192,30 @@ def checked(name):
 @pytest.mark.parametrize("name", ["16-bit values", "a frame of a stack", "views that a user keeps"])
 def test_what_only_some_releases_of_cupy_get_wrong_agrees(cupy, name):
     assert checked(name)["verdict"] == "agrees"
+
+
+@pytest.mark.parametrize("is_right", [True, False])
+def test_a_fused_path_that_differs_fails_its_check_and_is_not_timed(cupy, monkeypatch, is_right):
+    if not is_right:
+        monkeypatch.setattr(tile_layout.Group, "halo", (0, 0))
+        monkeypatch.setattr(fusion, "_launches", fusion._launches.__wrapped__)
+    options = plan.options_for((80,))
+    (row,) = next(fused.checks(options)).measure()
+    assert row["verdict"] == ("agrees" if is_right else "differs")
+    with nullcontext() if is_right else pytest.raises(ValueError, match="fused image differs"):
+        (timed,) = next(fused.jobs(options)).measure()
+        assert {"plain", "fused", "speed_up"} <= set(timed)
+
+
+@pytest.mark.slow
+def test_the_compiled_rivals_run_our_algorithm():
+    """On the CPU, since neither library can use the simulated GPU."""
+    pytest.importorskip("torch")
+    options = replace(OPTIONS, sizes=(48,), path=CPU_KERNELS)
+    ours, jax, torch = next(compiled.jobs(options)).measure()
+    assert jax["iterations"] == torch["iterations"] < ours["iterations"]
+    assert torch["error"] == pytest.approx(jax["error"], rel=1e-2)
+    assert min(jax["by_default"].low, torch["by_default"].low) > 0
 
 
 def test_a_gpu_that_stops_too_soon_is_caught(cupy, monkeypatch):

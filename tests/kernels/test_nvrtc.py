@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 
+from benchmarks.counting.machine_code import has_integer_division
 from tests.support.kernel_cases import both_precisions, every_kernel
 from tests.support.reports import remembered
 from tests.support.tools import need_cupy
@@ -47,6 +48,7 @@ def test_compiles_and_stays_in_registers(case, dtype, colour, architecture):
     compiled = compiled_once(source, architecture)
     assert f".target {architecture}" in compiled.ptx
     assert compiled.local_bytes == 0
+    assert not has_integer_division(compiled.ptx)
     assert 8 <= compiled.registers <= 255
     if dtype is np.float32:  # only totals are doubles, whether it reads or makes them
         allowed = {"ld", "cvt"} if architecture == "sm_80" else set()

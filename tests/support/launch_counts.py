@@ -25,8 +25,14 @@ _TIMED_ITERATIONS = 500
 
 
 def _each_stage(solve, measure):
-    """Run `solve`, with `measure` in the place of the loop over each solver's states."""
-    with mock.patch.object(settings, "drive", lambda states, *_: measure(states)):
+    """Run `solve`, with `measure` in place of each solver's loop. It takes `go_on(count)`."""
+
+    def driven(states, rules, max_iter, observe, clock):
+        return measure(
+            lambda count: drive(states, (), count + (clock.done if clock else 0), None, clock)
+        )
+
+    with mock.patch.object(settings, "drive", driven):
         solve(tol=0, max_iter=1)
 
 
@@ -34,10 +40,10 @@ def counts_of(solve, skipped, counted):
     """Return the mean of some iterations. The stages of a solve add up."""
     tally = Counter()
 
-    def measure(states):
-        drive(states, (), skipped, None)
+    def measure(go_on):
+        go_on(skipped)
         with runtime.counting() as stage:
-            outcome = drive(states, (), counted, None)
+            outcome = go_on(counted)
         tally.update(stage)
         return outcome
 
@@ -55,9 +61,9 @@ def host_times_of(solve, skipped, rounds):
             copy(x, y)
             copy(x, y)
 
-    def measure(states):
-        outcome = drive(states, (), skipped, None)
-        calls = {"ours": partial(drive, states, (), _TIMED_ITERATIONS, None), "bare": bare}
+    def measure(go_on):
+        outcome = go_on(skipped)
+        calls = {"ours": partial(go_on, _TIMED_ITERATIONS), "bare": bare}
         rivals = {name: timer.Rival(call, lambda: None, call) for name, call in calls.items()}
         with runtime.controlled(is_idle=True):
             stages.append(timer.race(rivals, rounds, patience=np.inf))

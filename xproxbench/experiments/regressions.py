@@ -38,6 +38,8 @@ LEEWAYS = {
     "memory": Leeway(amount=0.5),
     "allocated": Leeway(amount=0.5),
     "process memory": Leeway(share=0.1),
+    "tiled": Leeway(share=0.02, limit=100),
+    "divisions": Leeway(limit=0),
     **dict.fromkeys(("launches", "uploads", "reads", "waits"), Leeway()),
 }
 OF_ACCURACY = ("error", "distance", "relative error", "psnr", "accuracy")
@@ -56,7 +58,7 @@ def judged(figure: str, before: float, after: float) -> str:
     if (leeway := LEEWAYS.get(figure.partition(":")[0])) is None:
         return SAME
     if after > leeway.limit:
-        return LEAVES_TOL
+        return LEAVES_TOL if figure in OF_ACCURACY else WORSE
     if leeway.is_exceeded(before, after):
         return WORSE
     return BETTER if leeway.is_exceeded(after, before) else SAME

@@ -134,7 +134,7 @@ class Program:
         values, now = list(self._values), list(map(contiguous, leaves(iterates)))
         iterates.clear()
         for rows in self._chunks(each_given):
-            values[: len(rows[0])] = [x if type(x) is float else contiguous(x) for x in rows[0]]
+            values[: len(rows[0])] = rows[0]
             for (old, _), value in zip(self._carried, now, strict=True):
                 values[old] = value
             del now, value
@@ -159,6 +159,10 @@ class Program:
         runs = itertools.groupby(each, lambda row: [id(row[k]) for k in arrays])
         for _, alike in runs if arrays else [(None, iter(each))]:
             rows = list(alike)
+            for k in arrays:
+                if (array := contiguous(rows[0][k])) is not rows[0][k]:
+                    for row in rows:
+                        row[k] = array
             count = -(-len(rows) // most)
             for k in range(count):
                 yield rows[k * len(rows) // count : (k + 1) * len(rows) // count]

@@ -47,8 +47,8 @@ _WHOLE = Table(
     "backends-bandwidth",
     "A TV iteration against a copy",
     f"A whole call of {_ITERATIONS} iterations of denoising, set-up included, divided by "
-    f"{_ITERATIONS}. Its bytes are those of an iteration's two kernels. On a CPU several "
-    "iterations pass over rows that are still in cache, so the share can exceed 100%.",
+    f"{_ITERATIONS}. Its bytes are those of an iteration's kernels. Several iterations pass "
+    "over rows in a CPU's cache, or tiles in a GPU's shared memory, so the share can exceed 100%.",
     (_PATH, SIZE, *_SPEEDS),
 )
 

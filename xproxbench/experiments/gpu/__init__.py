@@ -11,7 +11,7 @@ from ..plan import Effort, Job, Options
 from ..records import Run
 from ..refit import modes
 from ..simulation import untimed
-from . import agreement
+from . import agreement, compiled, fused
 
 _EFFORT = Effort("gpu", (256, 512, 1024, 2048, 4096), 5, 1.0)
 _SIMULATED_SIZES = (16, 32)
@@ -29,16 +29,17 @@ def options_for(sizes: tuple[int, ...] | None) -> Options:
 
 def checks(options: Options) -> list[tuple[str, Job]]:
     """Return each job with the key of its section."""
-    return [("backends", job) for job in agreement.jobs(options)]
+    return [("backends", job) for job in (*agreement.jobs(options), *fused.checks(options))]
 
 
 def timings(options: Options, run: Run) -> list[tuple[str, Job]]:
     """The headlines go from small images to large, so that a short run has some of each."""
-    parts = {"backends": devices, "epigraph": epigraph, "refit": modes}
-    jobs = [(section, job) for section, part in parts.items() for job in part.jobs(options)]
+    parts = {devices: "backends", fused: "backends", epigraph: "epigraph", modes: "refit"}
+    jobs = [(section, job) for part, section in parts.items() for job in part.jobs(options)]
     jobs.sort(key=lambda pair: pair[1].side)
     side = max(s for s in options.sizes if s <= max(_LARGEST_FOR_EVERY_SOLVER, options.sizes[0]))
     rest = [
+        *compiled.jobs(options),
         *roofline.jobs_on(CUDA_KERNELS, options, roofline.kernels_in(run)),
         *iterations.jobs_for_every_solver(replace(options, sizes=(side,))),
     ]

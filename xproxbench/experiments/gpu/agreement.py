@@ -26,7 +26,7 @@ AGREES = "agrees"
 _SIDE, _FEWER_ROWS, _ITERATIONS = 40, 8, 30
 # Odd sides, and more pixels than a kernel with totals has threads.
 _LARGE = (601, 515)
-_ROUNDING = 2e-5
+ROUNDING = 2e-5
 # Rounding may put a stop off until the next test, which comes up to a third later.
 _TOL, _MOST_ITERATIONS, _LATER = 1e-2, 1000, 1.4
 
@@ -34,10 +34,11 @@ TABLE = Table(
     "backends-agreement",
     "The GPU's results against the CPU's",
     f"Each case runs on the CUDA kernels, and on the NumPy array API. After {_ITERATIONS} "
-    f"iterations their results must be within {_ROUNDING:g} of each other, relative to the CPU's "
+    f"iterations their results must be within {ROUNDING:g} of each other, relative to the CPU's "
     f"norm. Solved to a tolerance of {_TOL:g}, they must be within that, and stop within a factor "
     f"of {_LATER:g} in iterations. Refits are in float64, since in float32 rounding moves pixels "
-    "on and off the support. A measurement of another table that failed is listed here too.",
+    "on and off the support. A case of fused against plain launches has the GPU on both sides. "
+    "A measurement of another table that failed is listed here too.",
     (
         Column("case", "case", "text"),
         Column("difference", "difference", "error"),
@@ -136,7 +137,7 @@ def _judged(name: str, on_gpu: Callable[..., Any], on_cpu: Callable[..., Any]) -
         solve(tol=0, max_iter=1 if is_nested else _ITERATIONS) for solve in (on_gpu, on_cpu)
     )
     row: Row = {"case": name, "difference": (difference := _difference(ours, wanted))}
-    if not difference <= _ROUNDING:
+    if not difference <= ROUNDING:
         return row | {"verdict": "differs"}
     if isinstance(wanted, Result) and not is_nested:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

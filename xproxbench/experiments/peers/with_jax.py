@@ -19,7 +19,7 @@ from .tuning import Entrant, Entry, Goal, tuned
 NAME, _FILTERED_NAME = "JAX Chambolle-Pock", "JAX Chambolle-Pock, filtered"
 _RELAXATION, _MOST_TAPS_OF_A_DIRECT_BLUR = 1.8, 25
 ACCELERATED = {"tau": 0.7, "convexity": 0.6}
-FILTERED, _FILTERED_RELAXATION = {"growth": 0.4}, 1.8
+FILTERED, FILTERED_RELAXATION = {"growth": 0.4}, 1.8
 
 Map = Callable[[Any], Any]
 
@@ -143,7 +143,7 @@ def filtered(jax: Any, problem: Problem) -> tuple[Callable[..., Any], Any]:
         return padded
 
     def step(growth: Any, _: Any, state: Any) -> Any:
-        (x, x_bar, duals, sigma), weight, rho = state, problem.weight, _FILTERED_RELAXATION
+        (x, x_bar, duals, sigma), weight, rho = state, problem.weight, FILTERED_RELAXATION
         moved = [v + sigma * d for v, d in zip(duals, _gradient(jax, x_bar), strict=True)]
         norms = [jnp.sqrt(sum(v * v for v in moved))] if problem.p == 2 else list(map(abs, moved))
         shares = [weight / jnp.maximum(n, max(weight, 1e-30)) for n in norms] * axes
@@ -178,6 +178,10 @@ def _filtered_entries(problem: Problem, goal: Goal) -> list[Entry]:
     return [tuned(_FILTERED_NAME, iterates, FILTERED, goal, after)]
 
 
+def filtered_entrant(problem: Problem, goal: Goal) -> Entrant:
+    return _FILTERED_NAME, lambda: _filtered_entries(problem, goal)
+
+
 def _entries(problem: Problem, plain: PlainTV, goal: Goal) -> list[Entry]:
     jax = jax_for(goal.path.on_gpu, "the comparison with JAX")
     first, go_on = compiled(jax, problem, plain)
@@ -204,7 +208,7 @@ def solvers(problem: Problem, goal: Goal) -> list[Entrant]:
         return []
     entrants: list[Entrant] = [(NAME, lambda: _entries(problem, plain, goal))]
     if problem.is_textbook and problem.psf is None and problem.y.ndim > 1:
-        entrants.append((_FILTERED_NAME, lambda: _filtered_entries(problem, goal)))
+        entrants.append(filtered_entrant(problem, goal))
     return entrants
 
 
