@@ -38,9 +38,9 @@ def test_a_kernel_has_its_registers_without_a_device():
     assert shown["spills"] == 0
 
 
-def test_a_tv_iteration_is_three_launches_and_no_read():
+def test_a_tv_iteration_is_part_of_a_launch_and_no_read():
     shown = row("backends-launches", solver="TV denoising")
-    assert [shown[kind] for kind in ("launches", "uploads", "reads", "waits")] == [3, 0, 0, 0]
+    assert [shown[kind] for kind in ("launches", "uploads", "reads", "waits")] == [0.04, 0, 0, 0]
     assert shown["host"].median > 0
     assert shown["to_bare"].rounds >= 3
     assert "simulated" in launches.TABLE.title
@@ -63,7 +63,7 @@ def test_the_roofline_has_every_kernel_once():
 @pytest.mark.slow
 def test_every_solver_runs_on_every_path_and_agrees():
     assert all(r["difference"] < 1e-3 for r in rows_of(iterations.jobs_for_every_solver(WHOLE)))
-    assert all(r["launches"] >= 2 for r in rows_of(launches.jobs(WHOLE)))
+    assert all(r["launches"] > 0 for r in rows_of(launches.jobs(WHOLE)))
 
 
 @pytest.mark.parametrize("first", ["", "import jax"])

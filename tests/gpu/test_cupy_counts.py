@@ -41,18 +41,18 @@ def workload(name, side=16):
 @pytest.mark.parametrize(
     ("name", "most"),
     [
-        ("TV denoising", 3),
-        ("TV deblurring", 9),
+        ("TV denoising", 0.05),
+        ("TV deblurring", 2),
         ("camera shake", 7),
-        ("constraint, epigraph", 7),
+        ("constraint, epigraph", 3.5),
         ("M+LFBF", 7),
-        ("joint refit", 3),
+        ("joint refit", 0.05),
         ("joint refit, dr", 19),
     ],
 )
 def test_launches_in_the_mean_of_a_hundred_iterations(name, most):
     counts = counts_of(workload(name), skipped=1, counted=100)
-    assert 2 <= counts.pop("launches") <= most
+    assert 0 < counts.pop("launches") <= most
     assert counts == {"uploads": 0, "reads": 0, "waits": 0}
 
 

@@ -137,6 +137,18 @@ def test_fused_arithmetic_between_python_numbers_keeps_their_digits(cupy):
     assert float(found) == pytest.approx((5e5 - 123_360 / 3) / 2**66, rel=1e-15, abs=0)
 
 
+@pytest.mark.parametrize("first", [2.5, -0.5, np.nan, [3.0, -1.0]], ids=str)
+def test_a_formula_on_a_gpu_is_numpys(cupy, first):
+    @fused
+    def formula(xp, a, b, c):
+        chosen = xp.where(a > 0, xp.sqrt(c) ** b, 1 - a / c)
+        return xp.maximum(a, b) - 2 / c, xp.minimum(a, b) * -c, chosen + xp.where(a < 1, 3, b)
+
+    found = formula(cupy.asarray(first), 0.75, cupy.asarray(7, np.float32))
+    for one, other in zip(found, formula(np.asarray(first), 0.75, 7.0), strict=True):
+        assert_allclose(one.get(), other, rtol=1e-15)
+
+
 @on(GPU)
 def test_a_bounded_residual_of_16_bit_data_is_the_cpus(path):
     y = np.uint16(257 * scenes.camera().square(24))

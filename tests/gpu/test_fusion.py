@@ -178,11 +178,13 @@ def test_a_default_denoising_is_at_most_forty_launches_and_six_reads(cupy, simul
     assert counts["reads"] <= 6
 
 
-@pytest.mark.parametrize(("method", "launches"), [("epigraph", 2), ("direct", 3)])
-def test_an_iteration_on_the_papers_problem_is_at_most_three_launches(cupy, method, launches):
+@pytest.mark.parametrize("method", ["epigraph", "direct"])
+def test_an_iteration_on_the_papers_problem_is_at_most_three_launches(cupy, method):
     solve = catalogue.paper_problem(noisy_blocks((24, 24)), TV()).on(cupy.asarray, method=method)
     counts = counts_of(solve, skipped=106, counted=12)  # between two revisions of the steps
-    assert counts == {"launches": launches, "uploads": 0, "reads": 0, "waits": 0}
+    assert counts == {"launches": 2, "uploads": 0, "reads": 0, "waits": 0}
+    with_revisions = counts_of(solve, skipped=40, counted=100)
+    assert (with_revisions["launches"] <= 3, with_revisions["reads"]) == (True, 0)
 
 
 @pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])

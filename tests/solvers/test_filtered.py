@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 import pytest
+import skimage.data
 
 import xproxbench as xb
 from tests.support import oracle
 from tests.support.images import noisy_blocks
 from xproxbench.planning import filtered
 from xproxbench.regularizers import TV
-from xproxbench.solvers import convergence, stopping
+from xproxbench.solvers import guarded, stopping
 
 
 def in_tols(x, exact, y, tol=1e-3):
@@ -64,7 +65,15 @@ def test_it_ends_within_tol_of_cvxpy(p, tol):
 def test_the_gap_holds_back_an_estimate_that_is_fooled(monkeypatch):
     y = noisy_blocks((14, 17))
     exact = oracle.restoration(y, weight=25)
-    monkeypatch.setattr(convergence, "_is_near", lambda *_: True)
-    guarded = xb.restore(y, 25)
-    monkeypatch.setattr(stopping.Proof, "doubted", lambda *_: set())
-    assert in_tols(guarded.x, exact, y) < 1 < 5 < in_tols(xb.restore(y, 25).x, exact, y)
+    monkeypatch.setattr(guarded, "is_near", lambda *_: True)
+    held_back = xb.restore(y, 25)
+    monkeypatch.setattr(stopping.Proof, "excess", lambda *_: {})
+    assert in_tols(held_back.x, exact, y) < 1 < 5 < in_tols(xb.restore(y, 25).x, exact, y)
+
+
+@pytest.mark.parametrize(("sigma", "weight", "tol"), [(50, 10, 1e-3), (20, 1, 1e-4)])
+def test_a_weight_far_below_the_noise_ends_within_tol(sigma, weight, tol):
+    clean = skimage.data.moon()[:256, :256]
+    y = clean + sigma * np.random.default_rng(0).standard_normal(clean.shape)
+    proved = xb.restore(y, weight, solver="accelerated", tol=tol / 50)
+    assert in_tols(xb.restore(np.float32(y), weight, tol=tol).x, proved.x, y, tol) < 1

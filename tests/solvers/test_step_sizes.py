@@ -79,7 +79,7 @@ def test_maps_and_a_filled_start_each_save_iterations_where_pixels_are_lost(monk
         x = xb.restore(mask(clean), 2, operator=mask, tol=0, max_iter=40).x
         return np.linalg.norm(x - exact)
 
-    exact = xb.restore(mask(clean), 2, operator=mask, tol=1e-5).x
+    exact = xb.restore(mask(clean), 2, operator=mask, tol=1e-4).x
     with_both = error()
     with monkeypatch.context() as patch:
         patch.setattr(plan, "filled_start", lambda problem: None)

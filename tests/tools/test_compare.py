@@ -123,6 +123,19 @@ def test_a_few_per_cent_more_work_in_a_kernel_names_the_kernel(clone):
 
 
 @pytest.mark.slow
+def test_a_division_or_more_instructions_on_a_gpu_are_named_with_no_gpu(clone):
+    needs("traffic")
+    folder = "xproxbench/kernels/include"
+    commit(
+        f"{folder}/cuda_sites.h", "  return i / divisor;\n", before="  if constexpr (sizeof(Index)"
+    )
+    status, found = gate("--case=denoise", "--only=traffic")
+    assert (status, found["denoise", "divisions"][:2]) == (1, ("worse", 0))
+    commit(f"{folder}/norms.h", "  square = root(square * square);\n", before="#ifdef XPB_ON_A_GPU")
+    assert gate("--case=denoise", "--only=traffic")[1]["denoise", "tiled"][0] == "worse"
+
+
+@pytest.mark.slow
 def test_one_more_host_read_is_named_with_no_gpu(clone):
     needs("traffic")
     commit("xproxbench/__init__.py", ONE_MORE_READ)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from array_api_compat import is_cupy_array, is_torch_array
 
+from . import formulas
 from .arrays import Array, namespace, to_host, widest_float
 from .gpu import import_cupy
 from .lazy import LazyArray
@@ -103,24 +104,14 @@ def fused(formula: Callable[..., R]) -> Callable[..., R]:
     The caller leaves the namespace out. If any of the scalars is on a device, the first must be.
     """
 
-    @functools.cache
-    def as_one_kernel() -> Callable[..., R]:
-        cupy = import_cupy()
-        fuse = cupy.fuse(kernel_name=f"xpb_{formula.__name__.strip('_')}")
-        kernel: Callable[..., R] = fuse(lambda *scalars: formula(cupy, *scalars))
-        return kernel
-
     @functools.wraps(formula)
     def call(first: Any, *others: Any) -> R:
         if type(first) is LazyArray:  # only a trace has such a scalar
             return first.queue.scalars(call, (first, *others))  # type: ignore[attr-defined, no-any-return]
-        if is_cupy_array(first) and kernels_wanted.get():
-            # CuPy 14.2 takes arithmetic between Python numbers to be in float16.
-            typed = first.dtype.type
-            others = tuple(typed(v) if isinstance(v, _NUMBERS) else v for v in others)
-            return as_one_kernel()(first, *others)
         # CuPy refuses a subclass of float.
-        others = tuple(float(v) if isinstance(v, Literal) else v for v in others)
+        others = tuple([float(v) if isinstance(v, Literal) else v for v in others])
+        if is_cupy_array(first) and kernels_wanted.get():
+            return formulas.launched(formula, (first, *others))  # type: ignore[no-any-return]
         return formula(np if isinstance(first, float) else namespace(first), first, *others)
 
     return call

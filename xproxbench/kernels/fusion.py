@@ -1,22 +1,22 @@
 """Run a traced iteration on a GPU in a few launches, or several iterations in one.
 
-Stencil kernels between two totals become one launch on tiles. The kernels with totals, and the
-formulas on those, keep their own launches, so every sum is taken in its usual order.
+The stencil kernels between two totals, with the formulas on the first, become one launch on tiles.
+A kernel with totals keeps its own launch, so every sum is taken in its usual order.
 """
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any
 
 from array_api_compat import is_cupy_array
 
 from ..backend.arrays import Array, contiguous
 from ..backend.switch import kernels_wanted
 from .dispatch import KERNELS
-from .tile_layout import Group, Step
+from .tile_layout import Formula, Group, Step
 from .tiles import NUMBERS, Card, Tiles, card_of
 from .tracing import KernelStep, Slot, Traced, Untraceable, leaves, rebuilt, shared_temporaries
 
@@ -37,21 +37,15 @@ def serves(x: Array) -> bool:
     return is_cupy_array(x) and kernels_wanted.get() and _is_wanted.get()
 
 
-class _Formula(NamedTuple):
-    formula: Callable[..., Any]
-    inputs: tuple[Slot | None, ...]
-    outputs: tuple[Slot, ...]
-
-
-def _reads(step: Step | _Formula) -> set[int]:
+def _reads(step: Step | Formula) -> set[int]:
     return {slot.index for slot in step.inputs if slot}
 
 
-def _runs(steps: Sequence[Step | _Formula], plane: Any) -> Iterator[list[Any]]:
-    """Yield runs of kernels that fit on tiles, and each other step alone, as early as it can be."""
-    run: list[Step] = []
+def _runs(steps: Sequence[Step | Formula], plane: Any) -> Iterator[list[Any]]:
+    """Yield runs of steps that fit on tiles, and each other step alone, as early as it can be."""
+    run: list[Step | Formula] = []
     for step in steps:
-        if isinstance(step, Step) and step.fits(plane):
+        if isinstance(step, Formula) or step.fits(plane):
             run.append(step)
             continue
         if any(slot.index in _reads(step) for one in run for slot in one.outputs):
@@ -63,24 +57,27 @@ def _runs(steps: Sequence[Step | _Formula], plane: Any) -> Iterator[list[Any]]:
 
 @functools.lru_cache(maxsize=256)
 def _launches(
-    steps: tuple[Step | _Formula, ...],
+    steps: tuple[Step | Formula, ...],
     slots: tuple[Slot, ...],
     carried: tuple[tuple[int, int], ...],
     card: Card,
-) -> list[tuple[Tiles | Step | _Formula, list[int]]]:
+) -> list[tuple[Tiles | Step | Formula, list[int]]]:
     """Return each launch of an iteration, with the indices of the values that are then spent."""
     kept = {new for _, new in carried}
     homes = {new: old for old, new in carried}
     homes |= {k: home.index for k, home in shared_temporaries(steps, kept).items()}
-    runs = [run for run in _runs(steps, slots[carried[0][0]].shape[-2:]) if run]
+    plane = slots[carried[0][0]].shape[-2:]
+    runs = [run for run in _runs(steps, plane) if run]
     launches: list[tuple[Any, set[int]]] = []
     for k, run in enumerate(runs):
         later = kept.union(*(_reads(step) for other in runs[k + 1 :] for step in other))
-        stored = tuple(slot for step in run for slot in step.outputs if slot.index in later)
-        repeats = len(runs) == 1
-        if (len(run) > 1 or repeats) and isinstance(run[0], Step) and stored:
-            tiles = Tiles(Group(tuple(run), slots, homes, stored), card, repeats)
-            if run[0].fits(stored[0].shape[-2:]) and tiles.most_iterations:
+        kernels = tuple(step for step in run if isinstance(step, Step) and step.fits(plane))
+        formulas = tuple(step for step in run if isinstance(step, Formula))
+        stored = tuple(slot for step in kernels for slot in step.outputs if slot.index in later)
+        repeats = len(runs) == 1 and not formulas
+        if stored and (len(run) > 1 or repeats):
+            tiles = Tiles(Group(kernels, slots, homes, stored, formulas), card, repeats)
+            if tiles.most_iterations:
                 launches.append((tiles, set().union(*map(_reads, run))))
                 continue
         launches += [(step, _reads(step)) for step in run]
@@ -112,7 +109,7 @@ class Program:
                 self._values.append(contiguous(value))
             return known[id(value)]
 
-        steps: list[Step | _Formula] = []
+        steps: list[Step | Formula] = []
         for step in iteration.steps:
             inputs, outputs = tuple(map(slot_of, step.inputs)), tuple(step.outputs)
             if isinstance(step, KernelStep):
@@ -120,7 +117,7 @@ class Program:
                 own = step.signature, step.stencil.shared_form, constants
                 steps.append(Step(*own, inputs, tuple(map(slot_of, tables)), outputs))
             else:
-                steps.append(_Formula(step.formula, inputs, outputs))
+                steps.append(Formula(step.formula, inputs, outputs))
         #: Each step's stencil, by its first result. A form has no tables.
         self._stencils = {
             s.outputs[0].index: s.stencil for s in iteration.steps if isinstance(s, KernelStep)
@@ -167,9 +164,9 @@ class Program:
             for k in range(count):
                 yield rows[k * len(rows) // count : (k + 1) * len(rows) // count]
 
-    def _alone(self, step: Step | _Formula, values: list[Any]) -> None:
+    def _alone(self, step: Step | Formula, values: list[Any]) -> None:
         given = [slot and _part(values[slot.index], slot) for slot in step.inputs]
-        if isinstance(step, _Formula):
+        if isinstance(step, Formula):
             results = step.formula(*given)
         else:
             stencil = self._stencils[step.outputs[0].index]

@@ -36,6 +36,14 @@ class Step(NamedTuple):
         return is_planar and bool(stencil.reach) and not self.signature.totals
 
 
+class Formula(NamedTuple):
+    """A formula that takes scalars to one, as `backend.scalars.fused` returns it."""
+
+    formula: Any
+    inputs: tuple[Slot, ...]
+    outputs: tuple[Slot, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
     """Kernels that one launch runs, once or for several iterations."""
@@ -47,6 +55,18 @@ class Group:
     homes: dict[int, int]
     #: The results that are needed after the launch.
     stored: tuple[Slot, ...]
+    #: One thread of each block works these out first. Their results are stored too.
+    formulas: tuple[Formula, ...] = ()
+
+    @cached_property
+    def computed(self) -> list[Slot]:
+        return [formula.outputs[0] for formula in self.formulas]
+
+    @cached_property
+    def operands(self) -> list[Slot]:
+        """The scalars that its formulas are given."""
+        given = {slot for formula in self.formulas for slot in formula.inputs}
+        return sorted(given.difference(self.computed), key=_index)
 
     @cached_property
     def _made(self) -> list[int]:
@@ -59,9 +79,9 @@ class Group:
 
     @cached_property
     def scalars(self) -> list[Slot]:
-        return sorted(
-            {s for step in self.steps for s in step.inputs if s and not s.shape}, key=_index
-        )
+        """Those that its kernels are given."""
+        given = {slot for step in self.steps for slot in step.inputs if slot and not slot.shape}
+        return sorted(given.difference(self.computed), key=_index)
 
     @cached_property
     def tables(self) -> list[Slot]:

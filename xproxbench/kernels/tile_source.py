@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..backend.formulas import written
 from . import headers
 from .tile_layout import Group, Step
 from .tracing import Slot
@@ -25,6 +26,7 @@ struct Program {{
   static constexpr int PLANES = {planes}, REACH = {reach};
   Tiling tiling;
   void* arrays[{arrays}];
+  double operands[{operands}];
   T numbers[{iterations}][{numbers}];
 
   template <class Strip>
@@ -62,18 +64,37 @@ class TileWindow(NamedTuple):
         return (group.planes * self.plane(group) + pad) * group.stored[0].dtype.itemsize
 
 
+def _computing(group: Group, values: dict[Slot, str], addresses: dict[Slot, str]) -> list[str]:
+    lines = []
+    for formula, inputs, (output,) in group.formulas:
+        text, result = written(formula.__wrapped__, len(inputs)), values[output]
+        given = ", ".join(f"in{k} = {values[slot]}" for k, slot in enumerate(inputs))
+        lines += [
+            f"if (threadIdx.x == 0) {{ const double {given}; {text.statements}",
+            f"  {result} = {text.results[0]};",
+            f"  if (blockIdx.x == 0) *(double*){addresses[output]} = {result}; }}",
+        ]
+    room = f"__shared__ double computed[{len(group.formulas)}];"
+    return [room, *lines, "__syncthreads();"] if lines else []
+
+
 def source(
     group: Group, window: TileWindow, dtypes: tuple[np.dtype | None, ...], iterations: int
 ) -> str:
-    """`dtypes` has that of each scalar that is on the device, and None for each number.
+    """`dtypes` goes through the scalars and the operands. It has None for a number on the host.
 
-    `Program.arrays` takes the loaded arrays, the tables, those scalars, and the stored arrays.
+    `Program.arrays` takes the loaded arrays, the tables, each of those that is on the device, the
+    stored arrays, and the computed scalars.
     """
-    pairs = list(zip(group.scalars, dtypes, strict=True))
-    on_device = {slot: dtype for slot, dtype in pairs if dtype is not None}
-    numbers = [slot for slot, dtype in pairs if dtype is None]
-    arrays = [*group.loaded, *group.tables, *on_device, *group.stored]
+    pairs = list(zip(group.scalars + group.operands, dtypes, strict=True))
+    on_device = [slot for slot, dtype in pairs if dtype is not None]
+    numbers = [slot for slot in group.scalars if slot not in on_device]
+    operands = [slot for slot in group.operands if slot not in on_device]
+    arrays = [*group.loaded, *group.tables, *on_device, *group.stored, *group.computed]
     address = {slot: f"arrays[{k}]" for k, slot in enumerate(arrays)}
+    value = {s: f"*({_C_TYPES[d.char]}*){address[s]}" for s, d in pairs if d is not None}
+    value |= {slot: f"computed[{k}]" for k, slot in enumerate(group.computed)}
+    wide = value | {slot: f"operands[{k}]" for k, slot in enumerate(operands)}
 
     def room(slot: Slot) -> str:
         return f"room + {group.place_of(slot).start} * PLANE"
@@ -82,7 +103,7 @@ def source(
         if slot is None:
             return "Absent{}"
         if not slot.shape:
-            return f"scalar{group.scalars.index(slot)}"
+            return f"scalar{slot.index}"
         return f"In({address[slot] if slot in group.tables else room(slot)})"
 
     def call(step: Step) -> str:
@@ -97,9 +118,11 @@ def source(
     before = [
         f"strip.load({room(s)}, In({address[s]}), {group.planes_of(s)});" for s in group.loaded
     ]
+    before += _computing(group, wide, address)
     before += [
-        f"const T {argument(slot)} = T(*({_C_TYPES[dtype.char]}*){address[slot]});"
-        for slot, dtype in on_device.items()
+        f"const T {argument(s)} = T({value[s]});"
+        for s in group.scalars + group.computed
+        if s in value
     ]
     loop = [f"const T {argument(slot)} = numbers[k][{k}];" for k, slot in enumerate(numbers)]
     loop += ["__syncthreads(); " * waits + call(step) for waits, step in group.with_barriers()]
@@ -116,6 +139,7 @@ def source(
         planes=group.planes,
         reach=group.reach,
         arrays=len(arrays),
+        operands=max(len(operands), 1),
         iterations=iterations,
         numbers=max(len(numbers), 1),
         before="\n    ".join(before),

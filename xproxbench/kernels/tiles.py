@@ -20,8 +20,8 @@ _WINDOWS = [TileWindow(*sides) for sides in [(32, 32), (48, 32), (32, 64), (48, 
 _LEAST_OWN, _LEAST_OWN_AT_ONCE = 1 / 2, 1 / 4
 # A launch's arguments, which hold each iteration's numbers, may take 4 kB.
 _MOST_ITERATIONS, _BYTES_OF_NUMBERS = 32, 3000
-# What CUDA keeps of a multiprocessor's shared memory for each block.
-_RESERVED_BYTES = 1024
+# What CUDA keeps of a multiprocessor's shared memory for each block, and what a formula takes.
+_RESERVED_BYTES, _BYTES_A_FORMULA = 1024, 32
 
 
 class Card(NamedTuple):
@@ -65,7 +65,8 @@ class Tiles:
         self.group, self._card = group, card
         self._plane, self.dtype = group.stored[0].shape[-2:], group.stored[0].dtype
         self._kernels: dict[object, tuple[Any, struct.Struct]] = {}
-        fitting = [w for w in _WINDOWS if w.shared_bytes(group) <= card.block_bytes]
+        room = card.block_bytes - _BYTES_A_FORMULA * len(group.formulas)
+        fitting = [window for window in _WINDOWS if window.shared_bytes(group) <= room]
         self.most_iterations = 0
         if not fitting or math.prod(self._plane) >= 2**31:
             return
@@ -108,11 +109,15 @@ class Tiles:
     ) -> tuple[Any, struct.Struct]:
         if (device, dtypes) not in self._kernels:
             kernel = _built(self.source(dtypes), device, self._bytes)
-            numbers = sum(dtype is None for dtype in dtypes)
-            group = self.group
-            arrays = sum(map(len, (group.loaded, group.tables, group.stored, dtypes))) - numbers
+            group, count = self.group, len(self.group.scalars)
+            numbers, operands = (
+                sum(one is None for one in part) for part in (dtypes[:count], dtypes[count:])
+            )
+            arrays = group.loaded, group.tables, dtypes, group.stored, group.computed
+            pointers = sum(map(len, arrays)) - numbers - operands
             table = self._rows * max(numbers, 1) * self.dtype.itemsize
-            self._kernels[device, dtypes] = kernel, struct.Struct(f"q9i0q{arrays}P{table}s0q")
+            layout = f"q9i0q{pointers}P{operands}d{8 * (not operands)}x{table}s0q"
+            self._kernels[device, dtypes] = kernel, struct.Struct(layout)
         return self._kernels[device, dtypes]
 
     def launch(self, values: list[Any], rows: Sequence[Sequence[Any]] = ((),)) -> None:
@@ -121,10 +126,11 @@ class Tiles:
         Those are indexed by slot, and take the results. Rows differ only in their numbers.
         """
         group = self.group
-        scalars = [values[slot.index] for slot in group.scalars]
+        scalars = [values[slot.index] for slot in group.scalars + group.operands]
         dtypes = tuple([None if isinstance(s, NUMBERS) else s.dtype for s in scalars])
-        places = [s.index for s, own in zip(group.scalars, dtypes, strict=True) if own is None]
+        places = [s.index for s, own in zip(group.scalars, dtypes, strict=False) if own is None]
         table = [row[k] if k < len(row) else values[k] for row in rows for k in places]
+        operands = [s for s in scalars[len(group.scalars) :] if isinstance(s, NUMBERS)]
         arrays = [values[slot.index] for slot in (*group.loaded, *group.tables)]
         arrays += [s for s, dtype in zip(scalars, dtypes, strict=True) if dtype is not None]
         device, pool = arrays[0].data.device_id, gpu_pool.current_pool.get()
@@ -132,13 +138,16 @@ class Tiles:
             layout = gpu_pool.layout(slot.shape, self.dtype, device)
             arrays.append(output := pool.taken(layout, type(arrays[0])))
             values[slot.index] = output
+        for slot in group.computed:
+            arrays += pool.scalars(1, type(arrays[0]))
+            values[slot.index] = arrays[-1]
         (kernel, packing), (tiles, down, across) = (
             self._kernel(device, dtypes),
             self._tilings[len(rows)],
         )
         addresses = [array.data.ptr for array in arrays]
         packed = packing.pack(
-            group.sites, *down, *across, len(rows), *addresses, _in(self.dtype, table)
+            group.sites, *down, *across, len(rows), *addresses, *operands, _in(self.dtype, table)
         )
         kernel(
             (tiles,),

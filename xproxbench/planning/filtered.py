@@ -78,7 +78,7 @@ def filter_gains(sigma: float, axes: int, larger: Any = max) -> tuple[float, flo
     return beta, (1 / touching - beta) / (1 - (touching - 1) / stiffness) ** axes
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=128)
 def _steps(sigma: float, growth: float, axes: int) -> Steps:
     theta = (sigma / (sigma + growth)) ** DAMPING
     return Steps(1 / (4 * axes * sigma), (sigma,), theta, _RELAXATION, filter_gains(sigma, axes))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...backend.arrays import to_host
 from ...kernels.fusion import fusing
 from ...regularizers import TGV, TV
 from .. import catalogue
@@ -68,7 +69,7 @@ def _both_ways(problem: Problem) -> dict[str, Callable[..., Any]]:
 def _difference(solves: dict[str, Callable[..., Any]]) -> float:
     """The compiler may fuse other products into sums, so a real GPU rounds the two differently."""
     plain, fused = (solve(tol=0, max_iter=_ITERATIONS) for solve in solves.values())
-    return relative_error(*(getattr(one, "biased", one.x) for one in (fused, plain)))
+    return relative_error(*(to_host(getattr(one, "biased", one.x)) for one in (fused, plain)))
 
 
 def _check(options: Options, name: str, case: str) -> Findings:
