@@ -208,6 +208,7 @@ def test_a_fused_path_that_differs_fails_its_check_and_is_not_timed(cupy, monkey
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
 def test_the_compiled_rivals_run_our_algorithm():
     """On the CPU, since neither library can use the simulated GPU."""
     pytest.importorskip("torch")
