@@ -85,7 +85,6 @@ def _machine_code(name: str) -> Figures:
 
 def _host_time(name: str) -> Figures:
     call = CASES[name].problem(_SIDE_FOR_THE_HOST).on(import_module("cupy").asarray)
-    call()
     with import_module("tests.support.simulated_gpu.runtime").replaying(call):
         return {"time": min(timeit.repeat(call, repeat=_SAMPLES_OF_THE_HOST, number=1))}
 

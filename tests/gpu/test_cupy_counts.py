@@ -44,7 +44,7 @@ def workload(name, side=16):
         ("TV denoising", 0.05),
         ("TV deblurring", 2),
         ("camera shake", 7),
-        ("constraint, epigraph", 3.5),
+        ("constraint, epigraph", 3.3),
         ("M+LFBF", 7),
         ("joint refit", 0.05),
         ("joint refit, dr", 19),

@@ -183,7 +183,7 @@ def test_an_iteration_on_the_papers_problem_is_at_most_three_launches(cupy, meth
     solve = catalogue.paper_problem(noisy_blocks((24, 24)), TV()).on(cupy.asarray, method=method)
     counts = counts_of(solve, skipped=106, counted=12)  # between two revisions of the steps
     assert counts == {"launches": 2, "uploads": 0, "reads": 0, "waits": 0}
-    with_revisions = counts_of(solve, skipped=40, counted=100)
+    with_revisions = counts_of(solve, skipped=20, counted=100)
     assert (with_revisions["launches"] <= 3, with_revisions["reads"]) == (True, 0)
 
 

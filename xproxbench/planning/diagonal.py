@@ -148,10 +148,16 @@ def _floored(xp: Namespace, whole: Array, count: float, share: float, last: Any)
 
 
 @fused
-def _usual(xp: Namespace, dual: Array, primal: Array, entries: float, norm: float) -> Any:
-    """Take the maps' squared lengths. Return the one σ that would suit them, and L x's error."""
-    length = norm * primal**0.5
-    return xp.sqrt(entries * dual) / length, length
+def _usual(xp: Namespace, first: Array, primal: Any, *more: Any) -> tuple[Any, ...]:
+    """Take the first ‖b‖², and ‖a‖². Each ‖b‖² goes on with a block's entries and its ‖L‖.
+
+    Return, term by term, the one σ that would suit those maps, and L x's error.
+    """
+    found, terms = list[Any](), (first, *more)
+    for dual, entries, norm in zip(terms[::3], terms[1::3], terms[2::3], strict=True):
+        length = norm * primal**0.5
+        found += xp.sqrt(entries * dual) / length, length
+    return tuple(found)
 
 
 class _Maps:
@@ -160,8 +166,10 @@ class _Maps:
     def __init__(self, parts: Split, moves: _Moves) -> None:
         self._stack, self._gain, self._square = parts.stack, parts.scales.gain, moves.whole
         self._pixels = primal_errors(self._grid(moves.squares), moves.squares, moves.offset)
-        #: Each term's σ, the one number that stands for it, and the length of its L x's error.
-        self._each: list[tuple[Any, Any, Any]] = []
+        #: Each term's σ. Beside a number stands the length of its L x's error.
+        self._each: list[tuple[Any, Any]] = []
+        #: What `_usual` takes of the terms that have maps.
+        self._mapped: list[Any] = []
         #: The first term's b, and the others' Σ |L|ᵀb.
         self._first = self._columns = None
         self._stiffness: Any = self._gain / LONGEST_STEP
@@ -171,7 +179,7 @@ class _Maps:
         return smoothing_grid(tuple(like.shape), len(sites.site_shape), sites.batch)
 
     def add_number(self, term: Term, sigma: Any, length: Any) -> None:
-        self._each.append((sigma, sigma, length))
+        self._each.append((sigma, length))
         self._stiffness = self._stiffness + sigma * term.operator.norm**2
 
     def add_map(self, term: Term, moves: _Moves, last: Array, memory: float, least: float) -> None:
@@ -182,7 +190,8 @@ class _Maps:
         dual, sigma, square = dual_step_sizes(self._grid(rows), squares, last, rows, *constants)
         square = namespace(square).sum(square) if self._stack.stencil.batch else square
         entries = 1 if data else stencil.block_shape[0]
-        self._each.append((sigma, *_usual(square, self._square, entries, operator.norm)))
+        self._each.append((sigma, None))
+        self._mapped += square, entries, operator.norm
         del rows
         if not data:
             self._first = dual
@@ -193,7 +202,14 @@ class _Maps:
         self._columns = own if others is None else linear_combination(others, 1.0, own)
 
     def steps(self) -> Steps:
-        sums, (sigmas, usual, lengths) = (self._first, self._columns), zip(*self._each, strict=True)
+        found, sums = (
+            iter(_usual(self._mapped[0], self._square, *self._mapped[1:])),
+            (self._first, self._columns),
+        )
+        each = [
+            (s, next(found), next(found)) if own is None else (s, s, own) for s, own in self._each
+        ]
+        sigmas, usual, lengths = zip(*each, strict=True)
         tau = primal_step_sizes(self._stack.stencil, self._pixels, *sums, self._stiffness)
         return Steps(tau, sigmas, 1.0, RELAXATION, None, Sizes(usual, lengths))
 
