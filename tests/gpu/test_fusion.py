@@ -163,8 +163,9 @@ def test_tiles_suit_the_cards_shared_memory(cupy, simulated, monkeypatch, kiloby
     assert all(one.window.shared_bytes(one.group) <= card.block_bytes for one in used)
 
 
-def test_a_volume_takes_plain_launches(cupy, simulated):
-    assert_same_bits(partial(SOLVES["denoising"], cupy.asarray(noise((4, 5, 6)))), simulated, False)
+@pytest.mark.parametrize("shape", [(4, 5, 6), (2, 20000)], ids=["volume", "long strip"])
+def test_what_would_leave_a_window_idle_takes_plain_launches(cupy, simulated, shape):
+    assert_same_bits(partial(SOLVES["denoising"], cupy.asarray(noise(shape))), simulated, False)
 
 
 @pytest.mark.parametrize("side", [128, pytest.param(512, marks=pytest.mark.slow)])

@@ -18,6 +18,8 @@ _WINDOWS = [TileWindow(*sides) for sides in [(32, 32), (48, 32), (32, 64), (48, 
 # The least share of a window that is its own tile. The second holds while all the tiles run at
 # once, since their halos then cost no time.
 _LEAST_OWN, _LEAST_OWN_AT_ONCE = 1 / 2, 1 / 4
+# A thin image leaves most of a window, and of its threads, idle.
+_LEAST_FILLED = 1 / 8
 # A launch's arguments, which hold each iteration's numbers, may take 4 kB.
 _MOST_ITERATIONS, _BYTES_OF_NUMBERS = 32, 3000
 # What CUDA keeps of a multiprocessor's shared memory for each block, and what a formula takes.
@@ -97,9 +99,11 @@ class Tiles:
 
     def _pays(self, iterations: int) -> bool:
         (tiles, down, across), window = self._tilings[iterations], self.window
-        is_at_once = tiles <= window.blocks * self._card.multiprocessors
-        least = _LEAST_OWN_AT_ONCE if is_at_once else _LEAST_OWN
-        return down.own * across.own >= least * window.rows * window.columns
+        own, area = down.own * across.own, window.rows * window.columns
+        if tiles <= window.blocks * self._card.multiprocessors:
+            return own >= _LEAST_OWN_AT_ONCE * area
+        filled = min(down.own, down.side) * min(across.own, across.side)
+        return own >= _LEAST_OWN * area and filled >= _LEAST_FILLED * area
 
     def source(self, dtypes: tuple[np.dtype | None, ...]) -> str:
         return source(self.group, self.window, dtypes, self._rows)
