@@ -13,11 +13,14 @@ from tests.support.images import noisy_blocks
 from tests.support.kernel_cases import every_kernel
 from tests.support.launch_counts import counts_of
 from xproxbench.experiments import catalogue, scenes
+from xproxbench.functions.vectors import linear_combination
 from xproxbench.kernels import fusion, tiles
 from xproxbench.kernels.fusion import fusing
 from xproxbench.kernels.loop import Loop
 from xproxbench.kernels.nvrtc import compile_for_gpu
+from xproxbench.kernels.stencils import Differences
 from xproxbench.operators import Blur, Mask
+from xproxbench.planning.filling import binomial_filter
 from xproxbench.regularizers import TGV, TV, Hessian
 
 pytestmark = [pytest.mark.usefixtures("simulated"), pytest.mark.every_path]
@@ -148,6 +151,20 @@ def test_a_kernel_reads_only_where_it_declares(cupy, simulated, case):
                 *_, rows, columns = np.nonzero((one != other).get())
                 assert all(-reach.up <= 70 - row <= reach.down for row in rows)
                 assert all(-reach.left <= 70 - column <= reach.right for column in columns)
+    assert_same_bits(call, simulated)
+
+
+def test_no_thread_overwrites_what_a_neighbour_has_yet_to_read(cupy, simulated):
+    y = cupy.asarray(noise((70, 75)))
+
+    def iteration(iterates, given):
+        smoothed = binomial_filter(Differences(y.shape), iterates[0])
+        iterates[0] = linear_combination(iterates[0], given[0], smoothed)
+
+    def call():
+        Loop(iteration).run(iterates := [y], [(-0.5,), (0.25,), (-0.125,)])
+        return iterates
+
     assert_same_bits(call, simulated)
 
 
