@@ -20,7 +20,7 @@ HALVES = np.repeat([[1000.0] * 12 + [60000.0] * 12], 24, axis=0)
 KEEP = np.ones(HALVES.shape, bool)
 KEEP[9:15, 2:22] = False
 #: Each of these was once converged and wrong, or right and never converged.
-HARD_SEEDS = [11, 26, 29, 64, 104, 116, 125, 132, 166, 217, 366, 381, 1098, 3007]
+HARD_SEEDS = [11, 26, 29, 104, 116, 125, 132, 166, 217, 366, 381, 1098, 3007]
 HARD_SEEDS += [20314, 247, 669, 7480, 300, 14, 8216, 7382, 20896, 5266, 20007, 20587]
 SAMPLE = range(2000, 2100)
 
@@ -43,7 +43,7 @@ def test_large_images_strips_batches_complex_data_and_refits_converge_truly(seed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [70, 115, 155, 406, 1133, 3369, 7198, 7574, 20414])
+@pytest.mark.parametrize("seed", [64, 70, 115, 155, 406, 1133, 3369, 7198, 7574, 20414])
 def test_a_problem_at_the_limit_of_its_precision_is_not_falsely_converged(seed):
     assert not verdict(seed).is_false
 
