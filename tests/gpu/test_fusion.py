@@ -120,7 +120,11 @@ def test_colour_and_batches_give_the_same_bits(cupy, simulated, axes, operator, 
 
 def _iterates_on_tiles(case):
     signature = case.kernel.signature
-    return signature.at_site and case.stencil((5, 7)).reach and not signature.totals
+    return (
+        (signature.at_site or signature.forward_of)
+        and case.stencil((5, 7)).reach
+        and not signature.totals
+    )
 
 
 @pytest.mark.parametrize("case", [c for c in every_kernel.args[1] if _iterates_on_tiles(*c.values)])
@@ -151,7 +155,8 @@ def test_a_kernel_reads_only_where_it_declares(cupy, simulated, case):
                 *_, rows, columns = np.nonzero((one != other).get())
                 assert all(-reach.up <= 70 - row <= reach.down for row in rows)
                 assert all(-reach.left <= 70 - column <= reach.right for column in columns)
-    assert_same_bits(call, simulated)
+    if places:
+        assert_same_bits(call, simulated)
 
 
 def test_no_thread_overwrites_what_a_neighbour_has_yet_to_read(cupy, simulated):

@@ -117,7 +117,7 @@ def kernel(
     """Pair an array-API definition with the C++ function of the same name in `header`.
 
     `at_site` names the arrays that a site reads only at its own place, and `forward_of` those that
-    it reads only through the stencil's forward map.
+    it reads only there or through the stencil's forward map.
     """
 
     def declare(definition: Callable[Concatenate[Any, P], R]) -> Kernel[P, R]:

@@ -51,7 +51,7 @@ class Signature:
     constants: tuple[str, ...]
     #: The inputs that a site reads only at its own place, so that an output may lie over them.
     at_site: tuple[str, ...] = ()
-    #: Those that it reads only through the stencil's forward map.
+    #: Those that it reads only there, or through the stencil's forward map.
     forward_of: tuple[str, ...] = ()
     #: How many of the last outputs take the terms of a total.
     stored_terms: int = 0

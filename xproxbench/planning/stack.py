@@ -13,7 +13,7 @@ from ..kernels.stencils import Stencil
 from ..solvers.splitting import Duals
 
 
-@kernel("forward_backward.h", at_site=("x",))
+@kernel("forward_backward.h", forward_of=("x",))
 def adjoint_step(
     stencil: Stencil, x: Pixels, v: Blocks, force: Images | None, step: Scalar, factor: Scalar
 ) -> Pixels:
