@@ -1,5 +1,6 @@
 """Launch a group of kernels on tiles that suit the card, for several iterations if it can."""
 
+import array
 import functools
 import math
 import struct
@@ -14,6 +15,7 @@ from ..backend.gpu import import_cupy
 from .tile_layout import Group
 from .tile_source import NAME, THREADS, TileWindow, source
 
+NUMBERS = (float, int, np.generic)
 _WINDOWS = [TileWindow(*sides) for sides in [(32, 32), (48, 32), (32, 64), (48, 64), (64, 64)]]
 # The least share of a window that is its own tile. The second holds while all the tiles run at
 # once, since their halos then cost no time.
@@ -133,7 +135,8 @@ class Tiles:
         scalars = [values[slot.index] for slot in group.scalars + group.operands]
         dtypes = tuple([None if isinstance(s, NUMBERS) else s.dtype for s in scalars])
         places = [s.index for s, own in zip(group.scalars, dtypes, strict=False) if own is None]
-        table = [row[k] if k < len(row) else values[k] for row in rows for k in places]
+        numbers = [row[k] if k < len(row) else values[k] for row in rows for k in places]
+        table = array.array(self.dtype.char, numbers)
         operands = [s for s in scalars[len(group.scalars) :] if isinstance(s, NUMBERS)]
         arrays = [values[slot.index] for slot in (*group.loaded, *group.tables)]
         arrays += [s for s, dtype in zip(scalars, dtypes, strict=True) if dtype is not None]
@@ -149,9 +152,9 @@ class Tiles:
             self._kernel(device, dtypes),
             self._tilings[len(rows)],
         )
-        addresses = [array.data.ptr for array in arrays]
+        addresses = [one.data.ptr for one in arrays]
         packed = packing.pack(
-            group.sites, *down, *across, len(rows), *addresses, *operands, _in(self.dtype, table)
+            group.sites, *down, *across, len(rows), *addresses, *operands, table.tobytes()
         )
         kernel(
             (tiles,),
@@ -159,14 +162,6 @@ class Tiles:
             (np.frombuffer(packed, f"V{len(packed)}"),),
             shared_mem=self._bytes,
         )
-
-
-NUMBERS = (float, int, np.generic)
-
-
-def _in(dtype: np.dtype, numbers: list[float]) -> bytes:
-    with np.errstate(over="ignore"):  # as in a plain launch, a number may become infinite
-        return np.array(numbers, dtype).tobytes()
 
 
 @functools.lru_cache(maxsize=256)
