@@ -148,7 +148,7 @@ class Program:
         iterates += rebuilt(self._structure, iter(now))
 
     def _chunks(self, each_given: Sequence[Any]) -> Iterator[list[list[Any]]]:
-        """Yield the givens' leaves, in lists of even length that one round of launches can take."""
+        """Yield the givens' leaves, in like-sized lists that one round of launches can take."""
         first = self.launches[0][0]
         most = first.most_iterations if isinstance(first, Tiles) else 1
         each = list(map(self._leaves_of, each_given))

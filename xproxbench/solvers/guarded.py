@@ -23,7 +23,8 @@ _POWER, _LAST_MOVE = 3.0, 0.24
 _SHORT_SOLVE, _SAFETY_FACTOR = 40, 1.35
 # Where moves shrink faster, a solve is at most this many times too long.
 _LONGEST_WAIT = 3.0
-# Up to this many values, a GPU makes the gap's sums in less time than a read takes the host.
+# Up to this many values a GPU is expected to wait for the host, so sums that may be wasted cost
+# less than a second read.
 _MOST_FOR_AN_EARLY_GAP = 2**20
 
 
