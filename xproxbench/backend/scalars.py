@@ -20,7 +20,7 @@ from .switch import kernels_wanted
 R = TypeVar("R")
 
 # A tuple, since a union would be built again at each test.
-_NUMBERS = (float, int, np.generic)
+NUMBERS = (float, int, np.generic)
 # One kernel then serves every stopping test.
 _GATHERED_TOGETHER = 8
 
@@ -39,15 +39,15 @@ def read(*scalars: Array | float) -> list[float]:
         return []
     if reads := _reads.get():
         reads.count += 1
-    if not (arrays := [scalar for scalar in scalars if not isinstance(scalar, _NUMBERS)]):
+    if not (arrays := [scalar for scalar in scalars if not isinstance(scalar, NUMBERS)]):
         return list(map(float, scalars))
     fetched = iter(_fetched(arrays))
-    return [float(s if isinstance(s, _NUMBERS) else next(fetched)) for s in scalars]
+    return [float(s if isinstance(s, NUMBERS) else next(fetched)) for s in scalars]
 
 
 def narrowed(scalar: Any, like: Array) -> Any:
     """Keep a float64 scalar from widening float32 arrays."""
-    if isinstance(scalar, _NUMBERS):
+    if isinstance(scalar, NUMBERS):
         return float(scalar)
     return namespace(like).astype(scalar, like.dtype, copy=False)
 

@@ -3,8 +3,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
 
 kernels_wanted: ContextVar[bool] = ContextVar("kernels_wanted", default=True)
+
+
+@contextmanager
+def setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    """Give it this value inside a `with` block."""
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
 
 
 @contextmanager
@@ -15,8 +28,5 @@ def use_kernels(enabled: bool) -> Iterator[None]:
     """
     if enabled not in (True, False):
         raise ValueError(f"enabled must be True or False, got {enabled!r}")
-    token = kernels_wanted.set(bool(enabled))
-    try:
+    with setting(kernels_wanted, bool(enabled)):
         yield
-    finally:
-        kernels_wanted.reset(token)

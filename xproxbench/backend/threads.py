@@ -2,22 +2,18 @@
 
 import functools
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
+
+from .switch import setting
 
 _MOST_THREADS = 64
 
 _chosen_threads: ContextVar[int | None] = ContextVar("chosen_threads", default=None)
 
 
-@contextmanager
-def using_threads(count: int) -> Iterator[None]:
-    token = _chosen_threads.set(count)
-    try:
-        yield
-    finally:
-        _chosen_threads.reset(token)
+def using_threads(count: int) -> AbstractContextManager[None]:
+    return setting(_chosen_threads, count)
 
 
 def thread_count() -> int:

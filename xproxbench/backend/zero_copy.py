@@ -14,7 +14,7 @@ from .arrays import Array
 from .gpu import import_cupy, why_no_gpu
 from .gradients import is_tracked
 from .lazy import finish_queued, materialised, queue_closed
-from .switch import kernels_wanted
+from .switch import kernels_wanted, setting
 
 
 class CannotLend(BaseException):
@@ -117,13 +117,8 @@ def loan_for(x: Any) -> Loan | None:
 _loan: ContextVar[Loan | None] = ContextVar("loan", default=None)
 
 
-@contextmanager
-def lending(loan: Loan | None) -> Iterator[None]:
-    token = _loan.set(loan)
-    try:
-        yield
-    finally:
-        _loan.reset(token)
+def lending(loan: Loan | None) -> AbstractContextManager[None]:
+    return setting(_loan, loan)
 
 
 def borrowed(array: Array) -> Array:

@@ -13,7 +13,7 @@ from . import cuda_totals, headers
 from .signature import Constants, Signature
 from .stencils import GRID_AXES, Stencil, padded_to_grid
 
-# 32-bit indices take half the instructions on a GPU, so they serve wherever they fit.
+# 32-bit indices take fewer instructions on a GPU, so they serve wherever they fit.
 _INT32_ELEMENTS = 2**31 - cuda_totals.MOST_THREADS
 
 

@@ -1,8 +1,8 @@
 """Send each kernel call to CUDA, to the CPU loop, or to its array-API definition."""
 
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from copy import copy
 from dataclasses import replace
@@ -14,7 +14,7 @@ from array_api_compat import is_cupy_array
 from ..backend.arrays import Array, on_host
 from ..backend.lazy import LazyArray
 from ..backend.scalars import narrowed
-from ..backend.switch import kernels_wanted
+from ..backend.switch import kernels_wanted, setting
 from . import cpu, cuda
 from .signature import Constants, Signature
 from .stencils import Stencil
@@ -40,14 +40,9 @@ class Launch(NamedTuple):
 _watcher: ContextVar[Callable[[Launch], object] | None] = ContextVar("watcher", default=None)
 
 
-@contextmanager
-def watching(watcher: Callable[[Launch], object]) -> Iterator[None]:
+def watching(watcher: Callable[[Launch], object]) -> AbstractContextManager[None]:
     """Show `watcher` every launch. The arrays of a queued one are filled only later."""
-    token = _watcher.set(watcher)
-    try:
-        yield
-    finally:
-        _watcher.reset(token)
+    return setting(_watcher, watcher)
 
 
 def is_watched() -> bool:

@@ -7,30 +7,26 @@ A kernel with totals keeps its own launch, so every sum is taken in its usual or
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any
 
 from array_api_compat import is_cupy_array
 
 from ..backend.arrays import Array, contiguous
-from ..backend.switch import kernels_wanted
+from ..backend.scalars import NUMBERS
+from ..backend.switch import kernels_wanted, setting
 from .dispatch import KERNELS
 from .tile_layout import Formula, Group, Step
-from .tiles import NUMBERS, Card, Tiles, card_of
+from .tiles import Card, Tiles, card_of
 from .tracing import KernelStep, Slot, Traced, Untraceable, leaves, rebuilt, shared_temporaries
 
 _is_wanted: ContextVar[bool] = ContextVar("fusing", default=True)
 
 
-@contextmanager
-def fusing(enabled: bool) -> Iterator[None]:
+def fusing(enabled: bool) -> AbstractContextManager[None]:
     """Without it, each kernel has its own launch."""
-    token = _is_wanted.set(enabled)
-    try:
-        yield
-    finally:
-        _is_wanted.reset(token)
+    return setting(_is_wanted, enabled)
 
 
 def serves(x: Array) -> bool:

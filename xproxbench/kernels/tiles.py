@@ -12,10 +12,10 @@ import numpy as np
 from ..backend import gpu_pool
 from ..backend.arrays import Array
 from ..backend.gpu import import_cupy
+from ..backend.scalars import NUMBERS
 from .tile_layout import Group
 from .tile_source import NAME, THREADS, TileWindow, source
 
-NUMBERS = (float, int, np.generic)
 _WINDOWS = [TileWindow(*sides) for sides in [(32, 32), (48, 32), (32, 64), (48, 64), (64, 64)]]
 # The least share of a window that is its own tile. The second holds while all the tiles run at
 # once, since their halos then cost no time.
@@ -107,14 +107,13 @@ class Tiles:
         filled = min(down.own, down.side) * min(across.own, across.side)
         return own >= _LEAST_OWN * area and filled >= _LEAST_FILLED * area
 
-    def source(self, dtypes: tuple[np.dtype | None, ...]) -> str:
-        return source(self.group, self.window, dtypes, self._rows)
-
     def _kernel(
         self, device: int, dtypes: tuple[np.dtype | None, ...]
     ) -> tuple[Any, struct.Struct]:
         if (device, dtypes) not in self._kernels:
-            kernel = _built(self.source(dtypes), device, self._bytes)
+            kernel = _built(
+                source(self.group, self.window, dtypes, self._rows), device, self._bytes
+            )
             group, count = self.group, len(self.group.scalars)
             numbers, operands = (
                 sum(one is None for one in part) for part in (dtypes[:count], dtypes[count:])
@@ -126,7 +125,7 @@ class Tiles:
             self._kernels[device, dtypes] = kernel, struct.Struct(layout)
         return self._kernels[device, dtypes]
 
-    def launch(self, values: list[Any], rows: Sequence[Sequence[Any]] = ((),)) -> None:
+    def launch(self, values: list[Any], rows: Sequence[Sequence[Any]]) -> None:
         """Run an iteration for each of `rows`, which hold the first of its `values`.
 
         Those are indexed by slot, and take the results. Rows differ only in their numbers.
