@@ -13,6 +13,7 @@ from ..backend.arrays import (
     Array,
     epsilon,
     namespace,
+    on_host,
     peak,
     to_device_of,
     to_host,
@@ -43,11 +44,12 @@ class Survey(NamedTuple):
 
 def surveyed(y: Array) -> Survey:
     """Refuse NaN and infinity. On a GPU, one launch and one read settle it for usual data."""
-    if is_cupy_array(y):
-        (first, second), count = read(*moments(y)), math.prod(y.shape)
-        if count * SAFE_PEAK**-2 < second < SAFE_PEAK**2:
-            return Survey(math.sqrt(second), first / count, first**2 / count < _FLAT * second)
-    return Survey(checks.finite_peak(y, "y"))
+    if not is_cupy_array(y):
+        return Survey(checks.finite_peak(y, "y"))
+    (first, second), count = read(*moments(y)), math.prod(y.shape)
+    if count * SAFE_PEAK**-2 < second < SAFE_PEAK**2:
+        return Survey(math.sqrt(second), first / count, first**2 / count < _FLAT * second)
+    return Survey(checks.finite_peak(y, "y"), first / count)
 
 
 def _column(values: Array, batch: Stencil) -> Array:
@@ -101,7 +103,9 @@ def best_constant(
     xp = namespace(y)
     if observed.is_identity and not batch:
         if mean is None:
-            mean = float_unless_tracked(total(y)) / math.prod(y.shape)
+            # A CPU compiles no kernel before all arguments are checked.
+            whole = total(y) if on_host(y) else moments(y)[0]
+            mean = float_unless_tracked(whole) / math.prod(y.shape)
         offset = _rounded(mean, y)
         return offset, offset
     flat = xp.ones_like(observed.adjoint(y))

@@ -151,10 +151,8 @@ def pose(
     y, keep, layout = loss.y, loss.keep, measured.layout
     low, high = bounds = checked_bounds(inputs.bounds, y, loss.is_of_counts, layout.is_complex)
     _check_sees_each_image(keep, layout)
-    batch, (largest, mean, varies) = (
-        layout.pixels(y.shape) if layout.is_batch else None,
-        surveyed(y),
-    )
+    batch = layout.pixels(y.shape) if layout.is_batch else None
+    largest, mean, varies = surveyed(y)
     if centred and not (loss.is_robust or batch):
         check_has_no_fill_value(y, largest)
     usual = without_outliers(y, keep, batch) if loss.is_robust else y

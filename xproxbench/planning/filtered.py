@@ -110,7 +110,7 @@ class Filtered(Accelerated):
             sigma += growth
 
     def first_iterate(self, image: Array = None) -> tuple[Array, Duals, Warm | None]:
-        if self.problem.start is not None or not self._gains_by_a_coarse_start():
+        if not self._gains_by_a_coarse_start():
             return super().first_iterate(image)
         with recycling():  # buffers of its size are of no use later
             state = self._coarser()._briefly()
@@ -121,23 +121,28 @@ class Filtered(Accelerated):
         steps = list(itertools.islice(self.steps(0.0), _COARSE_ITERATIONS))
         return after(self.state(*self.first_iterate()[:2]), self.half_steps, steps)
 
-    @cached_property
-    def _survey(self) -> list[list[float]]:
-        """Each image's moments. Then the whole TV and its weight, if a coarse start may gain."""
-        problem, stencil = self.problem, self.stack.stencil
-        sums, norm = moments(problem.guess, None, problem.batch), problem.norms[0].function
+    @property
+    def _may_start_coarse(self) -> bool:
+        stencil = self.stack.stencil
         is_small = math.prod(stencil.pixel_shape) < _FEWEST_VALUES
         is_thin = min(stencil.site_shape[stencil.batch :]) < _SHORTEST_SIDE
-        if is_small or is_thin or problem.start is not None:
+        return self.problem.start is None and not (is_small or is_thin)
+
+    @cached_property
+    def _survey(self) -> list[list[float]]:
+        """Each image's moments, and then its TV and the weight if it may start coarse: one read."""
+        problem, norm = self.problem, self.problem.norms[0].function
+        sums = moments(problem.guess, None, problem.batch)
+        if not self._may_start_coarse:
             return read_each(*sums)
-        length = mixed_norm(stencil, problem.guess, None, None, p=2.0)
+        length = mixed_norm(self.stack.stencil, problem.guess, None, None, p=2.0)
         return read_each(*sums, length, norm.weight * norm.usual_weight)
 
     def accuracies(self, tol: float) -> list[Accuracy]:
         return self.problem.accuracies(tol, [row[:2] for row in self._survey])
 
     def _gains_by_a_coarse_start(self) -> bool:
-        if len(self._survey[0]) == 2:
+        if not self._may_start_coarse:
             return False
         length, weight = sum(row[2] for row in self._survey), self._survey[0][3]
         return weight > _LEAST_FOR_A_COARSE_START * length / math.prod(

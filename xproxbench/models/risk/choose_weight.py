@@ -174,7 +174,7 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
         if sigma is not None or noise not in ("auto", "poisson"):
             name = "noise must be 'auto'" if sigma is None else "sigma must be None"
             raise ValueError(f"{name}: with {inputs.loss!r} the counts give the noise")
-        return noise_of_counts(inputs), True
+        return _of_counts(stated), True
     if sigma is not None:
         return white_noise(sigma), True
     if layout.is_complex or (not is_plain(inputs.loss) and posed.data.least_squares):
@@ -191,7 +191,11 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
 def noise_of_counts(inputs: Inputs) -> Noise:
     """The loss itself knows how it varies."""
     posed = pose(inputs, centred=False)
-    return replace(white_noise(posed.loss.stated_noise(posed.frame.unit) or 0.0), model="poisson")
+    return _of_counts(posed.loss.stated_noise(posed.frame.unit) or 0.0)
+
+
+def _of_counts(sigma: float) -> Noise:
+    return replace(white_noise(sigma), model="poisson")
 
 
 def _listed(regularizer: Any) -> list[Regularizer]:
