@@ -5,6 +5,8 @@ from .backend.switch import use_kernels
 from .models.constrained import restore_constrained
 from .models.minimize import minimize
 from .models.noise.estimate_noise import estimate_noise
+from .models.patches.denoise import denoise
+from .models.patches.plug_and_play import plug_and_play
 from .models.refitting.refit import refit
 from .models.restore import restore
 from .models.results import ConvergenceWarning
@@ -17,10 +19,12 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "choose_weight",
+    "denoise",
     "estimate_noise",
     "losses",
     "minimize",
     "operators",
+    "plug_and_play",
     "prox",
     "refit",
     "regularizers",

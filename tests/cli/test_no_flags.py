@@ -48,7 +48,9 @@ def test_a_photograph_is_restored_and_its_noise_is_told():
     library = xb.choose_weight(np.float32(np.moveaxis(image("y.png"), -1, 0)), channel_axis=0)
     assert (found["noise"], found["gain"]) == ("correlated", 0)
     assert (found["weight"], found["chroma_weight"]) == (library.weight, library.chroma_weight)
-    assert_allclose(image(), np.moveaxis(library.x, 0, -1).clip(0, 255), atol=0.51)
+    by_patches = xb.denoise(image("y.png").astype(np.float32), channel_axis=-1).x
+    blend = 0.2 * np.moveaxis(library.x, 0, -1) + 0.8 * by_patches
+    assert_allclose(image(), blend.clip(0, 255), atol=0.51)
     assert psnr(image(), COLOUR) > psnr(PHOTOGRAPH, COLOUR) + 3
 
 
@@ -203,11 +205,11 @@ def test_segment_leaves_no_streaks_at_the_borders():
 @pytest.mark.parametrize(
     ("group", "least"),
     [
-        ("camera/cc15", 35.7),
-        ("camera/polyu", 38.0),
-        ("microscopy/fmd", 36.7),
-        ("microscopy/w2s", 32.3),
-        ("shake", 34.2),
+        ("camera/cc15", 37.7),
+        ("camera/polyu", 38.8),
+        ("microscopy/fmd", 37.4),
+        ("microscopy/w2s", 32.75),
+        ("shake", 35.1),
     ],
 )
 def test_real_pictures(group, least):

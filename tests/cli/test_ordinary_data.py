@@ -26,7 +26,8 @@ def test_a_hot_pixel_stays_and_changes_nothing_else(unit, value):
     assert x[50, 60] == y[50, 60]
     assert rms((x / np.float64(unit) - CROP)[y != y[50, 60]]) < 3
     assert "hot pixels" in told["notes"]
-    assert_array_equal(xb.choose_weight(y).x, x)
+    variational, by_patches = xb.choose_weight(y).x, xb.denoise(y).x
+    assert_allclose(x, variational + told["patches"] * (by_patches - variational), atol=0.05 * unit)
 
 
 @pytest.mark.parametrize("value", [1e20, -3.4e38])

@@ -197,9 +197,11 @@ def test_a_large_image_gets_nearly_its_own_weight_from_a_sample(monkeypatch):
     whole = xb.choose_weight(np.float32(y)).weight
     monkeypatch.setattr(sample, "_MOST_PIXELS", 2**15)
     monkeypatch.setattr(sample, "_WINDOW_PIXELS", 2**12)
-    weight = restored("large.npy", "o.npy", weight=None)["weight"]
+    weight = (told := restored("large.npy", "o.npy", weight=None))["weight"]
     assert weight != whole == pytest.approx(weight, rel=0.15)
-    assert_allclose(np.load("o.npy"), xb.restore(np.float32(y), weight).x, atol=0.01)
+    variational, by_patches = xb.restore(y, weight).x, xb.denoise(y, told["sigma"]).x
+    blend = variational + told["patches"] * (by_patches - variational)
+    assert np.std(np.load("o.npy") - blend) < 0.1
 
 
 def test_a_flat_image_is_told():

@@ -10,11 +10,13 @@ from ..backend.arrays import Array, to_host
 from ..files.measured_psf import is_a_blur
 from ..files.picture import Picture
 from ..models.noise.model import Noise, white_noise
+from ..models.patches.blending import refinement_for
+from ..models.patches.refinement import Refinement
 from ..models.posing import Inputs
 from ..models.risk.choose_weight import noise_of_counts
 from ..models.risk.curve import Estimator
 from ..models.risk.ruled_out import is_ruled_out
-from ..models.risk.treatment import Coordinates, Penalty, Treatment
+from ..models.risk.treatment import Penalty, Treatment
 from ..models.risk.tuning import Tuner, Tuning, automatic_regularizers
 from ..models.settings import DEFAULT_MAX_ITER, Callback, Settings, default_tol
 from ..operators.measurement import seen_pixels, sole_psf
@@ -28,7 +30,8 @@ from .signs import bounds_for
 
 # Refitting brings back the noise on every edge that it is given, so it needs fewer of them.
 _WEIGHT_FOR_REFITTING = 2.0
-_WORTH_A_NOTE = 1.05
+# Compression has thinned noise that still looks white, which misleads the risk of patches.
+_MOST_IF_LOSSY = 0.5
 # A smoother regularizer gains a photograph tenths of a decibel, and a frame of counts a whole one.
 _LARGEST_SMOOTH_PHOTOGRAPH = 2**23
 
@@ -42,6 +45,8 @@ class Chosen:
     is_automatic: bool = False
     #: It gives the guide of a non-local TV that was named.
     guide: Penalty | None = None
+    #: What patches add to the treatment, where they help.
+    refinement: Refinement | None = None
 
     def regularizer(self, data: Observed) -> Regularizer:
         def guide() -> Array:
@@ -176,11 +181,18 @@ class Chooser:
         outcome.iterations = (outcome.iterations or 0) + tuning.iterations
         if main.penalty.weight is None:
             outcome.note("it has no noise, so its pixels are kept and the others interpolated")
-        elif tuning.coordinates == Coordinates(sigma=noise.sigma) and (
-            main.sigma > _WORTH_A_NOTE * noise.sigma
-        ):
+        elif tuning.allows_for_the_psf(noise):
             outcome.note(
                 f"the search allowed for an inexact PSF, as noise of sigma {main.sigma:.2g}; "
                 "--sigma trusts it"
             )
-        return replace(chosen, prior=prior, treatment=tuning.treatment, is_automatic=is_automatic)
+        chosen = replace(chosen, prior=prior, treatment=tuning.treatment, is_automatic=is_automatic)
+        if not recipe.may_use_patches:
+            return chosen
+        fills = recipe.mixes_pixels or recipe.mask is not None
+        is_given = recipe.sigma is not None
+        refinement = refinement_for(inputs, tuner, tuning, noise, is_given, fills)
+        if refinement and self.picture.is_lossy and noise.model == "white" and not is_given:
+            refinement = replace(refinement, share=min(refinement.share, _MOST_IF_LOSSY))
+        outcome.patches = refinement.share if refinement else 0.0
+        return replace(chosen, refinement=refinement)

@@ -148,6 +148,8 @@ def _facts(outcome: Outcome) -> Iterator[str]:
             yield f"{key.replace('_', ' ')} {short(value)}"
     if outcome.regularizer:
         yield outcome.regularizer
+    if outcome.patches:
+        yield f"blended with {outcome.patches:.0%} of the patch method's result"
     if outcome.removed is not None:
         yield f"{'changed by' if outcome.psf_shape else 'removed'} {short(outcome.removed, 3)} rms"
     if outcome.psf_shape and outcome.psf_offset:

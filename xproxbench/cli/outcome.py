@@ -36,6 +36,8 @@ class Outcome(Struct, kw_only=True):
     radius: float | None = None
     residual: float | None = None
     regularizer: str | None = None
+    #: The share of the way from the regularizer's result to that of patches.
+    patches: float | None = None
     #: The root mean square of the data less the result, where they lie on one grid.
     removed: float | None = None
     #: The PSF that was used, and its centre of mass less its middle, along z, y and x.

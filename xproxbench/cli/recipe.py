@@ -138,6 +138,12 @@ class Recipe:
         return self.is_prior_open and self.searches and is_plain and takes_a_sum
 
     @property
+    def may_use_patches(self) -> bool:
+        """A flag that names a part of the variational problem, or its solver, asks for it alone."""
+        is_plain = self.refit is None and self.loss.is_plain and self.solver == "auto"
+        return self.is_prior_open and self.searches and is_plain
+
+    @property
     def is_constrained(self) -> bool:
         return self.radius is not None or self.residual is not None
 

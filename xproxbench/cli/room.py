@@ -1,6 +1,7 @@
 """Tiles that fit the memory, the disk and the chunks of a store."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,12 +10,15 @@ from ..backend.memory import free_memory
 from ..files import limits
 from ..files.limits import TooLarge
 from ..files.picture import Picture
+from ..models.patches.denoiser import PatchDenoiser
+from ..models.tiles.regions import extents
 from ..models.tiles.rounds import tile_sides, widest_halo
 from .layout import Layout
 from .sample import Sample
 
 # In arrays of a tile's size, with TV and with a smoother regularizer, and of the sample's.
 _ARRAYS_IN_MEMORY, _ARRAYS_OF_A_SEARCH = {False: 16, True: 36}, 40
+_ARRAYS_OF_PATCHES = 12
 _MOST_HALVINGS = 8
 _PYRAMID = 4 / 3
 
@@ -31,7 +35,7 @@ class Room:
     #: The side that the user asked for.
     tile: int | None
 
-    def sides(self, is_smoother: bool) -> Shape:
+    def sides(self, is_smoother: bool, denoisers: Sequence[PatchDenoiser] = ()) -> Shape:
         """Return a tile's, as large as the memory allows. Fail if that or the disk is short."""
         layout, count = self.layout, len(self.layout.space)
         duals = count + is_smoother * count * (count + 1) // 2
@@ -46,8 +50,12 @@ class Room:
             )
             pairs = list(zip(layout.space, sides, strict=True))
             at_once = min(self.workers, math.prod(-(-n // side) for n, side in pairs))
-            pixels = at_once * math.prod(min(n, side + 2 * widest_halo(side)) for n, side in pairs)
-            needed = pixels * layout.channels * self.itemsize * _ARRAYS_IN_MEMORY[is_smoother]
+            pixels = math.prod(min(n, side + 2 * widest_halo(side)) for n, side in pairs)
+            values = [pixels * _ARRAYS_IN_MEMORY[is_smoother]]
+            middle = tuple(slice((n - side) // 2, (n + side) // 2) for n, side in pairs)
+            windows = (one.window(middle, layout.space) for one in denoisers)
+            values += [math.prod(extents(window)) * _ARRAYS_OF_PATCHES for window in windows]
+            needed = at_once * max(values) * layout.channels * self.itemsize
             if needed <= free:
                 return sides
         raise TooLarge(f"in tiles of side {max(sides)} {limits.shortage(needed, free, 'memory')}")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..backend.arrays import to_device_of, to_host
@@ -63,7 +63,8 @@ class Solver:
             solver = checked_solver(recipe.solver, data.operator)
             result = treatment.restored(inputs, solver, settings := self.settings())
             settings.warn_if_unfinished(result.reason)
-            return result
+            refined = chosen.refinement
+            return replace(result, x=refined(inputs, result.x)) if refined else result
         keywords: dict[str, Any] = recipe.solving | {
             "operator": data.operator,
             "regularizer": regularizer,

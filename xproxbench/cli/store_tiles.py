@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..backend.arrays import clip, to_host
+from ..backend.arrays import Array, clip, to_host
 from ..files.errors import naming
 from ..files.formats.zarr.nodes import open_array
 from ..files.scaling import quantised
 from ..models.noise.outliers import Usual
+from ..models.patches.refinement import Refinement
 from ..models.risk.outliers import Outliers
 from ..models.risk.treatment import Treatment
 from ..models.tiles.regions import Region
@@ -37,6 +38,7 @@ class StoredImage:
     solver: str
     #: That of a sample, if outliers and padding are to be set aside.
     usual: Usual | None
+    refinement: Refinement | None
 
     def steps(self) -> list[TileSteps]:
         shared = self.solver == "auto", self.device.kernels, self.device.put
@@ -59,10 +61,13 @@ class StoredImage:
         inside = within(core, region)
         return Outliers(y, found.y[inside], None if found.where is None else found.where[inside])
 
-    def unpack(self, core: Region) -> None:
-        y = self.layout.image(self._block(core))
+    def _data(self, region: Region) -> Array:
+        y = self.layout.image(self._block(region))
         check_finite(y := replace(self.device, backend="numpy").put(y))
-        parts = self.treatment.coordinates.parts(self.device.put(self._outliers(y, core).y))
+        return self.device.put(self._outliers(y, region).y)
+
+    def unpack(self, core: Region) -> None:
+        parts = self.treatment.coordinates.parts(self._data(core))
         for tiles, values in zip(self.tiles, parts, strict=True):
             tiles.save(DATA, core, to_host(values))
 
@@ -79,6 +84,10 @@ class StoredImage:
         """
         result, layout = open_array(target, "r+"), self.layout
         x = self.treatment.coordinates.image([own.image(last, core) for own, last in solved])
+        if refinement := self.refinement:
+            window = refinement.denoiser.window(core, layout.space)
+            patched = refinement.denoiser(self._data(window))[within(core, window)]
+            x = refinement.blended(clip(x, *self.bounds), patched)
         block = self._block(core).astype(result.dtype)
         x, y = to_host(clip(x, *self.bounds)), layout.image(block)
         removed = length_between(y, x := self._outliers(y.astype(x.dtype), core).put_back(x))

@@ -20,6 +20,7 @@ from ..files.picture import Picture
 from ..files.request import Request
 from ..models.frame import checked_bounds
 from ..models.noise.outliers import Usual
+from ..models.patches.refinement import Refinement
 from ..models.risk.treatment import Coordinates, Penalty, Treatment
 from ..models.tiles.rounds import Rounds
 from ..models.tiles.steps import DATA
@@ -72,7 +73,7 @@ def denoise_in_tiles(
             pixels = Sample.of(images, None, in_one_piece=False).read(images, array)
         return observed(recipe, pixels, None)
 
-    treated: list[tuple[Layout, Treatment, Usual | None]] = []
+    treated: list[tuple[Layout, Treatment, Usual | None, Refinement | None]] = []
     is_smoother = False
     for images in Grouping(recipe, picture, sample_of, outcome).groups(layout, axes):
         if len(images.space) < len(layout.space):
@@ -82,13 +83,13 @@ def denoise_in_tiles(
         data = read()
         as_given = Penalty(solver.chosen.regularizer(data), outcome.weight)
         treatment = solver.chosen.treatment or Treatment(Coordinates(), (as_given,))
-        treated.append((images, treatment, data.outliers.usual))
+        treated.append((images, treatment, data.outliers.usual, solver.chosen.refinement))
         is_smoother |= solver.chosen.prior.kinds != ["tv"]
         if cause := _why_not_held(picture, solver, data):
             picture = _in_floats(picture, like).remarking(f"it is written in floats, since {cause}")
     room = replace(room, layout=images, picture=picture)
     with naming(file):
-        sides = room.sides(is_smoother)
+        sides = room.sides(is_smoother, [one.denoiser for *_, one in treated if one])
     removed = Removed()
     is_ome = bool(writing.options_of(target).get("is_ome"))
     order = to_zarr.order_for(picture, is_ome)
@@ -96,11 +97,12 @@ def denoise_in_tiles(
     chunks = room.chunks(sides)
     with atomic.new_folder(target.absolute(), recipe.force) as result:
         levels = to_zarr.create(picture, result, is_ome, tuple(chunks[k] for k in order))
-        for (images, treatment, usual), part in ((t, part) for t in treated for part in t[0].parts):
+        each_image = ((one, part) for one in treated for part in one[0].parts)
+        for (images, treatment, usual, refinement), part in each_image:
             with atomic.scratch_beside(target.absolute()) as scratch:
                 count, bounds = len(treatment.penalties), checked_bounds(recipe.bounds, like)
                 tiles = [Tiles(scratch / str(k), images.space, sides) for k in range(count)]
-                model = treatment, bounds, recipe.solver, usual
+                model = treatment, bounds, recipe.solver, usual, refinement
                 image = StoredImage(place.absolute(), images, part, tiles, recipe.device, *model)
                 length = _solved(image, workers, like, solver, levels[0], order)
                 removed.add_length(length, images.channels * math.prod(images.space))

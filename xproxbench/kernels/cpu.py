@@ -109,9 +109,9 @@ def _pool() -> int | None:
 
 
 @functools.cache
-def library_of(header: str, dtype: np.dtype) -> Any:
+def library_of(header: str, dtype: np.dtype, constants: str = "") -> Any:
     """Return that of a header which has its own loops, and a `run` that takes packed arguments."""
-    return _library(own_source(header, dtype.char))
+    return _library(own_source(header, dtype.char, constants))
 
 
 def located(array: np.ndarray, queue: Any) -> tuple[int, Any]:

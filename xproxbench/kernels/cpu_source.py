@@ -7,7 +7,7 @@ from . import headers
 from .signature import Role, Signature
 from .stencils import Stencil
 
-_CPP_TYPES = {"f": "float", "d": "double"}
+CPP_TYPES = {"f": "float", "d": "double"}
 
 
 def packed_as(role: Role, shape: Shape | None, itemsize: int) -> str:
@@ -22,9 +22,9 @@ def _label(name: str) -> str:
     return f'extern "C" void xpb_kernel_{name}() {{}}\n'
 
 
-def own_source(header: str, dtype: str) -> str:
+def own_source(header: str, dtype: str, constants: str) -> str:
     label = _label(header.removesuffix(".h"))
-    return f"typedef {_CPP_TYPES[dtype]} T;\n" + headers.expand(header) + label
+    return f"typedef {CPP_TYPES[dtype]} T;\n{constants}" + headers.expand("cpu.h", header) + label
 
 
 def source(
@@ -46,7 +46,7 @@ def source(
     visits = " ".join(f"visit(a.output{k}, {count});" for k, count in enumerate(planes))
     stencil_header, stencil_type = stencil.cpu_twin
     return (
-        f"typedef {_CPP_TYPES[dtype]} T;\n"
+        f"typedef {CPP_TYPES[dtype]} T;\n"
         + headers.expand("cpu.h", stencil_header, signature.header, "sweep.h")
         + f"""namespace xpb {{
 struct Body {{

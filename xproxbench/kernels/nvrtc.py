@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from ..backend.gpu import import_cupy
-from . import tile_source
 from .cuda_source import elementwise_kernel, forms_of
 from .dispatch import Launch
 
@@ -81,7 +80,7 @@ def architectures() -> list[str]:
 def compile_for_gpu(source: str, architecture: str) -> Compiled:
     """Compile with NVRTC and the options that CuPy uses. A failure raises its log."""
     core, nvrtc = _private("core"), _nvrtc()
-    headers = () if tile_source.NAME in source else core._cupy_header_list  # a RawKernel has none
+    headers = core._cupy_header_list if "CIndexer" in source else ()  # a RawKernel has none
     includes = "".join(f"#include <{header}>\n" for header in headers)
     options = core.assemble_cupy_compiler_options(())
     if hasattr(core, "add_cupy_include_dirs"):  # before 14.3, the options have them already

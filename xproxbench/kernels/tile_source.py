@@ -7,12 +7,12 @@ import numpy as np
 
 from ..backend.formulas import written
 from . import headers
+from .cpu_source import CPP_TYPES
 from .tile_layout import Group, Step
 from .tracing import Slot
 
 THREADS = 512
 NAME = "xpb_tiles"
-_C_TYPES = {"f": "float", "d": "double"}
 
 _SOURCE = """typedef {real} T;
 typedef int Index;
@@ -92,7 +92,7 @@ def source(
     operands = [slot for slot in group.operands if slot not in on_device]
     arrays = [*group.loaded, *group.tables, *on_device, *group.stored, *group.computed]
     address = {slot: f"arrays[{k}]" for k, slot in enumerate(arrays)}
-    value = {s: f"*({_C_TYPES[d.char]}*){address[s]}" for s, d in pairs if d is not None}
+    value = {s: f"*({CPP_TYPES[d.char]}*){address[s]}" for s, d in pairs if d is not None}
     value |= {slot: f"computed[{k}]" for k, slot in enumerate(group.computed)}
     wide = value | {slot: f"operands[{k}]" for k, slot in enumerate(operands)}
 
@@ -131,7 +131,7 @@ def source(
     ]
     own = (h for step in group.steps for h in (step.form.stencil.header, step.signature.header))
     return _SOURCE.format(
-        real=_C_TYPES[group.stored[0].dtype.char],
+        real=CPP_TYPES[group.stored[0].dtype.char],
         window=window,
         plane=window.plane(group),
         threads=THREADS,

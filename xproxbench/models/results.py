@@ -11,6 +11,8 @@ from ..planning.problem import Warm
 from ..regularizers.base import Regularizer
 from .noise.model import Noise
 
+FIXED = "fixed"
+
 
 class ConvergenceWarning(UserWarning):
     """A solve reached `max_iter` before it met its tolerance."""
@@ -46,7 +48,8 @@ class Result:
     x: Array = field(repr=False)
     iterations: int
     converged: bool
-    #: "gap", "settled", "step" or "exact" if converged; otherwise "max_iter" or "callback".
+    #: "gap", "settled", "step" or "exact" if converged; otherwise "max_iter" or "callback",
+    #: or "fixed" for a method that runs a fixed count.
     reason: str
     #: The duality gap, for penalised denoising with a squared error; otherwise None.
     gap: float | None = None
@@ -112,6 +115,17 @@ class WeightResult(Result):
     regularizer_risks: tuple[float, ...] = field(repr=False)
     #: Each channel's own result, if their noise differs. The choice above is then the noisiest's.
     channels: tuple["WeightResult", ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PatchResult(Result):
+    """`x` is the image after a fixed count of steps, for which no convergence is claimed."""
+
+    converged: bool = False
+    reason: str = FIXED
+    #: The noise's standard deviation, as given or as estimated.
+    sigma: float
+    noise: Noise = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -108,18 +108,19 @@ def _argsort(dtype, order, values, _keys, shape, descending=False):
         _at(order, shape, np.intp)[...] = _at(values, shape, dtype).argsort(kind="stable")
 
 
-def _matmul(first, second):
+def _by_numpy(function, shape, *operands):
     cupy = sys.modules["cupy"]
-    product = cupy.empty(first.shape[:-1] + second.shape[1:], first.dtype)
-    arrays = [*map(cupy.ascontiguousarray, (first, second)), product]
+    result = cupy.empty(shape, operands[0].dtype)
+    arrays = [*map(cupy.ascontiguousarray, operands), result]
     if _is_due():
-        a, b, result = (_at(array.data.ptr, array.shape, array.dtype) for array in arrays)
-        result[...] = a @ b
-    return product
+        *given, output = (_at(array.data.ptr, array.shape, array.dtype) for array in arrays)
+        output[...] = function(*given)
+    return result
 
 
 def replace_libraries(cupy):
-    cupy.matmul = _matmul
+    cupy.matmul = lambda a, b: _by_numpy(np.matmul, a.shape[:-1] + b.shape[1:][-1:], a, b)
+    cupy.linalg.inv = lambda a: _by_numpy(np.linalg.inv, a.shape, a)
     cufft = sys.modules["cupy.cuda.cufft"] = cupy.cuda.cufft = types.ModuleType("cupy.cuda.cufft")
     vars(cufft).update(
         {f"CUFFT_{name}": code for name, (code, _) in _TRANSFORMS.items()},

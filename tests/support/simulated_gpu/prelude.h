@@ -38,6 +38,16 @@ Value __shfl_xor_sync(unsigned, Value mine, int lanes, int = warpSize) {
   return taken;
 }
 
+inline unsigned __ballot_sync(unsigned, bool vote) {
+  static bool votes[1024];
+  votes[threadIdx.x] = vote;
+  wait_for_warp();
+  unsigned bits = 0;
+  for (unsigned lane = 0; lane < 32; ++lane) bits |= unsigned(votes[threadIdx.x & ~31u | lane]) << lane;
+  wait_for_warp();
+  return bits;
+}
+
 // A thread is interrupted only where it waits, so plain arithmetic is atomic.
 template <class Value, class Step>
 Value atomicAdd(Value* place, Step step) { return std::exchange(*place, *place + step); }

@@ -3,6 +3,7 @@
 #define XPB_LAMBDA
 #define XPB_ON_A_GPU
 #define XPB_UNROLL _Pragma("unroll")
+#define XPB_ROLLED _Pragma("unroll 1")
 
 namespace xpb {
 XPB_FN T root(T a) { return sqrt(a); }

@@ -22,7 +22,7 @@ class Clipping:
     @classmethod
     def of(cls, pixels: Pixels, sigma: float) -> Self:
         """An end is clipped if more values lie on it than on the level next to it."""
-        levels, counts = np.unique(pixels.sample, return_counts=True)
+        levels, counts = pixels.levels
 
         def is_clipped(end: int, inner: int) -> bool:
             is_fine = abs(levels[end] - levels[inner]) < _STEP_OF_COUNTS * sigma

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .pixels import Pixels, whole_windows
+from .pixels import Pixels, varies, whole_windows
 
 _MOST_CELLS, _FEWEST_FOR_TWO_LEVELS = 2**15, 256
 # Of the pixels that are not flat, noise makes a tenth or more into peaks or pits.
@@ -18,7 +18,10 @@ def has_no_noise(whole: Pixels, ordinary: Pixels) -> bool:
     sample, (low, high) = whole.sample, whole.ends
     if len(sample) >= _FEWEST_FOR_TWO_LEVELS and np.isin(sample, [low, high]).all():
         return True
-    return min(whole.space) >= 3 and (_is_a_drawing(_cells(whole)) or _is_text(_cells(ordinary)))
+    if min(whole.space) < 3:
+        return False
+    cells = _cells(whole)
+    return _is_a_drawing(cells) or _is_text(cells if ordinary is whole else _cells(ordinary))
 
 
 def _cells(pixels: Pixels) -> np.ndarray:
@@ -28,7 +31,7 @@ def _cells(pixels: Pixels) -> np.ndarray:
 
 def _is_a_drawing(cells: np.ndarray) -> bool:
     """Say whether much is exactly flat, and the rest is edges: saturation leaves noise beside."""
-    is_flat = np.ptp(cells, axis=1) == 0
+    is_flat = ~varies(cells)
     if not is_flat.any() or is_flat.mean() < _FLAT_SHARE:
         return False
     middle, strides = cells.shape[1] // 2, 3 ** np.arange(round(math.log(cells.shape[1], 3)))
@@ -40,7 +43,7 @@ def _is_a_drawing(cells: np.ndarray) -> bool:
 def _is_text(cells: np.ndarray) -> bool:
     """Say whether it is thin strokes on exactly even paper, where no pixel stands alone."""
     rings = np.delete(cells, middle := cells.shape[1] // 2, axis=1)
-    is_bare = np.ptp(rings, axis=1) == 0
+    is_bare = ~varies(rings)
     if not is_bare.any() or is_bare.mean() < _BARE_SHARE:
         return False
     paper = np.quantile(rings[is_bare, 0], 0.5, method="nearest")

@@ -116,8 +116,6 @@ class FlatBlocks:
 
         The last is the spread of the flat blocks' energies, over what chance would give.
         """
-        from scipy.fft import idctn
-
         model = spectrum.of_cosines(self._radii.shape)
         floor = max(1.5 * model.min(), 0.02 * model[self._is_detail].max())
         band = self._is_detail & (model > floor)
@@ -126,7 +124,7 @@ class FlatBlocks:
         energies = (self._powers / model)[:, band].mean(axis=1)
         least, most = np.quantile(energies, [0.03, _FLATTEST])
         whitened = self.coefficients[energies <= most] * band / np.sqrt(model)
-        squares = idctn(whitened, axes=range(2, whitened.ndim), norm="ortho") ** 2
+        squares = cosine_coefficients(whitened, is_inverse=True) ** 2
         squares = squares.reshape(len(squares), -1) + 1e-300**0.25
         kurtosis = np.mean(np.mean(squares**2, axis=1) / np.mean(squares, axis=1) ** 2)
         spread = math.log(most / least) if least > 0 else math.inf

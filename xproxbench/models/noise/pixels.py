@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cache, cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -61,6 +61,11 @@ class Pixels:
         box = (len(self.values) if together else 1, *(min(side, n) for n in self.space))
         return whole_windows(self.values, self.kept, box, most)
 
+    @cached_property
+    def levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sample's distinct values in rising order, and how often each occurs."""
+        return np.unique(self.sample, return_counts=True)
+
     def independent(self, blocks: np.ndarray) -> float:
         """Return about how many blocks without overlap would tell as much as these."""
         return min(len(blocks), np.count_nonzero(self.kept) / math.prod(blocks.shape[1:]))
@@ -70,21 +75,55 @@ def whole_windows(values: np.ndarray, kept: np.ndarray, box: Shape, most: int) -
     """Return a sample of the windows in which no pixel is lost, in float64."""
     windows = sliding_window_view(values, box)
     corners = windows.shape[: values.ndim]
-    places: Any = math.prod(corners)
     if not kept.all():
         from scipy.ndimage import minimum_filter  # slow to import
 
         whole = minimum_filter(kept, box, origin=[-(side // 2) for side in box])
         places = np.flatnonzero(whole[tuple(map(slice, corners))])
-    count = min(most, len(places) if np.ndim(places) else places)
-    chosen = np.sort(np.random.default_rng(0).choice(places, count, replace=False))
-    return np.asarray(windows[np.unravel_index(chosen, corners)], np.float64)
+        count = min(most, len(places))
+        return np.asarray(windows[np.unravel_index(_drawn(places, count), corners)], np.float64)
+    return np.asarray(windows[_some_of(corners, most)], np.float64)
 
 
-def cosine_coefficients(blocks: np.ndarray) -> np.ndarray:
-    from scipy.fft import dctn
+def _drawn(places: np.ndarray | int, count: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).choice(places, count, replace=False))
 
-    return np.asarray(dctn(blocks, axes=range(2, blocks.ndim), norm="ortho"))
+
+@lru_cache(maxsize=16)
+def _some_of(corners: Shape, most: int) -> tuple[np.ndarray, ...]:
+    count = math.prod(corners)
+    return np.unravel_index(np.arange(count) if count <= most else _drawn(count, most), corners)
+
+
+def varies(rows: np.ndarray) -> np.ndarray:
+    """Say which are not constant. Most show it in their ends, which is quick to see."""
+    differs = rows[:, 0] != rows[:, -1]
+    unsure = np.flatnonzero(~differs)
+    differs[unsure] = np.ptp(rows[unsure], axis=1) > 0
+    return np.asarray(differs)
+
+
+@cache
+def cosine_basis(side: int) -> np.ndarray:
+    """Return the rows of the orthonormal DCT-II."""
+    basis = np.cos(np.outer(np.arange(side), np.arange(side) + 0.5) * (math.pi / side))
+    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True))
+
+
+def cosine_coefficients(blocks: np.ndarray, is_inverse: bool = False) -> np.ndarray:
+    """On blocks this small, products are several times as fast as an FFT."""
+    shape = blocks.shape
+    for axis, side in enumerate(shape[2:], 2):
+        basis, rest = (
+            cosine_basis(side).T if is_inverse else cosine_basis(side),
+            math.prod(shape[axis + 1 :]),
+        )
+        blocks = (
+            basis @ blocks.reshape(-1, side, rest)
+            if rest > 1
+            else blocks.reshape(-1, side) @ basis.T
+        )
+    return blocks.reshape(shape)
 
 
 def frequencies(sides: Shape) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...backend.arrays import Shape
+from .pixels import cosine_basis
 
 
 class Component(NamedTuple):
@@ -95,8 +96,5 @@ def _cosine_variances(side: int, width: float) -> np.ndarray:
 @functools.cache
 def _lag_weights(side: int) -> np.ndarray:
     """Return what each lag's covariance adds to each cosine's variance."""
-    from scipy.fft import dct
-
-    basis = dct(np.eye(side), axis=0, norm="ortho")
-    sums = np.array([np.correlate(row, row, "full")[side - 1 :] for row in basis])
+    sums = np.array([np.correlate(row, row, "full")[side - 1 :] for row in cosine_basis(side)])
     return np.asarray(sums * np.where(np.arange(side), 2, 1))

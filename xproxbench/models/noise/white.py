@@ -6,11 +6,13 @@ import math
 import numpy as np
 
 from .clipping import Clipping
-from .pixels import Pixels, cosine_coefficients, frequencies
+from .pixels import Pixels, cosine_coefficients, frequencies, varies
 
 _LARGEST_PATCH, _SMALLEST_PATCH, _PATCHES_PER_ENTRY = 36, 16, 20
 # A patch of noise alone seldom has a variance this many of its standard deviations too high.
 _WEAK_TEXTURE, _SELECTIONS = 4, 4
+# A choice of patches is final once it changes by this share.
+_SETTLED = 0.005
 _MOST_PATCHES, _FEWEST_CELLS, _SMALLEST_BINNED = 2**15, 12, 64
 _MEDIAN_OF_A_NORMAL = 0.6744897501960817
 _LEAST_VARIANCE_LEFT, _UNCLIPPINGS = 0.5, 3
@@ -60,10 +62,9 @@ def _ceiling(pixels: Pixels, most: int) -> float:
     Detail that is fine everywhere, as a chirp's, has few cosines in any one block.
     """
     blocks = pixels.blocks(round(math.pow(_BLOCK_PIXELS, 1 / len(pixels.space))), most // 32)
-    varies = np.ptp(blocks, axis=tuple(range(1, blocks.ndim))) > 0
-    if np.count_nonzero(varies) < _FEWEST_CELLS:
+    sides = blocks.shape[2:]
+    if len(blocks := blocks[varies(blocks.reshape(-1, math.prod(sides)))]) < _FEWEST_CELLS:
         return math.inf
-    blocks, sides = blocks[varies], blocks.shape[2:]
     window = functools.reduce(np.multiply.outer, (np.hanning(n + 2)[1:-1] for n in sides))
     blocks -= blocks.mean(axis=tuple(range(1, blocks.ndim)), keepdims=True)
     cosines = cosine_coefficients(blocks * window / math.sqrt(np.mean(window**2)))
@@ -85,22 +86,26 @@ def _unclipped(patches: np.ndarray, pixels: Pixels) -> float:
 
 def _from_weak_textures(patches: np.ndarray) -> float:
     """Liu, Tanaka and Okutomi (2013): measure again, on the patches that noise could explain."""
-    variances, length = patches.var(axis=1, ddof=1), patches.shape[1]
+    length, is_varied = patches.shape[1], varies(patches)  # a saturated patch has lost its noise
     margin, enough = _WEAK_TEXTURE * math.sqrt(2 / (length - 1)), _PATCHES_PER_ENTRY * length
-    varies = np.ptp(patches, axis=1) > 0  # a saturated patch has lost its noise
-    is_tame = varies & (variances <= _WILD * np.median(variances[varies] if varies.any() else 0))
-    level = _from_eigenvalues(patches[is_tame] if is_tame.sum() >= enough else patches)
+    centred = patches - patches.mean(axis=1, keepdims=True)
+    variances = np.einsum("ij,ij->i", centred, centred) / (length - 1)
+    del centred
+    usual = np.median(variances[is_varied]) if is_varied.any() else 0
+    is_tame = is_varied & (variances <= _WILD * usual)
+    level = _from_eigenvalues(patches[chosen := is_tame | (is_tame.sum() < enough)])
     for _ in range(_SELECTIONS):
-        weak = patches[varies & (variances < (1 + margin) * level**2)]
-        if len(weak) < enough:
+        last, chosen = chosen, is_varied & (variances < (1 + margin) * level**2)
+        if chosen.sum() < enough or np.count_nonzero(chosen != last) <= _SETTLED * chosen.sum():
             break
-        level = _from_eigenvalues(weak)
+        level = _from_eigenvalues(patches[chosen])
     return level
 
 
-def _from_eigenvalues(patches: np.ndarray) -> float:
+def _from_eigenvalues(spent: np.ndarray) -> float:
     """Chen, Zhu and Heng (2015): noise alone gives eigenvalues whose mean is their median."""
-    variances = np.linalg.eigvalsh(np.cov(patches, rowvar=False))
+    spent -= np.ones(len(spent)) @ spent / len(spent)
+    variances = np.linalg.eigvalsh(spent.T @ spent / (len(spent) - 1))
     while variances.mean() > np.median(variances):
         variances = variances[:-1]
     return math.sqrt(max(variances.mean(), 0.0))

@@ -33,18 +33,27 @@ def is_interpolation(inputs: Inputs, sigma: float, is_given: bool) -> bool:
     return bool(np.std(values / np.abs(values).max()) * _NO_NOISE > sigma / np.abs(values).max())
 
 
+def hidden_data(inputs: Inputs, seed: int) -> tuple[np.ndarray, Inputs | None]:
+    """Return some of the data, and the problem without them, unless that is none or all."""
+    y, axis = inputs.y, inputs.channel_axis
+    kept = kept_in(y, inputs.operator, axis)
+    pixels = [1 if axis is not None and k == axis % y.ndim else n for k, n in enumerate(y.shape)]
+    hidden = kept & (np.random.default_rng(seed).random(pixels) < _HELD_OUT)
+    if not hidden.any() or np.array_equal(hidden, kept):
+        return hidden, None
+    return hidden, replace(
+        inputs, operator=Mask(~hidden) @ with_channel_axis(inputs.operator, axis)
+    )
+
+
 def held_out_errors(
     inputs: Inputs, regularizers: Sequence[Regularizer], seed: int, settings: Settings
 ) -> list[float]:
     """Hide some of the data, and return how far each regularizer misses them, on average."""
-    y, axis = to_host(inputs.y), inputs.channel_axis
-    kept = kept_in(inputs.y, inputs.operator, inputs.channel_axis)
-    pixels = [1 if axis is not None and k == axis % y.ndim else n for k, n in enumerate(y.shape)]
-    hidden = kept & (np.random.default_rng(seed).random(pixels) < _HELD_OUT)
-    if len(regularizers) == 1 or not hidden.any() or np.array_equal(hidden, kept):
+    hidden, fewer = hidden_data(inputs, seed)
+    if len(regularizers) == 1 or fewer is None:
         return [0.0] * len(regularizers)
-    operator = with_channel_axis(inputs.operator, axis)
-    fewer = replace(inputs, operator=Mask(~hidden) @ operator)
+    y, operator = to_host(inputs.y), with_channel_axis(inputs.operator, inputs.channel_axis)
     brief = replace(settings, max_iter=min(settings.max_iter, _MOST_ITERATIONS), callback=None)
     images = (Penalty(one, None).solved(fewer, "auto", brief).x for one in regularizers)
     return [float(np.mean(np.abs(to_host(operator(x)) - y)[hidden])) for x in images]

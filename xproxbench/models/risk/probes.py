@@ -51,9 +51,15 @@ class Disturbance:
     def host_probes(self, posed: Posed, count: int, seed: int) -> list[np.ndarray]:
         """Return them in the caller's layout."""
         shape, axis = posed.loss.measured.given_shape, posed.frame.layout.channel_axis
-        are_signs = posed.fit.operator.has_orthonormal_rows and self.spectrum.is_white
+        return self.shaped(shape, axis, count, seed, posed.fit.operator.has_orthonormal_rows)
 
-        def shaped(white: np.ndarray) -> np.ndarray:
+    def shaped(
+        self, shape: Shape, axis: int | None, count: int, seed: int, counts_alike: bool
+    ) -> list[np.ndarray]:
+        """Return probes for data with this channel axis, of which each perhaps `counts_alike`."""
+        are_signs = counts_alike and self.spectrum.is_white
+
+        def like_the_noise(white: np.ndarray) -> np.ndarray:
             first = white[None] if axis is None else np.moveaxis(white, axis, 0)
             space = [n for n in first.shape[1:] if n > 1]
             probe = self.spectrum.coloured(first.reshape(-1, *space)).reshape(first.shape)
@@ -65,7 +71,7 @@ class Disturbance:
             probe = probe[0] if axis is None else np.moveaxis(probe, 0, axis)
             return probe if self.pattern is None else self.pattern * probe
 
-        return [shaped(white) for white in _white(shape, count, seed, are_signs)]
+        return [like_the_noise(white) for white in _white(shape, count, seed, are_signs)]
 
 
 def inward(posed: Posed, values: np.ndarray) -> Array:

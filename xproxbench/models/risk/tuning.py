@@ -36,6 +36,7 @@ _FEWEST_TO_COMPARE = 1024
 # Compression leaves too little of a camera's chroma noise to measure. Its best weight is steadily
 # this multiple of the luma's.
 _CHROMA_OVER_LUMA = 2.0
+_CLEARLY = 1.05
 #: Those that can be differentiated and take a sum, as `automatic_regularizers` needs.
 SOLVERS_OF_SUMS = ("auto", "pd")
 
@@ -76,6 +77,11 @@ class Tuning:
     @property
     def treatment(self) -> Treatment:
         return Treatment(self.coordinates, tuple(choice.penalty for choice in self.choices))
+
+    def allows_for_the_psf(self, noise: Noise) -> bool:
+        """Say whether the search took the noise to be clearly stronger, as a PSF's misfit."""
+        is_raised = self.choices[0].sigma > _CLEARLY * noise.sigma
+        return is_raised and self.coordinates == Coordinates(sigma=noise.sigma)
 
 
 @dataclass(eq=False)

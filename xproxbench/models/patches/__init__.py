@@ -1,0 +1,1 @@
+"""Restoration from groups of similar patches."""
