@@ -33,6 +33,16 @@ class Speckle(Solve):
     track_accuracy.unit = "per cent"
 
 
+class Samplers(Speckle):
+    """Twenty sweeps on the same disc."""
+
+    params = [SIZES, KERNEL_PATHS, ["pp-ula", "p-ula", "hmc"]]
+    param_names = ["size", "path", "method"]
+
+    def prepare(self, size: int, method: str = "pp-ula") -> Callable[[], Any]:
+        return self.posed(catalogue.speckled_disc(size), method=method, max_iter=_FIXED_ITERATIONS)
+
+
 class Wavelets(Solve):
     """Five iterations on the blurred photograph."""
 

@@ -48,6 +48,13 @@ class FourierSamples(Solve):
         return super().psnr(abs(x))
 
 
+class Coils(FourierSamples):
+    """Twenty iterations of TV, from a third of the lines of four coils."""
+
+    def prepare(self, size: int) -> Callable[[], Any]:
+        return self.posed(catalogue.coil_samples(clean(size)), tol=0, max_iter=20)
+
+
 class WarmStart(Solve):
     """TV denoising at weight 36, to the default stop, from the result at a weight 1% lower."""
 

@@ -135,6 +135,23 @@ def _nonlocal(x: np.ndarray) -> Any:
     return c.Problem(restore, c.noisy(x), ())
 
 
+def _samplers(x: np.ndarray) -> Any:
+    def both(y: Any, *arguments: Any, **_: Any) -> Any:
+        xb.restore_and_segment(y, *arguments, method="hmc", max_iter=3)
+        return xb.restore_and_segment(y, *arguments, method="pp-ula", max_iter=10)
+
+    return replace(c.speckled_disc(len(x)), model=both)
+
+
+def _stopless(problem: Any) -> Any:
+    """Its model runs a fixed count, so it takes none of the keywords that end a solve."""
+
+    def model(*arguments: Any, tol: Any = None, max_iter: Any = None, **keywords: Any) -> Any:
+        return problem.model(*arguments, **keywords)
+
+    return replace(problem, model=model)
+
+
 CASES = {
     "denoise": Case("TV denoising", 128, c.denoising, on_gpu=True, timed_side=1024),
     "denoise-coarse": Case(
@@ -295,5 +312,13 @@ CASES = {
         lambda x: c.speckled_disc(len(x)).but(max_iter=10),
         None,
     ),
+    "samplers": Case("the same by PP-ULA and by HMC", 32, _samplers, None),
+    "patches": Case(
+        "denoising by groups of patches", 48, lambda x: _stopless(c.patch_denoising(x)), None
+    ),
+    "plug-and-play": Case(
+        "plug-and-play under a blur", 32, lambda x: _stopless(c.plugged_in(x, "camera shake")), None
+    ),
+    "coils": Case("multi-coil MRI", 32, lambda x: c.coil_samples(x).but(**_FEW), None),
     "proxes": Case("the public proxes and projections", 64, _proxes, None),
 }

@@ -53,7 +53,7 @@ def test_the_result_is_the_blend_that_is_told():
     )
 
 
-@pytest.mark.parametrize("flags", ["--weight 14", "--regularizer tv", "--solver pd", "--refit sd"])
+@pytest.mark.parametrize("flags", ["--weight 14", "--regularizer tv", "--solver pd", "--refit"])
 def test_a_flag_that_names_the_variational_problem_gets_it_alone(flags):
     x, told = result(y := NOISY[:64, :64], *flags.split())
     assert told["patches"] is None

@@ -27,7 +27,7 @@ def save(name, values):
 
 @pytest.mark.slow
 def test_each_set_of_a_folder_is_scored(monkeypatch):
-    monkeypatch.setattr(methods, "_installed", lambda name: None)
+    monkeypatch.setattr(methods, "installed", lambda name: None)
     cleans = {"a": GREY[:40, :48], "b": COLOUR[:40, :40]}
     noisy = {n: save(f"d/lab/noisy/{n}.png", x + 15 * white(x.shape)) for n, x in cleans.items()}
     for name, clean in cleans.items():

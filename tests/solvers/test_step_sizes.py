@@ -12,7 +12,7 @@ from xproxbench.backend.scalars import counting_reads
 from xproxbench.losses import L1
 from xproxbench.operators import Blur, Mask, Subsample
 from xproxbench.planning import plan, selection
-from xproxbench.planning.diagonal import Diagonal
+from xproxbench.planning.diagonal import StepMaps
 from xproxbench.planning.uniform import Uniform
 from xproxbench.regularizers import TV, Hessian
 
@@ -33,7 +33,7 @@ SKEWED = np.array([[0, 1, 0], [2, 5, 0], [0, 1, 3]]) / 12
     ],
 )
 def test_maps_of_steps_meet_the_condition_and_nearly_fill_it(shape, keywords, monkeypatch):
-    norms, revised = [], Diagonal.revised
+    norms, revised = [], StepMaps.revised
 
     def checked(rule, epoch):
         steps, rows = revised(rule, epoch), []
@@ -46,7 +46,7 @@ def test_maps_of_steps_meet_the_condition_and_nearly_fill_it(shape, keywords, mo
         norms.append(np.linalg.norm(np.concatenate(rows), 2))
         return steps
 
-    monkeypatch.setattr(Diagonal, "revised", checked)
+    monkeypatch.setattr(StepMaps, "revised", checked)
     xb.restore(noisy_blocks(shape), 1, solver="pd", tol=0, max_iter=80, **keywords)
     assert len(norms) == 8
     assert 0.7 < min(norms) <= max(norms) <= 1
@@ -84,7 +84,7 @@ def test_maps_and_a_filled_start_each_save_iterations_where_pixels_are_lost(monk
     with monkeypatch.context() as patch:
         patch.setattr(plan, "filled_start", lambda problem: None)
         assert with_both < error()
-    monkeypatch.setattr(selection, "Diagonal", Uniform)
+    monkeypatch.setattr(selection, "StepMaps", Uniform)
     assert with_both < error()
 
 

@@ -63,6 +63,8 @@ _SCALARS = {
     "rounding": 0.22,
     "weight": 1.25,
     "stiffness": 1.3,
+    "turn": 1.0,
+    "granularity": 1.15,
 }
 _ON_BLOCKS = {
     "block_shrinkage",
@@ -82,6 +84,7 @@ _ON_VALUES |= {"scaled_sum", "scaled_sum_and_move", "power_sums", "power_sums_an
 _ON_VALUES |= {"loss_residual", "value_sum", "box_ascent"}
 _ON_VALUES |= {"inverse_weighted_sums"}
 _ON_VALUES |= {"image_ascent", "log_magnitude", "prior_energy", "shape_ascent"}
+_ON_VALUES |= {"prior_pull", "region_sums"}
 # Optional arrays are all passed in one case. These are the other sets that callers leave out.
 _LEFT_OUT = {
     "block_profile": [{"v"}],
@@ -126,7 +129,7 @@ _WITH_TGV = _REFITTING | {
 }
 _FACTORS = "step_map", "sizes", "squares", "rows", "duals", "others"
 _NO_GRAPH = {"filtered_descent", "relaxed_move", "scale_descent", "binomial_filter"}
-_NO_GRAPH |= {"primal_errors", "dual_step_sizes"}
+_NO_GRAPH |= {"primal_errors", "dual_step_sizes", "relabelled"}
 _NO_GRAPH |= {"largest_rows", "primal_step_sizes", "ellipsoid_ascent"}
 _FOR_EVERY_STENCIL = {"dual_ascent", "primal_descent"}
 _WINDOWED = {"differentiated_windowed_ascent", "windowed_ascent"}
@@ -179,7 +182,7 @@ class Case:
             return Pairs(shape, (), self.axis, 4)
         if self.name == "scale_descent":
             return Differences(shape)
-        if self.name in ("ellipsoid_ascent", "largest_rows", "primal_step_sizes"):
+        if self.name in ("ellipsoid_ascent", "largest_rows", "primal_step_sizes", "relabelled"):
             return Differences(shape, (3,) if colour else (), (1.0, 0.1, 0.4, 0.7)[: len(shape)])
         if self.kind:
             return self.kind(shape, (3,) if colour else ())
@@ -206,7 +209,7 @@ class Case:
                 values.append(None if name in self.left_out else _SCALARS[name])
                 continue
             array = rng.standard_normal(shape).astype(dtype)
-            if name == "keep":
+            if name in ("keep", "colours", "is_member"):
                 array = (array > 0).astype(dtype)
             elif name in ("weights", "parameter", "shape", "old_shape", "last_root", *_FACTORS):
                 array = np.exp(array / 2)
@@ -220,7 +223,12 @@ class Case:
                 array = np.sort(2 * np.abs(array), axis=0)
             elif name == "profile":
                 array = largest_sums(array)
-            elif name not in ("taps", "planes", "filters"):  # a flat corner, for zero blocks
+            elif name not in (
+                "taps",
+                "planes",
+                "filters",
+                "tissues",
+            ):  # a flat corner, for zero blocks
                 array[..., : shape[-1] // 4] = 0
             values.append(array)
         return values

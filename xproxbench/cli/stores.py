@@ -18,7 +18,7 @@ from ..files.formats.zarr.nodes import open_array
 from ..files.limits import Limit
 from ..files.picture import Picture
 from ..files.request import Request
-from ..models.frame import checked_bounds
+from ..models.bounds import checked_bounds
 from ..models.noise.outliers import Usual
 from ..models.patches.refinement import Refinement
 from ..models.risk.treatment import Coordinates, Penalty, Treatment

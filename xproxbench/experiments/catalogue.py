@@ -292,6 +292,40 @@ def fourier_samples(clean: np.ndarray) -> Problem:
     return Problem(xb.restore, Scene(clean, sampling(noisy(clean).y), sampling), (10,))
 
 
+def coil_maps(size: int, count: int = 4) -> np.ndarray:
+    """Return those of coils in a ring. Their squared moduli sum to one."""
+    row, column = np.mgrid[:size, :size] / size - 0.5
+    coils = 0.8 * np.exp(2j * np.pi * np.arange(count) / count)
+    maps = 1 / (column + 1j * row - coils[:, None, None])
+    return np.asarray(maps / np.linalg.norm(maps, axis=0), np.complex64)
+
+
+def coil_samples(clean: np.ndarray) -> Problem:
+    """Every third line of k-space and its central ones, from four coils, with noise 2."""
+    lines = (np.arange(len(clean)) % 3 == 0) | (np.abs(np.fft.fftfreq(len(clean))) < 0.04)
+    sampling = xb.operators.FourierSampling(keep := np.broadcast_to(lines[:, None], clean.shape))
+    scene = observed(clean, sampling @ xb.operators.Diagonal(coil_maps(len(clean))), 2)
+    return Problem(xb.restore, replace(scene, y=keep * scene.y), (0.5,))
+
+
+def patch_denoising(clean: np.ndarray) -> Problem:
+    return Problem(xb.denoise, noisy(clean), (NOISE,))
+
+
+#: The problems for `plugged_in`.
+PLUGGED_IN = "Gaussian blur", "camera shake", "half the pixels lost"
+
+
+def plugged_in(clean: np.ndarray, name: str) -> Problem:
+    operators = (
+        xb.operators.Blur(gaussian(6, 1.6)),
+        xb.operators.Blur(shake(min(15, len(clean) // 4 | 1))),
+    )
+    holes = xb.operators.Mask(np.random.RandomState(1).rand(*clean.shape) < 0.5)
+    operator, sigma = list(zip((*operators, holes), (2, 5, 0), strict=True))[PLUGGED_IN.index(name)]
+    return Problem(xb.plug_and_play, observed(clean, operator, sigma), (), {"sigma": sigma})
+
+
 def tiles(clean: np.ndarray, side: int) -> Problem:
     """TV denoising of each tile, as one batch."""
     count = len(clean) // side

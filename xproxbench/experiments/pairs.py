@@ -1,5 +1,6 @@
-"""Folders of noisy or blurred pictures, each with its truth, and of blurred stacks."""
+"""Folders of noisy or blurred pictures with their truths, of blurred stacks, and of MRI scans."""
 
+import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ class Pair:
     #: A stack without one is only timed.
     truth: Path | None
     psf: Path | None = None
+    #: Whether it is the k-space of several coils, with their maps.
+    is_a_scan: bool = False
 
 
 def pairs_in(folder: Path) -> list[Pair]:
@@ -28,11 +31,12 @@ def pairs_in(folder: Path) -> list[Pair]:
             for file in _files(home / kind):
                 psf = _namesake(file, home / "psf") if kind == "blurred" else None
                 found.append(Pair(group, file, _namesake(file, truths), psf))
-    found += _stacks_in(folder)
+    found += [*_stacks_in(folder), *_scans_in(folder)]
     if not found:
         raise ValueError(
             f"{folder} holds no pairs: it needs a folder 'truth' beside 'noisy', or beside "
-            "'blurred' and 'psf', with files of the same names; or NAME_data beside NAME_psf"
+            "'blurred' and 'psf', with files of the same names; or NAME_data beside NAME_psf; "
+            "or an .npz file with 'kspace' and 'maps'"
         )
     return found
 
@@ -46,6 +50,14 @@ def _stacks_in(folder: Path) -> Iterator[Pair]:
         if len(data := [file for file in others if file not in (psf, *truths)]) == 1:
             group = (psf.parent / name).relative_to(folder).as_posix()
             yield Pair(group, data[0], next(iter(truths), None), psf)
+
+
+def _scans_in(folder: Path) -> Iterator[Pair]:
+    for file in filter(zipfile.is_zipfile, sorted(folder.rglob("[!.]*.npz"))):
+        with zipfile.ZipFile(file) as archive:
+            if {"kspace.npy", "maps.npy"} <= set(archive.namelist()):
+                name = file.relative_to(folder).with_suffix("").as_posix()
+                yield Pair(name, file, None, is_a_scan=True)
 
 
 def _files(folder: Path) -> list[Path]:

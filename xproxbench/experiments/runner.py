@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from ..backend.switch import use_kernels
 from ..kernels.compiler import why_no_compiler
-from . import backends, epigraph, groups, gsure, machine, peers, real, refit, segmentation
+from . import backends, epigraph, groups, gsure, machine, patches, peers, real, refit, segmentation
 from .plan import Aside, Findings, Job, Options
 from .records import FORMAT, Picture, Run, Section, Table
 from .simulation import without_speeds
@@ -19,6 +19,7 @@ EXPERIMENTS = {
     "gsure": gsure.EXPERIMENT,
     "groups": groups.EXPERIMENT,
     "segmentation": segmentation.EXPERIMENT,
+    "patches": patches.EXPERIMENT,
     "peers": peers.EXPERIMENT,
     "real": real.EXPERIMENT,
 }

@@ -50,7 +50,7 @@ class BoundLoss:
         y, keep, given = measured.y, measured.keep, checked_loss(loss)._weights
         xp = namespace(y)
         check_order(loss._dims, repr(loss))
-        if loss._is_of_counts and measured.layout.is_complex:
+        if loss._is_of_counts and measured.layout.has_complex_data:
             raise ValueError(f"loss {loss!r} is for counts, but y or the operator is complex")
         if loss._is_of_counts and (lowest := as_float(xp.min(y))) < 0:
             raise ValueError(f"y holds a negative count, {lowest:g}, which {loss!r} cannot take")
@@ -101,7 +101,7 @@ class BoundLoss:
             misfit = _MISFIT * (deviation or abs(mean) or math.sqrt(self._mean(y * y)) or 1.0)
             level = 0.0 if parameter is None else as_float(namespace(y).max(parameter))
             curvature *= loss.curvature(mean, misfit, level)
-        if loss._is_quadratic or not self.measured.layout.is_complex:
+        if loss._is_quadratic or not self.measured.layout.has_complex_data:
             return Fit(type(loss), y, weights, parameter, self.weight, curvature)
         half = y.shape[0] // 2
         weights, parameter = (

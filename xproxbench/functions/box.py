@@ -25,18 +25,15 @@ def box_ascent(
     return relax(v, sigma * (ahead - clip(ahead, low, high)), relaxation)
 
 
-@dataclass(frozen=True)
-class Box(Function):
-    bounds: Bounds
+def between(x: Array, low: Array, high: Array) -> Array:
+    xp = namespace(x)
+    return xp.minimum(xp.maximum(x, low), high)
+
+
+class _AnyBox(Function):
+    """Its operator is the identity."""
 
     may_constrain = True
-
-    def prox(self, z: Array, step: Any) -> Array:
-        return clip(z, *self.bounds)
-
-    def dual_step(self, operator: Any, dual: Dual, x: Array, sigma: Any, relaxation: float) -> Dual:
-        """Its operator is the identity."""
-        return Dual(box_ascent(each_value(x), dual.v, x, *self.bounds, sigma, relaxation))
 
     def dual_step_along(
         self, operator: Any, dual: Dual, x: Array, tangents: Sequence[Tangent], *steps: Any
@@ -47,3 +44,25 @@ class Box(Function):
             Dual(relax(dv.v, namespace(x).where(is_out, dv.v + sigma * dx, 0.0), relaxation))
             for _, dv, dx in tangents
         ]
+
+
+@dataclass(frozen=True)
+class Box(_AnyBox):
+    bounds: Bounds
+
+    def prox(self, z: Array, step: Any) -> Array:
+        return clip(z, *self.bounds)
+
+    def dual_step(self, operator: Any, dual: Dual, x: Array, sigma: Any, relaxation: float) -> Dual:
+        return Dual(box_ascent(each_value(x), dual.v, x, *self.bounds, sigma, relaxation))
+
+
+@dataclass(frozen=True, eq=False)
+class PixelBox(_AnyBox):
+    """Bounds for each pixel."""
+
+    low: Array
+    high: Array
+
+    def prox(self, z: Array, step: Any) -> Array:
+        return between(z, self.low, self.high)

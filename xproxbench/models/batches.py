@@ -14,6 +14,7 @@ from ..kernels.stencils import GRID_AXES
 from ..operators.layout import Batch
 from ..operators.measurement import acts_on_a_batch
 from ..regularizers.base import checked_regularizer, takes_a_batch
+from .bounds import has_maps
 from .posing import Inputs
 from .results import R, Result, ending_in, with_objective
 
@@ -57,6 +58,7 @@ def is_one_solve(inputs: Inputs, weights: Sequence[Any]) -> bool:
     is_simple = (
         fits_the_grid and are_constants and takes_a_batch(checked_regularizer(inputs.regularizer))
     )
+    is_simple = is_simple and not (has_maps(inputs.bounds) or layout.is_seen_as_complex)
     return is_simple and acts_on_a_batch(inputs.operator, layout.one_of(y), layout)
 
 

@@ -15,6 +15,7 @@ from ..functions.terms import Prior, Term
 from ..planning.plan import check_solver
 from ..regularizers.base import Regularizer, advice_for
 from .batches import batched, each_image, per_image
+from .bounds import GivenBounds
 from .flat import best_flat_image
 from .objective import Objective
 from .posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, Posed, pose
@@ -34,7 +35,7 @@ def restore_constrained(
     loss: Loss = DEFAULT_LOSS,
     channel_axis: int | None = None,
     batch_axis: int | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: GivenBounds = None,
     x0: Array | Result | None = None,
     solver: str = "auto",
     tol: float | None = None,
@@ -103,6 +104,8 @@ def _constrained(posed: Posed, radius: Any, method: str, solver: str, settings: 
     check_solver(problem := posed.stated(data, Term(function, prior.operator, prior.name)), solver)
     if settings.tol and (exact := posed.data_within(radius)) is not None:
         return exactly(exact)
+    if frame.maps:  # they may allow no flat image
+        return solve(problem, frame, solver, settings)
     allows_only_constants = radius == 0 and posed.ignores_constants and prior.operator.sees_all_else
     if settings.tol and allows_only_constants and (squares := data.least_squares):
         flat = best_flat_image(squares, guess, prior.operator.stencil.channels, problem.bounds)

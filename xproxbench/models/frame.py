@@ -1,13 +1,14 @@
 """The way between the caller's image and the solver's."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..backend import checks
 from ..backend.arrays import Array, clip, namespace
 from ..functions.base import HIGHEST_LEVEL, UNBOUNDED, Bounds
+from ..functions.box import PixelBox, between
+from ..functions.terms import Term
 from ..operators.layout import Layout
+from ..operators.observation import Observation
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class Frame:
     #: A number, or an array with one for each image of a batch.
     offset: Any = 0.0
     unit: float = 1.0
+    #: Bounds of x for each pixel, in the solver's layout. `bounds` are then the widest of them.
+    maps: tuple[Array, Array] | None = None
 
     def level(self, value: Any) -> Any:
         """Return a value in the solver's unit."""
@@ -40,7 +43,8 @@ class Frame:
         return self.finished(z + self.offset)
 
     def finished(self, x: Array) -> Array:
-        return self.layout.outward(clip(x if self.unit == 1 else x * self.unit, *self.bounds))
+        x = clip(x if self.unit == 1 else x * self.unit, *self.bounds)
+        return self.layout.outward(between(x, *self.maps) if self.maps else x)
 
     def inward(self, x: Array) -> Array:
         return self.layout.inward(x if self.unit == 1 else x / self.unit) - self.offset
@@ -55,26 +59,11 @@ class Frame:
         )
         return low, high
 
-
-def checked_bounds(
-    bounds: Any, y: Array, is_of_counts: bool = False, is_complex: bool = False
-) -> Bounds:
-    if bounds is None and not is_of_counts:
-        return UNBOUNDED
-    try:
-        given = dict(zip(UNBOUNDED, (None, None) if bounds is None else bounds, strict=True))
-    except (TypeError, ValueError):
-        raise ValueError(f"bounds must be a pair (low, high), got {bounds!r}") from None
-    low, high = (
-        default if value is None else checks.number(value, "bounds", infinite=True)
-        for default, value in given.items()
-    )
-    largest = float(namespace(y).finfo(y.dtype).max)
-    if low > high or low > largest or high < -largest:
-        raise ValueError(f"bounds {bounds!r} hold no value of dtype {y.dtype}")
-    if is_of_counts and high <= 0:
-        raise ValueError(f"bounds {bounds!r} hold no positive value, which counts need")
-    if is_complex and (low >= -largest or high <= largest):
-        raise ValueError("bounds are for real images, but this one is complex")
-    low = max(low, 0.0) if is_of_counts else low
-    return low if low >= -largest else -math.inf, high if high <= largest else math.inf
+    def box(self) -> list[Term]:
+        """Return the term that holds a solver's image within the maps, if there are any."""
+        if not self.maps:
+            return []
+        far = 2 * HIGHEST_LEVEL * self.unit  # as good as infinite, and safe to divide
+        low, high = (clip(one, -far, far) if self.unit < 1 else one for one in self.maps)
+        low, high = (one / self.unit - self.offset for one in (low, high))
+        return [Term(PixelBox(low, high), Observation(), "bounds that are maps")]

@@ -17,15 +17,16 @@ from ..functions.least_squares import LeastSquares
 from ..functions.losses import Loss
 from ..functions.terms import Fidelity, Term
 from ..operators.layout import Layout
-from ..operators.measurement import is_complex_operator, measurement
+from ..operators.measurement import is_complex_operator, layout_for, measurement
 from ..operators.observation import linear_map, observation
 from ..operators.probing import conformed
 from ..planning.plan import check_solver
 from ..planning.problem import Problem
 from ..regularizers.base import Regularizer, terms_of
 from ..solvers.statement import Constraint, DataTerm, EpigraphConstraint, Penalty, SquaredError
+from .bounds import GivenBounds, are_given, checked_bounds, maps_of
 from .centring import best_constant
-from .frame import Frame, checked_bounds
+from .frame import Frame
 from .objective import Objective
 from .penalised import penalised
 from .posing import DEFAULT_LOSS, Inputs, pose
@@ -43,7 +44,7 @@ def minimize(
     terms: Iterable[Stated],
     *,
     channel_axis: int | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: GivenBounds = None,
     solver: str = "auto",
     tol: float | None = None,
     max_iter: int | None = None,
@@ -76,25 +77,24 @@ def minimize(
         raise ValueError(f"terms must be a list of at least one term, got {terms!r}")
     stated = list(map(_checked, range(len(terms)), terms))
     fits = {k: term for k, term in enumerate(stated) if isinstance(term, DataTerm)}
-    if any(is_complex(fit.y) or is_complex_operator(fit.operator) for fit in fits.values()):
-        x = as_complex(x)
-    layout = Layout(checks.channel_index(channel_axis, x.ndim), is_complex=is_complex(x))
+    axis = checks.channel_index(channel_axis, x.ndim)
+    each = [layout_for(fit.y, fit.operator, axis, None, are_given(bounds)) for fit in fits.values()]
+    x = as_complex(x) if any(one.is_complex for one in each) else x
+    layout = Layout(axis, is_complex=is_complex(x))
     priors = [term for term in stated if isinstance(term, Regularizer)]
     fit = fits.get(index := min(fits, default=0))
     if solver == "auto" and fit and fit.weight and priors and len(priors) == len(stated) - 1:
         with _named(index):
-            y = conformed(fit.y, "y", x, "start")
+            y, _ = _data(fit, x, layout)
         is_flat = not peak(x - namespace(x).reshape(x, (-1,))[0])
         inputs = Inputs(y, fit.operator, sum(priors[1:], priors[0]), channel_axis, bounds, fit.loss)
         posed = pose(inputs if is_flat else replace(inputs, x0=x), image=x)
         result = penalised(posed, 1 / fit.weight, solver, settings, fit.weight)
     else:
         problem = _problem(stated, x, layout, bounds)
-        check_solver(problem, solver)
-        frame, has_a_penalty = (
-            Frame(layout, problem.bounds),
-            any(isinstance(t, Penalty) for t in stated),
-        )
+        frame = Frame(layout, problem.bounds, maps=maps_of(bounds, problem.guess, layout))
+        check_solver(problem := replace(problem, terms=[*problem.terms, *frame.box()]), solver)
+        has_a_penalty = any(isinstance(term, Penalty) for term in stated)
         valued = [term for term in problem.terms if has_a_penalty or not term.function.is_foreign]
         result = Objective(frame, valued).given_to(partial(solve, problem, frame, solver), settings)
         checks.finite_peak(result.x, FOREIGN_RESULT)
@@ -124,6 +124,13 @@ def _checked(index: int, term: Any) -> DataTerm | Regularizer | Own:
         return DataTerm(y, loss, operator=term.operator, weight=factor * weight)
 
 
+def _data(term: DataTerm, image: Array, layout: Layout) -> tuple[Array, Layout]:
+    """Return its data, and the layout in which it sees the image."""
+    if not layout.is_complex and (is_complex(term.y) or is_complex_operator(term.operator)):
+        image, layout = as_complex(image), replace(layout, is_seen_as_complex=True)
+    return conformed(term.y, "y", image, "start"), layout
+
+
 def _problem(stated: list[Any], image: Array, layout: Layout, bounds: Any) -> Problem:
     x, terms, has_counts = layout.inward(image), list[Term](), False
     priors = [term for term in stated if isinstance(term, Regularizer)]
@@ -133,8 +140,9 @@ def _problem(stated: list[Any], image: Array, layout: Layout, bounds: Any) -> Pr
             if isinstance(term, Regularizer):
                 terms += terms_of(term, x, layout)
             elif isinstance(term, DataTerm):
-                y = conformed(term.y, "y", image, "start")
-                loss = BoundLoss.of(term.loss, measurement(term.operator, y, layout, image))
+                loss = BoundLoss.of(
+                    term.loss, measurement(term.operator, *_data(term, image, layout), image)
+                )
                 checks.finite_peak(loss.y, "y")
                 operator = observation(loss.measured.factors, loss.y, loss.keep)
                 has_counts |= loss.is_of_counts

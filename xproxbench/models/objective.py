@@ -8,6 +8,7 @@ from typing import Any
 from ..backend.arrays import Array, copied, total
 from ..backend.boundary import for_the_caller
 from ..backend.gradients import as_float, detached
+from ..functions.box import PixelBox
 from ..functions.terms import Fidelity, Prior, Term
 from ..planning.auxiliary import least_value
 from .frame import Frame
@@ -48,6 +49,8 @@ class Objective:
 
 
 def _value(term: Term, z: Array) -> Any:
+    if isinstance(term.function, PixelBox):
+        return 0.0
     if isinstance(term, Prior):
         return least_value(term, z)
     values = term.function.losses(term.operator.unmasked(z)) if isinstance(term, Fidelity) else None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, clip, copied, is_complex, namespace, peak, safe_unit, to_host
+from ..backend.arrays import Array, clip, copied, namespace, peak, safe_unit, to_host
 from ..backend.boundary import check_order
 from ..backend.containers import dims_of
 from ..backend.gradients import as_float, detached, is_tracked
@@ -22,15 +22,16 @@ from ..functions.losses import L2
 from ..functions.terms import Fidelity, Prior, Term
 from ..kernels.stencils import Differences
 from ..operators.layout import Batch, Layout
-from ..operators.measurement import is_complex_operator, measurement
+from ..operators.measurement import layout_for, measurement
 from ..operators.observation import Observation, observation
 from ..operators.probing import conformed
 from ..planning.compaction import take
 from ..planning.problem import Problem
 from ..regularizers import TV
 from ..regularizers.base import Regularizer, checked_regularizer, terms_of
+from .bounds import are_given, checked_bounds, maps_of
 from .centring import best_constant, check_has_no_fill_value, surveyed, without_outliers
-from .frame import Frame, checked_bounds
+from .frame import Frame
 from .results import Result
 
 DEFAULT_LOSS, DEFAULT_REGULARIZER = L2(), TV()
@@ -51,8 +52,9 @@ class Inputs:
 
     @property
     def layout(self) -> Layout:
-        is_either = is_complex(self.y) or is_complex_operator(self.operator)
-        return Layout(self.channel_axis, self.batch, is_either)
+        return layout_for(
+            self.y, self.operator, self.channel_axis, self.batch, are_given(self.bounds)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ class Posed:
         return _ignore_constants(self.prior)
 
     def stated(self, *terms: Term) -> Problem:
-        """Return the problem with these terms in all."""
+        """Return the problem with these terms, and any bounds that are maps."""
+        terms = (*terms, *self.frame.box())
         given = [value for t in terms for value in (t.function.level, t.function.residual_bound)]
         if any(map(is_tracked, [self.problem.guess, *given])):
             # A solve that starts at its end would stop before its derivative has converged.
@@ -107,6 +110,8 @@ class Posed:
         if self.noisy is None or (self.is_rough and not level):
             return None
         fitted = clip(self.noisy, *(bound / self.frame.unit for bound in self.frame.bounds))
+        for term in replace(self.frame, offset=0.0).box():
+            fitted = term.function.prox(fitted, 1.0)
         if level < math.inf:
             values = read_each(*(t.value(t.operator.stencil.lifted(fitted)) for t in self.prior))
             if max(map(max, values)) > level:
@@ -180,7 +185,7 @@ def pose(
     else:
         y = fitted = signal if usual is y else y + -seen
         usual = signal
-    frame = Frame(layout, bounds, offset, unit)
+    frame = Frame(layout, bounds, offset, unit, maps_of(inputs.bounds, guess, layout))
     data = Fidelity(loss.function(y, usual, unit), observed, repr(inputs.loss))
     start, warm = _first_image(inputs.x0, guess, frame)
     problem = Problem(
@@ -196,7 +201,7 @@ def pose(
     varies = varies and noisy is loss.y
     noisy = noisy if observed.is_identity else None
     loss = replace(loss, y=y, measured=replace(measured, y=y))  # a masked copy may be freed
-    is_rough = varies and bounds == UNBOUNDED and any(map(_sees_any_step, prior))
+    is_rough = varies and bounds == UNBOUNDED and not frame.maps and any(map(_sees_any_step, prior))
     some = partial(_some_of, inputs, each_image, unit) if batch else None
     return Posed(frame, problem, prior, LeastSquares(observed, fitted), loss, noisy, some, is_rough)
 

@@ -14,6 +14,7 @@ from ..planning.fixed_steps import SPLITTINGS
 from ..regularizers import TV
 from ..regularizers.base import Regularizer, advice_for
 from .batches import batched, each_image, is_one_solve, largest_and_shares, per_image
+from .bounds import GivenBounds, has_maps
 from .penalised import penalised
 from .plain_signal import denoised_signal
 from .posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, pose
@@ -45,7 +46,7 @@ def restore(
     loss: Loss = DEFAULT_LOSS,
     channel_axis: int | None = None,
     batch_axis: int | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: GivenBounds = None,
     x0: Array | Result | None = None,
     solver: str = "auto",
     tol: float | None = None,
@@ -71,7 +72,8 @@ def restore(
         batch_axis: An axis of independent images, each of which meets `tol`. The operator, the
             regularizer and the loss are those of one image, though a mask or weights may have
             this axis too.
-        bounds: The lowest and highest value of a pixel. Either may be None.
+        bounds: The lowest and highest value of a pixel. Either may be None, or a map with one for
+            each pixel. Under a complex operator they make the image real.
         x0: An image to start from, or an earlier result, whose dual variables serve too. It is
             not used where a gradient is being taken.
         solver: "auto" solves the TV denoising of signals exactly on a CPU, takes a filtered
@@ -94,6 +96,7 @@ def restore(
     if is_dask_array(y):
         is_plain_tv = isinstance(regularizer, TV) and regularizer.weights is None and is_plain(loss)
         is_denoising = operator is None and x0 is None and batch_axis is None
+        is_denoising = is_denoising and not has_maps(bounds)
         if is_plain_tv and is_denoising and solver in ("auto", "accelerated"):
             settings = Settings.checked(tol, default_tol(solver), max_iter, callback)
             return denoised_in_tiles(y, weight, regularizer, channel_axis, bounds, solver, settings)

@@ -143,6 +143,22 @@ class SegmentationResult(Result):
     rejected_steps: int
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PosteriorResult(SegmentationResult):
+    """The means of a sampler's draws after its burn-in. Each label is its pixel's most frequent.
+
+    It has no `objectives`. `rejected_steps` counts the trajectories that HMC turned down.
+    """
+
+    #: Along axis 0, how often each pixel had each label.
+    probabilities: Array = field(repr=False, metadata=PER_SITE)
+    #: Each region's p, and its scale in the image's units.
+    shapes: tuple[float, ...]
+    scales: tuple[float, ...]
+    #: The standard deviation of the noise.
+    sigma: float
+
+
 @dataclass(frozen=True, eq=False)
 class Progress:
     """What a callback receives after each iteration."""

@@ -16,6 +16,7 @@ from ..planning.plan import check_solver
 from ..planning.primal_dual import CONTRAST
 from ..regularizers.base import Regularizer
 from .batches import batched, each_image, per_image
+from .bounds import GivenBounds
 from .flat import best_flat_image
 from .objective import Objective
 from .posing import DEFAULT_REGULARIZER, Inputs, Posed, pose
@@ -37,7 +38,7 @@ def restore_within(
     regularizer: Regularizer = DEFAULT_REGULARIZER,
     channel_axis: int | None = None,
     batch_axis: int | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: GivenBounds = None,
     x0: Array | Result | None = None,
     solver: str = "auto",
     tol: float | None = None,
@@ -99,9 +100,14 @@ def _known_minimiser(posed: Posed, bound: float) -> Array | None:
     """Return the only image that fits, or a flat one that does, if there is either."""
     fit, guess, bounds = posed.fit, posed.problem.guess, posed.problem.bounds
     if bound == 0 and fit.operator.is_identity:
-        if read(square(clip(fit.y, *bounds), fit.y))[0] > 0:
+        inside = clip(fit.y, *bounds)
+        for term in posed.frame.box():
+            inside = term.function.prox(inside, 1.0)
+        if read(square(inside, fit.y))[0] > 0:
             raise ValueError("y lies outside bounds, so an epsilon of 0 allows no image")
         return posed.data_within(math.inf)
+    if posed.frame.maps:  # they may allow no flat image
+        return None
     if posed.ignores_constants:
         flat = best_flat_image(fit, guess, posed.frame.layout.pixels(guess.shape).channels, bounds)
     else:

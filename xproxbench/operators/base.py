@@ -99,6 +99,38 @@ class Operator:
     def __rmatmul__(self, outer: Any) -> "Operator":
         return _compose(outer, self)
 
+    def __add__(self, other: Any) -> "Operator":
+        from .algebra import Sum  # which is built on this module
+
+        return Sum(self, other)
+
+    def __mul__(self, factor: Any) -> "Operator":
+        from .algebra import multiple
+
+        return multiple(factor, self)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Operator":
+        return -1 * self
+
+    def __sub__(self, other: Any) -> "Operator":
+        return self + (-Composition(factors_of(other)) if is_operator(other) else other)
+
+    def __rsub__(self, other: Any) -> "Operator":
+        return (-self).__add__(other)
+
+    def __truediv__(self, divisor: Any) -> "Operator":
+        return self.__mul__(1 / divisor)
+
+    def _times(self, factor: complex) -> "Operator | None":
+        """Return a multiple of it as one operator of its own kind, if there is one."""
+        return None
+
+    def _joined(self, outer: "Sequence[Operator]", inner: "Sequence[Operator]") -> "list[Operator]":
+        """Return the factors of a product. It is the last of `outer`."""
+        return [*outer, *inner]
+
     def _defines(self, name: str) -> bool:
         return getattr(type(self), name) is not getattr(Operator, name)
 
@@ -162,6 +194,12 @@ class Composition(Operator):
 
     def _defaulting_to(self, channel_axis: int | None) -> Operator:
         return Composition([factor._defaulting_to(channel_axis) for factor in self._factors])
+
+    def _shaped(self, image: Shape | None, data: Shape | None) -> Operator:
+        if factors := list(self._factors):
+            factors[-1] = factors[-1]._shaped(image, None)
+            factors[0] = factors[0]._shaped(None, data)
+        return Composition(factors)
 
     def _forward(self, x: Array) -> Array:
         for factor in reversed(self._factors):
@@ -265,4 +303,5 @@ def _compose(outer: Any, inner: Any) -> Operator:
                 f"@ composes operators, which have __call__ and adjoint, got {type(side).__name__}"
                 "; to apply an operator, call it"
             )
-    return Composition([*factors_of(outer), *factors_of(inner)])
+    outer, inner = factors_of(outer), factors_of(inner)
+    return Composition(outer[-1]._joined(outer, inner) if outer else inner)

@@ -49,6 +49,11 @@ class Blur(PatternOperator):
         self._is_nonnegative = bool(values.min() >= 0)
         super().__init__(values, channel_axis)
 
+    def _times(self, factor: complex) -> "Blur | None":
+        if isinstance(factor, complex) or factor <= 0:
+            return None
+        return self._changed(factor * self._pattern, self._channel_axis)
+
     def _each(self, shape: Shape) -> "tuple[int, list[Blur]] | None":
         """Return the channel axis and each channel's blur, if the PSF has the image's channels."""
         psf, is_whole = self._pattern, self._pattern.ndim == len(shape)

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backend.arrays import Array, Shape, epsilon, namespace, to_device_of, zeros
+from ..backend.arrays import Array, Shape, epsilon, namespace, to_device_of, total, zeros
+from ..backend.lazy import materialised
 from ..kernels.stencils import each_value
 from .direct_convolution import DirectConvolution
 from .mask import masked_difference
@@ -56,6 +57,12 @@ class Convolution:
 
     def filter(self, x: Array, response: Array) -> Array:
         return self._fourier.filter(x, response)
+
+    def mean_square(self, response: Array) -> float:
+        """Return that of a response for `filter`, over all frequencies."""
+        impulse = to_device_of(np.eye(1, math.prod(self.shape)).reshape(self.shape), self._like)
+        filtered = materialised(self.filter(impulse, response))
+        return float(total(filtered * filtered))
 
     def filtered_adjoint(self, y: Array, response: Array) -> Array:
         """Return `filter` of Aᵀy, with no rounding between the two."""

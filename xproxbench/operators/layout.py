@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from ..backend import checks
-from ..backend.arrays import Array, Shape, as_complex, contiguous, from_parts, namespace
+from ..backend.arrays import Array, Shape, as_complex, contiguous, from_parts, namespace, real_part
 from ..backend.boundary import check_order
 from ..backend.containers import Axes
 from ..kernels.stencils import Stencil
@@ -44,6 +44,12 @@ class Layout:
     channel_axis: int | None = None
     batch: Batch | None = None
     is_complex: bool = False
+    #: Whether the image is real, though its data are complex.
+    is_seen_as_complex: bool = False
+
+    @property
+    def has_complex_data(self) -> bool:
+        return self.is_complex or self.is_seen_as_complex
 
     @property
     def is_batch(self) -> bool:
@@ -154,16 +160,20 @@ class ToBlocks(Operator):
 class ToCaller(Operator):
     """The change from the solvers' layout to the caller's."""
 
-    has_orthonormal_rows = _has_orthonormal_columns = _takes_complex = _is_nonnegative = True
+    _has_orthonormal_columns = _takes_complex = True
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
+        self.has_orthonormal_rows = self._is_nonnegative = not layout.is_seen_as_complex
 
     def _forward(self, x: Array) -> Array:
-        return self._layout.outward(x)
+        x = self._layout.outward(x)
+        return as_complex(x) if self._layout.is_seen_as_complex else x
 
     def _adjoint(self, y: Array) -> Array:
-        return self._layout.inward(y)
+        return self._layout.inward(
+            contiguous(real_part(y)) if self._layout.is_seen_as_complex else y
+        )
 
     def _norm(self, x: Array) -> float:
         return 1.0

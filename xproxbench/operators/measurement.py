@@ -12,6 +12,7 @@ from ..backend.arrays import (
     Shape,
     as_complex,
     contiguous,
+    is_complex,
     namespace,
     real_part,
     to_device_of,
@@ -19,7 +20,7 @@ from ..backend.arrays import (
 from .base import Composition, Operator, factors_of
 from .blur import Blur
 from .compressed_sensing import CompressedSensing
-from .layout import Layout, PatternOperator, ToCaller
+from .layout import Batch, Layout, PatternOperator, ToCaller
 from .mask import Mask
 from .subsample import Subsample
 
@@ -48,6 +49,16 @@ class Measurement:
 
 def is_complex_operator(operator: Any) -> bool:
     return Composition(factors_of(operator))._is_complex
+
+
+def layout_for(
+    y: Array, operator: Any, channel_axis: Any, batch: Batch | None, is_bounded: bool
+) -> Layout:
+    """Bounds make an image real, if its operator can be what makes the data complex."""
+    whole = Composition(factors_of(operator))
+    has_complex_data = whole._is_complex or is_complex(y)
+    is_real = has_complex_data and is_bounded and (whole._is_complex or whole._is_foreign)
+    return Layout(channel_axis, batch, has_complex_data and not is_real, is_real)
 
 
 def acts_on_a_batch(operator: Any, one: Array, layout: Layout) -> bool:
@@ -108,11 +119,10 @@ def _of_one_image(factors: list[Operator], one: Array, layout: Layout) -> list[O
 
 
 def _check_shapes(given: list[Operator], image: Array, y: Array, layout: Layout) -> None:
-    factors = [factor._defaulting_to(layout.channel_axis) for factor in given]
-    if factors:
-        factors[-1] = factors[-1]._shaped(tuple(image.shape), None)
-        factors[0] = factors[0]._shaped(None, tuple(y.shape))
-    if (shape := tuple(Composition(factors)._forward(image).shape)) != tuple(y.shape):
+    whole = Composition(given)._defaulting_to(layout.channel_axis)
+    image = as_complex(image) if layout.has_complex_data else image
+    shaped = whole._shaped(tuple(image.shape), tuple(y.shape))
+    if (shape := tuple(shaped._forward(image).shape)) != tuple(y.shape):
         raise ValueError(f"operator returns shape {shape}, but y has shape {tuple(y.shape)}")
 
 
@@ -120,7 +130,7 @@ def measurement(operator: Any, y: Array, layout: Layout, image: Array = None) ->
     """Check the operator against `y`. If the caller has shown an `image`, a pattern that lacks
     an axis needs no channel axis: it lacks the last."""
     given, subsampling, given_shape = list(factors_of(operator)), None, layout.shape_of_one(y)
-    y = as_complex(y) if layout.is_complex else y
+    y = as_complex(y) if layout.has_complex_data else y
     if image is not None:
         _check_shapes(given, image, y, layout)
     if layout.batch and not layout.is_batch:
@@ -130,7 +140,7 @@ def measurement(operator: Any, y: Array, layout: Layout, image: Array = None) ->
         given[0] = Mask(subsampling._adjoint(np.ones(y.shape, np.float32)))
         y = subsampling._adjoint(y)
     one = layout.one_of(y)
-    is_own = _are_patterns(given, one, layout)
+    is_own = _are_patterns(given, one, layout) and not layout.is_seen_as_complex
     if is_own and image is not None and layout.channel_axis is None:
         is_own = all(f._pattern.ndim == y.ndim for f in given if isinstance(f, PatternOperator))
     if is_own:
@@ -139,7 +149,7 @@ def measurement(operator: Any, y: Array, layout: Layout, image: Array = None) ->
         factors, y = [_for_solvers(factor, one, layout) for factor in given], layout.inward(y)
     else:  # nothing is known of the layout of y, so the image changes layout at each call
         factors = [factor._defaulting_to(layout.channel_axis) for factor in given]
-        data_layout = Layout(is_complex=layout.is_complex)
+        data_layout = Layout(is_complex=layout.has_complex_data)
     keep = None
     while factors and isinstance(factors[0], Mask):
         mask = factors.pop(0)
@@ -151,7 +161,7 @@ def measurement(operator: Any, y: Array, layout: Layout, image: Array = None) ->
             factors[-1] = factors[-1]._shaped(None if image is None else tuple(image.shape), None)
         axis = checks.channel_index(layout.channel_axis, Composition(factors)._adjoint(y).ndim)
         factors.append(ToCaller(layout := replace(layout, channel_axis=axis)))
-        if layout.is_complex:
+        if layout.has_complex_data:
             factors, y = [ToCaller(data_layout).T, *factors], data_layout.inward(y)
             keep = None if keep is None else data_layout.for_both_parts(keep)
     keep = None if keep is None else contiguous(keep)

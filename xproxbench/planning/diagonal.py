@@ -215,7 +215,7 @@ class _Maps:
 
 
 @dataclass(frozen=True, eq=False)
-class Diagonal(Uniform):
+class StepMaps(Uniform):
     """Its first term has a map, and its primal step is one kernel."""
 
     def _is_mapped(self, k: int) -> bool:

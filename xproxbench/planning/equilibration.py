@@ -13,7 +13,7 @@ from ..functions.rescaled import NormOfVoxels, Rescaled, RescaledDual
 from ..functions.terms import Fidelity, NormPrior, Term
 from ..kernels.stencils import Differences
 from ..operators.base import Composition, probed_norm
-from ..operators.gains import Gains
+from ..operators.diagonal import Diagonal
 from ..operators.gradient import gradient_norm
 from ..operators.probing import row_lengths
 from ..solvers.chambolle_pock import PrimalDualState
@@ -35,7 +35,7 @@ def _with_even_gains(term: Fidelity, like: Array) -> tuple[Term, Array] | None:
     lengths = xp.where(lengths > _FAINTEST, lengths, 1.0)
     if as_float(xp.min(lengths)) * _LEAST_SPAN > 1:
         return None
-    even = replace(operator, inner=Composition([Gains(1 / lengths), operator.inner]))
+    even = replace(operator, inner=Composition([Diagonal(1 / lengths), operator.inner]))
     even = replace(even, norm=probed_norm(even.forward, even.adjoint, like))
     return Fidelity(Rescaled(term.fit, lengths), even, term.name), lengths
 

@@ -20,7 +20,7 @@ from ..solvers.gfb_groups import GfbOnGroups
 from .primal_dual import Split, affine_split, split
 from .problem import Problem
 from .resolvents import Graph, data_prox
-from .stack import Stack
+from .stack import DualTerms
 
 #: The solvers that take no bounds, and one regularizer.
 SPLITTINGS = ("dr", "gfb", "gfb-graph")
@@ -35,7 +35,7 @@ _LONGEST_GRADIENT_STEP = 1.9
 @dataclass(frozen=True, eq=False)
 class FixedSteps:
     problem: Problem
-    stack: Stack
+    stack: DualTerms
     half_steps: HalfSteps
     steps: Steps
     #: The algorithm, unless it is Chambolle-Pock.
@@ -44,7 +44,7 @@ class FixedSteps:
     is_preconditioned = False
 
     @classmethod
-    def of(cls, problem: Problem, stack: Stack, method: Any) -> Self:
+    def of(cls, problem: Problem, stack: DualTerms, method: Any) -> Self:
         half_steps = HalfSteps(stack.dual_step, method.primal_step, attrgetter("x"), Loop)
         return cls(problem, stack, half_steps, method.steps, method)
 

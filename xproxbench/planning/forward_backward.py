@@ -11,7 +11,7 @@ from ..kernels.dispatch import kernel
 from ..kernels.signature import Blocks, Pixels, Scalar
 from ..kernels.stencils import Stencil
 from ..solvers.splitting import Duals
-from .stack import Stack, adjoint_step
+from .stack import DualTerms, adjoint_step
 
 
 @kernel("forward_backward.h")
@@ -31,7 +31,7 @@ def fbf_prediction(
 
 @dataclass(frozen=True, eq=False)
 class ForwardSteps:
-    stack: Stack
+    stack: DualTerms
     #: Each with its weight.
     squares: Sequence[tuple[float, LeastSquares]]
     bounds: Bounds

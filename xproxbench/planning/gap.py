@@ -11,7 +11,7 @@ from ..kernels.stencils import Stencil
 from ..solvers.chambolle_pock import PrimalDualState
 from ..solvers.splitting import Duals
 from .problem import Problem
-from .stack import Stack
+from .stack import DualTerms
 
 
 @kernel("measures.h")
@@ -36,7 +36,7 @@ def denoising_gap(
 @dataclass(frozen=True, eq=False)
 class Gap:
     problem: Problem
-    stack: Stack
+    stack: DualTerms
 
     @property
     def terms(self) -> list[NormPrior]:

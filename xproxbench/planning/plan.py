@@ -10,6 +10,7 @@ from typing import Any
 from ..backend.gradients import as_float
 from ..backend.scalars import read_each
 from ..functions.base import UNBOUNDED
+from ..functions.box import PixelBox
 from ..functions.least_squares import LeastSquares
 from ..functions.terms import NormPrior
 from ..solvers.accuracy import Accuracy
@@ -37,7 +38,7 @@ from .primal_dual import Split, split
 from .problem import Problem, Warm
 from .selection import selected_split, step_rule
 from .signals import exact_state, is_taut_string
-from .stack import Stack
+from .stack import DualTerms
 from .stages import Stages
 
 # A warm solve's first stretch, as a share of a cold one's iterations. Shorter ones hide slow modes.
@@ -52,7 +53,7 @@ class Plan:
     problem: Problem
     states: Any
     rules: Sequence[Rule[Any]]
-    stack: Stack
+    stack: DualTerms
     #: Whether its first state is the minimiser.
     is_exact: bool = False
     #: It takes the outcome to what a later solve can go on from.
@@ -83,6 +84,8 @@ def _refused(problem: Problem, solver: str) -> str | None:
     if solver not in ("accelerated", *SPLITTINGS):
         return None
     assert data is not None
+    if box := next((t.name for t in others if isinstance(t.function, PixelBox)), None):
+        return box
     if solver == "accelerated":
         lacking = [
             f"{term.name} on complex data" for term in others if not isinstance(term, NormPrior)

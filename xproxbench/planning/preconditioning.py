@@ -19,7 +19,7 @@ from ..solvers.splitting import PrimalStep
 from .primal_dual import Split, rounded_step, split
 from .problem import Problem
 from .spectral import Metric, PreconditionedDescent
-from .stack import Stack
+from .stack import DualTerms
 
 # What multiplies the balance if the blur passes no frequency or all, with this share of the
 # regularizer's stiffness as the bar. Fitted on Gaussian, box and motion blurs.
@@ -35,7 +35,7 @@ class Preconditioned(Split):
     transform: Transform
 
     @cached_property
-    def stack(self) -> Stack:
+    def stack(self) -> DualTerms:
         terms, bounds = [t for t in self.problem.terms if t is not self.primal], self.problem.bounds
         return self.problem.stack(
             terms + [Term(Box(bounds), Observation())] * (bounds != UNBOUNDED)

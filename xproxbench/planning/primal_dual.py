@@ -18,7 +18,7 @@ from ..solvers.splitting import Duals, PrimalStep
 from .primal_steps import descent, has_exact_prox
 from .problem import Problem, Warm
 from .spectral import Metric
-from .stack import Stack
+from .stack import DualTerms
 
 # The part of the condition on the steps that goes to duals which follow a residual.
 _DATA_SHARE = 0.2
@@ -43,7 +43,7 @@ class Split:
     primal: Fidelity | None
 
     @cached_property
-    def stack(self) -> Stack:
+    def stack(self) -> DualTerms:
         terms = [term for term in self.problem.terms if term is not self.primal]
         return self.problem.stack(terms or [Term(Box(UNBOUNDED), Observation())])
 

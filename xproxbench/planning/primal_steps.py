@@ -14,7 +14,7 @@ from ..functions.vectors import linear_combination
 from ..kernels.stencils import each_value
 from ..operators.convolution import Convolution
 from ..solvers.splitting import Duals, PrimalStep
-from .stack import Stack
+from .stack import DualTerms
 
 #: It takes a point and a step.
 Prox: TypeAlias = Callable[[Array, Any], Array]
@@ -55,7 +55,7 @@ def exact_prox(term: Fidelity) -> Prox:
 
 
 def fused_descent(
-    stack: Stack, fit: Fit | None, bounds: Bounds
+    stack: DualTerms, fit: Fit | None, bounds: Bounds
 ) -> Callable[..., tuple[Array, Array]]:
     """Return a `PrimalStep` that is one kernel. It may also be given a force, to add to Σ Lᵀv."""
     bare: Any = primal_descent, [None] * 3, L2
@@ -70,7 +70,7 @@ def fused_descent(
     return primal_step
 
 
-def _composed(stack: Stack, prox: Prox) -> PrimalStep:
+def _composed(stack: DualTerms, prox: Prox) -> PrimalStep:
     stencil = stack.stencil
 
     def primal_step(
@@ -83,7 +83,7 @@ def _composed(stack: Stack, prox: Prox) -> PrimalStep:
     return primal_step
 
 
-def descent(stack: Stack, term: Fidelity | None, bounds: Bounds) -> PrimalStep:
+def descent(stack: DualTerms, term: Fidelity | None, bounds: Bounds) -> PrimalStep:
     """f is the bounds and `term`, which must have a weight of one and an exact prox."""
     if term is None or is_fused(term):
         return fused_descent(stack, term.fit if term else None, bounds)

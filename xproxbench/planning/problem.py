@@ -15,7 +15,7 @@ from ..operators.analysis import Analysis
 from ..operators.coefficients import Coefficients
 from ..solvers.accuracy import Accuracy
 from ..solvers.splitting import Duals
-from .stack import Stack
+from .stack import DualTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Warm:
     iterations: int
 
     @classmethod
-    def of(cls, stack: Stack, state: Any, iterations: int) -> Self:
+    def of(cls, stack: DualTerms, state: Any, iterations: int) -> Self:
         def kept(value: Any) -> Any:
             return cast(detached(materialised(value)), state.x.dtype)
 
@@ -115,8 +115,8 @@ class Problem:
     def first_image(self) -> Array:
         return self.guess if self.start is None else self.start
 
-    def stack(self, terms: Sequence[Term]) -> Stack:
-        return Stack(terms, self.batch or each_value(self.guess))
+    def stack(self, terms: Sequence[Term]) -> DualTerms:
+        return DualTerms(terms, self.batch or each_value(self.guess))
 
     def image(self, x: Array) -> Array:
         return self.basis.synthesised(x) if self.basis else x
@@ -124,7 +124,7 @@ class Problem:
     def accuracies(self, tol: float, rows: Any = None) -> list[Accuracy]:
         return Accuracy.each(tol, self.offsets, self.guess, self.batch, rows)
 
-    def first_iterate(self, stack: Stack, x: Array = None) -> tuple[Array, Duals, Warm | None]:
+    def first_iterate(self, stack: DualTerms, x: Array = None) -> tuple[Array, Duals, Warm | None]:
         """Return the unknown and the duals, and the earlier solve if they go on from it."""
         x = self.first_image if x is None else x
         duals, warm = stack.start(x), self.warm

@@ -18,7 +18,7 @@ from ..operators.gradient import stencil_adjoint, stencil_forward
 from ..solvers.conjugate_gradients import ConjugateGradients, Gram
 from ..solvers.splitting import Duals
 from .primal_steps import exact_prox, has_exact_prox
-from .stack import Stack, adjoint_step
+from .stack import DualTerms, adjoint_step
 
 
 @kernel("douglas_rachford.h")
@@ -95,7 +95,7 @@ def _inverse(stencil: Stencil, grams: list[Gram], like: Array) -> Callable[[Arra
 class Graph:
     """The set {(u, ξ): ξ = L u}, for a regularizer's L and perhaps a data term's A beside it."""
 
-    def __init__(self, stack: Stack, like: Array) -> None:
+    def __init__(self, stack: DualTerms, like: Array) -> None:
         self._stack, self._stencil = stack, stack.stencil
         self.image, self.lifted = stack.stencil.image, stack.stencil.lifted
         norm, others = stack.terms[0].operator.norm, [term.operator for term in stack.terms[1:]]

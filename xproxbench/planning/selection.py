@@ -6,7 +6,7 @@ from ..backend.arrays import namespace
 from ..backend.gradients import as_float
 from ..functions.terms import Fidelity
 from .balanced import Balanced
-from .diagonal import Diagonal, has_a_map
+from .diagonal import StepMaps, has_a_map
 from .preconditioning import preconditioned
 from .primal_dual import Split, split
 from .primal_steps import is_fused
@@ -55,7 +55,7 @@ def step_rule(parts: Split) -> Uniform:
     if parts.metric or (primal and primal.operator.blur):
         return Balanced(parts)
     if (primal is None or is_fused(primal)) and first.operator.stencil and has_a_map(first):
-        return Diagonal(parts)
+        return StepMaps(parts)
     is_second_order = parts.stack.stencil.has_auxiliary or first.operator.order == 2
     is_penalised = first.function.is_a_norm and data and data.function.residual_bound is None
     return (Balanced if is_second_order and is_penalised else Uniform)(parts)

@@ -20,7 +20,7 @@ from ..kernels.stencils import each_value
 from ..operators.gradient import stencil_adjoint
 from ..operators.transform import Transform
 from ..solvers.splitting import Duals
-from .stack import Stack, adjoint_step
+from .stack import DualTerms, adjoint_step
 
 _WHOLE_STEP = literal(1.0)
 # With these, `adjoint_step` adds Lᵀv.
@@ -31,7 +31,7 @@ _UPDATES_OF_A_GRADIENT = 256
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    stack: Stack
+    stack: DualTerms
     transform: Transform
     #: As responses: a bound on each LᵢᵀLᵢ, and the AᵀA of f.
     powers: Sequence[Array]

@@ -29,7 +29,7 @@ def _rank(term: Term) -> tuple[bool, bool, bool]:
     return not stencil, not (stencil and stencil.has_auxiliary), bool(term.operator.basis)
 
 
-class Stack:
+class DualTerms:
     """The first term's stencil is fused into the primal half-step, and the rest join as a force.
 
     Only the first may have auxiliary variables.
@@ -75,7 +75,7 @@ class Stack:
         return [dual for dual, _ in pairs], [dual._replace(v=change) for dual, change in pairs]
 
     def dual_step_along(
-        self, probed: Sequence["Stack"], duals: Any, xs: Any, sigmas: Any, relaxation: float
+        self, probed: Sequence["DualTerms"], duals: Any, xs: Any, sigmas: Any, relaxation: float
     ) -> Sequence[Duals]:
         """Step a solve, and its derivatives side by side. `probed` has the probes as data."""
         stepped = []

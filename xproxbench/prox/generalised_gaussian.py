@@ -14,7 +14,7 @@ from .special import log_gamma, polygammas, wright_omega
 _ROOT_STEPS = 2
 
 
-def _bounded_exp(a: Array) -> Array:
+def bounded_exp(a: Array) -> Array:
     return namespace(a).exp(namespace(a).minimum(a, 60.0))
 
 
@@ -33,7 +33,7 @@ def prior_energy(
     precision: Scalar,
 ) -> tuple[Total, Total, Total]:
     """Return the prior's value, ‖p‖² and ‖β‖²."""
-    power, apart = _bounded_exp(shape * (magnitudes - scale)), scale - mean
+    power, apart = bounded_exp(shape * (magnitudes - scale)), scale - mean
     energy = power + log_gamma(1 + 1 / shape) + scale + precision / 2 * apart * apart
     return total(energy), total(shape * shape), total(scale * scale)
 
@@ -61,7 +61,7 @@ def image_ascent(
     fixed, t = xp.minimum(shape - 1, 0.0) * tangent - shape * scale, xp.minimum(last_root, size)
     for _ in range(_ROOT_STEPS):
         huber = xp.sqrt(t * t + 1)
-        pull = factor * _bounded_exp(fixed + above * xp.log(huber - offset)) / huber
+        pull = factor * bounded_exp(fixed + above * xp.log(huber - offset)) / huber
         slope = 1 + pull / huber * (1 / huber + above * t * (t / (huber - offset)))
         t = xp.minimum(xp.maximum(t - (t - size + pull * t) / slope, 0.0), size)
     return eta * (z - xp.sign(z) * t), t
@@ -85,7 +85,7 @@ def shape_ascent(
     stiffness, target = sigma + 1 / gamma, w + old_shape / gamma
     reach = 1 / xp.maximum(rate, 0.1)  # beyond it, Newton's step cannot foresee the exponential
     for _ in range(_ROOT_STEPS):
-        r, growth = 1 / t, rate * _bounded_exp(rate * t)
+        r, growth = 1 / t, rate * bounded_exp(rate * t)
         digamma, trigamma = polygammas(1 + r)
         value = growth - digamma * r * r + stiffness * t - target
         slope = rate * growth + (2 * digamma + trigamma * r) * r * r * r + stiffness

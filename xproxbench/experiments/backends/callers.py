@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import prox
 from ...backend.arrays import namespace
+from ...models.patches.denoise import denoise
 from ...models.restore import restore
 from ...operators import Blur, Gradient, Subsample
 from ...regularizers import TV
@@ -78,6 +79,20 @@ def _uneven_voxels(path: Path, clean: np.ndarray) -> Callable[..., Any]:
     return lambda **_: solve(tol=0, max_iter=_LONG_SOLVE)
 
 
+def _patches(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    """It is in float64, since in float32 rounding would choose between patches that tie."""
+    y = np.float64(catalogue.noisy(np.stack([clean, clean[::-1], clean / 2])[:, :20, :23]).y)
+    solve = path.bind(denoise, y, catalogue.NOISE, channel_axis=0)
+    return lambda **_: [solve()]
+
+
+def _samplers(path: Path, clean: np.ndarray) -> Callable[..., Any]:
+    """In float32 rounding would change a label, and all the draws after it."""
+    problem = catalogue.speckled_disc(len(clean))
+    solve = path.bind(problem.model, np.float64(problem.scene.y), *problem.arguments, max_iter=2)
+    return lambda **_: [solve(method=method).x for method in ("pp-ula", "hmc")]
+
+
 ALL = (
     {"prox": _public_proxes}
     | workloads.ALL
@@ -87,5 +102,7 @@ ALL = (
         "bounded deblurring": _bounded_deblurring,
         "upscaling": _upscaling,
         "uneven voxels": _uneven_voxels,
+        "patches": _patches,
+        "samplers": _samplers,
     }
 )

@@ -11,6 +11,7 @@ import numpy as np
 from ...cli.device import Device
 from ...cli.recipe import Recipe
 from ...cli.restoring import restore_file
+from ...models.patches.denoise import denoise
 from .. import catalogue
 from ..plan import ITERATIONS, TIME, Findings, Job, Options
 from ..records import Column, Plot, Table
@@ -22,8 +23,9 @@ _SIDES = (2000, 3162, 4472, 6325)
 _TABLE = Table(
     "backends-scaling",
     "Time and memory on large images",
-    "TV denoising of noise 20, to the default stop. The library's call has weight 15. The command "
-    "reads a 16-bit TIFF, measures the noise, chooses the weight, and writes the result. Memory "
+    "Each removes noise of 20. 'restore' is TV at weight 15, to the default stop. 'denoise' "
+    "measures the noise, and uses patches. The command reads a 16-bit TIFF, measures the noise, "
+    "chooses the weight, blends both results, and writes that. Memory "
     "is the peak that a call allocates on its device, in float32 arrays of the image's size.",
     (
         Column("call", "call", "text"),
@@ -55,6 +57,7 @@ def _measure(options: Options, side: int) -> Findings:
     with tempfile.TemporaryDirectory() as folder:
         calls = {
             "restore": workloads.ALL["TV denoising"](path, clean),
+            "denoise": path.bind(denoise, catalogue.noisy(clean).y),
             "xproxbench restore": _command(options, clean, Path(folder)),
         }
         peaks = {name: path.peak_bytes(call) for name, call in calls.items()}  # and a warm-up

@@ -24,6 +24,7 @@ class Comparison(StrEnum):
     gsure = "gsure"
     groups = "groups"
     segmentation = "segmentation"
+    patches = "patches"
     peers = "peers"
     real = "real"
 

@@ -15,6 +15,7 @@ from ...cli.progress import progress_bar
 from ...cli.workers import HERE, Workers
 from .. import paper_data, paths, plan, runner, scenes, storage, sweep
 from ..pairs import pairs_in
+from ..real.coils import read_scan
 from ..real.methods import Case
 from ..records import Run
 from ..report import cells, history, terminal
@@ -57,7 +58,7 @@ def with_pairs(options: plan.Options, names: list[str], folders: list[Path]) -> 
     if len({(pair.group, pair.degraded.stem) for pair in found}) < len(found):
         raise ValueError("--pairs holds two pictures of one name in sets of one name")
     for pair in found:  # a pair that cannot be scored is refused before the work
-        Case.of(pair)
+        read_scan(pair.degraded) if pair.is_a_scan else Case.of(pair)
     return replace(options, pairs=found)
 
 

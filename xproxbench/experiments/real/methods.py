@@ -1,12 +1,11 @@
 """Ours, as the command runs it, and the rivals. Pictures have their channels last."""
 
-import importlib
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from skimage import restoration
@@ -22,6 +21,7 @@ from ...files.picture import Picture
 from ...files.psf import Psf, read_psf
 from ...models.restore import restore
 from ...operators import Blur
+from ..optional import installed
 from ..pairs import Pair
 from ..paths import Path as Where
 from .lucy import richardson_lucy
@@ -154,19 +154,12 @@ def rivals(case: Case) -> dict[str, Tunable | None]:
         return np.reshape(case.peak * denoise(y.squeeze() / case.peak, sigma / case.peak), y.shape)
 
     assert case.truth is not None
-    bm3d, levels = _installed("bm3d"), (case.sigma, float(np.std(y - case.truth)))
+    bm3d, levels = installed("bm3d"), (case.sigma, float(np.std(y - case.truth)))
     return {
         "non-local means": Tunable(non_local_means, *levels),
         "wavelets": Tunable(wavelets, *levels),
         "BM3D": bm3d and Tunable(block_matching, *levels),
     }
-
-
-def _installed(name: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except (ImportError, OSError):
-        return None
 
 
 def _richardson_lucy(case: Case, iterations: float) -> np.ndarray:

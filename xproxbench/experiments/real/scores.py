@@ -13,19 +13,19 @@ import numpy as np
 
 from ...models.risk.bracketing import best_parameter
 from ..catalogue import WHITE
+from ..optional import NO_BM3D
 from ..pairs import Pair
 from ..plan import TIME, Findings, Job, Options, in_series
 from ..quality import picture
 from ..records import Column, NotMeasured, Row, Spread, Table
 from ..timer import Rival
-from . import methods, stand_ins
+from . import coils, methods, stand_ins
 from .methods import BORDER, Case, Tunable
 
 OURS, _INPUT = "ours", "the input"
 #: For a plane, and for a stack.
 _SHOWN = (_INPUT, OURS, "TV at its best"), (_INPUT, OURS, "Richardson-Lucy")
 _RATIO, _LEAST_GAIN, _SMALLEST_STAND_IN = 1.5, 1e-4, 32
-_NO_BM3D = NotMeasured("bm3d is not installed; its licence keeps it out of our extras")
 _NO_TRUTH = NotMeasured("its truth is not known")
 
 _SET, _METHOD = Column("set", "set", "text"), Column("method", "method", "text")
@@ -91,13 +91,14 @@ def _results(
         run = partial(methods.ours, case, options.path, thorough)
         (x, outcome), time = _timed(options, run, warms_up=True)
         found = f"{outcome.noise} noise of σ {outcome.sigma:.2g}, {outcome.regularizer}"
+        found += f", {outcome.patches:.0%} patches" if outcome.patches else ""
         yield x, {"method": name, "time": time, "found": found}
     if not case.is_a_stack and case.truth is not None:
         tv = methods.total_variation(case, options.path)
         yield _at_its_best(case, tv), {"method": "TV at its best"}
     for name, rival in methods.rivals(case).items():
         if rival is None:
-            yield None, {"method": name, "psnr": _NO_BM3D}
+            yield None, {"method": name, "psnr": NO_BM3D}
             continue
         usual = partial(rival.run, rival.start)
         x, time = _timed(options, usual, warms_up=is_first and not case.is_a_stack)
@@ -160,8 +161,15 @@ def jobs(options: Options) -> Iterator[Job]:
     each = [
         Job(_PICTURES, f"{pair.group}, {pair.degraded.stem}", partial(_score, options, rows, pair))
         for pair in options.pairs
-    ] or [
-        Job(_PICTURES, group, partial(_score_a_stand_in, options, rows, group))
-        for group in stand_ins.GROUPS
+        if not pair.is_a_scan
     ]
-    return in_series([*each, Job(_SETS, "means", partial(_means, rows))])
+    scans: dict[str, Path | None] = {p.group: p.degraded for p in options.pairs if p.is_a_scan}
+    if not options.pairs:
+        scans["simulated coils"] = None
+        each = [
+            Job(_PICTURES, group, partial(_score_a_stand_in, options, rows, group))
+            for group in stand_ins.GROUPS
+        ]
+    yield from in_series([*each, Job(_SETS, "means", partial(_means, rows))] if each else [])
+    for name, file in scans.items():
+        yield Job(coils.TABLE, name, partial(coils.compare, options, name, file))

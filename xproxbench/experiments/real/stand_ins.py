@@ -51,4 +51,4 @@ def _stack(side: int, folder: Path) -> Pair:
     y, psf = (gaussian_filter(one, _STACK_WIDTHS, truncate=3) for one in (clean, impulse))
     for file, values in zip(files, (random.poisson(y), clean, psf), strict=True):
         np.save(file, np.float32(values))
-    return Pair(STACK, *files)
+    return Pair(STACK, files[0], files[1], files[2])

@@ -189,7 +189,7 @@ def _segmentation(tables: Tables) -> Answer:
         others = (r for r in rows if r["phantom"] == ours["phantom"] and "PAM" not in r["method"])
         rival = max(row["accuracy"] for row in others)
         clauses.append(
-            f"{ours['accuracy']:.1f}% on {ours['phantom']} (the best tuned rival, {rival:.1f}%)"
+            f"{ours['accuracy']:.1f}% on {ours['phantom']} (the best rival, {rival:.1f}%)"
         )
     sentence = f"With its defaults, the labels' accuracy is {' and '.join(clauses)}."
     plot = Plot(
@@ -202,6 +202,25 @@ def _segmentation(tables: Tables) -> Answer:
         "gain over Wiener's filter, dB",
     )
     return Answer(sentence, table, plot)
+
+
+def _patches(tables: Tables) -> Answer:
+    table = tables["patches-denoising"]
+    rows: list[Any] = table.rows
+    inverse: list[Any] = tables["patches-inverse"].rows
+    decibels = "{:.1f}".format
+    gains = _span((row["psnr"] - row["regularizer"] for row in rows), decibels)
+    sentence = f"On white noise, patches gain {gains} dB over the best regularizer. "
+    if raced := _timed(table, "speed_up"):
+        lead = sum(row["psnr"] - row["bm3d"] for row in raced) / len(raced)
+        sentence += (
+            f"They are {_speed([row['speed_up'] for row in raced])} BM3D, and {lead:+.2f} dB from "
+            "it in the mean. "
+        )
+    sentence += (
+        f"Plug-and-play gains {_span((r['gain'] for r in inverse), decibels)} dB over tuned TV."
+    )
+    return Answer(sentence, table, Plot("sigma", ("psnr",), "dB", (), ("image",), "linear"))
 
 
 def _real(tables: Tables) -> Answer:
@@ -240,6 +259,7 @@ _ANSWERS = {
     "gsure": _gsure,
     "groups": _groups,
     "segmentation": _segmentation,
+    "patches": _patches,
     "real": _real,
 }
 

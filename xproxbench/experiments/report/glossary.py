@@ -27,6 +27,7 @@ _TERMS = {
     "gradient and the radius divided by the gradient's norm, as its authors' toolbox does. As "
     "printed, it has not.",
     "array API": "A solver's steps as whole-array operations of NumPy or CuPy, with no kernels.",
+    "BM3D": "Block matching and 3-D filtering (Dabov et al., 2007), a yardstick of denoisers.",
     "default stop": "The test by which a call with no options ends. It is not told the minimiser.",
     "direct": "Meeting a bound on a sum of norms by projecting on that ball at each iteration, "
     "with Newton's method or by sorting.",
@@ -36,11 +37,14 @@ _TERMS = {
     "otherwise.",
     "GSURE": "Stein's unbiased estimate of the risk, generalised to an operator. It estimates the "
     "error without the true image.",
+    "HMC": "Hamiltonian Monte Carlo, a sampler whose draws pass a Metropolis test.",
     "joint": "Refitting in the same iterations as the biased solve.",
     "kernels": "Our compiled steps: threaded C++ loops on a CPU, and CUDA on a GPU.",
     "M+LFBF": "The monotone plus Lipschitz forward-backward-forward method.",
     "NLTV": "Non-local TV, whose differences are between pixels with like surroundings.",
+    "plug-and-play": "Restoration by turns of fitting the data and calling a denoiser.",
     "posterior": "Refitting in a second solve, after the biased one.",
+    "PP-ULA": "The proximal unadjusted Langevin algorithm, P-ULA, with a preconditioner.",
     "PSNR": "The peak signal-to-noise ratio against the true image, in decibels.",
     "reads": "The values that the host waits for from the device. Each stalls a GPU.",
     "refitting": "Giving back the contrast that a regularizer takes, while keeping its edges.",

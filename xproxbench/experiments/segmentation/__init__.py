@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from ..plan import Experiment, Job, Options
-from . import convergence, parameters, photographs, speed, ultrasound
+from . import convergence, parameters, photographs, samplers, speed, ultrasound
 
 
 def _jobs(options: Options) -> Iterator[Job]:
-    for part in (ultrasound, speed, photographs, convergence, parameters):
+    for part in (ultrasound, samplers, speed, photographs, convergence, parameters):
         yield from part.jobs(options)
 
 

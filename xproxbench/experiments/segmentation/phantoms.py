@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import gamma
 
 from ...backend.switch import use_kernels
 from ...operators import Blur
@@ -66,6 +67,17 @@ def simulated(data: Simulations, regions: int, seed: int = 0) -> Phantom:
     sigma = math.sqrt(_NOISE_PER_VARIANCE * blurred.var())
     y = (blurred + sigma * random.standard_normal(blurred.shape)).astype(np.float32)
     return Phantom(labels, p, clean.astype(np.float32), y, sigma, data.psf, margin, True)
+
+
+def of_one_variance(labels: np.ndarray, psf: np.ndarray, seed: int = 0) -> Phantom:
+    """Return two regions with Simu1's shapes, each scaled to a variance of one."""
+    p, clean = _drawn(labels, random := np.random.default_rng(seed))
+    clean /= np.sqrt(gamma(3 / p) / gamma(1 / p))
+    with use_kernels(False):
+        blurred = Blur(psf)(clean)
+    sigma = math.sqrt(_NOISE_PER_VARIANCE * blurred.var())
+    y = (blurred + sigma * random.standard_normal(blurred.shape)).astype(np.float32)
+    return Phantom(labels, p, clean.astype(np.float32), y, sigma, psf)
 
 
 def geometry(name: str, side: int) -> np.ndarray:

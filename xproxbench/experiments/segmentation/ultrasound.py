@@ -12,32 +12,38 @@ from msgspec.structs import replace
 from ...backend.arrays import Array
 from ..catalogue import WHITE
 from ..paths import NUMPY
-from ..plan import SIZE, TIME, Findings, Job, Options
+from ..plan import SIZE, TIME, Aside, Findings, Job, Options
 from ..quality import picture
 from ..records import Column, Row, Table
 from ..timer import Rival, race
-from . import cases
+from . import cases, samplers
 from . import speckle_rivals as rivals
 from .tuning import tuned
 
 _START_DAMPING, _HIGHEST_SHAPE = 0.1, 3.0
-#: The paper's PSNR, SSIM and accuracy, on its own data.
+#: The paper's PSNR, SSIM, accuracy and time, on Simu1 and on Simu2.
 _PUBLISHED = {
-    "two regions": ("37.1, 0.57, 99.5", "39.2, 0.60, 99.6", "40.2, 0.61, 99.9"),
-    "three regions": ("35.4, 0.63, 96.0", "37.8, 0.70, 98.3", "38.1, 0.70, 97.7"),
+    "Wiener-Otsu, tuned": ("37.1, 0.57, 99.5", "35.4, 0.63, 96.0"),
+    "LASSO-SLaT, tuned": ("39.2, 0.60, 99.6", "37.8, 0.70, 98.3"),
+    "P-ULA": ("38.9, 0.45, 98.7; 2 h 27 min", "37.1, 0.57, 94.9; 3 h 6 min"),
+    "HMC": ("40.0, 0.62, 99.7; 1 h 8 min", "36.4, 0.64, 98.5; 4 h 14 min"),
+    "PP-ULA": ("40.3, 0.62, 99.7; 12 min", "38.6, 0.71, 98.7; 39 min"),
+    "P-SASL-PAM, tuned": ("40.2, 0.61, 99.9; 8 min", "38.1, 0.70, 97.7; 9 min"),
 }
 
 _TABLE = Table(
     "segmentation-table-1",
     "Table 1: speckle",
-    "SSIM is that of the raw image, with a range of one, as the authors take it. The paper does "
-    "not specify its three samplers, P-ULA, PP-ULA and HMC, so they are left out. Nor does it say "
+    "SSIM is that of the raw image, with a range of one, as the authors take it. The samplers "
+    "follow Corbineau et al., and are not tuned; a full run gives them their authors' counts of "
+    "sweeps. The paper does not say "
     "what its rivals threshold: here it is the log-amplitude, smoothed by a Gaussian or by SLaT's "
     "convex Mumford-Shah energy. A tuned method has had each parameter searched against the "
     "truth, for the image's error or for accuracy; a time is that of one run. The gain is over "
-    "the Wiener filter that ours starts from. Limits: the estimated shape follows amplitude more "
-    "than shape, and is biased; regions of equal amplitude are not told apart; a lower objective "
-    "need not mean a better image; and the PSF, the noise and the number of regions must be known.",
+    "the Wiener filter that ours starts from. Limits: P-SASL-PAM's shape follows amplitude more "
+    "than shape, and is biased, so it does not tell regions of equal amplitude apart; a lower "
+    "objective need not mean a better image; and the PSF, the noise and the number of regions "
+    "must be known.",
     (
         Column("phantom", "phantom", "text"),
         SIZE,
@@ -70,7 +76,7 @@ _ON_STAND_INS = (
 _SIMULATIONS = {"two regions": "Simu1", "three regions": "Simu2"}
 
 #: Returns the image, the labels, and the shapes if it finds any.
-Method = Callable[[], tuple[Array, Array, Array]]
+Method = Callable[..., tuple[Array, Array, Array]]
 
 
 def _in_two_stages(
@@ -100,6 +106,12 @@ def _ours(case: cases.Case, scale: float | None = None, **given: Any) -> tuple[A
     return result.x, result.labels, result.shape_map
 
 
+def _sampler(options: Options, case: cases.Case, method: str) -> tuple[Method, dict[str, float]]:
+    assert case.phantom
+    count = samplers.sweeps(options, method, case.phantom.regions)
+    return partial(_ours, case, method=method, max_iter=count), {"sweeps": count}
+
+
 def _methods(options: Options, case: cases.Case) -> dict[str, tuple[Method, dict[str, float]]]:
     stages, ours = partial(_in_two_stages, options, case), partial(_ours, case)
     size, growth = float(np.median(np.abs(case.clean))), min(len(case.y) / 128, 1)
@@ -119,6 +131,7 @@ def _methods(options: Options, case: cases.Case) -> dict[str, tuple[Method, dict
         "LASSO-SLaT, tuned": stages(
             rivals.lasso, rivals.slat, ({"weight": noise / size}, {"weight": 1.5})
         ),
+        **{name: _sampler(options, case, method) for name, method in samplers.NAMES.items()},
         "P-SASL-PAM, tuned": (partial(ours, **for_image, **for_labels), for_image | for_labels),
         "P-SASL-PAM, defaults": (ours, {}),
     }
@@ -128,10 +141,13 @@ def _compare(options: Options, name: str) -> Findings:
     case = cases.simulation(options, name)
     assert case.phantom
     methods, start = _methods(options, case), rivals.wiener(case.y, case.psf, _START_DAMPING)
-    waits = {label: options.path.wait if "PAM" in label else NUMPY.wait for label in methods}
-    entries = {label: Rival(run, waits[label], run) for label, (run, _) in methods.items()}
+    entries = {}
+    for label, (run, _) in methods.items():
+        is_sampled = label in samplers.NAMES
+        wait = options.path.wait if is_sampled or "PAM" in label else NUMPY.wait
+        entries[label] = Rival(run, wait, partial(run, max_iter=2) if is_sampled else run)
     timings, to_white = race(entries, 1, 0.0), WHITE / (case.phantom.regions - 1)
-    published = iter(_PUBLISHED[name] if options.simulations else ())
+    published, rows = _PUBLISHED if options.simulations else {}, dict[str, Row]()
     name, shown = _named(options, name), partial(picture, restricted=case.phantom.is_the_papers)
     for caption, x in (("the truth", case.clean), ("the data", case.scored(case.y))):
         yield shown(f"{name.capitalize()}: {caption}, in B-mode", cases.b_mode(x, case.clean))
@@ -139,15 +155,20 @@ def _compare(options: Options, name: str) -> Findings:
     for label, timing in timings.items():
         x, labels, shapes = timing.result
         row: Row = {"phantom": name, "size": len(case.clean), "method": label}
-        row["parameters"] = ", ".join(f"{k} {v:.3g}" for k, v in methods[label][1].items())
+        row["parameters"] = ", ".join(
+            f"{k} {v:{',' if isinstance(v, int) else '.3g'}}" for k, v in methods[label][1].items()
+        )
         row |= {"psnr": case.psnr(x), "gain": case.snr(x) - case.snr(start)}
         row |= {"ssim": case.ssim(x), "accuracy": case.accuracy(labels), "time": timing.seconds()}
-        yield row | {"published": next(published, None)}
+        theirs = published[label][case.phantom.regions - 2] if label in published else None
+        yield rows.setdefault(label, row | {"published": theirs})
         caption = f"{name.capitalize()}, {label}"
         yield shown(f"{caption}: B-mode", cases.b_mode(case.scored(x), case.clean))
         yield shown(f"{caption}: labels", to_white * case.scored(labels))
         if shapes is not None:
             yield shown(f"{caption}: shape, 0 to 3", WHITE / _HIGHEST_SHAPE * case.scored(shapes))
+    for verdict in samplers.verdicts(case.phantom, "P-SASL-PAM, tuned", rows, timings):
+        yield Aside(samplers.VERDICTS, verdict)
 
 
 def _named(options: Options, name: str) -> str:

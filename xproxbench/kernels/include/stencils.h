@@ -105,6 +105,18 @@ struct Differences {
   struct At : Neighbours<INNER, AXES, Loader<CHANNELS, AXES * CHANNELS>> {
     XPB_FN T scaled(T value, int a) const { return SPACED ? ((In)this->tables[0])[a] * value : value; }
 
+    // The sum of the nearest neighbours in plane k, with the factors.
+    XPB_FN T around(In x, int k) const {
+      T sum = 0;
+      XPB_EACH(a, AXES) {
+        const int axis = 3 - AXES + a;
+        const Index before = this->has_previous(axis), after = this->has_next(axis);
+        sum += scaled(T(int(before)) * this->here(x, k, -before * this->stride(axis)) +
+                      T(int(after)) * this->here(x, k, after * this->stride(axis)), a);
+      }
+      return sum;
+    }
+
     XPB_FN Block<AXES * CHANNELS> weights() const {
       Block<AXES * CHANNELS> result;
       XPB_EACH(k, AXES * CHANNELS) result[k] = scaled(T(1), k / CHANNELS);

@@ -97,7 +97,7 @@ def plug_and_play(
     guess, frame = posed.problem.guess, posed.frame
     if sigma is not None:
         noise = white_noise(sigma)
-    elif frame.layout.is_complex or y.ndim != guess.ndim:
+    elif frame.layout.has_complex_data or y.ndim != guess.ndim:
         raise ValueError("sigma is needed: it can be estimated only where y looks like an image")
     else:
         noise = estimate_noise(detached(y), operator=operator, channel_axis=channel_axis)

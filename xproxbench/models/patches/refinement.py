@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...backend.arrays import Array, clip, moved_to, namespace
 from ...operators.base import factors_of
-from ..frame import checked_bounds
+from ..bounds import checked_bounds
 from ..noise.brightness import kept_in
 from ..posing import Inputs, pose
 from .denoiser import PatchDenoiser

@@ -15,6 +15,7 @@ from ...operators.base import factors_of
 from ...operators.measurement import has_a_psf_for_each, mixes_channels, of_one_channel, seen_pixels
 from ...regularizers.base import Regularizer
 from ...solvers.driver import CALLBACK, MAX_ITER
+from ..bounds import GivenBounds
 from ..noise.estimate_noise import estimate_noise, pixels_of
 from ..noise.model import MODELS, Noise, white_noise
 from ..posing import DEFAULT_LOSS, DEFAULT_REGULARIZER, Inputs, pose
@@ -36,7 +37,7 @@ def choose_weight(
     regularizer: Regularizer | Sequence[Regularizer] | None = None,
     loss: Loss = DEFAULT_LOSS,
     channel_axis: int | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: GivenBounds = None,
     noise: Noise | str = "auto",
     thorough: bool = False,
     weights: Sequence[float] | None = None,
@@ -168,7 +169,7 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
     posed = pose(inputs, centred=False)
     stated, layout = posed.loss.stated_noise(posed.frame.unit), posed.frame.layout
     axes = posed.problem.guess.ndim - layout.has_channels
-    if thorough and (axes != 2 or layout.is_complex or not is_plain(inputs.loss)):
+    if thorough and (axes != 2 or layout.has_complex_data or not is_plain(inputs.loss)):
         raise ValueError("thorough is for a real image with two spatial axes, and a squared error")
     if stated is not None:
         if sigma is not None or noise not in ("auto", "poisson"):
@@ -177,7 +178,7 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
         return _of_counts(stated), True
     if sigma is not None:
         return white_noise(sigma), True
-    if layout.is_complex or (not is_plain(inputs.loss) and posed.data.least_squares):
+    if layout.has_complex_data or (not is_plain(inputs.loss) and posed.data.least_squares):
         raise ValueError("sigma is needed for complex data, and for a loss with weights")
     if inputs.y.ndim != posed.problem.guess.ndim:
         raise ValueError("sigma is needed: it can be estimated only where y looks like an image")

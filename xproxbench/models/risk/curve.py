@@ -151,8 +151,9 @@ class Differentiated(RiskCurve):
         terms = posed.weighted(weight / posed.data.function.level, posed.data.function.degree)
         others = [
             replace(old, function=new.function)
-            for old, new in zip(self._problem.others, terms, strict=True)
+            for old, new in zip(self._problem.others, terms, strict=False)
         ]
+        others += self._problem.others[len(terms) :]  # bounds that are maps
         problem, *probed = (
             replace(one, terms=[one.terms[0], *others]) for one in (self._problem, *self._probed)
         )

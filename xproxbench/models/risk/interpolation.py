@@ -24,7 +24,7 @@ def is_interpolation(inputs: Inputs, sigma: float, is_given: bool) -> bool:
     if (
         not factors_of(inputs.operator)
         or not only_loses(inputs.operator)
-        or inputs.layout.is_complex
+        or inputs.layout.has_complex_data
     ):
         return False
     if is_given or not sigma:

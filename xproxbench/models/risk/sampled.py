@@ -49,7 +49,9 @@ class Sampled(Differenced):
         y, tv = inputs.y, inputs.regularizer
         is_tv = isinstance(tv, TV) and tv.weights is None and tv.huber is None
         is_plain_tv = is_tv and inputs.operator is None and is_plain(inputs.loss)
-        is_white = noise.is_even_and_white and noise.bias is None and not inputs.layout.is_complex
+        is_white = (
+            noise.is_even_and_white and noise.bias is None and not inputs.layout.has_complex_data
+        )
         is_default = estimator.solver == "auto" and estimator.probes == 1 and settings.tol
         if not (is_plain_tv and is_white and is_default and inputs.bounds is None):
             return None

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ...backend.arrays import Array, clip, namespace
+from ...backend.arrays import Array, namespace
 from ...backend.gradients import detached
 from ...regularizers import NLTV
 from ...regularizers.base import Regularizer, spacing_of
 from ...solvers.driver import CALLBACK
-from ..frame import checked_bounds
+from ..bounds import clipped
 from ..noise.colour import opponent, primaries
 from ..noise.model import Noise
 from ..noise.stabilise import Growth
@@ -110,7 +110,7 @@ class Treatment:
         x = self.coordinates.image([result.x for result in results])
         worst = min(results, key=lambda result: result.converged)
         return Result(
-            x=clip(x, *checked_bounds(inputs.bounds, x)),
+            x=clipped(x, inputs.bounds, inputs.layout),
             iterations=sum(result.iterations for result in results),
             converged=worst.converged,
             reason=worst.reason,

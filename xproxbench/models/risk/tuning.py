@@ -200,7 +200,7 @@ class Tuner:
         def made_from(y: Array) -> Regularizer:
             return penalty.for_data(replace(inputs, y=y))
 
-        can_differ = disturbance.sigma and not inputs.layout.is_complex
+        can_differ = disturbance.sigma and not inputs.layout.has_complex_data
         # ADMM has no derivative, and that of any loss but a squared error has no kernel.
         is_quicker = only_loses(inputs.operator) and not is_quadratic(inputs.loss)
         is_quicker = is_quicker or blurs(inputs.operator)

@@ -11,7 +11,7 @@ from ...backend.arrays import Array, namespace
 from ...backend.scalars import read
 from ...functions.vectors import square
 from ...planning.primal_steps import fused_descent
-from ...planning.stack import Stack
+from ...planning.stack import DualTerms
 from ...prox.generalised_gaussian import image_ascent, scale_descent, shape_ascent
 from .metric import Metric
 from .speckle import Point
@@ -59,7 +59,7 @@ class ImageStep:
 class ShapeStep:
     def __init__(self, start: Point, gamma: float, loops: InnerLoops) -> None:
         self._gamma, self._loops, self._root = gamma, loops, start.shape
-        self._stack = Stack([start.model.shape_penalty], start.pixels)
+        self._stack = DualTerms([start.model.shape_penalty], start.pixels)
         self._duals = self._stack.start(start.shape)
         self._primal_step = fused_descent(self._stack, None, start.model.shape_bounds)
         self._v = namespace(start.shape).zeros_like(start.shape)
@@ -82,7 +82,7 @@ class ShapeStep:
 class ScaleStep:
     def __init__(self, start: Point, gamma: float, loops: InnerLoops) -> None:
         self._gamma, self._loops = gamma, loops
-        self._stack = Stack([start.model.scale_penalty], start.pixels)
+        self._stack = DualTerms([start.model.scale_penalty], start.pixels)
         self._duals = self._stack.start(start.scale)
 
     def __call__(self, point: Point) -> Point:

@@ -66,6 +66,9 @@ class SpeckleProblem:
     #: δ₁, in the image's units.
     unit: float
     basis: Wavelet | None
+    damping: float
+    #: A pixel's, whose product is 1.
+    sides: Sequence[float]
 
     def image(self, x: Array) -> Array:
         return self.unit * (self.basis.adjoint(x) if self.basis else x)
@@ -111,7 +114,9 @@ def pose_speckle(
     wavelet: str | None,
     seed: int,
     given: Parameters,
+    smoothing: float | None = None,
 ) -> SpeckleProblem:
+    """`smoothing` is a default for δ₁, as a multiple of the image's amplitude."""
     blur, outer = Blur(psf, boundary), safe_unit(max(checks.finite_peak(y, "y"), sigma))
     periodic, energy = periodic_twin(blur, y)
     # A pixel keeps its area, so the same weights suit regions of as many pixels.
@@ -130,7 +135,7 @@ def pose_speckle(
         x = periodic.filter(operator.adjoint(y), 1 / (periodic.power + damping))  # Wiener's
     # Where there is no signal, the noise sets the scale.
     amplitude = max(outer * _amplitude(to_host(x), bool(basis), sides), 0.1 * sigma / operator.norm)
-    unit, offset = _smoothing(given.smoothing, defaults.smoothing * amplitude)
+    unit, offset = _smoothing(given.smoothing, (smoothing or defaults.smoothing) * amplitude)
     noise = sigma / unit
     if not 1 / _WIDEST_RANGE < noise < _WIDEST_RANGE or amplitude > _WIDEST_RANGE * unit:
         raise ValueError(f"sigma, smoothing and y must lie within {_WIDEST_RANGE:g} of each other")
@@ -142,7 +147,7 @@ def pose_speckle(
         metric = fourier_metric(operator.convolution, damping, noise)
     else:
         metric = scalar_metric(operator.norm, noise)
-    return SpeckleProblem(_random_start(model, x, seed), metric, unit, basis)
+    return SpeckleProblem(_random_start(model, x, seed), metric, unit, basis, damping, sides)
 
 
 def _model(

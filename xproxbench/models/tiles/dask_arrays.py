@@ -13,7 +13,7 @@ from ...backend import checks
 from ...backend.arrays import to_host
 from ...backend.switch import kernels_wanted
 from ...regularizers.base import Regularizer
-from ..frame import checked_bounds
+from ..bounds import checked_bounds
 from ..results import Result
 from ..settings import Settings
 from .regions import Region
