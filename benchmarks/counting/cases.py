@@ -319,6 +319,11 @@ CASES = {
     "plug-and-play": Case(
         "plug-and-play under a blur", 32, lambda x: _stopless(c.plugged_in(x, "camera shake")), None
     ),
-    "coils": Case("multi-coil MRI", 32, lambda x: c.coil_samples(x).but(**_FEW), None),
+    "coils": Case(
+        "a real image from several coils",
+        32,
+        lambda x: c.coil_samples(x).but(bounds=(0, 255), **_FEW),
+        None,
+    ),
     "proxes": Case("the public proxes and projections", 64, _proxes, None),
 }

@@ -2,9 +2,11 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
+from scipy.ndimage import uniform_filter
 
 import xproxbench as xb
 from tests.support.public_calls import BRIEFLY, assert_like_numpy
@@ -61,3 +63,26 @@ def test_a_real_cuda_tensor_runs_on_the_cuda_kernels(cupy):
     if not torch.cuda.is_available():
         pytest.skip("this needs a real GPU, and a PyTorch built for it")
     assert_like_numpy("restore", torch.tensor(Y, device="cuda"), to_host)
+
+
+def test_patches_take_tensors_and_a_network_is_a_denoiser():
+    y = torch.from_numpy(np.random.default_rng(0).normal(100, 20, (24, 27)).cumsum(axis=1))
+    assert_allclose(xb.denoise(y, 20).x, xb.denoise(y.numpy(), 20).x)
+    network = torch.nn.Conv2d(1, 1, 3, padding="same", padding_mode="reflect", bias=False).double()
+    torch.nn.init.constant_(network.weight, 1 / 9)
+    blur = xb.operators.Blur([[0.2, 0.6, 0.2]])
+
+    def by_scipy(x, _):
+        return uniform_filter(x, 3, mode="mirror")
+
+    x = xb.plug_and_play(y, blur, 20, denoiser=lambda x, _: network(x[None])[0]).x
+    assert_allclose(
+        x.detach(), xb.plug_and_play(y.numpy(), blur, 20, denoiser=by_scipy).x, atol=0.5
+    )
+
+
+def test_the_gradient_of_patches_is_that_of_finite_differences():
+    y, move = torch.from_numpy(np.random.default_rng(0).normal(100, 20, (2, 16, 18)))
+    xb.denoise(tracked := y.clone().requires_grad_(), 20).x.square().sum().backward()
+    ahead, behind = (xb.denoise(y + step * move, 20).x.square().sum() for step in (1e-8, -1e-8))
+    assert_allclose((tracked.grad * move).sum(), (ahead - behind) / 2e-8, rtol=1e-5)

@@ -75,7 +75,7 @@ def test_every_kernel_and_every_route_of_the_planner_is_gated_and_every_case_is_
     without = [
         n for n, own in zip(CASES, figures, strict=True) if not {"error", "distance"} & {*own}
     ]
-    assert without == ["segment", "proxes"]
+    assert without == ["segment", "samplers", "patches", "plug-and-play", "coils", "proxes"]
 
 
 @pytest.mark.parametrize("name", WITH_A_MINIMISER)

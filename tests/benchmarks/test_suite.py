@@ -22,6 +22,7 @@ from benchmarks import (
     gsure,
     inputs,
     nltv,
+    patches,
     refit,
     segmentation,
     terms,
@@ -32,9 +33,10 @@ from xproxbench.kernels.dispatch import watching
 
 FOLDER = Path(inputs.__file__).parent
 RELEASED = json.loads(Path(__file__).with_name("61e4424.json").read_bytes())
+MODULES = backends, defaults, epigraph, groups, gsure, nltv, patches, refit, segmentation, terms
 CLASSES = [
     value
-    for module in (backends, defaults, epigraph, groups, gsure, nltv, refit, segmentation, terms)
+    for module in MODULES
     for value in vars(module).values()
     if isinstance(value, type) and issubclass(value, Case) and value.__module__ == module.__name__
 ]

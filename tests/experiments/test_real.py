@@ -12,6 +12,7 @@ from scipy.signal import fftconvolve
 import xproxbench as xb
 from tests.support.command import command, error_of
 from tests.support.noise import COLOUR, GREY, psnr, white
+from xproxbench.experiments import catalogue
 from xproxbench.experiments.real import methods, stand_ins
 from xproxbench.experiments.real.lucy import richardson_lucy
 from xproxbench.operators import Blur
@@ -43,9 +44,9 @@ def test_each_set_of_a_folder_is_scored(monkeypatch):
     scores = {(row["picture"], row["method"]): row["psnr"] for row in each}
     y, clean = np.float32(noisy["a"]), cleans["a"]
     assert scores["a", "the input"] == pytest.approx(psnr(y, clean))
-    assert scores["a", "ours"] == pytest.approx(
-        psnr(xb.choose_weight(y).x.round(), clean), abs=0.01
-    )
+    assert command("restore", "d/lab/noisy/a.png", "-o", "a.png").exit_code == 0
+    with Image.open("a.png") as restored:
+        assert scores["a", "ours"] == pytest.approx(psnr(np.array(restored), clean), abs=0.01)
     on_a_grid = max(psnr(xb.restore(y, weight).x.round(), clean) for weight in range(6, 40, 2))
     assert scores["a", "TV at its best"] == pytest.approx(on_a_grid, abs=0.1)
     for name, rival in (("a", "wavelets"), ("b", "non-local means"), ("c", "Richardson-Lucy")):
@@ -102,3 +103,24 @@ def test_a_stack_is_scored_by_its_correlation_or_only_timed():
         assert rows["a", method]["correlation"] > given
     assert rows["b", "Richardson-Lucy"]["time"]["median"] > 0
     assert "not known" in rows["b", "ours"]["psnr"]["why"]
+
+
+def test_a_scan_of_several_coils_is_timed_or_refused():
+    Path("d").mkdir()
+    y = catalogue.coil_samples(GREY[:32, :32]).scene.y
+    kspace, maps = (np.fft.fftshift(one, (1, 2)) for one in (y, catalogue.coil_maps(32)))
+    np.savez("d/knee.npz", kspace=kspace, maps=maps[1:])
+    assert "kspace and maps of one shape" in error_of("run", "real", "--pairs", "d", "--out", "out")
+    np.savez("d/knee.npz", kspace=kspace, maps=maps)
+    assert command("run", "real", "--quick", "--pairs", "d", "--out", "out").exit_code == 0
+    (section,) = json.loads(Path("out/results.json").read_bytes())["sections"]
+    ours, _ = section["tables"][0]["rows"]
+    weight = (
+        0.01 * np.abs((A := catalogue.coil_samples(GREY[:32, :32]).scene.operator).adjoint(y)).max()
+    )
+    keywords = {"operator": A, "regularizer": xb.regularizers.TV(1), "tol": 0}
+    end, close, before = (
+        xb.restore(y, weight, max_iter=n, **keywords).x
+        for n in (200, ours["iterations"], ours["iterations"] - 1)
+    )
+    assert np.linalg.norm(close - end) <= 0.01 * np.linalg.norm(end) < np.linalg.norm(before - end)

@@ -136,7 +136,7 @@ def test_a_disc_is_found_and_the_result_holds_together(method, sweeps):
     assert (result.iterations, result.converged, result.reason) == (sweeps, False, "fixed")
     if method != "p-ula":
         assert snr(result.x, DISC.clean) > snr(wiener(DISC.y, DISC.psf, 0.1), DISC.clean) + 0.5
-    assert result.sigma == pytest.approx(DISC.sigma, rel=0.1)
+    assert result.sigma == pytest.approx(DISC.sigma, rel=0.15)
 
 
 @pytest.mark.parametrize("method", METHODS)

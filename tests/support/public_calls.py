@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 import numpy as np
-from array_api_compat import array_namespace
 from numpy.testing import assert_allclose
 
 import xproxbench as xb
@@ -17,13 +16,6 @@ from .solves import GRAPH, Y
 
 BRIEFLY = {"tol": 0, "max_iter": 3}
 _SCAN = operators.FourierSampling(Y > 55)
-
-
-def _tiled(y):
-    """Return one that is large enough for patches, and that repeats none."""
-    xp = array_namespace(y)
-    y = xp.concat([y, y * 0.7 + 9, y * 1.2 - 5, 99 - y / 2])
-    return xp.concat([y, 0.9 * y, 1.1 * y - 20], axis=1)
 
 
 def _model(model, *arguments, fields=("x",), **keywords):
@@ -71,10 +63,10 @@ MODELS = {
     "restore-L2": _model(xb.restore, 9, loss=losses.L2(Y > 55), regularizer=TV(weights=Y > 50)),
     "restore-batch": _model(xb.restore, list(range(len(Y))), batch_axis=0),
     "restore-x0": lambda y: _model(xb.restore, 9, x0=xb.restore(y, 8, **BRIEFLY))(y),
-    "restore-bounds": lambda y: _model(xb.restore, 9, bounds=(y - 5, None))(y),
+    "restore-bounds": lambda y: _model(xb.restore, 9, bounds=(y, None))(y),
     "restore-real": lambda y: _model(xb.restore, 9, operator=_SCAN, bounds=(0, 99))(_SCAN(y)),
-    "denoise": lambda y: (xb.denoise(_tiled(y), 9).x,),
-    "plug_and_play": lambda y: (xb.plug_and_play(y, None, 9, denoiser=lambda x, s: x / s).x,),
+    "denoise": lambda y: (xb.denoise(y, 0).x,),  # it is too small for patches
+    "plug_and_play": lambda y: (xb.plug_and_play(y, None, 9, denoiser=lambda x, s: x).x,),
     "restore_constrained": _model(xb.restore_constrained, 2500, "epigraph"),
     "restore_within": _model(xb.restore_within, 200, solver="dr"),
     "refit": _model(xb.refit, 30, fields=("x", "biased", "support")),

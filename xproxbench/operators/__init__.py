@@ -1,6 +1,5 @@
 """Linear maps with an adjoint and a norm. Compose them with `@`, add them, and scale them."""
 
-from .algebra import Stack
 from .base import Operator
 from .blur import Blur
 from .compressed_sensing import CompressedSensing
@@ -8,6 +7,7 @@ from .diagonal import Diagonal
 from .fourier_sampling import FourierSampling
 from .gradient import Gradient
 from .mask import Mask
+from .stack import Stack
 from .subsample import Subsample
 from .wavelet import Wavelet
 from .wrapping import as_operator

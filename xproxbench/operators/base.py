@@ -1,7 +1,9 @@
-"""What all operators share: checked calls, norms, adjoints, products, and users' own."""
+"""What all operators share: checked calls, norms, adjoints, their algebra, and users' own."""
 
+import copy
 import inspect
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, Self
 
@@ -39,6 +41,8 @@ class Operator:
     _has_orthonormal_columns = False
     #: Whether none of its entries is negative, so that it is its own |A|.
     _is_nonnegative = False
+    #: Whether each datum is one pixel's value, or is lost.
+    _only_loses = False
     #: Whether its own code takes complex values. Otherwise it is applied to each part.
     _takes_complex = False
     #: Whether it turns real values into complex ones.
@@ -100,14 +104,10 @@ class Operator:
         return _compose(outer, self)
 
     def __add__(self, other: Any) -> "Operator":
-        from .algebra import Sum  # which is built on this module
-
-        return Sum(self, other)
+        return _Sum(self, other)
 
     def __mul__(self, factor: Any) -> "Operator":
-        from .algebra import multiple
-
-        return multiple(factor, self)
+        return _multiple(factor, self)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -227,6 +227,112 @@ class Composition(Operator):
             bound *= factor._norm(x if factor._takes_complex else real_part(x))
             x = factor._applied(factor._forward, x)
         return bound
+
+
+class OfParts(Operator):
+    """Several operators that take the same image."""
+
+    _takes_complex = True
+
+    def __init__(self, parts: Sequence[Any]) -> None:
+        self._parts: list[Operator] = [Composition(factors_of(part)) for part in parts]
+        self._is_complex = any(part._is_complex for part in self._parts)
+        self._is_foreign = any(part._is_foreign for part in self._parts)
+
+    def _with(self, change: Callable[[Operator], Operator]) -> Self:
+        changed = copy.copy(self)
+        changed._parts = list(map(change, self._parts))
+        return changed
+
+    def _defaulting_to(self, channel_axis: int | None) -> Self:
+        return self._with(lambda part: part._defaulting_to(channel_axis))
+
+    def _each(self, x: Array) -> list[Array]:
+        return _of_one_dtype([part._forward(x) for part in self._parts])
+
+    def _adjoints(self, data: Sequence[Array]) -> Array:
+        images = [part._adjoint(y) for part, y in zip(self._parts, data, strict=True)]
+        return _added(images, "adjoints")
+
+    def _tightened(self, bound: float, x: Array) -> float:
+        """The parts seldom stretch the same image most, so their norms overstate the whole's."""
+        return min(bound, probed_norm(self._forward, self._adjoint, x))
+
+
+def _of_one_dtype(arrays: list[Array]) -> list[Array]:
+    return list(map(as_complex, arrays)) if any(map(is_complex, arrays)) else arrays
+
+
+def _added(arrays: list[Array], name: str) -> Array:
+    """Unlike shapes would broadcast in silence."""
+    if len(shapes := dict.fromkeys(tuple(one.shape) for one in arrays)) > 1:
+        raise ValueError(f"the operators' {name} differ in shape: {', '.join(map(str, shapes))}")
+    first, *others = _of_one_dtype(arrays)
+    return sum(others, first)
+
+
+class _Sum(OfParts):
+    def __init__(self, first: Any, second: Any) -> None:
+        for part in (first, second):
+            if not is_operator(part):
+                raise ValueError(
+                    f"+ and - take operators, got {type(part).__name__}; "
+                    "the identity is Diagonal(1)"
+                )
+        super().__init__([first, second])
+
+    @property
+    def _is_nonnegative(self) -> bool:  # type: ignore[override]
+        return all(part._is_nonnegative for part in self._parts)
+
+    def _shaped(self, image: Shape | None, data: Shape | None) -> Self:
+        return self._with(lambda part: part._shaped(image, data))
+
+    def _forward(self, x: Array) -> Array:
+        return _added(self._each(x), "results")
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._adjoints([y] * len(self._parts))
+
+    def _axes_after(self, axes: Axes) -> Axes:
+        return self._parts[0]._axes_after(axes)
+
+    def _axes_before(self, axes: Axes) -> Axes:
+        return self._parts[0]._axes_before(axes)
+
+    def _norm(self, x: Array) -> float:
+        return self._tightened(sum(part._norm(x) for part in self._parts), x)
+
+
+class _Scaling(Operator):
+    _takes_complex = True
+
+    def __init__(self, factor: complex) -> None:
+        self._factor, self._is_complex = factor, isinstance(factor, complex)
+        self._is_nonnegative = not self._is_complex and factor.real >= 0
+
+    def _forward(self, x: Array) -> Array:
+        return self._factor * (as_complex(x) if self._is_complex else x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._factor.conjugate() * (as_complex(y) if self._is_complex else y)
+
+    def _norm(self, x: Array) -> float:
+        return abs(self._factor)
+
+
+def _multiple(factor: Any, operator: Operator) -> Operator:
+    if getattr(factor, "ndim", 0) or is_operator(factor):
+        raise ValueError("* takes a number: use @ to compose operators, and Diagonal for an array")
+    number = complex(factor) if np.iscomplexobj(factor) else checks.number(factor, "the factor")
+    checks.number(abs(number), "the factor")
+    factors = list(factors_of(operator))
+    # A blur that takes it in keeps its fast solvers, and an outer mask still marks lost data.
+    for k, one in enumerate(factors):
+        if scaled := one._times(number):
+            return Composition([*factors[:k], scaled, *factors[k + 1 :]])
+    outer = list(itertools.takewhile(lambda one: one._only_loses, factors))
+    return Composition([*outer, _Scaling(number), *factors[len(outer) :]])
 
 
 def probed_norm(forward: Map, adjoint: Map, x: Array) -> float:

@@ -81,12 +81,6 @@ class Diagonal(Operator):
     def _shaped(self, image: Shape | None, data: Shape | None) -> Self:
         return self._for_images_of(len(image)) if image else self
 
-    def _times(self, factor: complex) -> Self:
-        changed = self._for_images_of(None)
-        changed._gains = np.asarray(factor * self._gains)
-        changed._is_complex = changed._gains.dtype.kind == "c"
-        return changed
-
     def _against(self, shape: Shape) -> np.ndarray:
         """Return the gains, ready to broadcast against an image of this shape."""
         check_order(self._dims, "gains")

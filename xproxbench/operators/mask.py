@@ -31,7 +31,7 @@ class Mask(PatternOperator):
 
     _name, _takes_complex = "keep", True
 
-    _is_nonnegative = True
+    _is_nonnegative = _only_loses = True
 
     def __init__(self, keep: Array, *, channel_axis: int | None = None) -> None:
         values = checks.host_array(keep, "keep")

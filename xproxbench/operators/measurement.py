@@ -195,7 +195,7 @@ def lone_psf(operator: Any) -> np.ndarray | None:
 
 def sole_psf(operator: Any) -> np.ndarray | None:
     """The same, though masks and subsampling may follow the blur."""
-    others = [f for f in factors_of(operator) if not isinstance(f, Mask | Subsample)]
+    others = [f for f in factors_of(operator) if not f._only_loses]
     return lone_psf(Composition(others))
 
 
@@ -211,7 +211,7 @@ def mask_and_periodic_psf(operator: Any, shape: Shape) -> tuple[Any, Any] | None
 
 def only_loses(operator: Any) -> bool:
     """Say whether each datum is one pixel's value."""
-    return all(isinstance(factor, Mask | Subsample) for factor in factors_of(operator))
+    return all(factor._only_loses for factor in factors_of(operator))
 
 
 def acts_on_each_channel(operator: Any, ndim: int) -> bool:

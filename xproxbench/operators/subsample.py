@@ -25,7 +25,7 @@ class Subsample(Operator):
     array([1., 0., 3.])
     """
 
-    has_orthonormal_rows = _is_nonnegative = _takes_complex = True
+    has_orthonormal_rows = _is_nonnegative = _only_loses = _takes_complex = True
 
     def __init__(
         self,

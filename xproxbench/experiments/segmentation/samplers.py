@@ -18,7 +18,7 @@ NAMES = {"P-ULA": "p-ula", "HMC": "hmc", "PP-ULA": "pp-ula"}
 _THEIR_SWEEPS = {"p-ula": (140_000, 140_000), "pp-ula": (8000, 20_000)}
 #: The paper's minutes, for two regions and for three.
 _MINUTES = {"P-ULA": (147, 186), "HMC": (68, 254), "PP-ULA": (12, 39), "ours": (8.22, 8.94)}
-_SAMPLED_SWEEPS = 10
+_SAMPLED_SWEEPS, _TOO_BRIEF = 10, "none: a quick run has too few sweeps"
 # In decibels, and in per cent: about the gaps by which the paper's own method trails.
 _CLOSE_PSNR, _CLOSE_ACCURACY = 0.5, 1.0
 
@@ -51,12 +51,16 @@ def sweeps(options: Options, method: str, regions: int) -> int:
 
 
 def verdicts(
-    phantom: phantoms.Phantom, ours: str, rows: Mapping[str, Row], timings: Mapping[str, Timing]
+    options: Options,
+    phantom: phantoms.Phantom,
+    rows: Mapping[str, Row],
+    timings: Mapping[str, Timing],
 ) -> Iterator[Row]:
-    """`ours` names the row of P-SASL-PAM."""
+    ours = "P-SASL-PAM, tuned"
 
     def row(claim: str, measured: str, verdict: str) -> Row:
         judged = verdict if phantom.is_the_papers else claims.NO_VERDICT
+        judged = _TOO_BRIEF if options.effort.sampled else judged
         return claims.verdict_row(f"{rows[ours]['phantom']}: {claim}", measured, judged)
 
     def lead(key: str) -> float:

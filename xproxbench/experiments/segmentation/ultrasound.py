@@ -167,7 +167,7 @@ def _compare(options: Options, name: str) -> Findings:
         yield shown(f"{caption}: labels", to_white * case.scored(labels))
         if shapes is not None:
             yield shown(f"{caption}: shape, 0 to 3", WHITE / _HIGHEST_SHAPE * case.scored(shapes))
-    for verdict in samplers.verdicts(case.phantom, "P-SASL-PAM, tuned", rows, timings):
+    for verdict in samplers.verdicts(options, case.phantom, rows, timings):
         yield Aside(samplers.VERDICTS, verdict)
 
 

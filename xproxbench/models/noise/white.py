@@ -14,6 +14,8 @@ _WEAK_TEXTURE, _SELECTIONS = 4, 4
 # A choice of patches is final once it changes by this share.
 _SETTLED = 0.005
 _MOST_PATCHES, _FEWEST_CELLS, _SMALLEST_BINNED = 2**15, 12, 64
+# Patches that overlap more tell little more.
+_PIXELS_A_PATCH, _MOST_IF_SMALL, _MOST_BLOCKS = 4, 2**14, 256
 _MEDIAN_OF_A_NORMAL = 0.6744897501960817
 _LEAST_VARIANCE_LEFT, _UNCLIPPINGS = 0.5, 3
 _BLOCK_PIXELS, _LOWEST_FINE = 256, 0.25
@@ -29,6 +31,7 @@ class TooFewPixels(ValueError):
 
 def white_level(pixels: Pixels, most: int = _MOST_PATCHES) -> float:
     """Return σ as it was before any clipping."""
+    most = min(most, max(pixels.values.size // _PIXELS_A_PATCH, _MOST_IF_SMALL))
     for side in range(round(_LARGEST_PATCH ** (1 / len(pixels.space))), 2, -1):
         count, length = (patches := _patches(pixels, side, most)).shape
         if length < _SMALLEST_PATCH:
@@ -61,7 +64,9 @@ def _ceiling(pixels: Pixels, most: int) -> float:
 
     Detail that is fine everywhere, as a chirp's, has few cosines in any one block.
     """
-    blocks = pixels.blocks(round(math.pow(_BLOCK_PIXELS, 1 / len(pixels.space))), most // 32)
+    blocks = pixels.blocks(
+        round(math.pow(_BLOCK_PIXELS, 1 / len(pixels.space))), min(most // 32, _MOST_BLOCKS)
+    )
     sides = blocks.shape[2:]
     if len(blocks := blocks[varies(blocks.reshape(-1, math.prod(sides)))]) < _FEWEST_CELLS:
         return math.inf

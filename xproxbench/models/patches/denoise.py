@@ -33,6 +33,7 @@ def denoise(
         channel_axis: The axis of channels. Three are taken for red, green and blue, and any other
             number are denoised one by one.
 
+    >>> import numpy as np
     >>> clean = np.kron(np.eye(4), np.full((16, 16), 100.0))
     >>> y = clean + 10 * np.random.default_rng(0).standard_normal(clean.shape)
     >>> bool(np.std(denoise(y, 10).x - clean) < 2)
