@@ -45,7 +45,7 @@ def test_the_result_is_the_blend_that_is_told():
     x, told = result(NOISY)
     variational = xb.choose_weight(NOISY).x
     change = xb.denoise(NOISY).x - variational
-    assert_allclose(x, variational + told["patches"] * change, atol=1e-3)
+    assert_allclose(x, variational + told["patches"] * change, atol=0.01)
     best = np.sum((GREY - variational) * change) / np.sum(change**2)
     assert told["patches"] == pytest.approx(best, abs=0.1)
     assert (

@@ -208,7 +208,7 @@ def _patches(tables: Tables) -> Answer:
     table = tables["patches-denoising"]
     rows: list[Any] = table.rows
     inverse: list[Any] = tables["patches-inverse"].rows
-    decibels = "{:.1f}".format
+    decibels = "{:z.1f}".format
     gains = _span((row["psnr"] - row["regularizer"] for row in rows), decibels)
     sentence = f"On white noise, patches gain {gains} dB over the best regularizer. "
     if raced := _timed(table, "speed_up"):

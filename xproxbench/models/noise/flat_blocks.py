@@ -73,7 +73,7 @@ class FlatBlocks:
         for _ in range(3):
             weights, halves = (order > 0) / typical / (0.06 + self._radii), []
             for parity in (0, 1):
-                ranks = rows @ (weights * (order % 2 != parity)).ravel()
+                ranks = np.vecdot(rows, (weights * (order % 2 != parity)).ravel())
                 halves.append(powers[ranks <= np.quantile(ranks, _FLATTEST)].mean(axis=0))
             typical = np.where(order % 2, halves[1], halves[0]) + least
         return np.asarray(typical)

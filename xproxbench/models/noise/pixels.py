@@ -111,18 +111,16 @@ def cosine_basis(side: int) -> np.ndarray:
 
 
 def cosine_coefficients(blocks: np.ndarray, is_inverse: bool = False) -> np.ndarray:
-    """On blocks this small, products are several times as fast as an FFT."""
+    """On blocks this small, products are several times as fast as an FFT, and wake no threads."""
     shape = blocks.shape
     for axis, side in enumerate(shape[2:], 2):
-        basis, rest = (
-            cosine_basis(side).T if is_inverse else cosine_basis(side),
-            math.prod(shape[axis + 1 :]),
-        )
-        blocks = (
-            basis @ blocks.reshape(-1, side, rest)
-            if rest > 1
-            else blocks.reshape(-1, side) @ basis.T
-        )
+        basis = cosine_basis(side).T if is_inverse else cosine_basis(side)
+        if (rest := math.prod(shape[axis + 1 :])) > 1:
+            blocks = basis @ blocks.reshape(-1, side, rest)
+        else:
+            blocks = blocks.reshape(-1, math.prod(shape[2:axis]), side) @ np.ascontiguousarray(
+                basis.T
+            )
     return blocks.reshape(shape)
 
 

@@ -14,11 +14,11 @@ _WEAK_TEXTURE, _SELECTIONS = 4, 4
 # A choice of patches is final once it changes by this share.
 _SETTLED = 0.005
 _MOST_PATCHES, _FEWEST_CELLS, _SMALLEST_BINNED = 2**15, 12, 64
-# Patches that overlap more tell little more.
-_PIXELS_A_PATCH, _MOST_IF_SMALL, _MOST_BLOCKS = 4, 2**14, 256
+# BLAS takes a product of so many rows on one thread. Its others would spin on, and slow a solve.
+_ROWS_AT_ONCE, _ROWS_IN_CACHE = 192, 2048
 _MEDIAN_OF_A_NORMAL = 0.6744897501960817
 _LEAST_VARIANCE_LEFT, _UNCLIPPINGS = 0.5, 3
-_BLOCK_PIXELS, _LOWEST_FINE = 256, 0.25
+_BLOCK_PIXELS, _MOST_BLOCKS, _LOWEST_FINE = 256, 256, 0.25
 # Uneven noise lowers the ceiling too, so only a level this many times as high gives way to it.
 _OVER_THE_CEILING = 2.0
 # A patch with so many times the median variance has an edge or an outlier, and is no help.
@@ -31,7 +31,6 @@ class TooFewPixels(ValueError):
 
 def white_level(pixels: Pixels, most: int = _MOST_PATCHES) -> float:
     """Return σ as it was before any clipping."""
-    most = min(most, max(pixels.values.size // _PIXELS_A_PATCH, _MOST_IF_SMALL))
     for side in range(round(_LARGEST_PATCH ** (1 / len(pixels.space))), 2, -1):
         count, length = (patches := _patches(pixels, side, most)).shape
         if length < _SMALLEST_PATCH:
@@ -93,24 +92,38 @@ def _from_weak_textures(patches: np.ndarray) -> float:
     """Liu, Tanaka and Okutomi (2013): measure again, on the patches that noise could explain."""
     length, is_varied = patches.shape[1], varies(patches)  # a saturated patch has lost its noise
     margin, enough = _WEAK_TEXTURE * math.sqrt(2 / (length - 1)), _PATCHES_PER_ENTRY * length
-    centred = patches - patches.mean(axis=1, keepdims=True)
-    variances = np.einsum("ij,ij->i", centred, centred) / (length - 1)
-    del centred
+    pieces = np.array_split(patches, -(-len(patches) // _ROWS_IN_CACHE))
+    variances = np.concatenate([_variances(piece) for piece in pieces])
     usual = np.median(variances[is_varied]) if is_varied.any() else 0
     is_tame = is_varied & (variances <= _WILD * usual)
-    level = _from_eigenvalues(patches[chosen := is_tame | (is_tame.sum() < enough)])
+    level = _from_eigenvalues(_covariance(patches, chosen := is_tame | (is_tame.sum() < enough)))
     for _ in range(_SELECTIONS):
         last, chosen = chosen, is_varied & (variances < (1 + margin) * level**2)
         if chosen.sum() < enough or np.count_nonzero(chosen != last) <= _SETTLED * chosen.sum():
             break
-        level = _from_eigenvalues(patches[chosen])
+        level = _from_eigenvalues(_covariance(patches, chosen))
     return level
 
 
-def _from_eigenvalues(spent: np.ndarray) -> float:
+def _variances(patches: np.ndarray) -> np.ndarray:
+    centred = patches - np.einsum("ij->i", patches)[:, None] / patches.shape[1]
+    return np.asarray(np.einsum("ij,ij->i", centred, centred) / (patches.shape[1] - 1))
+
+
+def _covariance(patches: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
+    """It is summed in pieces, about one patch's level, so that no large array is made."""
+    rows, length = np.flatnonzero(is_chosen), patches.shape[1]
+    sums, products, origin = np.zeros(length), np.zeros((length, length)), patches[rows[0], 0]
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        piece = patches[rows[first : first + _ROWS_AT_ONCE]] - origin
+        sums += np.einsum("ij->j", piece)
+        products += piece.T @ piece
+    return np.asarray((products - np.outer(sums, sums) / len(rows)) / (len(rows) - 1))
+
+
+def _from_eigenvalues(covariance: np.ndarray) -> float:
     """Chen, Zhu and Heng (2015): noise alone gives eigenvalues whose mean is their median."""
-    spent -= np.ones(len(spent)) @ spent / len(spent)
-    variances = np.linalg.eigvalsh(spent.T @ spent / (len(spent) - 1))
+    variances = np.linalg.eigvalsh(covariance)
     while variances.mean() > np.median(variances):
         variances = variances[:-1]
     return math.sqrt(max(variances.mean(), 0.0))
