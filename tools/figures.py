@@ -3,6 +3,7 @@
 A test holds each page to its passages, so after a new run they are pasted in.
 """
 
+import statistics
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -89,7 +90,7 @@ def _decibels(run: Reference, sets: Iterable[str], better: str, worse: str) -> s
         return run.row("real-sets", set=name, method=method)["psnr"]
 
     gains = sorted(psnr(name, better) - psnr(name, worse) for name in sets)
-    return " to ".join(f"{gain:.1f}" for gain in gains) + " dB"
+    return " to ".join(dict.fromkeys(f"{gain:.1f}" for gain in (gains[0], gains[-1]))) + " dB"
 
 
 def _readme(run: Reference) -> Iterator[str]:
@@ -114,7 +115,7 @@ def _readme(run: Reference) -> Iterator[str]:
         ("shake",): "shaken photographs",
     }.items():
         yield f"{_decibels(run, sets, 'ours', 'the input')} on {pictures}"
-    yield f"{_decibels(run, _CAMERAS, 'BM3D at its best', 'ours')} better"
+    yield f"{_decibels(run, _CAMERAS, 'ours', 'BM3D at its best')} better than BM3D"
 
 
 def _results(run: Reference) -> Iterator[str]:
@@ -180,6 +181,8 @@ def _refitting(run: Reference) -> Iterator[str]:
 
 def _real(run: Reference) -> Iterator[str]:
     for ours in run.rows("real-sets", method="ours"):
+        if ours["set"].startswith("stacks/"):
+            continue
         psnr = {
             row["method"]: f"{row['psnr']:.2f}" for row in run.rows("real-sets", set=ours["set"])
         }
@@ -198,12 +201,40 @@ def _real(run: Reference) -> Iterator[str]:
         )
 
 
+def _patches(run: Reference) -> Iterator[str]:
+    def mean(rows: list[Any], key: str) -> str:
+        return f"{statistics.fmean(row[key] for row in rows):.2f}"
+
+    for sigma in (15, 25, 50):
+        rows = run.rows("patches-denoising", sigma=sigma)
+        scores = (mean(rows, key) for key in ("regularizer", "psnr", "bm3d"))
+        yield _line(sigma, *scores, _span(row["speed_up"] for row in rows))
+    for problem in dict.fromkeys(row["problem"] for row in run.rows("patches-inverse")):
+        rows = run.rows("patches-inverse", problem=problem)
+        least = f"{min(row['gain'] for row in rows):.2f}"
+        yield _line(problem, mean(rows, "tv"), mean(rows, "psnr"), least)
+
+
+def _segmentation(run: Reference) -> Iterator[str]:
+    for method in ("P-ULA", "HMC", "PP-ULA"):
+        cells = []
+        for row in run.rows("segmentation-table-1", method=method):
+            _, ssim, accuracy = row["published"].partition(";")[0].split(", ")
+            cells.append(f"{row['accuracy']:.2f}%, {row['ssim']:.2f} ({accuracy}%, {ssim})")
+        times = (
+            _seconds(row["time"].median) for row in run.rows("segmentation-table-1", method=method)
+        )
+        yield _line(method, *cells, " and ".join(times))
+
+
 PAGES = {
     "README.md": _readme,
     "docs/results.md": _results,
     "docs/epigraph.md": _epigraph,
     "docs/refitting.md": _refitting,
     "docs/real-data.md": _real,
+    "docs/patches.md": _patches,
+    "docs/segmentation.md": _segmentation,
 }
 
 if __name__ == "__main__":

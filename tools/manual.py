@@ -16,6 +16,7 @@ from xproxbench.__main__ import app as command
 _FLAGS = "<!-- flags -->"
 _EXAMPLES = [
     "photograph",
+    "patches",
     "microscope_stack",
     "camera_shake",
     "inpainting",

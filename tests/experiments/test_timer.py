@@ -75,3 +75,12 @@ def test_slow_races_end_early_but_have_three_rounds(machine, seconds, rounds):
 
 def test_a_ratio_pairs_the_rounds():
     assert Timing([1, 10, 2]).times_faster_than(Timing([3, 20, 8])) == Spread(3, 2, 4, 3)
+
+
+def test_the_load_leaves_out_this_process(monkeypatch):
+    from xproxbench.experiments import machine as measured
+
+    spent = iter([5.0, 5.0 + measured._SECONDS_OF_A_LOOK])
+    monkeypatch.setattr("psutil.cpu_percent", lambda *_, **__: [100.0, 50.0])
+    monkeypatch.setattr(measured.time, "process_time", lambda: next(spent))
+    assert measured.load() == 0.5

@@ -104,6 +104,13 @@ def test_without_noise_the_data_come_back_as_a_copy(y, sigma):
     assert not np.shares_memory(x, y)
 
 
+@pytest.mark.parametrize(("dtype", "value"), [(np.float32, 1e6), (np.float64, 1e13)])
+def test_a_bright_point_leaves_the_rest_as_it_would_be(dtype, value):
+    y = dtype(GREY + 10 * white(GREY.shape))
+    alone, y[0, 0] = xb.denoise(y, 10).x, value
+    assert np.std((xb.denoise(y, 10).x - alone)[16:, 16:]) < 0.5
+
+
 def test_endless_noise_gives_a_finite_image():
     assert np.isfinite(xb.denoise(np.float32(NOISY), 1e38).x).all()
 
@@ -123,6 +130,7 @@ def test_a_hot_pixel_stays_and_unlike_channels_get_their_own_level():
         (NOISY * np.nan, {"sigma": 1}, "y holds NaN"),
         (NOISY * np.inf, {}, "y holds NaN or infinity"),
         (NOISY * 1j, {}, "y must be real"),
+        (np.float32(np.where(NOISY.max() == NOISY, 1e20, NOISY)), {"sigma": 9}, "fill value"),
         (NOISY, {"sigma": -1}, "sigma must not be negative"),
         (NOISY, {"channel_axis": 2}, "channel_axis 2 is out of range"),
         (NOISY[:2, :2], {}, "sigma is needed"),

@@ -49,8 +49,8 @@ def restore(
             MODEL,
             "tv, tgv, nltv, groups, hessian or tikhonov, with the library's "
             "keywords, as in tv:huber=2 or tv:p=nuclear, or a sum such as tv+0.5*hessian. Of "
-            "several, the best is taken. By default it is tv, unless the search finds a smoother "
-            "one better.",
+            "several, the best is taken. By default the search takes tv or a smoother one, and "
+            "blends its result with that of a patch denoiser.",
             metavar="NAME",
         ),
     ] = None,

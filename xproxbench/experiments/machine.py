@@ -4,6 +4,7 @@ import hashlib
 import os
 import platform
 import subprocess
+import time
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -57,7 +58,9 @@ def load() -> float:
     """Return how many cores others keep busy, while this process waits."""
     import psutil  # `xproxbench gpu` does without it
 
-    return round(float(sum(psutil.cpu_percent(_SECONDS_OF_A_LOOK, percpu=True))) / 100, 1)
+    before = time.process_time()  # BLAS's threads spin on after a product, and are no others
+    busy = float(sum(psutil.cpu_percent(_SECONDS_OF_A_LOOK, percpu=True))) / 100
+    return round(max(busy - (time.process_time() - before) / _SECONDS_OF_A_LOOK, 0.0), 1)
 
 
 def _gpu() -> dict[str, str]:

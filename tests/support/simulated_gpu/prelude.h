@@ -43,7 +43,8 @@ inline unsigned __ballot_sync(unsigned, bool vote) {
   votes[threadIdx.x] = vote;
   wait_for_warp();
   unsigned bits = 0;
-  for (unsigned lane = 0; lane < 32; ++lane) bits |= unsigned(votes[threadIdx.x & ~31u | lane]) << lane;
+  const bool* const warp = votes + threadIdx.x / 32 * 32;
+  for (unsigned lane = 0; lane < 32; ++lane) bits |= unsigned(warp[lane]) << lane;
   wait_for_warp();
   return bits;
 }

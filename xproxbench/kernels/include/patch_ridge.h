@@ -65,7 +65,9 @@ XPB_FN T gather(const Call& call, const Channel& channel, T share, T gain, Patch
   }
   each<RUNS>([&](Place run) XPB_LAMBDA {
     Run sums[4] = {};
-    XPB_UNROLL for (int k = 0; k < MEMBERS; ++k) sums[k % 4] += load<WIDTH>(patches[k] + run * WIDTH);
+    XPB_UNROLL for (int k = 0; k < MEMBERS; ++k) {
+      sums[k % 4] += load<WIDTH>(patches[k] + run * WIDTH);
+    }
     store(scratch.sums + run * WIDTH, (sums[0] + sums[1]) + (sums[2] + sums[3]));
   });
   Run sum = {};
@@ -136,11 +138,13 @@ XPB_FN void sweep(const Call& call, Scratch& scratch) {
       const Place column = run * WIDTH;
       const Run pivot = load<WIDTH>(row + column) - unit_row(call, k, column);
       store(first + column, pivot);
-      store(second + column, load<WIDTH>(next + column) + link * pivot - unit_row(call, k + 1, column));
+      const Run swept = load<WIDTH>(next + column) + link * pivot;
+      store(second + column, swept - unit_row(call, k + 1, column));
     });
     each<SIDE_RUNS * (MEMBERS / 8)>([&](Place item) XPB_LAMBDA {
       const Place column = item % SIDE_RUNS * WIDTH, top = item / SIDE_RUNS * 8;
-      const Run a = factor * load<WIDTH>(first + column), b = next_factor * load<WIDTH>(second + column);
+      const Run a = factor * load<WIDTH>(first + column);
+      const Run b = next_factor * load<WIDTH>(second + column);
       XPB_UNROLL for (int r = 0; r < 8; ++r) {
         T* const own = scratch.matrix[top] + column + r * SIDE;
         store(own, load<WIDTH>(own) + (first + top)[r] * a + (second + top)[r] * b);
@@ -168,7 +172,8 @@ XPB_FN void find_combinations(const Call& call, Scratch& scratch) {
   each<SIDE_RUNS>([&](Place run) XPB_LAMBDA {
     Run squares = {};
     XPB_UNROLL for (int k = 0; k < MEMBERS; ++k) {
-      squares += load<WIDTH>(scratch.matrix[k] + run * WIDTH) * load<WIDTH>(scratch.matrix[k] + run * WIDTH);
+      const Run entries = load<WIDTH>(scratch.matrix[k] + run * WIDTH);
+      squares += entries * entries;
     }
     const Run floor = T(0.5) / MEMBERS - Run{};
     squares += T(0.01);

@@ -10,10 +10,11 @@ constexpr int BANDS = (ACROSS + 7) / 8, TOGETHER = (ACROSS + BANDS - 1) / BANDS;
 constexpr int DOWN = BANDS * TOGETHER, CANDIDATES = DEEP * DOWN * LANES;
 constexpr int WORDS = (CANDIDATES + 31) / 32;
 
-template <int BYTES> struct Signed { typedef int type; static constexpr type INFINITE = 255 << 23; };
-template <> struct Signed<8> { typedef long long type; static constexpr type INFINITE = 2047LL << 52; };
-typedef Signed<sizeof(T)>::type Key;  // a distance's bits
-constexpr Key INFINITE = Signed<sizeof(T)>::INFINITE;
+// A distance's bits, and those of infinity.
+template <int BYTES> struct Signed { typedef int type; };
+template <> struct Signed<8> { typedef long long type; };
+typedef Signed<sizeof(T)>::type Key;
+constexpr Key INFINITE = Key(sizeof(T) == 4 ? 255LL << 23 : 2047LL << 52);
 
 struct Call {
   Grid grid;
@@ -32,13 +33,13 @@ XPB_FN void measure(const Call& call, Reference at, T* distances) {
   each<DEEP * BANDS * (LANES / RUN)>([&](Place item) XPB_LAMBDA {
     const int lane = item % (LANES / RUN) * RUN, band = item / (LANES / RUN);
     const int row = band % BANDS * TOGETHER;
-    const Index shift =
-        SPACING * ((band / BANDS - DEEP / 2) * call.slab_stride + (row - SHIFTS) * down) + lane - SHIFTS;
+    const Index line_shift = (band / BANDS - DEEP / 2) * call.slab_stride + (row - SHIFTS) * down;
+    const Index shift = SPACING * line_shift + lane - SHIFTS;
     Vector<RUN> sums[TOGETHER] = {};
     XPB_ROLLED for (int k = 0; k < PATCH_SLABS * PATCH; ++k) {
       const unsigned column = unsigned(at.column) + k % PATCH;
-      const T* const own =
-          corner + k / PATCH * call.slab_stride + column % SPACING * call.phase_stride + column / SPACING;
+      const T* const phase = corner + column % SPACING * call.phase_stride;
+      const T* const own = phase + k / PATCH * call.slab_stride + column / SPACING;
       T pixels[PATCH];
       XPB_UNROLL for (int i = 0; i < PATCH; ++i) pixels[i] = own[i * down];
       const T* line = own + shift;

@@ -108,7 +108,8 @@ template <int... LANE> struct Upto<0, LANE...> : Each<LANE...> {};
 template <int... LANE>
 XPB_FN Vector<WIDTH> paired(Vector<WIDTH> a, Vector<WIDTH> b, Each<LANE...>) {
 #ifdef __clang__
-  return __builtin_shufflevector(a, b, 2 * LANE...) + __builtin_shufflevector(a, b, 2 * LANE + 1 ...);
+  return __builtin_shufflevector(a, b, 2 * LANE...) +
+         __builtin_shufflevector(a, b, 2 * LANE + 1 ...);
 #else
   const decltype(a < b) even = {2 * LANE...};
   return __builtin_shuffle(a, b, even) + __builtin_shuffle(a, b, even + 1);

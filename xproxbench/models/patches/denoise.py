@@ -5,6 +5,7 @@ from ...backend.arrays import Array, namespace
 from ...backend.boundary import any_array
 from ...backend.gradients import detached
 from ...operators.layout import channels_back, channels_first
+from ..centring import check_has_no_fill_value
 from ..noise.estimate_noise import estimate_noise, pixels_of
 from ..noise.model import Noise, white_noise
 from ..results import PatchResult
@@ -42,9 +43,10 @@ def denoise(
     sigma = None if sigma is None else checks.nonnegative(sigma, "sigma")
     y = checks.real_array(y, "y")
     axis, xp = checks.channel_index(channel_axis, y.ndim), namespace(y)
-    checks.finite_peak(y, "y")
+    largest = checks.finite_peak(y, "y")
     image = y[None, ...] if axis is None else channels_first(y, axis)
     if sigma is not None:
+        check_has_no_fill_value(y, largest)
         x = _denoised(image, noise := white_noise(sigma), sigma)
     else:
         image = (outliers := Outliers.of(image, None, 0)).y

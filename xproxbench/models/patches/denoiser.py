@@ -6,8 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...backend.arrays import Array, Shape, clip, namespace, peak, safe_unit, total
-from ...backend.gradients import as_float, detached
+from ...backend.arrays import (
+    Array,
+    Shape,
+    clip,
+    epsilon,
+    namespace,
+    peak,
+    safe_unit,
+    smallest_normal,
+)
+from ...backend.gradients import detached
 from ...kernels.patch_groups import Grouping
 from ...operators import Blur
 from ..noise.colour import opponent, primaries
@@ -24,8 +33,8 @@ _MAP_GAIN, _MAP_CAP, _MAP_WINDOW = 1.16, 4.0, 16
 # Of neighbours. Above it spaced candidates do better. Fitted on simulated noise, and for a
 # camera on high-ISO photographs.
 _STRONG_CORRELATION = {False: 0.62, True: 0.45}
-# Noise this far from the image's range, either way, is as good as none, or as any more.
-_EXTREME = 1e9
+# Noise this many times the image's peak is as good as any more.
+_STRONGEST = 1e9
 
 
 def patch_axes(space: Shape, flat: Sequence[Grouping], deep: Sequence[Grouping]) -> list[int]:
@@ -114,11 +123,10 @@ class PatchDenoiser:
         return even.image([self._of_even_noise(*even.parts(y))])
 
     def _of_even_noise(self, y: Array) -> Array:
-        largest = peak(y)
-        if self.noise.sigma * _EXTREME <= largest or not largest:
+        unit = safe_unit(largest := peak(y))
+        sigma = min(self.noise.sigma, _STRONGEST * largest) / unit
+        if sigma**2 * epsilon(y) < smallest_normal(y):
             return y + 0.0
-        unit = safe_unit(largest)
-        sigma = min(self.noise.sigma, _EXTREME * largest) / unit
         axes = self._axes(tuple(y.shape))
         x = by_planes(
             lambda planes: self._denoised(planes, sigma),
@@ -129,22 +137,21 @@ class PatchDenoiser:
         return x if unit == 1 else x * unit
 
     def _denoised(self, y: Planes, sigma: float) -> Planes:
-        # Without the mean, float32 spends the digits of its sums on the detail. A round one leaves
-        # integers exact, so their equal distances stay equal.
-        mean, step = as_float(total(y[0])) / math.prod(y[0].shape), 2.0 ** math.frexp(8 * sigma)[1]
-        mean = step * round(mean / step)
-        x = y = [y[0] - mean, *y[1:]]
+        # Without a common level, float32 spends the digits of its sums on the detail. A mean would
+        # follow an outlier, and would round integers, whose equal distances must stay equal.
+        xp, luma = namespace(y[0]), detached(y[0])
+        level = min(max(float(xp.min(luma)), 0.0), float(xp.max(luma)))
+        x = y = [y[0] - level, *y[1:]]
         variance, variances = sigma**2 * (self.noise._spectra[0].variance if y[1:] else 1.0), None
         passes = VOLUME if y[0].ndim == 3 else self._passes
-        if (
-            passes is not CORRELATED
-        ):  # the noise of neighbours adds up, as stronger white noise would
+        if passes is not CORRELATED:
+            # The noise of neighbours adds up, as stronger white noise would.
             variance *= 1 + 2 * self._correlation
         elif y[1:] and self.is_for_a_camera:
             variances = _variance_map(detached(y[0]), variance)
         for one in passes:
             x = one(x, y, one.groups(x, y), variance, variances)
-        return [x[0] + mean, *x[1:]]
+        return [x[0] + level, *x[1:]]
 
 
 def _variance_map(luma: Array, variance: float) -> Array:
