@@ -138,7 +138,8 @@ def test_a_weight_of_zero_has_its_slope_from_the_right():
 def test_every_operator_and_prox(name):
     def everything(y, _):
         parts = [part.reshape(-1) for part in (MODELS | OPERATORS | PROXES)[name](y)]
-        parts = [part.real + part.imag if name == "FourierSampling" else part for part in parts]
+        is_complex = name in ("Diagonal", "FourierSampling")
+        parts = [part.real + part.imag if is_complex else part for part in parts]
         return (torch if torch.is_tensor(y) else np).concatenate(parts)
 
     assert_gradient(everything, Y, 0.0)

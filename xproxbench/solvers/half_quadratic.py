@@ -1,4 +1,4 @@
-"""Half-quadratic splitting with a denoiser for the prior's prox (Zhang et al., DPIR, 2021)."""
+"""Half-quadratic splitting with a denoiser for the prior's prox."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple

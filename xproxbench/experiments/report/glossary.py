@@ -27,7 +27,7 @@ _TERMS = {
     "gradient and the radius divided by the gradient's norm, as its authors' toolbox does. As "
     "printed, it has not.",
     "array API": "A solver's steps as whole-array operations of NumPy or CuPy, with no kernels.",
-    "BM3D": "Block matching and 3-D filtering (Dabov et al., 2007), a yardstick of denoisers.",
+    "BM3D": "Block matching and 3-D filtering, the usual yardstick of denoisers.",
     "default stop": "The test by which a call with no options ends. It is not told the minimiser.",
     "direct": "Meeting a bound on a sum of norms by projecting on that ball at each iteration, "
     "with Newton's method or by sorting.",
