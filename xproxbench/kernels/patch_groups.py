@@ -11,7 +11,7 @@ import numpy as np
 from array_api_compat import is_cupy_array
 
 from ..backend import buffers
-from ..backend.arrays import Array, Shape, moved_to
+from ..backend.arrays import Array, Shape, moved_to, namespace
 from ..backend.gpu import import_cupy
 from ..backend.switch import kernels_wanted
 from . import cpu, headers
@@ -71,6 +71,12 @@ class Grouping:
 
 def strides(shape: Shape) -> np.ndarray:
     return np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))])
+
+
+def taken(plane: Array, places: Array) -> Array:
+    """Return the values at flat places, in the places' shape."""
+    xp = namespace(plane)
+    return xp.reshape(xp.take(xp.reshape(plane, (-1,)), xp.reshape(places, (-1,))), places.shape)
 
 
 def has_kernels(x: Array) -> bool:

@@ -10,7 +10,7 @@ from array_api_compat import device, is_cupy_array
 
 from ..backend.arrays import Array, contiguous, epsilon, moved_to, namespace, to_device_of, zeros
 from ..backend.scatter import binned
-from .patch_groups import Grouping, Teams, address, has_kernels, strides
+from .patch_groups import Grouping, Teams, address, has_kernels, strides, taken
 
 MOST_CHANNELS = 3
 _RIDGE = Teams("patch_ridge.h", "5P3d" + "3P3d" * MOST_CHANNELS, threads=128)
@@ -72,10 +72,6 @@ def _as_defined(
     data = [one.at(one.data_share) for one in channels]
     sums = [zeros((math.prod(shape),), like) for _ in range(len(channels) + 1)]
     centre = int(strides(shape).sum()) * (grouping.patch // 2)
-
-    def taken(plane: Array, places: Array) -> Array:
-        flat = xp.take(xp.reshape(plane, (-1,)), xp.reshape(places, (-1,)))
-        return xp.reshape(flat, places.shape)
 
     def centred(plane: Array, places: Array) -> tuple[Array, Array]:
         mean = xp.mean(patches := taken(plane, places), axis=(1, 2), keepdims=True)

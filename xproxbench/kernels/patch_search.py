@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..backend.arrays import Array, moved_to, namespace
-from .patch_groups import Grouping, Teams, address, has_kernels, strides
+from .patch_groups import Grouping, Teams, address, has_kernels, strides, taken
 
 _SEARCH = Teams("patch_search.h", "P4qP", threads=32)
 # The kernel reads whole vectors and bands of candidates, which end within so many past the last.
@@ -30,8 +30,7 @@ def _as_defined(grouping: Grouping, plane: Array) -> Array:
     values, last, groups = xp.reshape(plane, (-1,)), np.array(shape) - grouping.patch, []
 
     def patches(corners: np.ndarray) -> Array:
-        places = moved_to(corners, plane)[..., None] + pixels
-        return xp.reshape(xp.take(values, xp.reshape(places, (-1,))), places.shape)
+        return taken(values, moved_to(corners, plane)[..., None] + pixels)
 
     for _, starts in grouping.chunks(shape, len(offsets) * pixels.shape[0]):
         moved = starts[:, :, None] + shifts[:, None, :]
