@@ -49,6 +49,7 @@ def nearest(grouping, plane, corner):
     return sorted(chosen + [0] * (grouping.members - len(chosen)))
 
 
+@pytest.mark.every_path
 @on(REAL, STRICT)
 @each_grouping
 @pytest.mark.parametrize("kind", ["noise", "ties", "not finite"])
@@ -87,6 +88,7 @@ def by_least_squares(grouping, groups, guides, data, variance, overshoot, varian
     return sums[:-1] / sums[-1]
 
 
+@pytest.mark.every_path
 @on(REAL, STRICT)
 @each_grouping
 @pytest.mark.parametrize(("dtype", "count"), [(np.float64, 3), (np.float32, 1)])
