@@ -63,7 +63,8 @@ def test_importing_loads_only_what_asv_installs():
 
 def test_a_plain_install_and_a_png_need_no_library_of_the_other_formats(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extra = {Requirement(one).name for one in project["optional-dependencies"]["formats"]}
+    extras = project["optional-dependencies"]
+    extra = {Requirement(one).name for one in extras["formats"] + extras["codecs"]} - {"xproxbench"}
     waiting, installed = list(project["dependencies"]), set()
     while waiting:
         one = Requirement(waiting.pop())
@@ -81,7 +82,7 @@ def test_a_plain_install_and_a_png_need_no_library_of_the_other_formats(tmp_path
         "print(*sys.modules)"
     )
     loaded = set(python("-c", script, cwd=tmp_path).stdout.split())
-    assert "imagecodecs" in loaded
+    assert "xproxbench.files.formats.png" in loaded
     assert not loaded & {*extra, "bioio", "tifffile", "scipy.io"}
 
 

@@ -91,7 +91,7 @@ def test_no_network_is_one_line(kept, monkeypatch):
     with socket.socket() as deaf:  # ours, and not listening
         deaf.bind(("127.0.0.1", 0))
         monkeypatch.setenv("XPROXBENCH_DATA_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}")
-        assert "(ConnectionError); --from DIR" in error_of()
+        assert "Connection refused); --from DIR" in error_of()
     assert not kept()
 
 
@@ -103,7 +103,7 @@ def test_a_local_copy_is_found_in_its_subfolders_and_checked(served, kept, tmp_p
     assert list(kept()) == ["one.bin"]
     (served / "two.bin").write_bytes(CONTENTS["two.bin"])
     assert (command("data", "--from", served).exit_code, kept()) == (0, CONTENTS)
-    assert "is none" in error_of("--from", served / "two.bin")
+    assert "is not one" in error_of("--from", served / "two.bin")
 
 
 def test_a_damaged_file_is_refused_and_then_mended(server, kept, monkeypatch):

@@ -132,9 +132,8 @@ def test_a_missing_library_gets_its_install_command(form, monkeypatch):
     else:
         write_dicom(name, values)
     monkeypatch.setitem(sys.modules, form.library, None)
-    words = (
-        f"{form.name} needs {form.library}: in xproxbench's folder, run pip install '.[formats]'"
-    )
+    extra = "codecs" if form.library == "imagecodecs" else "formats"
+    words = f"{form.name} needs {form.library}: in xproxbench's folder, run pip install '.[{extra}]"
     assert words in error_of("restore", name, "-o", "o.npy")
     assert words in command("restore", ".", "-o", "out").stderr
     if form.writes_to:

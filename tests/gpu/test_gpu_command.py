@@ -33,7 +33,7 @@ from xproxbench.kernels.nvrtc import compile_for_gpu
 
 ROOT, OUT = Path(__file__).parents[2], Path("results/gpu")
 TABLE = Table("backends-toy", "Toy", "", (TIME,))
-ABSENT = "pytest", "cvxpy", "imagecodecs", "pooch", "tifffile", "zarr", "h5py", "psutil"
+ABSENT = "pytest", "cvxpy", "imagecodecs", "tifffile", "zarr", "h5py", "psutil"
 
 ON_A_GPU = set(KERNELS)
 pytestmark = pytest.mark.usefixtures("elsewhere")

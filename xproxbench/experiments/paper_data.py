@@ -1,13 +1,15 @@
 """The papers' own data. We have no right to ship them, so each user fetches a copy."""
 
 import hashlib
-import logging
 import os
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from http.client import HTTPException
 from pathlib import Path
 from typing import NamedTuple
+from urllib.error import HTTPError
+from urllib.request import urlopen
 
 import numpy as np
 from PIL import Image
@@ -17,7 +19,7 @@ from ..kernels import cache
 from .scenes import Photograph
 
 _ADDRESS = "https://raw.githubusercontent.com"
-_SECONDS_OF_SILENCE = 30
+_SECONDS_OF_SILENCE, _LARGEST_FILE = 30, 2**24
 # The red channel's part that the epigraph paper uses.
 _CROP, _CROP_CHECKSUM = np.s_[380:636, 920:1176, 0], 0x947DF7AC
 
@@ -72,23 +74,20 @@ def _has_checksum(file: Path, checksum: str) -> bool:
 
 
 def _download(source: Source, name: str) -> None:
-    import pooch  # slow to import
-    import requests
-
     server = os.environ.get("XPROXBENCH_DATA_URL", "").rstrip("/") or _ADDRESS
     url = "/".join([server, source.repository, source.commit, source.folder, name])
-    pooch.get_logger().setLevel(logging.ERROR)
     try:
-        downloader = pooch.HTTPDownloader(timeout=_SECONDS_OF_SILENCE)
-        pooch.retrieve(url, source.files[name], name, folder(), downloader=downloader)
-    except requests.RequestException as error:
-        cause = type(error).__name__
-        if error.response is not None:
-            cause = f"HTTP {error.response.status_code}"
-            error.response.close()
+        with urlopen(url, timeout=_SECONDS_OF_SILENCE) as response:
+            content = response.read(_LARGEST_FILE)
+    except (OSError, HTTPException) as error:
+        cause = str(getattr(error, "reason", error))
+        if isinstance(error, HTTPError):
+            cause = f"HTTP {error.code}"
+            error.close()
         raise OSError(f"cannot download {url} ({cause}); --from DIR takes a local copy") from None
-    except ValueError:
-        raise ValueError(f"{url} has the wrong checksum, and was not kept") from None
+    if hashlib.sha256(content).hexdigest() != source.files[name]:
+        raise ValueError(f"{url} has the wrong checksum, and was not kept")
+    atomic.write_bytes(folder() / name, content)
 
 
 def _copy(source: Source, name: str, origin: Path) -> bool:
@@ -105,7 +104,7 @@ def _copy(source: Source, name: str, origin: Path) -> bool:
 def fetch(origin: Path | None = None) -> Iterator[tuple[str, str]]:
     """Fill the cache, from the network or from `origin`. Yield each name, and what was done."""
     if origin is not None and not origin.is_dir():
-        raise ValueError(f"--from takes a folder, and {origin} is none")
+        raise ValueError(f"--from takes a folder, but {origin} is not one")
     folder().parent.mkdir(mode=0o700, parents=True, exist_ok=True)  # as the kernels' cache must be
     folder().mkdir(exist_ok=True)
     missing = []

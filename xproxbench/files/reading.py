@@ -1,7 +1,6 @@
 """Read a picture. Its content decides the format, whatever its name."""
 
 import errno
-import logging
 import os
 import re
 from dataclasses import replace
@@ -16,9 +15,6 @@ from .limits import Limit
 from .picture import Picture
 from .registry import Format
 from .request import Request, check_numbers
-
-# libpng's remarks on harmless faults would otherwise reach the terminal.
-logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 # Olympus, Panasonic, Fujifilm and Canon. The others are TIFF, whose reader knows them.
 _RAW_SIGNATURES = rb"IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx |II\*\0....CR|II....HEAPCCDR"

@@ -129,6 +129,8 @@ AVIF = Format(
     "avif",
     ".avif",
     rb"....ftyp(....){0,8}avi[fs]",
+    library="imagecodecs",
+    extras="codecs",
     bits=(8, 10, 12),
     keeps=_keeps("alpha grey"),
     longest_side=16_384,
@@ -139,6 +141,8 @@ JPEG_2000 = Format(
     ".jp2 .j2k .j2c .jpc .jpf .jpx",
     rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
     options={suffix: {"is_bare": True} for suffix in (".j2k", ".j2c", ".jpc")},
+    library="imagecodecs",
+    extras="codecs",
     bits=_ANY_DEPTH,
     keeps=_keeps("alpha profile grey signed"),
 )

@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import BinaryIO
 
-import imagecodecs
-
+from ..codecs import codecs
 from ..picture import Picture
 from ..request import Request
 from . import pillow
@@ -21,4 +20,4 @@ def write(picture: Picture, stream: BinaryIO) -> None:
         pillow.write(picture, stream, "BMP")
     else:  # Pillow writes a header under which viewers ignore alpha
         per_metre = round(picture.resolution[0] / _INCH) if picture.resolution else None
-        stream.write(imagecodecs.bmp_encode(picture.samples(), ppm=per_metre))
+        stream.write(codecs("a BMP with alpha").bmp_encode(picture.samples(), ppm=per_metre))

@@ -1,4 +1,4 @@
-"""PNG, through libpng: Pillow narrows 16-bit colour to 8 bits."""
+"""PNG. Pillow narrows several 16-bit channels to 8 bits, so those go through libpng."""
 
 import io
 import struct
@@ -9,16 +9,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-import imagecodecs
 import numpy as np
 from PIL import Image, PngImagePlugin
 
+from ..codecs import codecs
 from ..picture import Picture, Record, lost
 from ..request import Request, check_one_frame, listed
-from . import exif
+from . import exif, pillow
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_HEADER_END, _PALETTE, _INCH = 33, 3, 0.0254
+_HEADER_END, _GREY, _PALETTE, _INCH = 33, 0, 3, 0.0254
+_DEEP = "a PNG with 16-bit colour or alpha"
 # They describe colour without a profile.
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _LARGEST_PROFILE = 2**26
@@ -46,11 +47,11 @@ def read(file: Path, request: Request) -> Picture:
         whole = list(_chunks(header + stream.read()))
     chunks = {name: bytes(chunk[8:-4]) for name, chunk in whole if name != b"IDAT"}
     check_one_frame(b"fdAT" in chunks)
-    # libpng would give up on a damaged profile or text.
-    needed = (chunk for name, chunk in whole if name[:1].isupper() or name == b"tRNS")
-    samples = imagecodecs.png_decode(b"".join([SIGNATURE, *needed]))
-    if bits == 1 and kind == 0 and samples.ndim == 2:
-        samples = samples > 0
+    # A decoder would give up on a damaged profile or text.
+    needed = [chunk for name, chunk in whole if name[:1].isupper() or name == b"tRNS"]
+    if any(zlib.crc32(chunk[4:-4]) != int.from_bytes(chunk[-4:]) for chunk in needed):
+        raise ValueError("it is damaged, since a checksum is wrong")
+    samples = _decoded(b"".join([SIGNATURE, *needed]), bits, kind, chunks.get(b"tRNS", b""))
     picture = Picture.of_samples(samples)
     if kind == _PALETTE:
         picture = picture.remarking("its palette becomes true colour")
@@ -69,6 +70,23 @@ def read(file: Path, request: Request) -> Picture:
     return exif.with_exif(picture, chunks.get(b"eXIf"))
 
 
+def _decoded(content: bytes, bits: int, kind: int, transparency: bytes) -> np.ndarray:
+    """Return true colours, with any transparency as an alpha channel."""
+    if bits == 16 and kind != _GREY:
+        return np.asarray(codecs(_DEEP).png_decode(content))
+    with PngImagePlugin.PngImageFile(io.BytesIO(content)) as image:
+        if kind == _PALETTE:
+            return np.asarray(image.convert("RGBA" if transparency else "RGB"))
+        if "transparency" not in image.info:
+            return np.asarray(image)
+        samples = np.atleast_3d(np.asarray(image.convert("L") if bits == 1 else image))
+    # One colour is clear. It is stated at the file's depth, and low depths are now 8-bit.
+    white = np.iinfo(samples.dtype).max
+    key = np.frombuffer(transparency, ">u2", samples.shape[-1]) * (white // (2**bits - 1))
+    alpha = white * (samples != key).any(axis=-1, keepdims=True)
+    return np.concatenate([samples, alpha.astype(samples.dtype)], axis=-1)
+
+
 def _is_copied(name: bytes) -> bool:
     """PNG lets an editor copy each chunk whose last letter is small."""
     return name in _COLOUR_CHUNKS or (name[3:].islower() and name not in (b"pHYs", b"eXIf"))
@@ -85,11 +103,12 @@ def _with_profile(picture: Picture, packed: bytes) -> Picture:
 
 def write(picture: Picture, stream: BinaryIO) -> None:
     samples = np.ascontiguousarray(picture.samples())
-    if picture.maximum == 1:
-        Image.fromarray(samples > 0).save(encoded := io.BytesIO(), "PNG")
-        content = encoded.getvalue()
+    if samples.itemsize > 1 and samples.ndim == 3 and samples.shape[-1] > 1:
+        content = bytes(codecs(_DEEP).png_encode(samples, level=_COMPRESSION))
     else:
-        content = bytes(imagecodecs.png_encode(samples, level=_COMPRESSION))
+        image = Image.fromarray(samples > 0 if picture.maximum == 1 else samples)
+        pillow.save(image, encoded := io.BytesIO(), "PNG", compress_level=_COMPRESSION)
+        content = encoded.getvalue()
     chunks = {}
     if picture.profile:
         chunks[b"iCCP"] = b"profile\0\0" + zlib.compress(picture.profile)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import imagecodecs
 import numpy as np
 import pydicom
 from pydicom import pixels, uid
 
+from ...codecs import codecs
 from ...errors import Refused, naming
 from ...picture import SAMPLES, Picture, lost
 from ...registry import dicom_files
@@ -19,16 +19,14 @@ from .frames import Frame, count_of, frames_of, grid_of
 from .series import contents_of, header_of
 
 _PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
-# pydicom would need a further plug-in for these.
+# pydicom would need a further plug-in for these, so imagecodecs decodes them.
 _DECODERS = {
-    uid.JPEGLossless: imagecodecs.jpeg_decode,
-    uid.JPEGLosslessSV1: imagecodecs.jpeg_decode,
-    uid.JPEGExtended12Bit: imagecodecs.jpeg_decode,
-    uid.JPEGLSLossless: imagecodecs.jpegls_decode,
-    uid.JPEGLSNearLossless: imagecodecs.jpegls_decode,
-    **dict.fromkeys(
-        [uid.HTJ2K, uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL], imagecodecs.jpeg2k_decode
-    ),
+    uid.JPEGLossless: "jpeg_decode",
+    uid.JPEGLosslessSV1: "jpeg_decode",
+    uid.JPEGExtended12Bit: "jpeg_decode",
+    uid.JPEGLSLossless: "jpegls_decode",
+    uid.JPEGLSNearLossless: "jpegls_decode",
+    **dict.fromkeys([uid.HTJ2K, uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL], "jpeg2k_decode"),
 }
 
 
@@ -108,7 +106,7 @@ def _planes(header: Any) -> Iterator[np.ndarray]:
 
 
 def _decoded(frame: bytes, header: Any) -> np.ndarray:
-    decode: Any = _DECODERS[header.file_meta.TransferSyntaxUID]
+    decode = getattr(codecs("its compression"), _DECODERS[header.file_meta.TransferSyntaxUID])
     dtype, look = _dtype_of(header), header.PhotometricInterpretation
     if header.SamplesPerPixel > 1:
         if look not in ("RGB", "YBR_RCT", "YBR_ICT"):  # JPEG 2000 undoes those two itself

@@ -12,6 +12,7 @@ import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT
 
 from ...axes import Axis
+from ...codecs import naming_the_install
 from ...errors import CAMERA_RAW, Refused
 from ...limits import Limit, check_chunk
 from ...picture import SAMPLES, Picture, Record, lost
@@ -127,7 +128,8 @@ def _picture(
         values = _by_libtiff(file, series, request.limit)
         values = values.reshape(*told.shape[:-2], *values.shape[-2:])
     else:
-        parts = [one.asarray() for one in series]
+        with naming_the_install("the compression or packing of this TIFF"):
+            parts = [one.asarray() for one in series]
         values = (np.stack(parts) if len(parts) > 1 else parts[0]).reshape(told.shape)
     records = told.records
     has_samples = "S" in told.letters and axes[told.letters.index("S")].kind == "c"
@@ -177,7 +179,8 @@ def _with_details(picture: Picture, page: Any, facts: Any) -> Picture:
     scaling = tags.scaling_of(page, picture.pixels.dtype, imagej.calibration_of(facts or {}))
     if scaling and picture.native("miniswhite"):
         raise Refused(
-            "has white for its zero, beside a scaling or a no-data value; save it with black"
+            "stores white as zero and also has a scaling or a no-data value; save it with black "
+            "as zero"
         )
     return replace(
         picture,

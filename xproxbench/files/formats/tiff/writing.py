@@ -9,6 +9,7 @@ import tifffile
 from tifffile import RESUNIT
 
 from ...axes import are_bare, as_attributes, outermost_first, sizes_in_words
+from ...codecs import codecs
 from ...picture import CHANNELS, LEFT_OUT, SAMPLES, Picture
 from . import colours, imagej, ome
 from .description import AXIS_NAMES, CHANNEL_NAMES
@@ -42,6 +43,7 @@ def write(picture: Picture, stream: BinaryIO, is_ome: bool = False) -> list[str]
         planes = "contig" if letters.endswith("S") else "separate"
         options |= {"planarconfig": planes, "extrasamples": extras or None}
     if is_packed:
+        codecs(f"a TIFF of {picture.bits} bits")  # tifffile packs the bits with it
         options |= {"bitspersample": picture.bits, "compression": None}
     if (table := picture.native("colormap")) is not None:
         is_whole = table.shape[-1] - 1 == picture.white and "S" not in letters
