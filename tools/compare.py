@@ -73,22 +73,30 @@ def _our_cases(
     base: Commit, head: Commit, plan: dict[str, list[str]], rounds: int, notes: list[str]
 ) -> Changes:
     found: Changes = {}
+    failures: dict[str, None] = {}
+
+    def on(commit: Commit, kind: str) -> Measure:
+        def note(case: str, cause: str) -> None:
+            failures[f"The case {case} failed on {commit.hash[:8]}. {cause}"] = None
+
+        return partial(measure.measured, kind, site=commit.site, on_failure=note)
+
     for kind, cases in plan.items():
         if reason := measure.why_not(kind):
             notes.append(f"Not measured: {kind}, since {reason}.")
             continue
         print(f"Measuring {kind}, on {len(cases)} of {len(CASES)} cases", flush=True)
-        old, new = (partial(measure.measured, kind, site=one.site) for one in (base, head))
+        old, new = on(base, kind), on(head, kind)
         if kind == "results":  # in opposite orders, each commit compiles half of the kernels
-            warm_ups = (partial(measure.measured, "warm-up", site=one.site) for one in (base, head))
-            counted(next(warm_ups), next(warm_ups), cases, order=-1)
+            counted(on(base, "warm-up"), on(head, "warm-up"), cases, order=-1)
         if kind.endswith("time"):
             own = timed(old, new, with_round({}, cases, old(cases), new(cases)), rounds)
         else:
             own = counted(old, new, cases)
         if all(change.verdict == "new" for change in own.values()):
-            raise Failure(f"no {kind} could be measured on {base.hash[:8]}")
+            raise Failure(" ".join([f"no {kind} could be measured on {base.hash[:8]}.", *failures]))
         found |= own
+    notes += failures
     return found
 
 

@@ -41,6 +41,8 @@ _FIXED_COUNT = {"tol": 1e-30, "max_iter": 60}
 _SIDE_FOR_MEMORY, _SIDE_FOR_TRAFFIC, _SIDE_ON_A_GPU = 128, 32, 1024
 _SAMPLES, _SAMPLES_OF_THE_HOST, _SIDE_FOR_THE_HOST = 5, 200, 512
 _SIMULATED = ("traffic", "host time")
+#: Why each case failed, in the process that measures.
+failures: dict[str, str] = {}
 
 
 def why_not(kind: str) -> str | None:
@@ -90,7 +92,10 @@ def _host_time(name: str) -> Figures:
 
 
 def _traffic(name: str) -> Figures:
-    own = _machine_code(name)
+    try:
+        own = _machine_code(name)
+    except Exception as error:  # an older commit may not know this NVRTC, but has launches
+        own, failures[f"{name}, for its machine code,"] = {}, _cause_of(error)
     call, _ = _for_a_fixed_count(name, _SIDE_FOR_TRAFFIC, import_module("cupy"))
     with import_module("tests.support.simulated_gpu.runtime").counting() as tally:
         call()
@@ -112,14 +117,19 @@ def _warmed_up(name: str) -> Callable[[], Any]:
     return call
 
 
+def _cause_of(error: Exception) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})"
+
+
 def _each(measure: Callable[[str], Any], names: Iterable[str]) -> dict[str, Any]:
     """A case that fails is left out."""
     found = {}
     for name in names:
         try:
             found[name] = measure(name)
-        except Exception:
-            print(f"The case {name} failed:", traceback.format_exc(limit=-3), file=sys.stderr)
+        except Exception as error:
+            failures[name] = _cause_of(error)
     return found
 
 
@@ -135,8 +145,17 @@ _KINDS: dict[str, Callable[[list[str]], dict[str, Figures]]] = {
 }
 
 
-def measured(kind: str, names: Iterable[str], site: Path) -> dict[str, Figures]:
-    """Return each case's figures for the package in the folder `site`. One that fails has none."""
+def _warn(case: str, cause: str) -> None:
+    print(f"The case {case} failed: {cause}", file=sys.stderr)
+
+
+def measured(
+    kind: str, names: Iterable[str], site: Path, on_failure: Callable[[str, str], Any] = _warn
+) -> dict[str, Figures]:
+    """Return each case's figures for the package in the folder `site`.
+
+    A case that fails has none, and `on_failure` is given its name and the cause.
+    """
     places = [site, *[_SIMULATOR] * (kind in _SIMULATED), _CHECKOUT, os.environ.get("PYTHONPATH")]
     variables = {"PYTHONPATH": os.pathsep.join(str(place) for place in places if place)}
     variables["PYTHONDONTWRITEBYTECODE"] = ""  # valgrind would take long to compile the package
@@ -153,10 +172,14 @@ def measured(kind: str, names: Iterable[str], site: Path) -> dict[str, Figures]:
             variables |= more
         command += [sys.executable, "-P", "-m", "benchmarks.counting.measure", kind, file, *names]
         subprocess.run(command, env=os.environ | variables, stdin=subprocess.DEVNULL, check=False)
-        return json.loads(file.read_bytes()) if file.exists() else {}
+        figures, causes = json.loads(file.read_bytes()) if file.exists() else ({}, {})
+    for case, cause in causes.items():
+        on_failure(case, cause)
+    return figures
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xb.ConvergenceWarning)
     _, kind, target, *chosen = sys.argv
-    Path(target).write_text(json.dumps(_KINDS[kind](chosen), default=float), encoding="utf-8")
+    outcome = _KINDS[kind](chosen), failures
+    Path(target).write_text(json.dumps(outcome, default=float), encoding="utf-8")
