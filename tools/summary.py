@@ -11,7 +11,7 @@ from .verdicts import Change, is_regression
 _HEADS = "verdict", "before", "after", "ratio", "case", "figure"
 _UNITS = (
     "Times are in seconds, errors and distances in units of tol, and memory in arrays of the "
-    "image's size. Figures other than times are listed only if they have changed."
+    "image's size. A figure other than a time is listed only if it has changed."
 )
 
 

@@ -1,4 +1,4 @@
-"""Proximal image restoration on CPUs and GPUs, and the benchmarks that measure it."""
+"""A benchmark suite and a library for proximal image restoration, on CPUs and GPUs."""
 
 from . import losses, operators, prox, regularizers, solvers
 from .backend.switch import use_kernels

@@ -6,7 +6,7 @@ from .cli import restore, segment
 from .experiments.commands import declared
 
 app = typer.Typer(
-    help="Proximal image restoration on NumPy and CuPy, and the benchmarks that measure it.",
+    help="A benchmark suite and a library for proximal image restoration, on NumPy and CuPy.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -89,7 +89,7 @@ def test_thorough_tries_nltv():
     [
         ("--noise poisson --sigma 3", "excludes --noise poisson"),
         ("--noise correlated --loss poisson", "exclude each other"),
-        ("--thorough --weight 3", "--thorough is for the search"),
+        ("--thorough --weight 3", "--thorough widens the automatic choice"),
         ("--thorough", "--thorough is for planes"),
     ],
 )

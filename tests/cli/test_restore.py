@@ -161,7 +161,7 @@ def test_each_flag_gives_the_librarys_image(flags, model):
         ("--loss l1", "--loss l1 needs --weight"),
         ("--loss poisson --sigma 3", "takes no --sigma"),
         ("--loss poisson --residual 3", "--residual and --loss exclude"),
-        ("--regularizer tv:weights=keep.png", "need --weight"),
+        ("--regularizer tv:weights=keep.png", "needs --weight"),
         ("--regularizer two*tv", "factor must be a real number"),
         ("--regularizer tgv+tgv", "only one TGV"),
     ],

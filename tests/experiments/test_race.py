@@ -261,7 +261,7 @@ def test_the_manuals_page_leads_to_a_table_that_compiles_and_a_plot():
         ("peers --time-limit 0", 2, "--time-limit"),
         ("peers --seeds 0", 2, "--seeds takes"),
         ("peers --only nobody", 2, "names no problem and no solver. There are: denoising"),
-        ("peers --solver mine.py --solver mine.py", 2, "two files alike"),
+        ("peers --solver mine.py --solver mine.py", 2, "the same name"),
     ],
 )
 def test_misuse_is_refused_before_the_run(mine, flags, status, message):

@@ -197,7 +197,7 @@ def test_imagejs_calibration_is_applied_if_it_is_a_line():
         assert (file.asarray() == -1000).all()
         assert "c0" not in file.imagej_metadata
     tifffile.imwrite("i.tif", numbers, imagej=True, metadata={"cf": 4, "c0": 1.0, "c1": 0.1})
-    assert "no straight line" in error_of("restore", "i.tif", "-o", "o.npy")
+    assert "not linear" in error_of("restore", "i.tif", "-o", "o.npy")
 
 
 def test_a_few_bright_pixels_keep_their_order_in_a_png():

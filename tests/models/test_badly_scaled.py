@@ -92,7 +92,7 @@ def test_integers_keep_the_detail_that_float32_would_round_away():
     x = xb.restore(np.array([[2**30, 2**30 + 40]], np.int32), 10).x
     assert_allclose(x - 2**30, [[10, 30]], atol=0.02)
     assert xb.restore(np.array([[0, 2**30]], np.int32), 10).x.dtype == np.float32
-    with pytest.warns(UserWarning, match="y holds integers near .* subtract their level"):
+    with pytest.warns(UserWarning, match="y holds integers near .* subtract their offset"):
         xb.restore(np.array([[2**60, 2**60 + 40]]), 10)
 
 

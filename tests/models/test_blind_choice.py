@@ -99,7 +99,7 @@ def test_a_model_can_be_named_or_handed_over():
     [
         ({"noise": "pink"}, "noise must be"),
         ({"noise": "poisson", "sigma": 1}, "sigma and noise exclude"),
-        ({"noise": "correlated", "loss": Poisson()}, "the counts give the noise"),
+        ({"noise": "correlated", "loss": Poisson()}, "the counts determine the noise level"),
         ({"thorough": True, "channel_axis": 0}, "two spatial axes"),
     ],
 )
@@ -169,7 +169,7 @@ def test_a_search_that_runs_to_its_edge_says_so(monkeypatch):
 
 def test_a_search_that_does_not_settle_says_so(monkeypatch):
     monkeypatch.setattr(curve, "_MOST_ITERATIONS", 3)
-    with pytest.warns(xb.ConvergenceWarning, match="search's solves did not settle"):
+    with pytest.warns(xb.ConvergenceWarning, match="weight search did not converge"):
         assert xb.choose_weight(CELLS + 30 * white(CELLS.shape), 30).converged
 
 

@@ -139,7 +139,7 @@ def test_noiseless_inpainting_keeps_the_known_pixels():
 @pytest.mark.parametrize("solver", ["pd", "dr"])
 def test_a_residual_that_no_image_reaches_is_not_called_converged(solver):
     y, blur = np.array([1.0, 0, 3, 0]), Blur([0.5, 0.5])  # which removes the finest wave
-    with pytest.warns(xb.ConvergenceWarning, match="no image may fit"):
+    with pytest.warns(xb.ConvergenceWarning, match="no image fits"):
         result = xb.restore_within(y, 0.1, operator=blur, solver=solver, max_iter=600)
     assert not result.converged
 

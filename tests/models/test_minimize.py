@@ -120,7 +120,7 @@ def test_float32_survives_a_float64_prox():
     [
         ([], "terms must be a list"),
         (SquaredError(Y), "terms must be a list"),
-        ([SquaredError(Y), np.abs], r"terms\[1\]: this is no term"),
+        ([SquaredError(Y), np.abs], r"terms\[1\]: a term must be"),
         ([SquaredError(Y.T)], r"terms\[0\]: operator returns shape \(6, 7\), but y has"),
         ([SquaredError(Y * np.nan)], "y holds NaN"),
         ([SquaredError(Y, weight=-1)], "weight must not be negative"),

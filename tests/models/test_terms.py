@@ -175,7 +175,7 @@ MASKED = np.ma.masked_less(Y, 60)
         (lambda: restore(loss=Poisson(), solver="dr"), r"'dr' cannot take Poisson\(\)"),
         (lambda: restore(regularizer=Tikhonov(), solver="gfb-graph"), "cannot take Tikhonov"),
         (lambda: restore(regularizer=TV() + TV(1), solver="dr"), "cannot take a sum"),
-        (lambda: xb.restore_constrained(Y, 1, regularizer=TV() + TV(1)), "no sum in a constraint"),
+        (lambda: xb.restore_constrained(Y, 1, regularizer=TV() + TV(1)), "a single regularizer"),
         (lambda: xb.restore_constrained(Y, 1, "epigraph", regularizer=Tikhonov()), "not Tikhonov"),
         (lambda: xb.refit(Y, 1, regularizer=TV(huber=1)), "to be refitted; got TV.*huber"),
         (lambda: xb.choose_weight(Y, 3, loss=Poisson()), "sigma must be None"),

@@ -164,7 +164,7 @@ ONES = np.ones((2, 3))
         (lambda: prox.project_epigraph(ONES, 0, weights=np.nan), "weights must be positive"),
         (lambda: prox.project_halfspace(ONES, 1, normal=0), "normal is zero"),
         (lambda: prox.project_halfspace(ONES, 1, normal=[1, 2]), "normal must have shape"),
-        (lambda: prox.project_subgradient(ONES, 1, 2, 0 * ONES), "bound is out of reach"),
+        (lambda: prox.project_subgradient(ONES, 1, 2, 0 * ONES), "bound cannot be reached"),
         (lambda: prox.project_subgradient(ONES, 1, ONES, ONES), "value must have shape"),
         (lambda: prox.prox_power(ONES, -1, 2), "tau must not be negative"),
         (lambda: prox.prox_power(ONES, 1, 0.5), "beta must be at least 1"),

@@ -27,7 +27,7 @@ def spread(value):
 def test_a_sentence_turns_with_its_rows(ratio, words):
     row = {"size": 64, "time": spread(1), "psnr": 30.0}
     rows = [row | {"mode": "joint", "speed_up": spread(ratio)}, row | {"mode": "posterior"}]
-    assert f"At 64², to the default stop, joint refitting is {words} posterior" in sentence(
+    assert f"At 64², with default settings, joint refitting is {words} posterior" in sentence(
         "refit", "refit-modes", rows
     )
 

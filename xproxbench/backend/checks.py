@@ -36,7 +36,7 @@ def constant(value: Any, name: str) -> Any:
     """Return an argument that results are not differentiated in."""
     plain = detached(value)
     if is_tracked(value) and not is_tracked(plain):  # under `jax.jit` it is still a tracer
-        warn(f"no gradient flows to {name}: detach it to say that this is meant")
+        warn(f"gradients with respect to {name} are not supported: detach it first")
     return plain
 
 
@@ -89,7 +89,10 @@ def _float_for(integers: Array, name: str) -> Any:
     if largest <= 2**16 or largest * 2.0**-24 <= visible:
         return xp.float32
     if largest > 2 / epsilon(wide) and largest * epsilon(wide) > visible:
-        warn(f"{name} holds integers near {largest:g}, which floats round: subtract their level")
+        warn(
+            f"{name} holds integers near {largest:g}, which floats would round: subtract their "
+            "offset"
+        )
     return wide.dtype
 
 

@@ -183,8 +183,8 @@ class Chooser:
             outcome.note("it has no noise, so its pixels are kept and the others interpolated")
         elif tuning.allows_for_the_psf(noise):
             outcome.note(
-                f"the search allowed for an inexact PSF, as noise of sigma {main.sigma:.2g}; "
-                "--sigma trusts it"
+                "the choice of the weight allowed for an inexact PSF, as noise of sigma "
+                f"{main.sigma:.2g}; give --sigma to treat the PSF as exact"
             )
         chosen = replace(chosen, prior=prior, treatment=tuning.treatment, is_automatic=is_automatic)
         if not recipe.may_use_patches:

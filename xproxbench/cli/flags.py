@@ -9,7 +9,13 @@ import typer
 
 from ..backend.errors import Misuse
 
-MODEL, DAMAGE, SOLVING, FILES, WHERE = "Model", "Damage", "Solving", "Files", "Where it runs"
+MODEL, DEGRADATION, SOLVING, FILES, WHERE = (
+    "Model",
+    "Degradation",
+    "Solving",
+    "Files",
+    "Where it runs",
+)
 _SMALLEST_SIZE, _LARGEST_SIZE = 16, 8192
 
 
@@ -50,60 +56,110 @@ Inputs: TypeAlias = Annotated[
 Out: TypeAlias = Annotated[
     str,
     typer.Option(
-        "--out", "-o", help="The result, whose name sets its format; or a folder/.", metavar="PATH"
+        "--out",
+        "-o",
+        help="The file to write, whose extension sets its format. End it in a slash to name a "
+        "folder.",
+        metavar="PATH",
     ),
 ]
 Sigma: TypeAlias = Annotated[
     float | None,
-    option(DAMAGE, "The noise's standard deviation, in the file's values; estimated by default."),
+    option(
+        DEGRADATION,
+        "The standard deviation of the noise, in the units of the pixel values. It is estimated "
+        "by default.",
+    ),
 ]
 Spacing: TypeAlias = Annotated[
-    str | None, option(MODEL, "The voxel's sides; by default the file's.", metavar="Z,Y,X")
+    str | None,
+    option(
+        MODEL,
+        "The voxel size along each axis. By default it is read from the file.",
+        metavar="Z,Y,X",
+    ),
 ]
 Psf: TypeAlias = Annotated[
     str | None,
-    option(DAMAGE, "gaussian:1.5, box:3, an image, or a table of numbers.", metavar="PSF"),
+    option(
+        DEGRADATION,
+        "The point-spread function: gaussian:1.5, box:3, an image file, or a table of numbers.",
+        metavar="PSF",
+    ),
 ]
 Edges: TypeAlias = Annotated[
     Boundary | None,
-    option(DAMAGE, "What the blur saw beyond the image. The default, valid, assumes nothing."),
+    option(
+        DEGRADATION,
+        "The boundary condition of the blur. The default, valid, assumes nothing about the scene "
+        "beyond the image.",
+    ),
 ]
-Tol: TypeAlias = Annotated[float | None, option(SOLVING, "The tolerance; 0 runs --max-iter.")]
-MaxIter: TypeAlias = Annotated[int | None, option(SOLVING, "The most iterations of a solve.")]
-Seed: TypeAlias = Annotated[int, option(SOLVING, "The seed of all that is random.")]
-Library: TypeAlias = Annotated[Backend, option(WHERE, "cupy solves on a GPU.")]
+Tol: TypeAlias = Annotated[
+    float | None,
+    option(SOLVING, "The stopping tolerance. With 0, exactly --max-iter iterations run."),
+]
+MaxIter: TypeAlias = Annotated[
+    int | None, option(SOLVING, "The largest number of iterations that one solve may take.")
+]
+Seed: TypeAlias = Annotated[int, option(SOLVING, "The seed of every random choice.")]
+Library: TypeAlias = Annotated[Backend, option(WHERE, "The array library. cupy solves on a GPU.")]
 Floats: TypeAlias = Annotated[
-    Precision | None, option(WHERE, "By default float32, unless the file's values need more.")
+    Precision | None,
+    option(
+        WHERE, "The precision of the computation. It is float32 unless the file's values need more."
+    ),
 ]
-NoKernels: TypeAlias = Annotated[bool, option(WHERE, "Use the array API alone.", "--no-kernels")]
+NoKernels: TypeAlias = Annotated[
+    bool,
+    option(WHERE, "Use plain array operations in place of the compiled kernels.", "--no-kernels"),
+]
 History: TypeAlias = Annotated[
-    Path | None, typer.Option(help="asv's results, such as .asv/results, to plot across commits.")
+    Path | None,
+    typer.Option(help="A folder of asv's results, such as .asv/results, to plot across commits."),
 ]
 Scheduler: TypeAlias = Annotated[
     str | None,
-    option(WHERE, "Spread the work with Dask: local, local:N or an address.", metavar="WHERE"),
+    option(
+        WHERE,
+        "Spread the work with Dask: local, local:N for N workers, or a scheduler's address.",
+        metavar="WHERE",
+    ),
 ]
 Suffix: TypeAlias = Annotated[
     str | None,
-    option(FILES, "The results' extension in a folder, such as png.", "--format", metavar="EXT"),
+    option(
+        FILES,
+        "The extension of the results, such as png, when they are written to a folder.",
+        "--format",
+        metavar="EXT",
+    ),
 ]
 Axes: TypeAlias = Annotated[
     str | None,
     option(
         FILES,
-        "What an array's axes are, as in tzyx; c is channels, p positions, and q any other list.",
+        "Name the array's axes, as in tzyx. Use c for channels, p for stage positions, and q for "
+        "any other axis of separate images.",
         metavar="LETTERS",
     ),
 ]
 ArrayName: TypeAlias = Annotated[
-    str | None, option(FILES, "Which array, image or series of each file.", metavar="NAME")
+    str | None,
+    option(
+        FILES, "The array, image or series to read from a file that holds several.", metavar="NAME"
+    ),
 ]
 MaxPixels: TypeAlias = Annotated[
     float | None,
-    option(FILES, "Refuse larger images; 4e9 by default, or what fits in memory.", metavar="N"),
+    option(
+        FILES,
+        "Refuse images with more pixels. The default is 4e9, or as many as fit in memory.",
+        metavar="N",
+    ),
 ]
-Force: TypeAlias = Annotated[bool, option(FILES, "Replace results that exist.", "--force")]
-Json: TypeAlias = Annotated[bool, option(FILES, "Print one JSON object a file.", "--json")]
+Force: TypeAlias = Annotated[bool, option(FILES, "Overwrite existing results.", "--force")]
+Json: TypeAlias = Annotated[bool, option(FILES, "Print one JSON object for each file.", "--json")]
 
 
 def numbers(text: str, flag: str, example: str, count: int | None = None) -> tuple[float, ...]:

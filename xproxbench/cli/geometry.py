@@ -49,7 +49,9 @@ def spacing_of(space: Axes, given: Spacing) -> tuple[float, ...] | None:
         return checked_spacing([side / min(sides) for side in sides])
     except ValueError:
         sizes = sizes_in_words(space)
-        raise ValueError(f"its voxel ({sizes}) is too uneven to be right; give --spacing") from None
+        raise ValueError(
+            f"its voxel size ({sizes}) is too anisotropic to be plausible; give --spacing"
+        ) from None
 
 
 def has_depth(axes: Axes, shape: Shape) -> bool:

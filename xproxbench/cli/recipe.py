@@ -71,13 +71,16 @@ class Recipe:
         if self.residual is not None and not self.loss.is_plain:
             raise ValueError("--residual and --loss exclude each other")
         if self.loss.kind == "poisson" and self.sigma is not None:
-            raise ValueError("--loss poisson takes no --sigma: the counts give the noise")
+            raise ValueError(
+                "--loss poisson takes no --sigma: the counts determine the noise level"
+            )
         if self.loss.kind in ("l1", "huber") and not models:
             raise ValueError(
-                f"--loss {self.loss.kind} needs --weight: it cannot be chosen among outliers"
+                f"--loss {self.loss.kind} needs --weight, since outliers bias the risk estimate "
+                "that would choose it"
             )
         if self.has_weights and not models:
-            raise ValueError("weights for each pixel need --weight")
+            raise ValueError("a map of weights needs --weight")
         if self.method != "auto" and self.radius is None:
             raise ValueError("--method is for --radius")
         if self.sigma is not None and self.noise not in ("auto", "white"):
@@ -90,8 +93,8 @@ class Recipe:
             raise ValueError("--axes and --channel-axis exclude each other")
         if self.thorough and (models or self.refit is not None or not self.loss.is_plain):
             raise ValueError(
-                "--thorough is for the search: it takes no --weight, --radius, --residual, "
-                "--refit or --loss"
+                "--thorough widens the automatic choice of the regularizer, so it takes no "
+                "--weight, --radius, --residual, --refit or --loss"
             )
 
     def along(self, space: Axes, has_depth: bool, channels: int) -> Self:

@@ -48,5 +48,6 @@ class Removed:
         if self.outliers:
             fate = "left as they were" if self.count else "left out"
             outcome.note(
-                f"hot pixels or fill values are no noise, and are {fate}: {self.outliers:,}"
+                f"hot pixels or fill values are not treated as noise, and are {fate}: "
+                f"{self.outliers:,}"
             )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from . import flags
-from .flags import DAMAGE, FILES, MODEL, SOLVING, WHERE, given, numbers, option
+from .flags import DEGRADATION, FILES, MODEL, SOLVING, WHERE, given, numbers, option
 from .output import checking_flags, one_line_errors
 
 EXAMPLES = """Examples:
@@ -41,44 +41,77 @@ def restore(
     inputs: flags.Inputs,
     out: flags.Out,
     weight: Annotated[
-        float | None, option(MODEL, "How much to smooth, in the file's values; chosen by default.")
+        float | None,
+        option(
+            MODEL,
+            "The weight of the regularizer, in the units of the pixel values. By default it is "
+            "chosen from the data.",
+        ),
     ] = None,
     regularizer: Annotated[
         list[str] | None,
         option(
             MODEL,
-            "tv, tgv, nltv, groups, hessian or tikhonov, with the library's "
-            "keywords, as in tv:huber=2 or tv:p=nuclear, or a sum such as tv+0.5*hessian. Of "
-            "several, the best is taken. By default the search takes tv or a smoother one, and "
-            "blends its result with that of a patch denoiser.",
+            "tv, tgv, nltv, groups, hessian or tikhonov, with the library's keywords, as in "
+            "tv:huber=2 or tv:p=nuclear, or a sum such as tv+0.5*hessian. If the flag is "
+            "repeated, the one with the least estimated error is taken. By default the command "
+            "takes tv or a smoother one, and blends its result with that of a patch denoiser.",
             metavar="NAME",
         ),
     ] = None,
     thorough: Annotated[
-        bool, option(MODEL, "Let the search try nltv too, which is slower.", "--thorough")
+        bool,
+        option(
+            MODEL,
+            "Also try non-local TV when the regularizer is chosen, which is slower.",
+            "--thorough",
+        ),
     ] = False,
     loss: Annotated[
         str,
         option(
             MODEL,
-            "l2, poisson for counts, or l1 or huber:delta=D for outliers.",
+            "The data term: l2 for Gaussian noise, poisson for counts, or l1 or huber:delta=D "
+            "for outliers.",
             metavar="NAME",
         ),
     ] = "l2",
     radius: Annotated[
         str | None,
-        option(MODEL, "Bound the regularizer: a number, or 40% of the input's.", metavar="R"),
+        option(
+            MODEL,
+            "Constrain the regularizer, in place of a weight. Give a number, or a share of its "
+            "value on the input, such as 40%.",
+            metavar="R",
+        ),
     ] = None,
     residual: Annotated[
         str | None,
-        option(MODEL, "Bound the misfit's norm: a number, or auto for the noise's.", metavar="E"),
+        option(
+            MODEL,
+            "Constrain the norm of the residual, in place of a weight. Give a number, or auto "
+            "for the expected norm of the noise.",
+            metavar="E",
+        ),
     ] = None,
     bounds: Annotated[
-        str | None, option(MODEL, "The range of a pixel, as 0,255 or 0,inf.", metavar="LOW,HIGH")
+        str | None,
+        option(
+            MODEL,
+            "The lowest and highest value of a pixel, such as 0,255 or 0,inf.",
+            metavar="LOW,HIGH",
+        ),
     ] = None,
-    refit: Annotated[bool, option(MODEL, "Give back the lost contrast.", "--refit")] = False,
+    refit: Annotated[
+        bool,
+        option(
+            MODEL,
+            "Refit the result, to recover the contrast that the regularizer removes.",
+            "--refit",
+        ),
+    ] = False,
     penalty: Annotated[
-        str | None, option(MODEL, "Refit with ho, hd, qo, qd, so or sd (the default).")
+        str | None, option(MODEL, "The refitting penalty: ho, hd, qo, qd, so or sd (the default).")
     ] = None,
     mode: Annotated[
         str | None, option(MODEL, "Refit in joint (default) or posterior mode.")
@@ -87,38 +120,73 @@ def restore(
     slices: Annotated[bool, option(MODEL, "Restore a stack plane by plane.", "--slices")] = False,
     sigma: flags.Sigma = None,
     noise: Annotated[
-        flags.NoiseModel, option(DAMAGE, "The noise's model; auto takes the simplest that fits.")
+        flags.NoiseModel,
+        option(DEGRADATION, "The noise model. auto takes the simplest one that fits the data."),
     ] = flags.NoiseModel.auto,
     blur: flags.Psf = None,
     boundary: flags.Edges = None,
     mask: Annotated[
-        Path | None, option(DAMAGE, "An image that is black where pixels are lost.")
+        Path | None, option(DEGRADATION, "An image that is black where pixels are lost.")
     ] = None,
     upscale: Annotated[
-        int, option(DAMAGE, "The input kept every Nth pixel of the result.", metavar="N")
+        int,
+        option(
+            DEGRADATION,
+            "Enlarge N times, treating the input as every Nth pixel of the result.",
+            metavar="N",
+        ),
     ] = 1,
     solver: Annotated[
-        str | None, option(SOLVING, "auto, accelerated, pd, mlfbf, dr, gfb or gfb-graph.")
+        str | None,
+        option(
+            SOLVING,
+            "The algorithm: auto, accelerated, pd (Chambolle-Pock), mlfbf, dr "
+            "(Douglas-Rachford), gfb or gfb-graph (generalized forward-backward).",
+        ),
     ] = None,
     method: Annotated[
-        str, option(SOLVING, "For --radius: auto, epigraph, direct or direct-sort.")
+        str,
+        option(
+            SOLVING, "How the constraint of --radius is met: auto, epigraph, direct or direct-sort."
+        ),
     ] = "auto",
     tol: flags.Tol = None,
     max_iter: flags.MaxIter = None,
     risk: Annotated[
-        str, option(SOLVING, "What the weight minimises: projected or prediction.")
+        str,
+        option(
+            SOLVING, "The estimated risk that the chosen weight minimises: projected or prediction."
+        ),
     ] = "projected",
-    probes: Annotated[int, option(SOLVING, "More steady the weight of a small image.")] = 1,
+    probes: Annotated[
+        int,
+        option(
+            SOLVING,
+            "The number of random probes in the risk estimate. More give a steadier weight on a "
+            "small image.",
+        ),
+    ] = 1,
     seed: flags.Seed = 0,
     backend: flags.Library = flags.Backend.numpy,
     precision: flags.Floats = None,
     no_kernels: flags.NoKernels = False,
     scheduler: flags.Scheduler = None,
-    tile: Annotated[int | None, option(WHERE, "A tile's side, from Zarr to Zarr.")] = None,
+    tile: Annotated[
+        int | None,
+        option(WHERE, "The side of a tile, when a Zarr store is denoised into another in tiles."),
+    ] = None,
     channel_axis: Annotated[
-        str, option(FILES, "That of a bare array: an axis, none or auto.", metavar="AXIS")
+        str,
+        option(
+            FILES,
+            "The channel axis of an array that names no axes: a number, none or auto.",
+            metavar="AXIS",
+        ),
     ] = "auto",
-    depth: Annotated[Depth | None, option(FILES, "By default that of the input.")] = None,
+    depth: Annotated[
+        Depth | None,
+        option(FILES, "The bit depth of the result. By default it is that of the input."),
+    ] = None,
     axes: flags.Axes = None,
     array: flags.ArrayName = None,
     suffix: flags.Suffix = None,
@@ -126,7 +194,7 @@ def restore(
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
-    """Denoise, deblur or inpaint images. With no flag, it measures the noise and picks a weight."""
+    """Denoise, deblur or inpaint images. By default the noise and the weight are estimated."""
     with one_line_errors(), checking_flags():
         from ..backend import checks
         from ..files.axes import checked_letters

@@ -24,13 +24,18 @@ def segment(
     out: flags.Out,
     regions: Annotated[int, option(MODEL, "The number of labels, up to 6.")] = 2,
     wavelet: Annotated[
-        str | None, option(MODEL, "For a photograph: model these wavelets' coefficients.")
+        str | None,
+        option(
+            MODEL,
+            "For a photograph: put the prior on the coefficients of this wavelet, such as db4.",
+        ),
     ] = None,
     settings: Annotated[
         list[str] | None,
         option(
             MODEL,
-            "Another keyword of restore_and_segment, as shape_weight=4 or shape_bounds=0.1/3.",
+            "Set another keyword of restore_and_segment, such as shape_weight=4 or "
+            "shape_bounds=0.1/3.",
             "--set",
             metavar="NAME=VALUE",
         ),
@@ -47,8 +52,13 @@ def segment(
     no_kernels: flags.NoKernels = False,
     scheduler: flags.Scheduler = None,
     restored: Annotated[Path | None, option(FILES, "Also write the deblurred image.")] = None,
-    shape_map: Annotated[Path | None, option(FILES, "Also write each pixel's shape.")] = None,
-    scale_map: Annotated[Path | None, option(FILES, "Also write each pixel's scale.")] = None,
+    shape_map: Annotated[
+        Path | None,
+        option(FILES, "Also write the map of the generalised Gaussian's shape parameter."),
+    ] = None,
+    scale_map: Annotated[
+        Path | None, option(FILES, "Also write the map of its scale parameter.")
+    ] = None,
     axes: flags.Axes = None,
     array: flags.ArrayName = None,
     suffix: flags.Suffix = None,
@@ -56,7 +66,7 @@ def segment(
     force: flags.Force = False,
     json: flags.Json = False,
 ) -> None:
-    """Deblur speckle and label its regions. It measures the noise, and writes the labels."""
+    """Deblur a speckled image, such as an ultrasound frame, and write its regions' labels."""
     with one_line_errors(), checking_flags():
         from ..backend import checks
         from ..files.axes import checked_letters

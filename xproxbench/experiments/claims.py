@@ -15,10 +15,10 @@ NOISE_OF_A_RATIO = 1.1
 _ABOUT = 1.5
 
 ON_THE_RULES = (
-    f"A claimed factor is reproduced if ours is within {_ABOUT}× of it, exceeded if ours is higher "
-    "still, and otherwise not reached. A claim with no factor is reproduced by any lead that is "
-    f"no tie. Two times tie if they are within {NOISE_OF_A_RATIO - 1:.0%}, or if the rounds "
-    "disagree on which is shorter."
+    f"A claimed factor is reproduced if ours is within {_ABOUT}× of it, exceeded if ours is "
+    "higher still, and otherwise not reached. A claim that states no factor is reproduced by any "
+    f"lead larger than a tie. Two times tie if they are within {NOISE_OF_A_RATIO - 1:.0%}, or if "
+    "the rounds disagree on which is shorter."
 )
 
 

@@ -46,7 +46,10 @@ class Psf:
                 raise BadFile(f"{self.file} lists {extent} PSFs along {axis.label}; give one")
         remarks = [f"{self.file.name}: {one}" for one in picture.remarks]
         if any("--axes" in remark for remark in remarks):
-            remarks.append("--axes is for the image; to name a PSF's, convert it with --weight 0")
+            remarks.append(
+                "--axes is for the image; to name the axes of a PSF, first convert it with "
+                "'restore --weight 0 --axes'"
+            )
         pictures, count = [picture], picture.pixels.shape[-1]
         if np.ptp(picture.pixels, axis=-1).any():
             if channels not in (1, count):
@@ -60,7 +63,7 @@ class Psf:
         overlays = [Overlay.of(self.file, one, page=0).along(space) for one in pictures]
         if not all(one.values.any() for one in overlays):
             where = "everywhere" if len(overlays) == 1 else "in a channel"
-            raise BadFile(f"{self.file} is zero {where}, and so is no PSF")
+            raise BadFile(f"{self.file} is zero {where}, so it cannot be a PSF")
         is_unnamed = are_bare(picture.axes) and kinds_of(space) not in "zyx"
         if is_unnamed and overlays[0].values.squeeze().ndim:
             remarks.append(
@@ -136,7 +139,7 @@ def _binning(psf: Overlay, space: Axes) -> tuple[list[int], list[str]]:
     if len(ratios) < len(pairs):
         doubt = "cannot be checked: the image states none like it"
     elif max(ratios, default=1) > _SAME_STEP:
-        what = "the image's" if max(factors) == 1 else "a whole part of the image's"
+        what = "the image's" if max(factors) == 1 else "the image's divided by a whole number"
         doubt = f"is not {what} ({theirs}), but is used as if so"
     else:
         return factors, []
@@ -161,7 +164,7 @@ def read_psf(text: str, limit: Limit) -> Psf:
     if not np.isfinite(picture.pixels).all():
         raise BadFile(f"{file} holds NaN or infinity")
     if not picture.samples().any():
-        raise BadFile(f"{file} is zero everywhere, and so is no PSF")
+        raise BadFile(f"{file} is zero everywhere, so it cannot be a PSF")
     return Psf(file, replace(picture, records=()))  # workers get a copy
 
 

@@ -37,7 +37,7 @@ def check_numbers(shape: Sequence[int], dtype: np.dtype) -> None:
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         raise ValueError(f"it holds {dtype}, and not real numbers")
     if not shape or min(shape) < 1:
-        raise ValueError(f"its shape is {tuple(shape)}, which is no image")
+        raise ValueError(f"its shape is {tuple(shape)}, which is not that of an image")
 
 
 def check_one_frame(is_animated: bool) -> None:

@@ -155,7 +155,9 @@ class Function:
         self, operator: Any, dual: Any, x: Array, tangents: Sequence[Tangent], *steps: Any
     ) -> tuple[Any, list[Dual]]:
         """Return what `dual_step` gives for these `steps`, and its derivative along tangents."""
-        raise ValueError("the risk needs a derivative: for complex data, use L2 and p=2")
+        raise ValueError(
+            "the risk estimate needs the derivative of each prox: for complex data, use L2 and p=2"
+        )
 
 
 class DataFunction(Function):

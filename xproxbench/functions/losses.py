@@ -13,12 +13,12 @@ from ..prox.norms import at_least, clamp
 
 
 class Loss(ABC):
-    """The base of a loss of your own, which needs only `prox_residual`.
+    """The base class for a user-defined loss. A subclass needs to define only `prox_residual`.
 
     Its methods are static, and take arrays of any array-API library.
     """
 
-    #: If z, y and the parameter are multiplied by c, the loss is by this power of c.
+    #: The degree of homogeneity: scaling z, y and the parameter by c scales the loss by c**degree.
     degree = 2
     _is_quadratic = False
     #: Those of its weights or its parameter, if they came from xarray.
@@ -42,7 +42,7 @@ class Loss(ABC):
     @staticmethod
     @abstractmethod
     def prox_residual(z: Array, y: Array, step: Any, parameter: Array) -> Array:
-        """Return z less the prox of step · loss(·, y) at z. A step may be zero."""
+        """Return z minus the prox of step · loss(·, y) at z. A step may be zero."""
 
     @staticmethod
     def value(z: Array, y: Array, parameter: Array) -> Array | None:
@@ -56,7 +56,10 @@ class Loss(ABC):
 
     @staticmethod
     def curvature(mean: float, misfit: float, parameter: float) -> float:
-        """Return its slope over its residual, where that is `misfit` and y is `mean`."""
+        """Return loss′(r) / r at a residual r of `misfit`, for y equal to `mean`.
+
+        The solver uses it only to choose step sizes.
+        """
         return 1.0
 
 
@@ -182,7 +185,7 @@ class Poisson(Loss):
     .. math:: \sum_i y_i \ln \frac{y_i}{m_i} - y_i + m_i \qquad m = A x + \mathrm{background}
 
     `background` is one number, or an array like the `weights` of `L2`. With TV the weight has no
-    unit, and is usually a little under one over the root of the mean count.
+    unit, and is usually a little under 1 / √(mean count).
 
     >>> from xproxbench import restore
     >>> restore([0, 12], 0.2, loss=Poisson()).x.round(1)

@@ -42,7 +42,10 @@ class _Plans(dict[object, Any]):
 
 @dataclass(frozen=True)
 class Stencil:
-    """A linear map from pixels to blocks, taken one site at a time. This one is the identity."""
+    """A linear map from pixels to blocks, which a kernel evaluates one site at a time.
+
+    This base class is the identity.
+    """
 
     site_shape: Shape
     #: The leading axes of an image: () for one value a site, (n,) for n.

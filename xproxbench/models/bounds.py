@@ -46,7 +46,7 @@ def _on_the_host(bound: Any, default: float) -> Any:
     with device_of(bound):
         values = to_host(checks.real_array(checks.constant(bound, "bounds"), "bounds"))
     if np.isnan(values).any():
-        raise ValueError("bounds hold NaN: an infinite one leaves a pixel free")
+        raise ValueError("bounds hold NaN: use an infinite bound to leave a pixel free")
     return values
 
 

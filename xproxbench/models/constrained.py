@@ -50,8 +50,8 @@ def restore_constrained(
         radius: The largest value of the regularizer, or one for each image of a batch. It is met
             in the limit, so R of the result may be slightly above it.
         regularizer: Any regularizer but a sum of several.
-        method: How the constraint is met. "epigraph" splits it into one epigraph a block and a
-            half-space. "direct" projects on the set by Newton's method, and "direct-sort" by
+        method: How the constraint is met. "epigraph" splits it into a half-space and one epigraph
+            for each block. "direct" projects on the set by Newton's method, and "direct-sort" by
             sorting. "auto" is "epigraph" on a GPU or with "mlfbf", and otherwise "direct". Only
             "direct" takes more than a plain ℓ1,p norm, such as Huber-TV or Tikhonov.
         solver: "pd" (Chambolle-Pock, which "auto" takes), or "mlfbf", Algorithm 1 of
@@ -72,7 +72,9 @@ def restore_constrained(
     def of_one(one: Inputs, radius: Any) -> Result:
         posed = pose(one, centred=solver != "mlfbf")
         if len(posed.prior) > 1:
-            raise ValueError(f"regularizer must be no sum in a constraint, got {regularizer!r}")
+            raise ValueError(
+                f"a constraint takes a single regularizer and not a sum, got {regularizer!r}"
+            )
         objective = Objective(posed.frame, [posed.data], posed.data.function.degree)
         return objective.given_to(partial(_constrained, posed, radius, method, solver), settings)
 

@@ -54,8 +54,9 @@ def minimize(
 
     Args:
         start: The first image. It sets the result's shape, dtype and device.
-        terms: Regularizers, and instances of the classes in `xproxbench.solvers`. One data term
-            with regularizers runs as `restore` does, and a flat `start` then gives only the shape.
+        terms: Regularizers, and instances of the classes in `xproxbench.solvers`. A problem with
+            one data term and regularizers is solved as `restore` would solve it, and a constant
+            `start` then sets only the shape.
         channel_axis: The axis of channels for the regularizers, and for masks and blurs that name
             none.
         solver: "auto" is Chambolle-Pock. It stops on its estimated distance from a minimiser, and
@@ -115,7 +116,10 @@ def _checked(index: int, term: Any) -> DataTerm | Regularizer | Own:
         if isinstance(term, Loss):
             raise ValueError(f"a loss needs its data: pass solvers.DataTerm(y, {term!r})")
         if not isinstance(term, Stated):
-            raise ValueError(f"this is no term from xproxbench.solvers: {term!r}")
+            raise ValueError(
+                "a term must be a regularizer or an instance of a class in xproxbench.solvers, "
+                f"got {term!r}"
+            )
         if not isinstance(term, SquaredError | DataTerm):
             return term
         y, weight = checks.real_or_complex(term.y, "y"), checks.nonnegative(term.weight, "weight")

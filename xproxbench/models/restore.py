@@ -64,29 +64,31 @@ def restore(
             in float32, unless that would round away their detail.
         weight: The strength of the regularizer, or one for each image of a batch. For TV and a
             squared error it is in the image's units.
-        operator: A: any object with `__call__` and `adjoint`, a sparse matrix, or a LinearOperator
-            of SciPy or PyLops. None is the identity.
-        regularizer: R, from `xproxbench.regularizers`.
-        loss: One from `xproxbench.losses`.
-        channel_axis: The image's axis of channels. Every other axis is spatial, but for a batch's.
+        operator: The forward operator A: any object with `__call__` and `adjoint`, a sparse matrix,
+            or a LinearOperator of SciPy or PyLops. None is the identity.
+        regularizer: The regularizer R, from `xproxbench.regularizers`.
+        loss: The data term, from `xproxbench.losses`.
+        channel_axis: The image's axis of channels. Every other axis except `batch_axis` is spatial.
         batch_axis: An axis of independent images, each of which meets `tol`. The operator, the
             regularizer and the loss are those of one image, though a mask or weights may have
             this axis too.
         bounds: The lowest and highest value of a pixel. Either may be None, or a map with one for
             each pixel. Under a complex operator they make the image real.
-        x0: An image to start from, or an earlier result, whose dual variables serve too. It is
-            not used where a gradient is being taken.
-        solver: "auto" solves the TV denoising of signals exactly on a CPU, takes a filtered
-            Chambolle-Pock for that of images, and ADMM for a blur. Otherwise it takes
-            "accelerated" for denoising with a squared error, which alone stops on a proof, or else
-            "pd" (Chambolle-Pock). "mlfbf" is M+LFBF. Three take no bounds and no sum: "dr"
-            (Douglas-Rachford), and for a squared error and a norm, "gfb-graph" (generalized
-            forward-backward on the graph of the regularizer's operator) and "gfb" (the same on
-            families of disjoint groups, where there are any).
-        tol: The distance allowed from a minimiser, relative to the image's distance from its
-            mean; 1e-3 by default. For "mlfbf" it is the relative length of a step, and 1e-4 by
-            default. With 0, exactly `max_iter` iterations run.
-        max_iter: 20,000 by default. Reaching it before `tol` brings a ConvergenceWarning.
+        x0: A warm start: an image, or an earlier result, whose dual variables are reused too. It is
+            ignored when PyTorch is recording gradients.
+        solver: The algorithm. "auto" chooses one: an exact method for the TV denoising of signals
+            on a CPU, a filtered Chambolle-Pock for that of images, ADMM where it is quicker under a
+            blur, and otherwise "accelerated" or "pd". "pd" is Chambolle-Pock. "accelerated" is its
+            accelerated form, for denoising with a squared error; it is the only solver that proves
+            convergence, by a duality gap. "mlfbf" is M+LFBF, as in Chierchia et al. (2012). "dr" is
+            Douglas-Rachford. "gfb" and "gfb-graph" are generalized forward-backward splittings, on
+            families of disjoint groups and on the graph of the regularizer's operator; they need a
+            squared error and a norm. The last three take no bounds and no sum of regularizers.
+        tol: The root-mean-square distance allowed from a minimiser, relative to the image's
+            standard deviation; 1e-3 by default. For "mlfbf" it is the relative length of a step,
+            and 1e-4 by default. With 0, exactly `max_iter` iterations run.
+        max_iter: The iteration limit, 20,000 by default. Reaching it before `tol` is met issues a
+            ConvergenceWarning.
         callback: Called after each iteration with an object that has `.iteration`, `.x` and
             `.objective`. It may raise StopIteration to end the solve.
 

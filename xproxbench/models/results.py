@@ -61,7 +61,7 @@ class Result:
     def objective(self) -> float | None:
         """The value at `x` of what was minimised, constraints aside, or None if it has none.
 
-        It is worked out when it is first asked for. That of a batch is its images' sum.
+        It is computed on first access. For a batch it is the sum over the images.
         """
         return self._objective()
 
@@ -86,7 +86,7 @@ def following(solved: Result, result: R) -> R:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RefitResult(Result):
-    """`x` is the refitted image, and `objective` that of `biased`."""
+    """The result of `refit`. `x` is the refitted image, and `objective` is that of `biased`."""
 
     #: The solution before refitting.
     biased: Array = field(repr=False)
@@ -99,9 +99,12 @@ class RefitResult(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WeightResult(Result):
-    """`x` is the image at the chosen weight. `iterations` counts the search's too."""
+    """The result of `choose_weight`.
 
-    #: The luma's, where the chroma has one of its own. With no noise it is 0.
+    `x` is the image at the chosen weight, and `iterations` includes those of the search.
+    """
+
+    #: The chosen weight: that of the luma if the chroma has its own, and 0 if there is no noise.
     weight: float
     chroma_weight: float | None
     #: The weights that were tried, in rising order, and the estimated risk of each.
@@ -119,7 +122,10 @@ class WeightResult(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PatchResult(Result):
-    """`x` is the image after a fixed count of steps, for which no convergence is claimed."""
+    """The result of `denoise` or `plug_and_play`.
+
+    `x` is the image after a fixed number of steps, for which no convergence is claimed.
+    """
 
     converged: bool = False
     reason: str = FIXED
@@ -130,7 +136,7 @@ class PatchResult(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SegmentationResult(Result):
-    """`x` is the deblurred image."""
+    """The result of `restore_and_segment`. `x` is the deblurred image."""
 
     #: 0 for the region whose shape is lowest, 1 for the next, and so on.
     labels: Array = field(repr=False)
@@ -145,9 +151,10 @@ class SegmentationResult(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PosteriorResult(SegmentationResult):
-    """The means of a sampler's draws after its burn-in. Each label is its pixel's most frequent.
+    """The result of `restore_and_segment` with a sampler: posterior means, after the burn-in.
 
-    It has no `objectives`. `rejected_steps` counts the trajectories that HMC turned down.
+    Each pixel has its most frequent label. There are no `objectives`, and `rejected_steps` counts
+    the trajectories that HMC rejected.
     """
 
     #: Along axis 0, how often each pixel had each label.
@@ -174,5 +181,5 @@ class Progress:
 
     @cached_property
     def objective(self) -> float | None:
-        """Its value at the current image, as for a result."""
+        """The objective at the current image, computed only if it is asked for."""
         return self._objective()

@@ -26,7 +26,7 @@ from .solving import exactly, solve
 
 # Any weight gives the same minimiser. This share of a pixel's spread makes the first step suit.
 _WEIGHT_PER_SPREAD = 0.05
-_ADVICE = "raise max_iter, or epsilon: no image may fit y that closely"
+_ADVICE = "raise max_iter, or epsilon, since it may be that no image fits y that closely"
 
 
 @any_array("y")

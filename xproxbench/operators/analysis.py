@@ -20,7 +20,11 @@ _AT_ZERO_FREQUENCY = 1e-4
 
 @dataclass(frozen=True)
 class Analysis:
-    """L, which puts a block at each site of an image whose channels come first."""
+    """The analysis operator L of a regularizer, which maps an image to one block at each site.
+
+    A site is usually a pixel, and a block the vector whose norm is penalised there, such as its
+    gradient. The image's channels come first.
+    """
 
     stencil: Stencil
     #: A bound on the spectral norm.
@@ -68,7 +72,7 @@ class Analysis:
         return self.basis.synthesised(x) if self.basis else x
 
     def applied(self, *images: Array) -> tuple["Analysis", Sequence[Array]]:
-        """Return a map, and what to give it for each L x, when several steps need L x.
+        """Return an operator, and its input for each image, for when several steps need L x.
 
         A kernel takes differences on the fly, faster than it could load them. The array-API
         path applies L once, here.

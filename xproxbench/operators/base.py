@@ -30,7 +30,7 @@ def is_operator(candidate: Any) -> bool:
 class Operator:
     """A linear map on the arrays of any array-API library.
 
-    A subclass of your own defines `forward` and `adjoint`, and `norm` if it knows one.
+    A subclass defines `forward` and `adjoint`, and also `norm` if a bound is known.
     """
 
     # Makes `A @ array` and `array @ A` plain type errors.
@@ -373,7 +373,8 @@ class Foreign(Operator):
         gain = largest_gain(self._forward, self._adjoint, x, _SPOT_CHECKS)
         if gain > norm * _NORM_MARGIN:
             raise ValueError(
-                f"operator.norm is {norm:g}, but it lengthens an image {gain:.3g} times"
+                f"operator.norm is {norm:g}, but it multiplies the norm of an image {gain:.3g} "
+                "times"
             )
         return norm
 

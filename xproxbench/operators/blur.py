@@ -22,8 +22,8 @@ class Blur(PatternOperator):
     """Convolution with `psf`, centred on index `n // 2` of each axis and used as it is given.
 
     `boundary` is `"periodic"`, `"reflect"` (`c b a | a b c`), `"zero"` or `"valid"`. The last
-    assumes nothing beyond the border: it keeps the pixels whose whole PSF lies in the image, which
-    is therefore larger than its data by the PSF's shape less one.
+    assumes nothing beyond the border: it keeps the pixels whose whole PSF lies in the image, so
+    along each axis the image is longer than its data by the PSF's length minus one.
 
     `psf` has as many axes as the image, or one fewer, and then blurs each channel alone. The
     channel axis is `channel_axis`, or else that of the call that the blur is passed to, or else

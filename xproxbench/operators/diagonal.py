@@ -30,9 +30,10 @@ class Diagonal(Operator):
     the call that the operator is passed to, or else the last axis if NumPy's rule does not fit.
 
     Gains with more axes than the image, as coil maps have, give a copy of it for each, and the
-    adjoint sums the copies. Data alone do not show that the image has fewer axes. `image_ndim`
-    says so, and so does a `FourierSampling` that follows. Otherwise the adjoint returns an image
-    with the axes of the last one that the operator was applied to.
+    adjoint sums the copies. The data alone do not show that the image has fewer axes than the
+    gains. State that with `image_ndim`, unless a `FourierSampling` follows, which implies it.
+    Otherwise the adjoint returns an image with the axes of the last one that the operator was
+    applied to.
 
     >>> coils = Diagonal([[1, 1j], [2, 0]], image_ndim=1)
     >>> coils([1.0, 3.0])

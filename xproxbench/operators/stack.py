@@ -17,8 +17,8 @@ class Stack(OfParts):
     """Measure one image by several operators. None stands for the identity.
 
     Results of one shape are stacked along a new first axis. Others are flattened and joined in one
-    vector. To cut that up again, the adjoint needs `image_shape`, or else takes that of the last
-    image that the operator was applied to.
+    vector. To split that vector again, the adjoint needs `image_shape`; without it, it takes the
+    shape of the last image that the operator was applied to.
 
     >>> from xproxbench.operators import Diagonal
     >>> Stack([None, Diagonal([2.0, 3.0])])([1.0, 1.0])
@@ -57,7 +57,7 @@ class Stack(OfParts):
         if not self._shapes and y.ndim > 1 and y.shape[0] == len(self._parts):
             return self._adjoints(xp.unstack(y))
         gives = f"{sum(sizes)} values" if sizes else f"a first axis of {len(self._parts)}"
-        advice = "; results of unlike shapes need image_shape" * (y.ndim == 1 and not sizes)
+        advice = "; results of different shapes need image_shape" * (y.ndim == 1 and not sizes)
         raise ValueError(f"the stack gives {gives}, but y has shape {tuple(y.shape)}{advice}")
 
     def _axes_after(self, axes: Axes) -> Axes:

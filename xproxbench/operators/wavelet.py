@@ -36,7 +36,8 @@ class Wavelet(Operator):
     shape, with the coarsest first along each axis, as `pywt.coeffs_to_array` lays them out. Any
     size works: where an extent is odd, its last sample joins the coarse part untouched.
 
-    With `spacing`, a voxel's sides, an axis is left whole until the others are about as coarse.
+    With `spacing`, the voxel size, a coarse axis is not transformed until the others have become
+    about as coarse.
 
     >>> Wavelet("haar", levels=2)([1.0, 1.0, 3.0, 3.0]).round(12)
     array([ 4., -2.,  0.,  0.])

@@ -1,6 +1,6 @@
 """Proximity operators and projections. Blocks lie along axis 0.
 
-Numbered propositions are those of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu.
+Numbered propositions are those of Chierchia, Pustelnik, Pesquet and Pesquet-Popescu (2012).
 """
 
 from .public_blocks import (

@@ -46,7 +46,9 @@ def project_subgradient(
     value = shaped(value, "value", direction, (), "a single number")
     unit_for(check_finite, y=y, value=value)
     if check_finite and bool(value > bound) and not bool(xp.any(direction != 0)):
-        raise ValueError("subgradient is zero, so value is the least of φ: bound is out of reach")
+        raise ValueError(
+            "subgradient is zero, so value is the minimum of φ, and bound cannot be reached"
+        )
     return _step_back(y, direction, value - bound)
 
 

@@ -14,8 +14,9 @@ from .refit import PENALTIES, refit_conjugate, refit_conjugate_prox, refit_value
 class RefitPenalty:
     r"""A penalty φ on how blocks z, along axis 0, differ from those of `guide`.
 
-    With λ the weight, r and u a guide's length and direction, and d what z has off the line of u
-    (a name that ends in "o") or off its ray ("d"), φ is:
+    With λ the weight, r and u a guide's length and direction, and d the difference between z and
+    its projection on the line through u (for a name that ends in "o") or on the ray along u (for
+    one that ends in "d"), φ is:
 
     - "ho", "hd": 0 if d = 0, and otherwise infinite
     - "qo", "qd": :math:`\frac{\lambda}{2 r} \|d\|^2`

@@ -22,7 +22,7 @@ from ..planning.auxiliary import least_value
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """factor · Σᵢ weightsᵢ ‖(L x)ᵢ‖ₚ, in the caller's units."""
+    """The term factor · Σᵢ weightsᵢ ‖(L x)ᵢ‖ₚ, where L is `analysis`, in the caller's units."""
 
     analysis: Analysis
     p: Order
@@ -33,7 +33,7 @@ class Part:
 
 
 class Regularizer(ABC):
-    """The base of every regularizer. One of your own needs only `part`."""
+    """The base class of every regularizer. A user-defined one needs to define only `part`."""
 
     # Leaves `np.float64(2) * TV()` to `__rmul__`.
     __array_ufunc__ = None
@@ -73,7 +73,10 @@ class Regularizer(ABC):
 
     @abstractmethod
     def part(self, pixels: Stencil) -> Part:
-        """Return it for the image that `pixels` visits, whose channels come first."""
+        """Return the regularizer as a `Part`, for an image with the shape that `pixels` describes.
+
+        `pixels.site_shape` is its spatial shape, and `pixels.channels` its leading axes.
+        """
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,7 +99,9 @@ class Sum(Regularizer):
         return self._terms
 
     def part(self, pixels: Stencil) -> Part:
-        raise NotImplementedError("a sum has one part for each of its summands")
+        raise NotImplementedError(
+            "a sum of regularizers has no single part: call part on each summand"
+        )
 
 
 def checked_regularizer(regularizer: Any) -> Regularizer:

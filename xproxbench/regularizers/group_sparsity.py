@@ -20,8 +20,8 @@ from .base import Part, Regularizer
 # Newton's method for the prox takes a fixed number of steps, which suffices within this range.
 _WINDOW_RANGE = 1e3
 _ON_LEVELS = (
-    "raise max_iter, or levels: the coarsest wavelets are not penalised, so they can grow without "
-    "bound in a wider region that no datum sees"
+    "raise max_iter, or levels: the coarsest wavelets are not penalised, so they can grow "
+    "without bound in a larger region that has no data"
 )
 
 
@@ -41,8 +41,8 @@ class GroupSparsity(Regularizer):
         stride: The distance between overlapping groups. It must divide `block`.
         window: The positive weights b: `block` of them along one axis, which then serve along
             each, or along every spatial axis. They are 1 by default.
-        spacing: A voxel's sides, of which only the ratios count. Along a coarser axis a group has
-            fewer values, and the wavelet fewer levels.
+        spacing: The voxel size along each axis, of which only the ratios matter. Along a coarser
+            axis a group has fewer values, and the wavelet fewer levels.
 
     >>> GroupSparsity(2, overlap=False, wavelet=None)([3.0, 4.0, 0.0, 0.0, 1.0])
     6.0

@@ -42,8 +42,8 @@ class NLTV(Regularizer):
         neighbours: How many to keep: the four adjacent pixels, and the most similar others.
         delta: δ, in the guide's units. The default is 35/255 of the guide's range.
         channel_axis: The guide's axis of channels. A last axis of up to four needs no naming.
-        spacing: A pixel's sides, of which only the ratio counts. Each difference is divided by the
-            factor by which they lengthen its link.
+        spacing: The pixel size along each axis, of which only the ratio matters. Each difference is
+            divided by the factor by which they lengthen its link.
 
     >>> NLTV([[0.0, 0.0, 9.0, 9.0]], patch=1)([[1.0, 1.0, 5.0, 5.0]]) < 1e-6
     True

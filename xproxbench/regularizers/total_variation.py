@@ -27,13 +27,14 @@ class TV(Regularizer):
     the channels of a pixel share one block.
 
     Args:
-        p: 2 is isotropic, and 1 anisotropic; math.inf also serves. "nuclear" sums the singular
-            values of each pixel's Jacobian, which aligns the channels' edges.
+        p: 2 is isotropic TV, 1 is anisotropic TV, and math.inf takes the largest difference.
+            "nuclear" sums the singular values of each pixel's Jacobian, which aligns the channels'
+            edges.
         spacing: One distance between pixels for each spatial axis, which divides its differences.
         huber: δ, in the units of ∇x. A norm t then counts as t²/(2δ) up to δ, and as t − δ/2
             beyond, so that gentle slopes do not become steps. For p = 1 that holds for each
             difference, and for "nuclear" for each singular value.
-        weights: w, with the image's shape less its channel axis.
+        weights: The map w, which has the image's shape without its channel axis.
 
     >>> TV()([[0.0, 3.0], [4.0, 3.0]])
     6.0

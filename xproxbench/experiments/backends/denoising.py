@@ -15,9 +15,10 @@ from ..timer import Rival
 _TABLE = Table(
     "backends-denoising",
     "TV denoising to within 1e-3 of the minimiser",
-    "Noise 20, weight 15. Each solver runs the fewest iterations that reach the accuracy, "
-    "found beforehand. The default stop is not told the minimiser: it runs until the duality gap "
-    "proves a stricter accuracy. The speed-up is over scikit-image's denoise_tv_chambolle.",
+    "The noise has σ = 20, and the weight is 15. Each solver runs the fewest iterations that "
+    "reach the accuracy, which are found beforehand. The default call does not know the "
+    "minimiser, and runs until its own stopping rule is met, at a stricter accuracy. The "
+    "speed-up is over scikit-image's denoise_tv_chambolle.",
     (
         SIZE,
         Column("solver", "solver", "text"),

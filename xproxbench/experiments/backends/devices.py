@@ -27,10 +27,11 @@ _PROBLEMS: dict[str, Callable[[np.ndarray], Problem]] = {
 TABLE = Table(
     "backends-devices",
     "CPU against GPU",
-    "The default call, to its own stop, on the fastest path of each device. The data are already "
-    "on the GPU, except in the last ratio, which also counts their upload and the image's way "
-    "back. Each device takes the method that suits it, so the iterations may differ. The "
-    "difference is that between the two images, relative to the CPU's norm.",
+    "The default call runs until its stopping rule is met, on the fastest backend of each "
+    "device. The data are already on the GPU, except in the last ratio, which also counts the "
+    "transfers to the GPU and back. Each device takes the method that suits it, so the "
+    "iterations may differ. The difference is that between the two images, relative to the CPU's "
+    "norm.",
     (
         Column("problem", "problem", "text"),
         SIZE,

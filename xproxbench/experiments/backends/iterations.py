@@ -33,9 +33,9 @@ _MAIN = Table(
 _EVERY = Table(
     "backends-solvers",
     "Every solver on each path",
-    "The same for every solver, with fewer iterations on larger images, so that set-up weighs "
-    "more there. In TV deblurring each path takes the splitting that suits it, so their images "
-    "differ until they have converged.",
+    "Every solver is timed as in the previous table. Larger images run fewer iterations, so "
+    "set-up weighs more there. In TV deblurring each path takes the splitting that suits it, so "
+    "their images differ until they have converged.",
     (*_TIMES, ITERATIONS),
 )
 

@@ -20,13 +20,13 @@ _STARTUP = _CLONE / "tests/support/simulated_gpu/startup"
 
 TABLE = Table(
     "backends-launches",
-    "Launches an iteration, on a simulated GPU",
-    "The device is simulated: the real CuPy runs on it, but it has no speed to measure. It counts "
-    f"all that reaches it in the {_COUNTED} iterations after the first {_SKIPPED} "
+    "Launches per iteration, on a simulated GPU",
+    "The device is simulated: the real CuPy runs on it, but it has no speed to measure. It "
+    f"counts all that reaches it in the {_COUNTED} iterations after the first {_SKIPPED} "
     f"({_COUNTED_IF_NESTED} for segmentation), with no stopping test. Launches are our kernels, "
-    "CuPy's, and copies within the device; a transform or a sort counts as one. Two stages add up. "
-    "The host's time is taken with the device idle, in turn with two launches of an "
-    "ElementwiseKernel that only copies.",
+    "CuPy's, and copies within the device; a transform or a sort counts as one. For a solver "
+    "with two stages, their counts are added. The host's time is taken with the device idle, in "
+    "turn with two launches of an ElementwiseKernel that only copies.",
     (
         Column("solver", "solver", "text"),
         Column("launches", "launches", "number"),
@@ -70,7 +70,11 @@ def _measure(options: Options, solver: str) -> Findings:
             f"the simulated GPU failed ({cause}); it needs g++ and the test extra"
         )
         return [{"solver": solver, "launches": failure}]
-    untimed: Row = {"host": NotMeasured("the iteration reads the device, so that cannot be idle")}
+    untimed: Row = {
+        "host": NotMeasured(
+            "the iteration reads values from the device, which an idle device cannot give"
+        )
+    }
     return [untimed | msgspec.json.decode(done.stdout, type=Row)]
 
 

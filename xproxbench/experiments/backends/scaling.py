@@ -23,10 +23,11 @@ _SIDES = (2000, 3162, 4472, 6325)
 _TABLE = Table(
     "backends-scaling",
     "Time and memory on large images",
-    "Each removes noise of 20. 'restore' is TV at weight 15, to the default stop. 'denoise' "
-    "measures the noise, and uses patches. The command reads a 16-bit TIFF, measures the noise, "
-    "chooses the weight, blends both results, and writes that. Memory "
-    "is the peak that a call allocates on its device, in float32 arrays of the image's size.",
+    "Each call removes Gaussian noise with σ = 20. 'restore' is TV denoising at weight 15, with "
+    "the default stopping rule. 'denoise' measures the noise, and uses patches. The command "
+    "reads a 16-bit TIFF, measures the noise, chooses the weight, blends both results, and "
+    "writes that. Memory is the peak that a call allocates on its device, in float32 arrays of "
+    "the image's size.",
     (
         Column("call", "call", "text"),
         Column("megapixels", "megapixels", "number"),

@@ -22,8 +22,8 @@ _SPIN = "import os\nparent = os.getppid()\nprint(flush=True)\nwhile os.getppid()
 _TABLE = Table(
     "backends-threads",
     "All threads against one",
-    f"A whole call of {_ITERATIONS} iterations. On the busy machine, one more process spins for "
-    "each thread.",
+    f"Each time is that of a whole call of {_ITERATIONS} iterations. On the busy machine, one "
+    "more process spins for each thread.",
     (
         Column("machine", "machine", "text"),
         Column("solver", "solver", "text"),

@@ -45,43 +45,68 @@ _FOR_THE_GPU = {
 def run(
     comparisons: Annotated[
         list[Comparison] | None,
-        typer.Argument(help="What to run in depth. With none, the first three run briefly."),
+        typer.Argument(
+            help="The experiments to run in depth. With none, epigraph, refit and backends run "
+            "briefly."
+        ),
     ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Small images, few rounds.")] = False,
-    full: Annotated[bool, typer.Option("--full", help="Images up to 2048², more rounds.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Use small images and few rounds.")
+    ] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="Use images of up to 2048², and more rounds.")
+    ] = False,
     image: Annotated[
         list[Path] | None,
-        typer.Option(help="A photograph to use, in grey, in place of ours. 'peers' takes several."),
+        typer.Option(
+            help="A photograph to use, in grey, in place of scikit-image's camera. 'peers' takes "
+            "several."
+        ),
     ] = None,
     sizes: Annotated[
         list[str] | None, typer.Option(help="Sides of the square images, such as 128,256.")
     ] = None,
     backend: Annotated[
-        Backend, typer.Option(help="Where to solve. 'backends' measures every one it finds.")
+        Backend,
+        typer.Option(
+            help="The array library to solve with. The 'backends' experiment measures every one "
+            "that it finds."
+        ),
     ] = Backend.numpy,
     out: Annotated[Path, typer.Option(help="The folder for results.json and report.html.")] = Path(
         "results/local"
     ),
     problem: Annotated[
         list[Path] | None,
-        flags.option(_RACE, "A file with problems(image, rng), in place of ours."),
+        flags.option(
+            _RACE,
+            "A Python file that defines problems(image, rng), to replace the built-in problems.",
+        ),
     ] = None,
     solver: Annotated[
         list[Path] | None,
-        flags.option(_RACE, "A file with solve(problem, iterations), to race too."),
+        flags.option(
+            _RACE, "A Python file that defines solve(problem, iterations), to add to the race."
+        ),
     ] = None,
     seeds: Annotated[
-        int | None, flags.option(_RACE, "How many draws of the noise each picture gets (1).")
+        int | None, flags.option(_RACE, "The number of noise draws for each picture; 1 by default.")
     ] = None,
     only: Annotated[
         list[str] | None,
-        flags.option(_RACE, "Race only the problems or solvers that start so.", metavar="NAME"),
+        flags.option(
+            _RACE, "Race only the problems or solvers whose names start with this.", metavar="NAME"
+        ),
     ] = None,
     time_limit: Annotated[
-        float | None, flags.option(_RACE, "The seconds that one solve may take (30).")
+        float | None,
+        flags.option(_RACE, "The number of seconds that one solve may take; 30 by default."),
     ] = None,
     force: Annotated[
-        bool, flags.option(_RACE, "Run the cases that --out holds already, again.", "--force")
+        bool,
+        flags.option(
+            _RACE, "Measure again the cases that the run in --out has finished.", "--force"
+        ),
     ] = False,
     pairs: Annotated[
         list[Path] | None,
@@ -121,7 +146,8 @@ def run(
 @app.command(epilog="Example: xproxbench gpu --minutes 8 --sizes 512,4096")
 def gpu(
     minutes: Annotated[
-        float, typer.Option(help="The most that this call may take. A second call goes on.")
+        float,
+        typer.Option(help="The time limit of this call. A second call resumes where it stopped."),
     ] = 8,
     sizes: Annotated[
         str | None, typer.Option(help="Sides of the square images; 256 to 4096 by default.")
@@ -149,7 +175,10 @@ def report(
     folders: Annotated[list[Path] | None, typer.Argument(help="Folders that 'run' wrote.")] = None,
     out: Annotated[
         Path | None,
-        typer.Option(help="The folder to write to: a single run's own, or else this one."),
+        typer.Option(
+            help="The folder to write to. By default it is the run's own, or the current one for "
+            "several runs."
+        ),
     ] = None,
     formats: Annotated[
         list[str] | None,
@@ -171,7 +200,8 @@ def report(
 @app.command()
 def data(
     origin: Annotated[
-        Path | None, typer.Option("--from", help="A folder with a copy, in place of the network.")
+        Path | None,
+        typer.Option("--from", help="Copy the files from this folder, and do not download them."),
     ] = None,
 ) -> None:
     """Fetch the papers' own data for 'run', and show their credits and terms."""

@@ -20,7 +20,7 @@ _SECONDS_TO_REPORT, _LARGEST_SHARE_TO_REPORT = 15, 0.25
 def _opened(options: Options, out: Path) -> Run:
     fresh, earlier = resuming.new_run(options), resuming.stored_in(out)
     if earlier and not (changes := resuming.changes(earlier, fresh)):
-        say(f"Going on with the run in {out}, which has {len(earlier.finished)} jobs done.")
+        say(f"Resuming the run in {out}, which has {len(earlier.finished)} jobs done.")
         return earlier
     if earlier:
         say(f"The run in {out} differs in {', '.join(changes)}, so a new one begins.")
@@ -46,7 +46,7 @@ def measure(began: float, seconds: float, sizes: tuple[int, ...] | None, out: Pa
         terminal.show_section(console(), section)
     conclude(run, out)
     if left := jobs[len(run.finished) - before :]:
-        advice = "run the same command again to go on"
+        advice = "run the same command again to resume"
         if len(left) == len(jobs) and not status:
             advice = f"'{left[0][1].label}' needs more --minutes"
         say(f"{len(left)} of {before + len(jobs)} jobs are left: {advice}.")

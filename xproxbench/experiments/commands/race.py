@@ -61,7 +61,10 @@ def with_race(
     solvers = tuple(scripts.read(file, "solve(problem, iterations)") for file in race.solver or ())
     rules = line_up.Rules(solvers, None, limit)
     if len(set(rivals := [contest.OURS, *solving.rivals_names(rules)])) < len(rivals):
-        raise Misuse("--solver names two files alike, and each is raced under its name")
+        raise Misuse(
+            "two --solver files have the same name, which the tables could not tell apart: "
+            "rename one"
+        )
     files = [scripts.read(file, "problems(image, rng)") for file in race.problem or ()]
     scripts.check_helpers([*solvers, *files])
     pictures = photographs or scenes.for_the_race()[: 1 if options.effort.sampled else None]

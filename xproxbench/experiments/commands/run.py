@@ -56,7 +56,9 @@ def with_pairs(options: plan.Options, names: list[str], folders: list[Path]) -> 
         raise Misuse("--pairs is for 'xproxbench run real'")
     found = tuple(pair for folder in folders for pair in pairs_in(folder))
     if len({(pair.group, pair.degraded.stem) for pair in found}) < len(found):
-        raise ValueError("--pairs holds two pictures of one name in sets of one name")
+        raise ValueError(
+            "--pairs holds two pictures with the same name in sets with the same name: rename one"
+        )
     for pair in found:  # a pair that cannot be scored is refused before the work
         read_scan(pair.degraded) if pair.is_a_scan else Case.of(pair)
     return replace(options, pairs=found)

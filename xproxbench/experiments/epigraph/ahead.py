@@ -21,11 +21,12 @@ _LONG_RUN = 2 * _LIMIT
 _AHEAD = Table(
     "epigraph-auto",
     "The default solver against Algorithm 1, to within 1e-3 of the minimiser",
-    f"The problem of Table 1 on the run's photograph, with half its TV. {ON_THE_FORMS} All are on "
-    "the same path. Each runs the fewest iterations that reach the accuracy, found beforehand, and "
-    f"at most {_LIMIT:,}. The speed-up is over the quicker form with epigraphs; where that falls "
-    "short, the true one is larger. The default stop is not told the minimiser. With ℓ∞ there are "
-    "many minimisers, so each form is measured against the one that it tends to: its own iterate "
+    "The problem is that of the paper's Table 1, on the run's photograph, with half its TV as "
+    f"the radius. {ON_THE_FORMS} All solvers use the same backend. Each runs the fewest "
+    f"iterations that reach the accuracy, found beforehand, and at most {_LIMIT:,}. The speed-up "
+    "is over the quicker epigraphical form; where that does not reach the accuracy, it is a "
+    "lower bound. The default call does not know the minimiser. With ℓ∞ there are many "
+    "minimisers, so each form is measured against the one that it tends to: its own iterate "
     f"after {_LONG_RUN:,}.",
     (
         Column("norm", "norm", "text"),

@@ -37,12 +37,12 @@ def _table(options: Options) -> Table:
     return Table(
         "epigraph-baselines",
         "Tables 2 to 5, with the paper's own direct methods",
-        f"{on_the_image(options)} Algorithm 1 runs scaled, to the paper's stop, on the NumPy array "
-        "API in float64, which stands in for Matlab. SPGL1's and Quattoni's projectors are "
-        "reference baselines, written anew with a core in C++, and feed no figure of ours. The "
-        "released code of Quattoni et al. ends with a step that is quadratic in the number of "
-        "pixels. Its time is an estimate: that of the published form, and what it adds on "
-        f"{_SAMPLES} of that run's iterates.",
+        f"{on_the_image(options)} Algorithm 1 runs in its scaled form, with the paper's stopping "
+        "rule, on the NumPy array API in float64, which stands in for Matlab. SPGL1's and "
+        "Quattoni's projectors are reference baselines, reimplemented with a core in C++, and "
+        "are used only in these tables. The released code of Quattoni et al. ends with a step "
+        "that is quadratic in the number of pixels. Its time is an estimate: that of the "
+        f"published form, and what it adds on {_SAMPLES} of that run's iterates.",
         (
             CONSTRAINT,
             Q,
@@ -61,11 +61,12 @@ def _factors_table(options: Options) -> Table:
     return Table(
         "epigraph-factors",
         "The paper's factors, explained",
-        f"Epigraph's speed-up, on the row from which the paper takes each factor. "
-        f"{on_the_image(options)} For ℓ∞ the paper's projector is Quattoni's as released, whose "
-        "time is an estimate, and a sound one is the same as published. For ℓ2 both are SPGL1's. "
-        "Our best is Newton's method. The last two columns are on the run's own path, and the "
-        "others on the array API.",
+        "Each figure is the epigraphical method's speed-up, at the radius from which the paper "
+        f"takes its factor. {on_the_image(options)} For ℓ∞, the paper's projector is the released "
+        "code of Quattoni et al., whose time is an estimate, and the sound one is their "
+        "algorithm as published. For ℓ2, both are SPGL1's projector. Our best projector is "
+        "Newton's method. The last two columns use the run's own backend, and the others the "
+        "NumPy array API.",
         (
             CONSTRAINT,
             Column("paper", "the paper's factor", "ratio"),
@@ -81,7 +82,8 @@ def _factors_table(options: Options) -> Table:
 _FIGURE_3 = Table(
     "epigraph-figure-3",
     "Figure 3: error against time",
-    "The same runs on the array API, up to the paper's stop. The released code's is an estimate.",
+    "These are the same runs on the array API, until the paper's stopping rule is met. The "
+    "released code's time is an estimate.",
     (CONSTRAINT, _METHOD, Column("time", "seconds", "seconds"), Column("error", "error", "error")),
     (Plot("time", ("error",), "error", ("constraint",), ("method",)),),
     listed=False,

@@ -29,11 +29,12 @@ def _quality_columns(*keys: str) -> Iterator[Column]:
 _TABLE_1 = Table(
     "epigraph-table-1",
     "Table 1: SNR and SSIM",
-    "A 3×3 blur, 60% of the pixels lost, and noise 10. Each constraint runs Algorithm 1, scaled, "
-    "to the paper's stop, and NLTV takes its weights from the ℓ2-TV result. GPSR uses four levels "
-    "of the sym4 wavelet. Each is tuned for the best SNR: the last column has the four radii, as "
-    "fractions of the true image's value, and GPSR's weight. Rows from the paper are quoted, not "
-    "measured; its cameraman is not scikit-image's camera.",
+    "The data have a 3×3 blur, 60% of the pixels lost, and noise with σ = 10. Each constraint is "
+    "solved by the scaled Algorithm 1 with the paper's stopping rule, and NLTV takes its weights "
+    "from the ℓ2-TV result. GPSR uses four levels of the sym4 wavelet. Each is tuned for the "
+    "best SNR: the last column has the four radii, as fractions of the true image's value, and "
+    "GPSR's weight. Rows from the paper are quoted, not measured; its cameraman is not "
+    "scikit-image's camera.",
     (
         SOURCE,
         Column("image", "image", "text"),
@@ -46,8 +47,8 @@ _TABLE_1 = Table(
 _FIGURE_2 = Table(
     "epigraph-figure-2",
     "Figure 2: ℓ2-NLTV against ℓ2-TV",
-    "A uniform blur and noise, with no pixel lost, and each radius tuned. A point above the "
-    "diagonal favours NLTV. The noise grows towards the lower left.",
+    "The data have a uniform blur and noise, with no pixel lost, and each radius is tuned. A "
+    "point above the diagonal favours NLTV. The noise grows towards the lower left.",
     (
         Column("blur", "blur", "text"),
         Column("sigma", "noise", "count"),

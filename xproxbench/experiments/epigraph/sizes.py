@@ -43,10 +43,11 @@ _PROJECTION = Table(
 _SOLVE = Table(
     "epigraph-solve",
     "Whole solves",
-    "A 3×3 blur, 60% of the pixels lost, noise 10, and a radius of half the true image's TV. The "
-    "first three rows are Algorithm 1, scaled as its authors run it, at the paper's stop. That "
-    "leaves them at different errors from the minimiser. The last is restore_constrained with its "
-    "defaults. Reads are the times an iteration makes the host wait, stopping tests included.",
+    "The data have a 3×3 blur, 60% of the pixels lost and noise with σ = 10, and the radius is "
+    "half the true image's TV. The first three rows are Algorithm 1, scaled as its authors run "
+    "it, with the paper's stopping rule. That rule leaves them at different errors from the "
+    "minimiser. The last is restore_constrained with its defaults. Reads are the times an "
+    "iteration makes the host wait, stopping tests included.",
     (
         _NORM,
         SIZE,

@@ -32,8 +32,9 @@ def _paper_table(options: Options, constraint: Constraint) -> Table:
     return Table(
         f"epigraph-table-{number}",
         f"Table {number}: {constraint.name}, at the paper's stop",
-        f"The problem of Table 1, until a relative step of 1e-4. {on_the_image(options)} "
-        f"{ON_THE_FORMS} η is the radius, as a fraction of the true image's value. "
+        "The problem of Table 1 is solved until the relative step is under 1e-4. "
+        f"{on_the_image(options)} {ON_THE_FORMS} η is the radius, as a fraction of the true "
+        "image's value. "
         + "Q is the side of the search window. "
         * constraint.is_nonlocal
         + "Our direct method is Newton's. Rows from the paper are quoted, not measured: they are "
@@ -55,8 +56,8 @@ def _paper_table(options: Options, constraint: Constraint) -> Table:
 _EQUAL = Table(
     "epigraph-equal-accuracy",
     "Tables 2 to 5, at equal accuracy",
-    "The paper's stop leaves the methods at different errors from the minimiser. Here the same "
-    "runs are timed until each first comes within the larger of those errors.",
+    "The paper's stopping rule leaves the methods at different errors from the minimiser. Here "
+    "the same runs are timed until each first comes within the larger of those errors.",
     (
         CONSTRAINT,
         Q,

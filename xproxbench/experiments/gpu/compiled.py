@@ -17,8 +17,8 @@ _WEIGHT, _SMALL_SIDE = catalogue.DENOISING_WEIGHT, 512
 TABLE = Table(
     "backends-compiled",
     "Default denoising against compiled rivals",
-    f"TV denoising at weight {_WEIGHT:g}. Ours is the default call, to its own stop. Each rival is "
-    "our filtered iteration, tuned, and told to stop as soon as it is within "
+    f"TV denoising at weight {_WEIGHT:g}. Ours is the default call, with its own stopping rule. "
+    "Each rival runs our filtered iteration, tuned, and is stopped as soon as it is within "
     f"{ACCURACY:g} of the minimiser, relative to its norm. Compiling is not timed.",
     (
         SIZE,

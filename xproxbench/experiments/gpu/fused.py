@@ -41,9 +41,9 @@ _CHECKED: dict[str, Callable[[np.ndarray], Problem]] = _TIMED | {
 TABLE = Table(
     "backends-fusion",
     "Fused launches against plain ones",
-    "The default call, to its own stop. A fused launch runs several kernels or iterations on tiles "
-    "in shared memory, and a plain one runs one kernel. Both must first give the same image after "
-    f"{_ITERATIONS} iterations at this size, to rounding.",
+    "The default call runs until its stopping rule is met. A fused launch runs several kernels "
+    "or iterations on tiles in shared memory, and a plain one runs one kernel. Both must first "
+    f"give the same image after {_ITERATIONS} iterations at this size, to rounding.",
     (
         Column("problem", "problem", "text"),
         SIZE,

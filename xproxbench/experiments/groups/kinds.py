@@ -25,9 +25,9 @@ _PICTURED_BLOCKS = (1, 4)
 _TABLE = Table(
     "groups-kinds",
     "ℓ1, disjoint and overlapping groups: PSNR",
-    f"Groups of db4 coefficients, on four levels. Denoising is at noise {_SIGMA}, at the best "
-    "weight for the clean image and at the one that choose_weight finds. Sensing recovers the "
-    "image from an eighth as many noiseless measurements as pixels, to a tol of "
+    f"The groups hold db4 wavelet coefficients, on four levels. Denoising is at noise {_SIGMA}, "
+    "at the best weight for the clean image and at the one that choose_weight finds. Sensing "
+    "recovers the image from an eighth as many noiseless measurements as pixels, to a tol of "
     f"{_SENSING_TOL:g}. A smooth window is 1 inside, and 0.5 or 0.3 at its edge.",
     (
         Column("groups", "groups", "text"),

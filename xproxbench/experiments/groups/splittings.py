@@ -29,15 +29,15 @@ _ERROR = Column("error", "error", "error")
 _SUMMARY = Table(
     "groups-splittings",
     f"The four splittings, to within {_ACCURACY:g} of the minimiser",
-    "Overlapping 2×2 groups of wavelet coefficients, penalised. Sensing has half as many "
-    "measurements as pixels. Each solver takes its default steps, for at most "
-    f"{_LIMIT} iterations. The error is measured after each, with the clock stopped.",
+    "The penalty is on overlapping 2×2 groups of wavelet coefficients. Sensing has half as many "
+    f"measurements as pixels. Each solver takes its default steps, for at most {_LIMIT} "
+    "iterations. The error is measured after each, with the clock stopped.",
     (_PROBLEM, _SOLVER, ITERATIONS, TIME, _ERROR),
 )
 _CURVES = Table(
     "groups-convergence",
     "The four splittings' error against time",
-    "The same solves, in their last round.",
+    "The curves are from the last round of the same solves.",
     (_PROBLEM, _SOLVER, TIME, _ERROR),
     (Plot("time", ("error",), "error", ("problem",), ("solver",), x_label="seconds"),),
     listed=False,

@@ -36,9 +36,9 @@ _SOLVES = Column("solves", "in plain solves", "ratio")
 _CASES = Table(
     "gsure-choices",
     "The chosen weight against the best",
-    f"TV with default settings. {DESCRIPTION} The best weight is searched for with the clean "
-    "image, and a loss is in PSNR against it. A plain solve is restore at the chosen weight. "
-    "scikit-image runs calibrate_denoiser on denoise_tv_chambolle, over "
+    f"The regularizer is TV, with default settings. {DESCRIPTION} The best weight is searched for "
+    "with the clean image, and a loss is in PSNR against it. A plain solve is restore at the "
+    "chosen weight. scikit-image runs calibrate_denoiser on denoise_tv_chambolle, over "
     f"{len(_PEER_WEIGHTS_PER_SIGMA)} weights around the true σ, and then denoises once. Its loss "
     "is that of the better of its two denoisers, the J-invariant and the plain one.",
     (
@@ -58,7 +58,7 @@ _CASES = Table(
 _WORST = Table(
     "gsure-worst",
     "The worst case of each problem",
-    "Each figure is the largest in the table before.",
+    "Each figure is the largest in the previous table.",
     (_PROBLEM, *_LOSSES, _SOLVES),
 )
 

@@ -30,7 +30,7 @@ _RISKS = (
     Column("least", "least", "text"),
 )
 _ON_RISKS = (
-    "A risk is the projected one, for each measurement. Unlike the paper's, the curves are not "
+    "Each risk is the projected risk, per measurement. Unlike the paper's, the curves are not "
     "shifted. 'Least' marks the least estimate, true risk and error of the whole image."
 )
 

@@ -23,8 +23,8 @@ _SIGMAS, _SHOWN = (15, 25, 50), 25
 TABLE = Table(
     "patches-denoising",
     "White noise",
-    "Ours is 'denoise', which measures the noise itself, and its time includes that. BM3D is the "
-    "package bm3d, which is given the true σ. The regularizer's result is that of 'choose_weight'.",
+    "Ours is 'denoise', whose time includes its own estimate of the noise. BM3D is the package "
+    "bm3d, which is given the true σ. The regularizer's result is that of 'choose_weight'.",
     (
         Column("image", "image", "text"),
         SIZE,

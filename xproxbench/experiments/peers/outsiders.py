@@ -60,7 +60,7 @@ def _after(solve: Callable[..., Any], who: str, problem: Problem, goal: Goal, co
         try:
             return _finished(solve(own, count), goal)
         except NotImplementedError:
-            raise Unfinished("it sits this problem out") from None
+            raise Unfinished("it does not take this problem") from None
 
 
 def _on_the_device(problem: Problem, goal: Goal) -> Problem:

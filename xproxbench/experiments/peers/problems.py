@@ -90,9 +90,9 @@ class Problem:
         stop = {"tol": ACCURACY / 30, "max_iter": _MOST_ITERATIONS_OF_A_REFERENCE}
         result = wide.ours(path)(solver="auto", callback=callback, **stop)
         if not result.converged:
-            raise Unfinished("our solve in float64, which is the reference, did not converge")
+            raise Unfinished("the reference solve, in float64, did not converge")
         if not (x := to_host(result.x)).any():
-            raise Unfinished("its minimiser is zero, so no error is relative to it")
+            raise Unfinished("its minimiser is zero, so a relative error is undefined")
         return x
 
     def impulse_response(self) -> np.ndarray:

@@ -20,7 +20,7 @@ _TABLE = Table(
     "Projections on balls",
     "The gradient of the noisy image is projected on the ℓ1 or ℓ2 ball of half its norm, or each "
     f"pixel's on the ℓ2 ball of radius {_RADIUS_OF_A_PIXEL}. No peer has the ℓ1,2 or ℓ1,∞ ball. "
-    "Nobody looks for NaN. The error is from our own result in float64.",
+    "No method checks its input for NaN. The error is from our own result in float64.",
     tuple(column for column in contest.COLUMNS if column.key != "iterations"),
 )
 

@@ -16,8 +16,8 @@ _WEIGHTS, _SHORT = (0.01, 1, 36, 2000, 1e5, 1e8), 10_000
 _TABLE = Table(
     "peers-signals",
     "Exact TV denoising of signals",
-    "The noisy image's rows end to end, in float64, and the first samples of that. Each time is "
-    "that of the whole public call, and prox_tv takes its default method.",
+    "The signal is the noisy image's rows laid end to end, or the start of that, in float64. "
+    "Each time is that of the whole public call, and prox_tv takes its default method.",
     (
         Column("samples", "samples", "count"),
         Column("weight", "weight", "number"),

@@ -23,10 +23,11 @@ from .tuning import Entrant, Entry, Goal, Unfinished, told_when_to_stop
 _PROBLEM, _SIZE, *_OF_A_SOLVER, _ERROR = contest.COLUMNS
 _CASE = _PROBLEM, Column("picture", "picture", "text"), _SIZE, Column("seed", "seed", "count")
 _METHOD = (
-    "Each solver runs the fewest iterations that reach the accuracy, found beforehand, and "
-    "nobody's compilation is timed. The rivals' settings are searched on this very case. Ours are "
-    "the defaults, and our time includes checking the input. Our default stop is not told the "
-    "minimiser, and runs until it is sure of a stricter accuracy. It is what a user gets."
+    "Each solver runs the fewest iterations that reach the accuracy, which are found beforehand. "
+    "Compilation is not timed. The rivals' settings are tuned on each case. Ours are the "
+    "defaults, and our time includes checking the input. The row 'default stop' is what a user "
+    "gets: that call does not know the minimiser, and runs until its own stopping rule is met, "
+    "at a stricter accuracy."
 )
 _SOLVES = Table(
     "peers-solvers",

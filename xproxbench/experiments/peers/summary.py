@@ -91,16 +91,17 @@ def tables(section: Section) -> Iterator[Table]:
     yield Table(
         "peers-summary",
         "Over the pictures and seeds",
-        "Geometric means over the cases that a solver finished. A ratio is its time over that of "
-        "our default call, so above 1 we are faster. Our worst case has the least ratio.",
+        "The figures are geometric means over the cases that a solver finished. A ratio is its "
+        "time over that of our default call, so above 1 we are faster. Our worst case has the "
+        "least ratio.",
         _MEANS,
         rows=list(means(rows)),
     )
     yield Table(
         "peers-profile",
         "Performance profile",
-        "The share of all cases that a solver finished within a factor of the fastest solver's "
-        "time. A problem that it does not take counts as unfinished.",
+        "A curve gives the share of all cases that a solver finished within a factor of the "
+        "fastest solver's time. A problem that it does not take counts as unfinished.",
         _PROFILE,
         (Plot("factor", ("share",), "share of the cases", lines=("solver",), axes="profile"),),
         list(profile(rows)),

@@ -33,14 +33,14 @@ _PSNR = Column("psnr", "PSNR", "decibels")
 _PICTURES = Table(
     "real-pictures",
     "Each picture",
-    "Ours is 'xproxbench restore' with no flags, but for --blur. A rival runs as a user would "
-    "start it: with the σ of scikit-image's estimate_sigma, or for Richardson-Lucy with 30 "
-    "iterations on a padded picture. A method 'at its best' has that one parameter tuned against "
-    "the truth, which no user can do. Results are rounded as the file would store them, and a "
-    f"blurred pair is scored less a border of {BORDER} pixels. A time is that of one call; ours "
-    "includes the search, and reading and writing the file. On a stack, Richardson-Lucy starts "
-    "at 200 iterations, with an open or a periodic border, and PSNR is that after the best gain "
-    "and offset.",
+    "Ours is 'xproxbench restore' with no flag except --blur. A rival runs as a user would start "
+    "it: with the σ of scikit-image's estimate_sigma, or for Richardson-Lucy with 30 iterations "
+    "on a padded picture. A method 'at its best' has that one parameter tuned against the truth, "
+    "which no user can do. Results are rounded as the file would store them, and a blurred pair "
+    f"is scored less a border of {BORDER} pixels. A time is that of one call; ours includes the "
+    "search, and reading and writing the file. On a stack, Richardson-Lucy starts at 200 "
+    "iterations, with an open or a periodic border, and PSNR is that after the best gain and "
+    "offset.",
     (
         _SET,
         Column("picture", "picture", "text"),
@@ -54,8 +54,8 @@ _PICTURES = Table(
 _SETS = Table(
     "real-sets",
     "Each set",
-    "Means over the table before. The odd and the even half count pictures in the order of their "
-    "names, from 1. A time is the median of the pictures'.",
+    "The figures are means over the previous table. The odd and the even half number the "
+    "pictures in the order of their names, from 1. A time is the median over the pictures.",
     (
         _SET,
         _METHOD,

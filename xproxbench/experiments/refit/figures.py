@@ -29,13 +29,13 @@ _RIVALS = {"bregman": "two Bregman steps", "relaxed": "relaxed Bregman"}
 _TABLE = Table(
     "refit-figures",
     "Figures 2 to 6: PSNR",
-    "Joint primal-dual with the paper's steps, weights and counts. HO and HD have not "
-    "converged, so their figures hold only at that count. The images are ours: the photograph, "
-    "scikit-image's astronaut, and two phantoms. The blur is a horizontal box of "
-    f"{_BLUR_WIDTH} pixels. 'Best' is among the six penalties; the paper finds SD each time. "
-    "The last two columns are rivals that do not keep the support, with the same count for each "
-    f"solve, and γ at {_GAMMA_PER_WEIGHT} times the weight. Bregman-based refitting is HD, "
-    "infimal-convolution refitting is HO, and CLEAR is QO.",
+    "The solver is the joint primal-dual method, with the paper's step sizes, weights and "
+    "iteration counts. HO and HD have not converged, so their figures hold only at that count. "
+    "The images are ours: the photograph, scikit-image's astronaut, and two phantoms. The blur "
+    f"is a horizontal box of {_BLUR_WIDTH} pixels. 'Best' is among the six penalties; the paper "
+    "finds SD each time. The last two columns are rivals that do not keep the support, with the "
+    f"same count for each solve, and γ at {_GAMMA_PER_WEIGHT} times the weight. Bregman-based "
+    "refitting is HD, infimal-convolution refitting is HO, and CLEAR is QO.",
     (
         Column("figure", "figure", "text"),
         SIZE,

@@ -19,11 +19,12 @@ _REFERENCE_TOL = 1e-4
 _TABLE = Table(
     "refit-modes",
     "Whole solves, with default settings",
-    f"TV denoising at noise 20 and weight {catalogue.REFIT_WEIGHT}. A joint iteration advances "
-    "the biased and the refitted image together. A posterior one advances one of them, and its "
-    "count covers both stages. The speed-up is over the posterior mode. Memory is the peak that a "
-    "call allocates, in arrays of the image's size. 'Misplaced' is the share of pixels whose "
-    f"place on or off the support differs from that in a solve to {_REFERENCE_TOL:g}.",
+    f"The problem is TV denoising with σ = 20 and weight {catalogue.REFIT_WEIGHT}. A joint "
+    "iteration advances the biased and the refitted image together. A posterior one advances one "
+    "of them, and its count covers both stages. The speed-up is over the posterior mode. Memory "
+    "is the peak that a call allocates, in arrays of the image's size. 'Misplaced' is the share "
+    "of pixels whose place on or off the support differs from that in a solve to "
+    f"{_REFERENCE_TOL:g}.",
     (
         Column("penalty", "penalty", "text"),
         SIZE,

@@ -33,11 +33,11 @@ _NOISE_OF_A_SUPPORT = 0.01
 _SUPPORT = Table(
     "refit-support",
     "The support, from the dual and from the image",
-    f"TV denoising at noise 20 and weight {REFIT_WEIGHT}, in float64, with the paper's steps. The "
-    "joint SD refit reads the support from the dual variable. Its rival is a posterior one of as "
-    "many iterations, on the blocks of the biased image that are above a threshold, in grey "
-    "levels. 'Misplaced' is the share of pixels whose place on or off the support differs from "
-    f"that in a solve to {_REFERENCE_TOL:g}.",
+    f"The problem is TV denoising with σ = 20 and weight {REFIT_WEIGHT}, in float64, with the "
+    "paper's steps. The joint SD refit reads the support from the dual variable. Its rival is a "
+    "posterior one of as many iterations, on the blocks of the biased image that are above a "
+    "threshold, in grey levels. 'Misplaced' is the share of pixels whose place on or off the "
+    f"support differs from that in a solve to {_REFERENCE_TOL:g}.",
     (
         ITERATIONS,
         Column("source", "support from", "text"),
@@ -50,8 +50,8 @@ _SUPPORT = Table(
 _EQUAL = Table(
     "refit-equal-counts",
     "Time at equal iteration counts",
-    f"The same problem in float32, with {_EQUAL_COUNT} iterations of the biased solve and as many "
-    "of the refit, set-up included.",
+    f"The same problem is solved in float32, with {_EQUAL_COUNT} iterations of the biased solve "
+    "and as many of the refit, set-up included.",
     (
         SIZE,
         Column("threads", "threads", "count"),

@@ -56,9 +56,9 @@ def _epigraph(tables: Tables) -> Answer:
     sorting, newton = (_timed(table, "speed_up", method=m) for m in ("direct-sort", "direct"))
     form = "as printed" if "as printed" in table.method else "as its authors scale it"
     sentence = (
-        f"{_sides(newton)}, in Algorithm 1 {form} and to its stop, the epigraph method is "
-        f"{_speed([row['speed_up'] for row in sorting])} direct projection by sorting, and "
-        f"{_speed([row['speed_up'] for row in newton])} direct projection by Newton's method."
+        f"{_sides(newton)}, in Algorithm 1 {form} and with its stopping rule, the epigraphical "
+        f"method is {_speed([row['speed_up'] for row in sorting])} direct projection by sorting, "
+        f"and {_speed([row['speed_up'] for row in newton])} direct projection by Newton's method."
     )
     plot = Plot("size", ("speed_up",), "epigraph's speed-up", lines=("norm", "method"))
     return Answer(sentence, table, plot)
@@ -69,7 +69,7 @@ def _refit(tables: Tables) -> Answer:
     joint, posterior = (_timed(table, "time", mode=mode) for mode in ("joint", "posterior"))
     apart = max(abs(a["psnr"] - b["psnr"]) for a, b in zip(joint, posterior, strict=True))
     sentence = (
-        f"{_sides(joint)}, to the default stop, joint refitting is "
+        f"{_sides(joint)}, with default settings, joint refitting is "
         f"{_speed([row['speed_up'] for row in joint])} posterior refitting, and their PSNRs are "
         f"within {math.ceil(100 * apart) / 100:.2f} dB."
     )
@@ -95,7 +95,7 @@ def _devices(tables: Tables) -> Answer:
             f"{_speed([row['speed_up'] for row in rows if row['size'] == size])} the CPU at {size}²"
             for size in dict.fromkeys([sizes[0], sizes[-1]])
         )
-        sentences.append(f"To the default stop, the GPU is {', and '.join(clauses)}.")
+        sentences.append(f"With default settings, the GPU is {', and '.join(clauses)}.")
     else:
         sentences.append("It was not timed.")
     plot = Plot("size", ("speed_up",), "GPU's speed-up", lines=("problem",))
@@ -142,8 +142,8 @@ def _peers(tables: Tables) -> Answer:
     names = ", ".join(dict.fromkeys(name.split(", traced")[0] for name in rivals))
     over = f" in the geometric mean over {several}," * bool(several)
     sentence = (
-        f"At {side}²,{over} against the fastest of those raced ({names}), which is told when to "
-        f"stop, our default call is {', '.join(clauses)}."
+        f"At {side}²,{over} against the fastest of those raced ({names}), which is stopped as "
+        f"soon as it is accurate enough, our default call is {', '.join(clauses)}."
     )
     lost = sum(r["solver"] == DEFAULT_STOP and not isinstance(r["time"], Spread) for r in rows)
     sentence += f" That leaves out {lost} cases in which our call did not finish." * bool(lost)

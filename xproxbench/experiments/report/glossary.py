@@ -23,12 +23,13 @@ SOURCES = {
 SOURCES["peers"] = SOURCES["epigraph"]  # of its constrained problem, and of Algorithm 1
 
 _TERMS = {
-    "Algorithm 1": "M+LFBF, the primal-dual method of Chierchia et al. (2012). Scaled, it has the "
-    "gradient and the radius divided by the gradient's norm, as its authors' toolbox does. As "
-    "printed, it has not.",
+    "Algorithm 1": "M+LFBF, the primal-dual method of Chierchia et al. (2012). Its scaled form "
+    "divides the gradient operator and the radius by that operator's norm, as its authors' "
+    "toolbox does. The form as printed in the paper does not.",
     "array API": "A solver's steps as whole-array operations of NumPy or CuPy, with no kernels.",
     "BM3D": "Block matching and 3-D filtering, the usual yardstick of denoisers.",
-    "default stop": "The test by which a call with no options ends. It is not told the minimiser.",
+    "default stop": "The stopping rule of a call with no options. It estimates its own error, "
+    "and does not know the minimiser.",
     "direct": "Meeting a bound on a sum of norms by projecting on that ball at each iteration, "
     "with Newton's method or by sorting.",
     "epigraph": "Meeting that bound with one more variable for each norm, so that only closed-form "
@@ -41,13 +42,14 @@ _TERMS = {
     "joint": "Refitting in the same iterations as the biased solve.",
     "kernels": "Our compiled steps: threaded C++ loops on a CPU, and CUDA on a GPU.",
     "M+LFBF": "The monotone plus Lipschitz forward-backward-forward method.",
-    "NLTV": "Non-local TV, whose differences are between pixels with like surroundings.",
-    "plug-and-play": "Restoration by turns of fitting the data and calling a denoiser.",
+    "NLTV": "Non-local TV, whose differences are between pixels with similar neighbourhoods.",
+    "plug-and-play": "Restoration that alternates between fitting the data and calling a denoiser.",
     "posterior": "Refitting in a second solve, after the biased one.",
     "PP-ULA": "The proximal unadjusted Langevin algorithm, P-ULA, with a preconditioner.",
     "PSNR": "The peak signal-to-noise ratio against the true image, in decibels.",
     "reads": "The values that the host waits for from the device. Each stalls a GPU.",
-    "refitting": "Giving back the contrast that a regularizer takes, while keeping its edges.",
+    "refitting": "Recovering the contrast that a regularizer removes, while keeping the edges "
+    "that it found.",
     "side": "The length of the square image, in pixels.",
     "SNR": "The true image's norm over that of the error, in decibels.",
     "SSIM": "The structural similarity to the true image. It is 1 for equal images.",

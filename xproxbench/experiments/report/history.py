@@ -118,7 +118,9 @@ def _of_commits(commits: dict[str, Row], dates: dict[str, int]) -> Table:
     ]
     method = "In git's order, oldest first."
     if any(row["subject"] is None for row in rows):
-        method += " Those with no subject are in no repository at hand, and go by their dates."
+        method += (
+            " Commits with no subject were not found in the repository, and are ordered by date."
+        )
     columns = _COMMIT, Column("date", "date", "text"), _SUBJECT
     return Table("history-commits", "Commits", method, columns, rows=rows)
 

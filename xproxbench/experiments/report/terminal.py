@@ -10,6 +10,7 @@ from rich.text import Text
 from ...cli.text import plain
 from ..records import Section, Table
 from .cells import Shown, laid_out
+from .glossary import SOURCES
 
 
 def show_facts(console: Console, facts: Mapping[str, str]) -> None:
@@ -24,6 +25,8 @@ def show_facts(console: Console, facts: Mapping[str, str]) -> None:
 def show_section(console: Console, section: Section) -> None:
     console.print()
     console.rule(plain(section.title, "bold"))
+    if source := SOURCES.get(section.key):
+        console.print(plain(f"Source: {source}", "dim"))
     for table in section.tables:
         if table.listed:
             _show_table(console, table)

@@ -18,10 +18,10 @@ _STARTS, _POINTS, _LIMIT_OVER_COUNT = 10, 24, 4
 _TABLE = Table(
     "segmentation-convergence",
     "Figure 3: convergence",
-    f"On stand-ins, by default, from {_STARTS} random starts of the maps; the band spans them all. "
-    "The objective is shown less the lowest that any start reaches in the end. The distance is "
-    f"that of the first start's image from where it is after {_LIMIT_OVER_COUNT} times as many "
-    "iterations, which is still no limit.",
+    f"The data are synthetic stand-ins, solved with default settings from {_STARTS} random starts "
+    "of the maps; the band spans them all. The lowest final objective of any start is subtracted "
+    "from each curve. The distance is that of the first start's image from where it is after "
+    f"{_LIMIT_OVER_COUNT} times as many iterations, at which it has still not converged.",
     (
         Column("problem", "problem", "text"),
         Column("iteration", "iteration", "count"),

@@ -23,8 +23,9 @@ _CENTRAL_WEIGHT = 10
 _TABLE = Table(
     "segmentation-parameters",
     "The supplement's grids: λ, ζ and the log-scale's mean",
-    "On stand-ins, with the paper's δ₁ of 1. A full run takes the paper's whole grid. Any other "
-    f"varies one parameter at a time, from weights of {_CENTRAL_WEIGHT} and the paper's mean.",
+    "The data are synthetic stand-ins, and δ₁ is 1, as in the paper. A full run takes the "
+    "paper's whole grid. Any other varies one parameter at a time, from weights of "
+    f"{_CENTRAL_WEIGHT} and the paper's mean.",
     (
         Column("problem", "problem", "text"),
         Column("shape_weight", "λ", "number"),

@@ -20,12 +20,12 @@ _WIDTHS, _SIGMAS, _OTHER_IMAGES = (1.5, 2), (5, 10), 3
 _TABLE = Table(
     "segmentation-wavelets",
     "The supplement's Tables 1 to 3: photographs",
-    f"An 11×11 Gaussian blur with zeros outside the image, and {cases.WAVELET} on {cases.LEVELS} "
-    "levels. The paper's photographs are not available. Each tuned method has one parameter "
-    "searched for PSNR: a rival's weight, or the mean of our log-scale. All run the same number of "
-    "iterations. The paper's order for AONCLP is undefined for small coefficients: ours is "
-    "sigmoid(0.51 (ln |x| − 1)), and we solve by reweighted ℓ1, not by SALSA. GMEP is fitted to "
-    "a tuned Wiener estimate, with shapes of at most 2.",
+    "The blur is an 11×11 Gaussian with zeros outside the image, and the wavelet is "
+    f"{cases.WAVELET} on {cases.LEVELS} levels. The paper's photographs are not available. Each "
+    "tuned method has one parameter searched for PSNR: a rival's weight, or the mean of our "
+    "log-scale. All run the same number of iterations. The paper's order for AONCLP is undefined "
+    "for small coefficients: ours is sigmoid(0.51 (ln |x| − 1)), and we solve by reweighted ℓ1, "
+    "not by SALSA. GMEP is fitted to a tuned Wiener estimate, with shapes of at most 2.",
     (
         Column("image", "image", "text"),
         Column("blur", "blur", "number"),

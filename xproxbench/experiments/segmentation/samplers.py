@@ -25,9 +25,10 @@ _CLOSE_PSNR, _CLOSE_ACCURACY = 0.5, 1.0
 VERDICTS = Table(
     "segmentation-verdicts",
     "The paper's claims about the samplers",
-    f"P-SASL-PAM competes if, tuned, it is within {_CLOSE_PSNR} dB and {_CLOSE_ACCURACY:g}% of the "
-    "best sampler. The paper's factors compare two machines, and its own stop; ours compare the "
-    f"rows of Table 1, in which P-SASL-PAM runs 300 iterations. {claims.ON_THE_RULES}",
+    f"P-SASL-PAM competes if, tuned, it is within {_CLOSE_PSNR} dB and {_CLOSE_ACCURACY:g}% of "
+    "the best sampler. The paper's factors compare two machines and use its own stopping rule; "
+    "ours compare the rows of Table 1, in which P-SASL-PAM runs 300 iterations. "
+    f"{claims.ON_THE_RULES}",
     claims.COLUMNS,
 )
 _SHAPES = Table(

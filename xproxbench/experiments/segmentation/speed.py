@@ -14,8 +14,9 @@ from . import cases
 _TABLE = Table(
     "segmentation-speed",
     "Kernels against the array API",
-    "A stand-in with two regions, and default settings. The paper reports eight minutes at 256², "
-    "in Matlab and to its own stop. A host read ends a pass of an inner loop, or guards a step.",
+    "The data are a synthetic stand-in with two regions, solved with default settings. The paper "
+    "reports eight minutes at 256², in Matlab and with its own stopping rule. A host read ends a "
+    "pass of an inner loop, or guards a step.",
     (
         Column("path", "path", "text"),
         SIZE,

@@ -40,7 +40,7 @@ def read(file: Path, request: Request) -> Picture:
             raise ValueError("it is Analyze, which gives no orientation; convert it to NIfTI")
         header, data, dtype = image.header, image.dataobj, image.get_data_dtype()
         if header["intent_code"] in _CIFTI:
-            raise ValueError("it is CIFTI, which lists points and is no image")
+            raise ValueError("it is CIFTI, which lists points and is not an image")
         stated, shape, colours = _axes_of(header), image.shape, dtype.names
         if colours:
             stated, shape, dtype = (*stated, SAMPLES), (*shape, len(colours)), np.dtype(np.uint8)

@@ -29,7 +29,7 @@ def rows_of(file: Path, request: Request) -> Rows:
         for formula, result in zip(row, results[name].get(line, [None] * len(row)), strict=False):
             if result is None and formula is not None:
                 raise ValueError(
-                    f"row {line} has a formula that was never worked out; open it and save it again"
+                    f"row {line} has a formula that was never calculated; open it and save it again"
                 )
     return {line: list(map(_text, row)) for line, row in results[name].items()}
 

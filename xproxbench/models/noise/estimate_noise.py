@@ -35,8 +35,8 @@ def estimate_noise(
         y: A real signal, image or volume. Three channels are taken for red, green and blue.
         operator: As in `restore`. It tells which pixels are lost, and whether `y` is blurred.
         channel_axis: The axis of channels. Every other axis is spatial.
-        model: "auto" takes the simplest that the evidence supports. "white", "poisson" and
-            "correlated" fit that model, and fall back on white noise where it has no fit.
+        model: "auto" takes the simplest model that the data support. "white", "poisson" and
+            "correlated" fit that model, and fall back on white noise if it does not fit the data.
 
     Returns:
         An object with `.model`, `.sigma`, `.gain`, `.base_variance` and `.correlation`, which

@@ -23,14 +23,15 @@ def denoise(
     """Denoise an image or a volume by refitting each patch from those that are most like it.
 
     The method is group ridge regression in three passes, after Herbreteau and Kervrann's NL-Ridge
-    and LIChI. It needs no weight and no training. What is too small or too thin for patches, such
-    as a signal, gets the result of `choose_weight`.
+    and LIChI. It needs no weight and no training. An array that is too small or too thin for
+    patches, such as a 1-D signal, is denoised by `choose_weight` instead.
 
     Args:
         y: A real image or volume. Values are never rescaled or clipped.
         sigma: The standard deviation of the white Gaussian noise in `y`. If it is None,
             `estimate_noise` finds a model, which may be white, Poisson or correlated. Hot pixels
-            and fill values then stay as they were, and channels of unlike noise are denoised apart.
+            and fill values then stay as they were, and channels with different noise levels are
+            denoised separately.
         channel_axis: The axis of channels. Three are taken for red, green and blue, and any other
             number are denoised one by one.
 

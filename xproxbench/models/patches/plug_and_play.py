@@ -66,20 +66,21 @@ def plug_and_play(
     steps: int = STEPS,
     channel_axis: int | None = None,
 ) -> PatchResult:
-    """Restore an image by turns of fitting the data and denoising, at a level that falls.
+    """Restore an image by alternately fitting the data and denoising, at falling noise levels.
 
     This is half-quadratic splitting, from a rough total-variation solution. It minimises no
-    objective, so it runs exactly `steps` turns and claims no convergence.
+    objective, so it runs exactly `steps` iterations and claims no convergence.
 
     Args:
         y: The data, real or complex.
         operator: A, as in `restore`. It is taken to be exact.
         sigma: The standard deviation of the white noise in `y`. If it is None, `estimate_noise`
-            finds it, which needs a `y` that looks like an image.
-        denoiser: `denoiser(x, sigma)` returns `x` less its white noise of that level. `x` is a new
-            array of the library, device and dtype of `y`, with the image's own layout and units.
-            The default is one pass of `denoise`, guided by the step before.
-        steps: How often it is called.
+            measures it, for which `y` must be an image and not, say, Fourier samples.
+        denoiser: A callable. `denoiser(x, sigma)` returns `x` with white noise of standard
+            deviation `sigma` removed. `x` is a new array of the library, device and dtype of `y`,
+            with the image's own layout and units. The default is one pass of `denoise`, guided by
+            the previous iterate.
+        steps: The number of iterations, each of which calls the denoiser once.
         channel_axis: The image's axis of channels. The default denoiser takes three for red, green
             and blue, and any other number one by one.
 

@@ -49,8 +49,8 @@ def refit(
 ) -> RefitResult:
     """Solve as `restore` does, then fit the data again, keeping that solution's edges.
 
-    This is the block refitting of Deledalle et al. (2019), which gives back the contrast that the
-    regularizer takes from the first, biased solution.
+    This is the block refitting of Deledalle et al. (2019), which recovers the contrast that the
+    regularizer removes from the first, biased solution.
 
     Args:
         penalty: How a block may differ from the biased one: "ho", "hd", "qo", "qd", "so" or "sd",
@@ -62,8 +62,8 @@ def refit(
         solver: "pd" is the paper's primal-dual algorithm with the paper's steps. "auto" is the
             same with steps that suit the weight, and needs several times fewer iterations.
             "dr" is Douglas-Rachford.
-        tol: As for `restore`, for the biased image. The refitted one must also have stopped
-            drifting: its moves, and its gain in misfit, within ten times that.
+        tol: As for `restore`, for the biased image. The refitted image must also have settled: the
+            changes in the image and in its data misfit must be within ten times `tol`.
 
     The other arguments are those of `restore`.
 

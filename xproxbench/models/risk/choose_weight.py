@@ -56,32 +56,35 @@ def choose_weight(
 
     For white noise, `.x` is what `restore` gives for `.weight` and `.regularizer`. Noise that grows
     with the brightness is first stabilised, and correlated colour noise is removed from the luma
-    and the chroma apart. Without `sigma`, hot pixels and fill values are set aside and stay as they
-    were, and channels of unlike noise are restored apart, as `.channels` shows. `weights` or
-    `weight_range` turns all that off.
+    and the chroma separately. Without `sigma`, hot pixels and fill values are left out of the fit
+    and keep their values, and channels with different noise levels are restored separately, as
+    `.channels` shows. If `weights` or `weight_range` is given, none of these steps applies.
 
     Args:
         sigma: The standard deviation of the white Gaussian noise in `y`. If it is None,
-            `estimate_noise` finds a model, which needs a `y` that looks like an image. For complex
-            data it is that of each part, and with `L2(weights)` that where the weight is 1.
-        noise: In place of `sigma`: a `model` for `estimate_noise`, or a result of it.
-        loss: With `Poisson` the counts give their own noise, so `sigma` must be None, and the
-            estimate is approximate below a few counts a pixel. Any other loss is judged on
-            Gaussian noise, and not on outliers.
-        regularizer: One, or several to choose among. By default it is TV if `sigma` or the
-            weights are given, and otherwise the better of TV and a smooth one.
-        thorough: Try non-local TV too, guided by the best other result. It is for planes.
+            `estimate_noise` fits a model, for which `y` must be an image and not, say, Fourier
+            samples. For complex data it applies to the real and to the imaginary part. With
+            `L2(weights)` it is the noise level where the weight is 1.
+        noise: An alternative to `sigma`: the name of a model for `estimate_noise` to fit, or an
+            object that it has returned.
+        loss: With `Poisson` the counts determine the noise level, so `sigma` must be None, and the
+            estimate is approximate below a few counts a pixel. For any other loss the estimate
+            assumes Gaussian noise with no outliers.
+        regularizer: A regularizer, or a list of several to choose among. By default it is TV if
+            `sigma` or the weights are given, and otherwise the better of TV and a smooth one.
+        thorough: Try non-local TV too, guided by the best other result. It needs a 2-D image.
         weights: The only weights to try. By default they are searched for.
         weight_range: The lowest and highest weight of that search. A best weight at the edge of
-            this range, or of `weights`, brings a warning.
+            this range, or of `weights`, raises a warning.
         risk: The mean squared error to estimate. "projected" is that of the part of the image
             that the operator sees, and "prediction" that of A x.
         probes: The number of random directions in which the solver is differentiated. More give
             a steadier estimate on a small image.
         seed: The seed of those directions.
         solver: "auto", "pd", "dr", "gfb" or "gfb-graph".
-        max_iter: It holds for each weight. By default the search allows fewer than `restore`.
-        callback: It sees every solve. If it ends one, the result is that solve's.
+        max_iter: The iteration limit for each weight. Its default is lower than that of `restore`.
+        callback: As for `restore`, for each solve of the search. If it ends a solve, the search
+            ends too, and returns that solve's result.
 
     The other arguments are those of `restore`.
 
@@ -170,11 +173,13 @@ def _noise(sigma: float | None, noise: Any, inputs: Inputs, thorough: bool) -> t
     stated, layout = posed.loss.stated_noise(posed.frame.unit), posed.frame.layout
     axes = posed.problem.guess.ndim - layout.has_channels
     if thorough and (axes != 2 or layout.has_complex_data or not is_plain(inputs.loss)):
-        raise ValueError("thorough is for a real image with two spatial axes, and a squared error")
+        raise ValueError(
+            "thorough needs a real image with two spatial axes, and a squared-error loss"
+        )
     if stated is not None:
         if sigma is not None or noise not in ("auto", "poisson"):
             name = "noise must be 'auto'" if sigma is None else "sigma must be None"
-            raise ValueError(f"{name}: with {inputs.loss!r} the counts give the noise")
+            raise ValueError(f"{name}: with {inputs.loss!r} the counts determine the noise level")
         return _of_counts(stated), True
     if sigma is not None:
         return white_noise(sigma), True

@@ -215,5 +215,8 @@ class Tuner:
             if choice.edge:
                 warn(choice.edge)
         if not has_warned and any(choice.is_unfinished for choice in tuning.choices):
-            message = "the search's solves did not settle, so its weight may be off; raise max_iter"
+            message = (
+                "the solves of the weight search did not converge, so the weight may be "
+                "inaccurate; raise max_iter"
+            )
             warn(message, ConvergenceWarning)

@@ -81,7 +81,8 @@ def restore_and_segment(
             Carlo). A sampler needs a periodic or a valid boundary.
         wavelet: A name that `operators.Wavelet` takes, for a photograph. The prior, the maps and
             the labels are then those of its coefficients, on four levels.
-        spacing: A voxel's sides, of which only the ratios count. Outlines are measured in them.
+        spacing: The voxel size along each axis. Only its ratios matter: they weight the TV of the
+            maps, or a sampler's Potts prior.
         shape_weight, scale_weight: λ and ζ.
         log_scale_mean, log_scale_std: The mean and standard deviation of β's normal prior.
         smoothing: δ₁ and δ₂, or δ₁ alone, with a hundredth of it as δ₂.
@@ -95,9 +96,10 @@ def restore_and_segment(
         seed: The seed of the maps' random start, or of a sampler's draws.
         tol: The relative change of the unknowns and of the objective at which to stop. By default
             exactly `max_iter` iterations run, since more seldom give a better image.
-        max_iter: 300 by default, or 10,000 with a `tol`. For a sampler it is the sweeps, of which
-            half are its burn-in: 8,000 for "pp-ula", 40,000 for "p-ula" and 2,000 for "hmc".
-        callback: As for `restore`. That of a sampler sees each draw.
+        max_iter: 300 by default, or 10,000 with a `tol`. For a sampler it is the number of Gibbs
+            sweeps, of which the first half are burn-in: 8,000 for "pp-ula", 40,000 for "p-ula" and
+            2,000 for "hmc".
+        callback: As for `restore`. With a sampler it is called with each draw.
     """
     y, sigma = checks.real_array(checks.constant(y, "y"), "y"), checks.positive(sigma, "sigma")
     if checks.count(regions, "regions") > MOST_REGIONS:

@@ -46,7 +46,7 @@ def calibration_of(facts: dict[str, Any]) -> tuple[float, float] | None:
     if facts.get("cf", _UNCALIBRATED) == _UNCALIBRATED:
         return None
     if facts["cf"] != _STRAIGHT_LINE:
-        raise Refused("has a calibration that is no straight line; save it from ImageJ in 32 bits")
+        raise Refused("has a calibration that is not linear; save it from ImageJ in 32 bits")
     return facts.get("c1", 1), facts.get("c0", 0)
 
 
