@@ -186,7 +186,7 @@ CASES = {
     ),
     "tgv-shake": Case(
         "TGV under a small camera shake",
-        24,
+        20,
         _everyday("shake-periodic", regularizer=TGV(), **_FEW),
     ),
     "tgv-admm": Case(

@@ -95,3 +95,13 @@ def test_admm_does_not_run_away_in_corners_that_no_datum_sees():
         stop = {"tol": 0, "max_iter": 150, "callback": lambda p: peaks.append(abs(p.x).max())}
         xb.restore(y, weight, operator=blur, **stop)
     assert max(peaks) < 3 * y.max()
+
+
+def test_a_second_order_norm_under_a_middling_blur_takes_admm():
+    blur = Blur(np.eye(7) / 8 + np.eye(7)[::-1] / 56)
+    y = blur(noisy_blocks((48, 48)))
+    auto, plain = (
+        xb.restore(y, 0.01 * y.std(), operator=blur, regularizer=Hessian(), solver=solver)
+        for solver in ("auto", "pd")
+    )
+    assert auto.iterations < plain.iterations / 1.5

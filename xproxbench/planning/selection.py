@@ -4,7 +4,7 @@ from typing import Any
 
 from ..backend.arrays import namespace
 from ..backend.gradients import as_float
-from ..functions.terms import Fidelity
+from ..functions.terms import Fidelity, Term
 from .balanced import Balanced
 from .diagonal import StepMaps, has_a_map
 from .preconditioning import preconditioned
@@ -17,7 +17,13 @@ from .uniform import Uniform
 # single steps above the second. If it cannot invert the data term either, that is the third.
 _LONGEST_WITH_MAPS, _LONGEST_WITHOUT, _LONGEST_IF_DUALISED = 25, 16, 100
 # With up to so many taps, an iteration that convolves directly costs no more than one of ADMM.
-_MOST_TAPS = 49
+# TGV and the Hessian need more such iterations. Their limit was fitted on four shaken pictures.
+_MOST_TAPS, _MOST_TAPS_AT_SECOND_ORDER = 49, 25
+
+
+def _is_second_order_norm(term: Term) -> bool:
+    has_auxiliary = term.operator.stencil and term.operator.stencil.has_auxiliary
+    return term.function.is_a_norm and bool(has_auxiliary or term.operator.order == 2)
 
 
 def _beats_admm(problem: Problem, data: Fidelity, blur: Any) -> bool:
@@ -26,7 +32,9 @@ def _beats_admm(problem: Problem, data: Fidelity, blur: Any) -> bool:
     if keep is not None and has_maps:
         return True
     is_inverted = data.least_squares and data.least_squares.operator.keep is None
-    if not (blur.taps <= _MOST_TAPS or (has_maps and not is_inverted)):
+    is_second_order = any(map(_is_second_order_norm, problem.others))
+    most = _MOST_TAPS_AT_SECOND_ORDER if is_second_order else _MOST_TAPS
+    if not (blur.taps <= most or (has_maps and not is_inverted)):
         return False
     if not problem.norms:  # no weight shows the best τ
         return keep is not None
@@ -56,6 +64,5 @@ def step_rule(parts: Split) -> Uniform:
         return Balanced(parts)
     if (primal is None or is_fused(primal)) and first.operator.stencil and has_a_map(first):
         return StepMaps(parts)
-    is_second_order = parts.stack.stencil.has_auxiliary or first.operator.order == 2
-    is_penalised = first.function.is_a_norm and data and data.function.residual_bound is None
-    return (Balanced if is_second_order and is_penalised else Uniform)(parts)
+    is_penalised = data and data.function.residual_bound is None
+    return (Balanced if _is_second_order_norm(first) and is_penalised else Uniform)(parts)
