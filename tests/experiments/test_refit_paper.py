@@ -8,7 +8,7 @@ import xproxbench as xb
 from tests.support import oracle
 from tests.support.experiments import CLEAN, row, tables
 from xproxbench.experiments import paths
-from xproxbench.experiments.refit import two_claims
+from xproxbench.experiments.refit import stages
 from xproxbench.operators import Gradient
 
 NOISY = np.float32(CLEAN + 20 * np.random.RandomState(0).standard_normal(CLEAN.shape))
@@ -62,7 +62,7 @@ def test_a_support_is_judged_against_that_of_cvxpys_minimiser():
 def test_the_rival_refit_is_the_posterior_one_if_it_has_the_same_support():
     y = np.float64(NOISY)
     posterior = xb.refit(y, 36, mode="posterior", solver="pd", tol=0, max_iter=4000)
-    x = two_claims.refitted_towards(y, posterior.support * Gradient()(posterior.biased), 4000)
+    x = stages.refitted_towards(y, posterior.support * Gradient()(posterior.biased), 4000)
     assert oracle.relative_error(x, posterior.x) < 2e-3
 
 
@@ -85,3 +85,12 @@ def test_memory_is_the_peak_and_not_the_total(way, request):
     assert way.peak_bytes(lambda: [(megabyte + k).shape for k in range(5)]) == pytest.approx(
         2**20, rel=0.05
     )
+
+
+@pytest.mark.parametrize("solver", ["auto", "pd"])
+@pytest.mark.parametrize("regularizer", [xb.regularizers.TV(), xb.regularizers.TGV()], ids=repr)
+def test_the_baseline_of_a_refits_cost_is_its_own_biased_solve(solver, regularizer):
+    y = np.random.default_rng(0).normal(100, 40, (20, 24))
+    settings = {"solver": solver, "regularizer": regularizer, "tol": 0, "max_iter": 30}
+    whole = xb.refit(y, stages.REFIT_WEIGHT, mode="posterior", **settings)
+    np.testing.assert_allclose(stages.biased_solve(y, **settings), whole.biased, rtol=1e-12)

@@ -24,7 +24,8 @@ _LIBRARIES = {
 _TABLE = Table(
     "backends-libraries",
     "Other libraries' arrays against NumPy's",
-    f"TV denoising of noise 20 with weight {_WEIGHT}, on the CPU, to the default stop.",
+    f"The problem is TV denoising with σ = 20 and weight {_WEIGHT}, on the CPU, with the default "
+    "stopping rule.",
     (Column("library", "array", "text"), SIZE, TIME, Column("cost", "time over NumPy's", "ratio")),
 )
 

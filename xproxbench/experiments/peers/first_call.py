@@ -16,8 +16,8 @@ from ..timer import Timing
 _TABLE = Table(
     "peers-first-call",
     "Our first call",
-    "TV denoising with weight 15, to the default stop, in a new process that has imported the "
-    "package. With an empty cache it compiles its kernels.",
+    "Each time is that of a default TV denoising at weight 15, in a new process that has "
+    "imported the package. With an empty cache it compiles its kernels.",
     (
         SIZE,
         Column("empty", "empty cache", "seconds"),

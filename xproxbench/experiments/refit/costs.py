@@ -13,6 +13,7 @@ from ..paths import Path
 from ..plan import SIZE, Findings, Job, Options
 from ..records import Column, Row, Table
 from ..timer import Rival
+from .stages import biased_solve
 
 _ITERATIONS, _LARGEST_SIDE = 100, 512
 
@@ -20,8 +21,8 @@ _TABLE = Table(
     "refit-costs",
     "The cost of a joint iteration",
     f"The time of a whole call of {_ITERATIONS} iterations of denoising, set-up included, divided "
-    f"by {_ITERATIONS}. A plain iteration is one of restore. The gain is that of the kernels over "
-    "the array API, on the same device.",
+    f"by {_ITERATIONS}. A plain iteration is one of the refit's biased solve alone. The gain is "
+    "that of the kernels over the array API, on the same device.",
     (
         Column("regularizer", "regularizer", "text"),
         Column("penalty", "penalty", "text"),
@@ -56,7 +57,7 @@ def _measure(options: Options, variant: _Variant, size: int) -> Findings:
     def joint(on: Path) -> Rival:
         return on.rival(on.posed(catalogue.refitting(clean), penalty=variant.penalty), **keywords)
 
-    plain = path.posed(catalogue.denoising(clean, catalogue.REFIT_WEIGHT))
+    plain = path.bind(biased_solve, catalogue.refitting(clean).scene.y)
     rivals = {"plain": path.rival(plain, **keywords), "joint": joint(path)}
     rivals |= array_api_rival(path, joint)
     timings = options.race(rivals)

@@ -8,20 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...backend.arrays import Array, to_host
+from ...backend.arrays import to_host
 from ...backend.threads import thread_count, using_threads
-from ...models.posing import Inputs, pose
-from ...models.refitting.penalty import Refitting
-from ...models.refitting.support_search import SupportSearch
 from ...models.results import ConvergenceWarning
-from ...models.settings import Settings
 from ...operators import Gradient
-from ...solvers.driver import Clock
 from .. import catalogue, claims
 from ..catalogue import REFIT_WEIGHT
 from ..plan import ITERATIONS, SIZE, Findings, Job, Options, in_series
 from ..quality import psnr
 from ..records import Column, Plot, Row, Spread, Table
+from .stages import biased_solve, refitted_towards
 
 _COUNTS, _SHORTER_WHEN_SAMPLED = (250, 1000, 4000), 10
 _THRESHOLDS = (0, 0.001, 0.01, 0.1, 1)
@@ -70,15 +66,6 @@ _VERDICTS = Table(
 )
 
 
-def refitted_towards(y: Array, guide: Array, count: int) -> Array:
-    """Return the posterior SD refit of TV denoising, whose support is that of `guide`."""
-    posed = pose(Inputs(y))
-    search = SupportSearch(posed.penalised(REFIT_WEIGHT), "pd", 0.0)
-    refitting, clock = Refitting(search.problem.norms[0].function, "sd", guide), Clock()
-    states, image = search.refit_states(refitting, [], clock), posed.frame.image
-    return image(Settings(0.0, count, None).run(image, states, [], None, clock).state.x)
-
-
 def _supports(options: Options, rows: list[Row]) -> Findings:
     path, problem = (
         options.path,
@@ -111,7 +98,7 @@ def _on_threads(count: int, solve: Callable[..., Any], **keywords: Any) -> Any:
 
 def _at_equal_counts(options: Options, rows: list[Row], size: int) -> Findings:
     path, clean = options.path, options.photograph.square(size)
-    solves = {"biased": path.posed(catalogue.denoising(clean, REFIT_WEIGHT))}
+    solves = {"biased": path.bind(biased_solve, catalogue.refitting(clean).scene.y)}
     solves |= {m: path.posed(catalogue.refitting(clean), mode=m) for m in ("joint", "posterior")}
     stop = {"solver": "pd", "tol": 0, "max_iter": _EQUAL_COUNT}
     is_threaded = path.kernels and not path.on_gpu
