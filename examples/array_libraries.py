@@ -2,9 +2,9 @@
 One solve on NumPy, CuPy and PyTorch
 ====================================
 
-The result has the kind and the device of the input, so the call is the same for each library. One
-that is not installed, or that finds no GPU, is left out. Photograph: Brooklyn Museum, no known
-copyright restrictions.
+The result has the array type and the device of the input, so the call is the same for each library.
+A library that is not installed, or that finds no GPU, is left out. Photograph: Brooklyn Museum, no
+known copyright restrictions.
 """
 
 import matplotlib.pyplot as plt

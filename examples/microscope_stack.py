@@ -1,9 +1,9 @@
 """
-A microscope stack
-==================
+A deconvolved microscope stack
+==============================
 
-The command deconvolves an OME-TIFF of photon counts. It takes the axes and the voxel's size from
-the file, checks the PSF's voxel against it, and writes the result with the same record.
+The command deconvolves an OME-TIFF of photon counts. It takes the axes and the voxel size from
+the file, checks that the PSF has the same voxel size, and keeps the metadata in the result.
 """
 
 import subprocess

@@ -4,8 +4,8 @@ MRI from several coils
 
 `Diagonal` gives each coil its own view of the image, and `FourierSampling` keeps a quarter of the
 lines of each view's Fourier transform. The image is complex, and the total variation is taken of
-the differences' moduli, so the phase is recovered too. If the phase is known, it joins the maps,
-and bounds then make the image real.
+the differences' moduli, so the phase is recovered too. If the phase is known, multiply the coil
+maps by it, and pass bounds to make the image real.
 """
 
 import matplotlib.pyplot as plt

@@ -2,8 +2,9 @@
 Patches and plug-and-play
 =========================
 
-`denoise` refits each patch from those that look like it, and so keeps textures that a regularizer
-flattens. `plug_and_play` uses the same denoiser to undo a blur. Photograph: NASA, public domain.
+`denoise` estimates each patch from those that look like it, and so keeps textures that a
+regularizer flattens. `plug_and_play` uses the same denoiser to undo a blur. Photograph: NASA,
+public domain.
 """
 
 import matplotlib.pyplot as plt

@@ -4,7 +4,7 @@ A noisy photograph
 
 With no weight given, `choose_weight` measures the noise, and picks the regularizer and the weight
 whose estimated error is least. ``xproxbench restore noisy.png -o clean.png`` does the same to a
-file, and blends that with the result of patches. Photograph: NASA, public domain.
+file, and blends that with the patch denoiser's result. Photograph: NASA, public domain.
 """
 
 import matplotlib.pyplot as plt

@@ -11,6 +11,7 @@ from typing import Any
 from xproxbench.experiments import storage
 from xproxbench.experiments.peers.summary import FASTEST
 from xproxbench.experiments.records import Spread
+from xproxbench.experiments.report.cells import laid_out
 
 REFERENCE = Path("results/reference")
 _DEFAULT_STOP, _TRACED, _JAX = "xproxbench, default stop", "traced by jax.jit", "JAX"
@@ -19,8 +20,20 @@ _PROBLEMS = {
     "denoising, weight 36": "TV denoising, weight 36",
     "deblurring": "TV deblurring",
     "anisotropic": "anisotropic TV",
-    "constrained": "the epigraph paper's TV ball",
-    "signal": "TV of a signal, exactly",
+    "constrained": "a TV constraint, with blur and lost pixels",
+    "signal": "exact TV denoising of a 1-D signal",
+}
+_LAUNCHED = {
+    "TV denoising": "TV denoising",
+    "joint refit": "joint refitting",
+    "L1-TV denoising": "L1-TV denoising",
+    "TV deblurring": "TV deblurring, with a small PSF",
+    "constraint, epigraph": "a TV constraint, by epigraphs",
+    "constraint, direct": "the same, by direct projection",
+    "M+LFBF": "the same, by epigraphs and M+LFBF",
+    "camera shake": "camera shake, by ADMM and the FFT",
+    "joint refit, dr": "joint refitting, by Douglas-Rachford",
+    "segmentation": "segmentation",
 }
 _CAMERAS, _MICROSCOPES = ("camera/cc15", "camera/polyu"), ("microscopy/fmd", "microscopy/w2s")
 
@@ -34,6 +47,15 @@ class Reference:
 
     def rows(self, table: str, **wanted: Any) -> list[Any]:
         return [row for row in self._tables[table].rows if wanted.items() <= row.items()]
+
+    def printed(self, table: str, *columns: str, **wanted: Any) -> Iterator[str]:
+        """Yield those cells of each row, as a terminal shows them."""
+        whole = self._tables[table]
+        keys = [column.key for column in whole.columns]
+        for row, shown in zip(whole.rows, laid_out(whole)[0], strict=True):
+            if wanted.items() <= row.items():
+                cells = (shown[keys.index(key)] for key in columns)
+                yield " ".join(f"{cell.text} {cell.aside}" for cell in cells)
 
     def row(self, table: str, **wanted: Any) -> Any:
         (found,) = self.rows(table, **wanted)
@@ -94,13 +116,14 @@ def _decibels(run: Reference, sets: Iterable[str], better: str, worse: str) -> s
 
 
 def _readme(run: Reference) -> Iterator[str]:
-    local = [row for row in run.rows("epigraph-factors") if row["constraint"].endswith("-TV")]
-    for key, rival in (("theirs", "their projectors"), ("newton", "Newton's method")):
-        yield f"{' and '.join(_times(row[key].median) for row in local)} over {rival}"
+    for row in run.rows("epigraph-factors"):
+        factors = (_times(row[key].median) for key in ("theirs", "newton"))
+        yield _line(row["constraint"], f"{row['paper']:g}×", *factors)
     own = run.rows("epigraph-auto", solver="auto, default stop")
     yield f"{_span(row['speed_up'] for row in own)} as fast as that algorithm"
     joint = run.rows("refit-modes", mode="joint")
     yield f"{_span(row['speed_up'] for row in joint)} as fast as posterior"
+    yield f"{_span([run.rows('refit-equal-counts')[-1]['posterior_cost']])} as long"
     gains = (row["cpu_kernels_gain"] for row in run.rows("backends-iteration", size=512))
     yield f"{_span(gains)} as fast as NumPy's array API"
     for problem, label in _PROBLEMS.items():
@@ -120,8 +143,8 @@ def _readme(run: Reference) -> Iterator[str]:
 
 def _results(run: Reference) -> Iterator[str]:
     for label, solver in (
-        (_DEFAULT_STOP, _DEFAULT_STOP),
-        ("our iterations, told when to stop", "xproxbench"),
+        ("our default call", _DEFAULT_STOP),
+        ("our solver, stopped as the rivals are", "xproxbench"),
     ):
         rows = (run.row("peers-summary", problem=problem, solver=solver) for problem in _PROBLEMS)
         yield _line(label, *(_seconds(row["time"]) for row in rows))
@@ -137,6 +160,14 @@ def _results(run: Reference) -> Iterator[str]:
     yield f"{min(ratios):.2f} to {max(ratios):.1f} times as long"
     first = run.row("peers-first-call")
     yield f"{_time(first['empty'])} if it must compile its kernels, and {_time(first['filled'])} if"
+    for row in run.rows("backends-scaling", call="restore"):
+        calls = run.rows("backends-scaling", megapixels=row["megapixels"])
+        cells = (f"{_time(one['time'])}, {one['arrays']:.1f}" for one in calls)
+        yield _line(round(row["megapixels"]), *cells)
+    for solver, label in _LAUNCHED.items():
+        row = run.row("backends-launches", solver=solver)
+        host = _times(row["to_bare"].median) if isinstance(row.get("to_bare"), Spread) else ""
+        yield _line(label, f"{row['launches']:.2g}", f"{row['reads']:.2g}", host)
     for row in run.rows("backends-iteration", size=512):
         ends = (run.rows("backends-iteration", solver=row["solver"], size=s) for s in (64, 2048))
         yield _line(
@@ -157,7 +188,7 @@ def _epigraph(run: Reference) -> Iterator[str]:
         "Algorithm 1 scaled": "Algorithm 1, scaled, epigraph",
         "the same, with direct projection": "Algorithm 1, scaled, direct",
         '`solver="auto"`': "auto",
-        "the same, until it stops by itself": "auto, default stop",
+        "the same, with its own stopping rule": "auto, default stop",
     }.items():
         cells = (
             f"{row['iterations']:,} iterations, {_time(row['time'])}"
@@ -165,6 +196,14 @@ def _epigraph(run: Reference) -> Iterator[str]:
             for row in run.rows("epigraph-auto", solver=solver)
         )
         yield _line(label, *cells)
+
+
+def _walkthrough(run: Reference) -> Iterator[str]:
+    columns = "snr", "direct_iterations", "epigraph_iterations", "speed_up"
+    yield from run.printed("epigraph-table-2", *columns, fraction=0.8)
+    for name in ("ℓ2-TV", "ℓ∞-TV"):
+        columns = "paper", "theirs", "sound", "newton"
+        yield from run.printed("epigraph-factors", *columns, constraint=name)
 
 
 def _refitting(run: Reference) -> Iterator[str]:
@@ -231,6 +270,7 @@ PAGES = {
     "README.md": _readme,
     "docs/results.md": _results,
     "docs/epigraph.md": _epigraph,
+    "docs/reproduce-the-tables.md": _walkthrough,
     "docs/refitting.md": _refitting,
     "docs/real-data.md": _real,
     "docs/patches.md": _patches,

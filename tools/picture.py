@@ -12,7 +12,7 @@ from xproxbench.experiments.peers.summary import FASTEST
 
 # What a user gets stands out. The same solver, told when to stop, is paler.
 COLOURS = {"xproxbench, default stop": "#1f77b4", "xproxbench": "#a6cbe6"}
-LABELS = {"xproxbench": "xproxbench, told when to stop"}
+LABELS = {"xproxbench": "xproxbench, stopped as the rivals are"}
 
 
 def draw(folder: Path, target: Path) -> None:
@@ -25,16 +25,16 @@ def draw(folder: Path, target: Path) -> None:
             problems[str(row["problem"])][str(row["solver"])] = 1e3 * row["time"]
     solvers = list(dict.fromkeys(name for times in problems.values() for name in times))
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}):
-        figure = Figure(figsize=(12, 3.6), layout="constrained")
-        panels = figure.subplots(1, len(problems), sharex=True, sharey=True, squeeze=False)[0]
-        for axes, (title, times) in zip(panels, problems.items(), strict=True):
+        figure = Figure(figsize=(8.4, 6.6), layout="constrained")
+        panels = figure.subplots(2, (len(problems) + 1) // 2, sharex=True, sharey=True).ravel()
+        for axes, (title, times) in zip(panels, problems.items(), strict=False):
             colours = [COLOURS.get(name, "#aab2ba") for name in times]
             bars = axes.barh([*map(solvers.index, times)], [*times.values()], color=colours)
             axes.bar_label(bars, fmt=lambda value: f"{float(f'{value:.3g}'):,g}", padding=2)
             axes.set(title=title, xscale="log")
             axes.spines[["top", "right"]].set_visible(False)
         every = [time for times in problems.values() for time in times.values()]
-        panels[0].set_xlim(min(every) / 4, 8 * max(every))
+        panels[0].set_xlim(min(every) / 4, 20 * max(every))
         panels[0].set_yticks(range(len(solvers)), [LABELS.get(name, name) for name in solvers])
         figure.supxlabel(
             f"milliseconds at {side}²: geometric means, on a logarithmic scale", fontsize=9

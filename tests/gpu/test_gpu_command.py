@@ -1,6 +1,7 @@
 """`xproxbench gpu`, and `make gpu`."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -11,8 +12,10 @@ from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+import xproxbench as xb
 from tests.support import gpus
 from tests.support.command import command, error_of, misuse_of
 from tests.support.experiments import OPTIONS
@@ -347,3 +350,11 @@ def test_make_gpu_takes_the_extra_that_suits_the_driver(
     )
     assert outcome in done.stdout + done.stderr
     assert bool(done.returncode) == outcome.startswith("error")
+
+
+@pytest.mark.slow
+def test_the_walkthroughs_solve_stays_on_the_gpu_and_gives_the_cpus_image(cupy):
+    page = (ROOT / "docs/move-to-a-gpu.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names := {})
+    assert isinstance(names["result"].x, cupy.ndarray)
+    np.testing.assert_allclose(names["image"], xb.restore(names["noisy"], 15).x, atol=1e-2)

@@ -48,8 +48,8 @@ def test_the_headline_is_our_default_stop_against_the_best_rival():
     rows = [{"problem": "p", "size": 9, "solver": n, "time": spread(t)} for n, t in times.items()]
     rows.append({"problem": "p", "size": 9, "solver": "C", "time": NotMeasured("it failed")})
     text = sentence("peers", "peers-solvers", rows)
-    assert "those raced (A slow, B)" in text
-    assert text.endswith("2.00× slower (p).")
+    assert "The rivals (A slow; B)" in text
+    assert "On “p” it is 2.00× slower." in text
 
 
 def test_over_several_pictures_the_headline_has_the_mean_and_the_worst():
@@ -59,7 +59,7 @@ def test_over_several_pictures_the_headline_has_the_mean_and_the_worst():
         for solver, time in (("xproxbench, default stop", 1), ("B", rival))
     ]
     text = sentence("peers", "peers-solvers", rows)
-    assert text.endswith("is 2.00× as fast (p; at worst 2.00× slower, on gravel).")
+    assert "On “p” it is 2.00× as fast (at worst 2.00× slower, on gravel)." in text
 
 
 def test_a_released_runs_headline_still_names_the_form_that_it_ran():

@@ -75,7 +75,7 @@ def restore(
         bounds: The lowest and highest value of a pixel. Either may be None, or a map with one for
             each pixel. Under a complex operator they make the image real.
         x0: A warm start: an image, or an earlier result, whose dual variables are reused too. It is
-            ignored when PyTorch is recording gradients.
+            ignored when gradients are being recorded.
         solver: The algorithm. "auto" chooses one: an exact method for the TV denoising of signals
             on a CPU, a filtered Chambolle-Pock for that of images, ADMM where it is quicker under a
             blur, and otherwise "accelerated" or "pd". "pd" is Chambolle-Pock. "accelerated" is its

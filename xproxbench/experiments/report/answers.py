@@ -133,17 +133,16 @@ def _peers(tables: Tables) -> Answer:
     counts = {key: len({row.get(key) for row in rows}) for key in ("picture", "seed")}
     several = " and ".join(f"{count} {key}s" for key, count in counts.items() if count > 1)
     for row in means:
-        if "mean" not in row:
-            clauses.append(f"short of the accuracy ({row['problem']})")
-            continue
-        worst = f"; at worst {_lead(row['worst'])}, on {row['where']}" * bool(several)
-        clauses.append(f"{_lead(row['mean'])} ({row['problem']}{worst})")
+        outcome = _lead(row["mean"]) if "mean" in row else "short of the accuracy"
+        if several and "mean" in row:
+            outcome += f" (at worst {_lead(row['worst'])}, on {row['where']})"
+        clauses.append(f"On “{row['problem']}” it is {outcome}.")
     rivals = (r["solver"] for r in _timed(table, "time") if r["solver"] not in (OURS, DEFAULT_STOP))
-    names = ", ".join(dict.fromkeys(name.split(", traced")[0] for name in rivals))
-    over = f" in the geometric mean over {several}," * bool(several)
+    names = "; ".join(dict.fromkeys(name.split(", traced")[0] for name in rivals))
+    over = f", in the geometric mean over {several}" * bool(several)
     sentence = (
-        f"At {side}²,{over} against the fastest of those raced ({names}), which is stopped as "
-        f"soon as it is accurate enough, our default call is {', '.join(clauses)}."
+        f"At {side}², our default call is compared with the fastest rival of each case{over}. "
+        f"{' '.join(clauses)} The rivals ({names}) are stopped as soon as they are accurate enough."
     )
     lost = sum(r["solver"] == DEFAULT_STOP and not isinstance(r["time"], Spread) for r in rows)
     sentence += f" That leaves out {lost} cases in which our call did not finish." * bool(lost)
