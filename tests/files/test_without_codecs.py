@@ -16,6 +16,7 @@ from numpy.testing import assert_array_equal
 
 from tests.support.command import error_of, restored
 from tests.support.files import random
+from xproxbench.files.codecs import naming_the_install
 
 pytestmark = pytest.mark.usefixtures("elsewhere")
 # Each colour type's channels and depths.
@@ -101,3 +102,9 @@ def test_common_files_need_no_extra_and_the_others_name_it_before_any_is_written
     for name, (values, _) in common.items():
         read = tifffile.imread if name.endswith("tif") else imagecodecs.imread
         assert_array_equal(read(f"out-{name}"), values)
+
+
+def test_a_codec_that_tifffile_cannot_import_names_the_extra_too(monkeypatch):
+    monkeypatch.setitem(sys.modules, "imagecodecs", None)
+    with pytest.raises(ValueError, match=r"\[codecs\]"), naming_the_install("zstd"):
+        raise ModuleNotFoundError("No module named 'compression'")

@@ -17,10 +17,10 @@ def codecs(purpose: str) -> Any:
 
 @contextmanager
 def naming_the_install(purpose: str) -> Iterator[None]:
-    """tifffile says that it lacks the package, but cannot know which extra of ours has it."""
+    """tifffile fails without the package, but cannot know which extra of ours has it."""
     try:
         yield
     except Exception as error:  # it raises several kinds
-        if "imagecodecs" in str(error):
+        if isinstance(error, ImportError) or "imagecodecs" in str(error):
             codecs(purpose)
         raise
