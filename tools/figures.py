@@ -120,7 +120,7 @@ def _readme(run: Reference) -> Iterator[str]:
         factors = (_times(row[key].median) for key in ("theirs", "newton"))
         yield _line(row["constraint"], f"{row['paper']:g}×", *factors)
     own = run.rows("epigraph-auto", solver="auto, default stop")
-    yield f"{_span(row['speed_up'] for row in own)} as fast as that algorithm"
+    yield f"{_span(row['speed_up'] for row in own)} as fast as their algorithm"
     joint = run.rows("refit-modes", mode="joint")
     yield f"{_span(row['speed_up'] for row in joint)} as fast as posterior"
     yield f"{_span([run.rows('refit-equal-counts')[-1]['posterior_cost']])} as long"
