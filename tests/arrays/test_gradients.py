@@ -216,5 +216,5 @@ def test_without_a_gradient_a_parameter_runs_on_the_kernels():
     ],
 )
 def test_an_argument_that_is_held_constant_says_so(name, call):
-    with pytest.warns(UserWarning, match=f"no gradient flows to {name}"):
+    with pytest.warns(UserWarning, match=f"{name} is held constant"):
         call(torch.tensor(NOISY, requires_grad=True))

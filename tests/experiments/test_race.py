@@ -36,7 +36,7 @@ BAD = {
     "dies": ("import os; os._exit(7)", "its process ended with status 7"),
     "exits": ("raise SystemExit(3)", "failed with SystemExit: 3"),
     "asks": ("input()", "EOFError"),
-    "sits": ("raise NotImplementedError", "sits this problem out"),
+    "sits": ("raise NotImplementedError", "does not take this problem"),
     "forgets": ("pass", "returned None"),
     "flattens": ("return problem.y.ravel()", "shape (256,), for an image of shape (16, 16)"),
     "diverges": ("return problem.y * float('nan')", "NaN"),

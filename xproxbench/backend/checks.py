@@ -36,7 +36,7 @@ def constant(value: Any, name: str) -> Any:
     """Return an argument that results are not differentiated in."""
     plain = detached(value)
     if is_tracked(value) and not is_tracked(plain):  # under `jax.jit` it is still a tracer
-        warn(f"gradients with respect to {name} are not supported: detach it first")
+        warn(f"{name} is held constant and gets no gradient: detach it to avoid this warning")
     return plain
 
 
